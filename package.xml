@@ -1,0 +1,29 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>polytope_cbf</name>
+  <version>0.1.0</version>
+  <description>A safety filter that keeps a robot's exact shape clear of obstacles.</description>
+  <maintainer email="maintainers@polytope-cbf.invalid">polytope_cbf maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <!-- The numerical libraries come from pip: see docs/setup.md. -->
+  <exec_depend>ament_index_python</exec_depend>
+  <exec_depend>diagnostic_msgs</exec_depend>
+  <exec_depend>geometry_msgs</exec_depend>
+  <exec_depend>launch</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
+  <exec_depend>nav_msgs</exec_depend>
+  <exec_depend>rcl_interfaces</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>sensor_msgs</exec_depend>
+  <exec_depend>std_msgs</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
+  <exec_depend>tf2_msgs</exec_depend>
+  <exec_depend>visualization_msgs</exec_depend>
+
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

@@ -1,0 +1,1 @@
+"""The paper's QP, its reduced form, and the solvers."""

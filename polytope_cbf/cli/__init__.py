@@ -1,0 +1,1 @@
+"""The polytope-cbf command."""

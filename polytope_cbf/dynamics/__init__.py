@@ -1,0 +1,1 @@
+"""Motion models, and forecasts of a base that follows its commands."""

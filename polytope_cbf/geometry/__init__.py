@@ -1,0 +1,1 @@
+"""Shapes, their distances, and the dual certificates of those distances."""

@@ -1,0 +1,77 @@
+"""The robot's shape."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from polytope_cbf._errors import GeometryError
+from polytope_cbf._jit import Array, float_array
+from polytope_cbf.geometry._convex import BOUND, RADIUS, pack
+from polytope_cbf.geometry._outline import convex_parts, parse_points, simple_outline
+
+MAX_VERTICES = 256
+MAX_REACH = 50.0  # m
+
+
+def rotation(angle: float) -> Array:
+    return np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
+
+
+def place(points: Array, pose: Sequence[float] | Array) -> Array:
+    """Points of a body that stands at (x, y, yaw), in the frame of that pose."""
+    return points @ rotation(pose[2]).T + (pose[0], pose[1])
+
+
+def pack_parts(parts: Sequence[Array]) -> tuple[Array, Array]:
+    """The `edges` and `shapes` arrays of convex outlines."""
+    counts = np.array([len(part) for part in parts], dtype=np.int64)
+    return pack(float_array(np.concatenate(parts) if len(parts) else np.empty((0, 2))), counts)
+
+
+@dataclass(frozen=True, eq=False)
+class Footprint:
+    """An outline grown by `radius`, in metres in the body frame. A round robot is one point."""
+
+    outline: Array
+    parts: tuple[Array, ...]
+    radius: float = 0.0
+
+    @classmethod
+    def polygon(cls, value: Any) -> "Footprint":
+        points = parse_points(value)
+        if len(points) > MAX_VERTICES:
+            raise GeometryError(f"has {len(points)} points; the limit is {MAX_VERTICES}")
+        if np.abs(points).max() > MAX_REACH:
+            raise GeometryError(f"reaches past {MAX_REACH:g} m from the origin; is it in metres?")
+        outline = simple_outline(points)
+        return cls(outline, convex_parts(outline))
+
+    @classmethod
+    def disc(cls, radius: float) -> "Footprint":
+        return cls(np.zeros((1, 2)), (np.zeros((1, 2)),), radius)
+
+    @property
+    def reach(self) -> float:
+        """The distance from the origin to the farthest point."""
+        return float(np.hypot(*self.outline.T).max()) + self.radius
+
+    def packed(self, turned_by: float = 0.0) -> tuple[Array, Array]:
+        """The kernels' arrays, in a frame that is turned from the body frame by an angle."""
+        edges, shapes = pack_parts([part @ rotation(turned_by) for part in self.parts])
+        shapes[:, RADIUS] = self.radius
+        shapes[:, BOUND] += self.radius
+        return edges, shapes
+
+    def drawn(self) -> Array:
+        return drawn_outline(self.outline, self.radius)
+
+
+def drawn_outline(vertices: Array, radius: float) -> Array:
+    """A ring to draw for a polygon or a disc."""
+    if len(vertices) > 1 or radius == 0.0:
+        return vertices
+    angles = np.linspace(0.0, 2.0 * np.pi, 24, endpoint=False)
+    return vertices + radius * np.column_stack([np.cos(angles), np.sin(angles)])

@@ -1,0 +1,1 @@
+"""What makes commands: the CLF, the path follower and the planner."""

@@ -1,0 +1,1 @@
+"""The filters: settings, steering, stop check and result."""

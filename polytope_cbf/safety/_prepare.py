@@ -1,0 +1,282 @@
+"""The first half of a step: from the inputs to the QP."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel
+from polytope_cbf.barrier._rows import LIMIT, ROW_COLUMNS, Law, barrier_rows, binding_distance
+from polytope_cbf.dynamics._forecast import SENT, arc_path
+from polytope_cbf.dynamics._motion import (
+    HIGHEST,
+    INSTANT,
+    LOWEST,
+    clipped,
+    follow,
+    rim_speed,
+    row,
+    scaled,
+    stop_time,
+)
+from polytope_cbf.geometry._convex import MAX_COORDINATE, bounding_box, norm
+from polytope_cbf.geometry._nearby import Near, gather
+from polytope_cbf.safety._state import (
+    BUFFER,
+    CHORD_ERROR,
+    EXPECTED,
+    HIGH,
+    LOW,
+    MEASURED,
+    NOMINAL,
+    SLOWEST,
+    TARGET,
+)
+from polytope_cbf.safety._steering import steer
+from polytope_cbf.safety._sweep import path_clears
+from polytope_cbf.safety._tracking import observe, store, track_start
+
+# What `prepare` returns in place of a number of rows.
+NO_QP, BAD_POSE, BAD_VELOCITY, BAD_NOMINAL, BAD_OBSTACLE, JUMPED = range(-1, -7, -1)
+_MAX_SPEED = 100.0  # m/s or rad/s; a measured velocity beyond this is garbage
+_DUAL_REACH = 10.0  # m; the dual form takes far pairs too, as the paper does
+_ZERO = (0.0, 0.0, 0.0)
+
+
+@inlined
+def _size(values: Vector3) -> float:
+    return abs(values[0]) + abs(values[1]) + abs(values[2])
+
+
+@inlined
+def feasible(tuning: Any, limits: Array, twist: Vector3) -> Vector3:
+    """The twist within the velocity limits and the turning radius."""
+    vx, vy, wz = clipped(twist, row(limits, LOWEST), row(limits, HIGHEST))
+    if tuning.curvature < math.inf:
+        wz = math.copysign(min(abs(wz), abs(vx) * tuning.curvature), wz)
+    return vx, vy, wz
+
+
+@helper
+def _start_history(tuning: Any, memory: Any, vectors: Array, history: Array, velocity: Vector3) -> None:
+    """A base that is first seen moving is taken to have been told to."""
+    vx, vy, wz = velocity
+    if tuning.curvature < math.inf:
+        wz = math.copysign(min(abs(wz), abs(vx) * tuning.curvature), wz)
+    for i in range(len(history)):
+        store(history, i, (vx, vy if tuning.holonomic else 0.0, wz))
+        history[i, SENT] = -math.inf
+    store(vectors, EXPECTED, velocity)
+    store(vectors, MEASURED, velocity)
+    memory.started, memory.has_pose, memory.pose_time = True, False, math.inf
+
+
+@helper
+def _command_box(tuning: Any, limits: Array, last: Vector3) -> tuple[Vector3, Vector3]:
+    """The commands that the base can reach within a period, within its top speeds if it can."""
+    response = 1.0 if tuning.guarded else INSTANT
+    low = follow(last, row(limits, LOWEST), limits, response, tuning.dt)[0]
+    return low, follow(last, row(limits, HIGHEST), limits, response, tuning.dt)[0]
+
+
+@helper
+def _turning_rows(tuning: Any, direction: float, rows: Array, count: int) -> int:
+    """|ω| ≤ |v| / R, for the direction of travel."""
+    for sign in (1.0, -1.0):
+        if count < len(rows):
+            for column in range(ROW_COLUMNS):
+                rows[count, column] = 0.0
+            rows[count, 0], rows[count, 2] = -direction * tuning.curvature, sign
+        count += 1
+    return count
+
+
+@inlined
+def satisfies(rows: Array, twist: Vector3, tolerance: float) -> bool:
+    for i in range(len(rows)):
+        value = rows[i, 0] * twist[0] + rows[i, 1] * twist[1] + rows[i, 2] * twist[2]
+        if not value <= rows[i, LIMIT] + tolerance:
+            return False
+    return True
+
+
+@helper
+def _write_problem(tuning: Any, vectors: Array, rows: Array, A: Array, bounds: Array) -> None:
+    """The QP in the model's inputs: `bounds` has the upper bounds, the lower ones, and f."""
+    weights = (tuning.weight_x, tuning.weight_y, tuning.weight_w)
+    inputs = A.shape[1]
+    for column in range(inputs):
+        axis = 2 if column == inputs - 1 else column
+        bounds[0, column], bounds[1, column] = vectors[HIGH, axis], vectors[LOW, axis]
+        bounds[2, column] = -weights[axis] * vectors[TARGET, axis]
+        for i in range(len(rows)):
+            A[i, column] = rows[i, axis]
+    for i in range(len(rows)):
+        bounds[0, inputs + i] = rows[i, LIMIT]
+
+
+@kernel
+def _steered(
+    tuning: Any,
+    memory: Any,
+    shape: tuple[Array, Array, Array],
+    near: Near,
+    tracks: Array,
+    nominal: Vector3,
+    horizon: float,
+    scratch: Array,
+) -> Vector3:
+    """The nominal itself while its arc is free."""
+    body, parts, headings = shape
+    frame, _, time = track_start(tracks, SLOWEST)
+    speed = norm(nominal[0], nominal[1])
+    duration = min(0.7 * horizon / speed, 1.0 / max(abs(nominal[2]), 1e-9))
+    path = np.empty((32, 6))
+    count = arc_path(frame, time, nominal, duration, tuning.radius, 0.004, path)
+    if count and path_clears(body, parts, near, path[:count], (0.0, 0.0), 0.0, scratch):
+        memory.side = 0.0
+        return nominal
+    look = (horizon, tuning.margin + BUFFER, tuning.gain)
+    box = bounding_box(body, parts)
+    steered, memory.side = steer(headings, near, frame, box, nominal, tuning.holonomic, look, memory.side)
+    return steered
+
+
+@kernel
+def prepare(
+    tunings: Array,
+    memories: Array,
+    limits: Array,
+    body: Array,
+    parts: Array,
+    vectors: Array,
+    history: Array,
+    tracks: Array,
+    near_discs: Array,
+    near_edges: Array,
+    near_shapes: Array,
+    scratch: Array,
+    rows: Array,
+    headings: Array,
+    A: Array,
+    bounds: Array,
+    points: Array,
+    discs: Array,
+    edges: Array,
+    shapes: Array,
+    x: float,
+    y: float,
+    yaw: float,
+    measured_x: float,
+    measured_y: float,
+    measured_w: float,
+    nominal_x: float,
+    nominal_y: float,
+    nominal_w: float,
+    has_velocity: bool,
+    now: float,
+    pose_age: float,
+) -> int:
+    """Forecast, gather, steer and write the QP. Returns its number of rows, or a code.
+
+    Everything is in the drive frame. The arguments are flat because Numba takes longer to look at a
+    tuple than to do the work.
+    """
+    tuning, memory = tunings[0], memories[0]
+    pose, measured = (x, y, yaw), (measured_x, measured_y, measured_w)
+    nominal = (nominal_x, nominal_y, nominal_w)
+    memory.now, memory.clearance, memory.nearest = now, math.nan, -1
+    if not _size(measured) <= _MAX_SPEED:
+        return BAD_VELOCITY
+    if not memory.started:
+        _start_history(tuning, memory, vectors, history, measured)
+    if not _size(pose) <= 3.0 * MAX_COORDINATE:
+        return BAD_POSE
+    state = (pose, measured, has_velocity, now - pose_age)
+    steady = observe(tuning, memory, limits, vectors, history, tracks, state)
+    sane = math.isfinite(nominal_x) and math.isfinite(nominal_y) and math.isfinite(nominal_w)
+    nominal = feasible(tuning, limits, nominal if sane else _ZERO)
+    store(vectors, NOMINAL, nominal)
+
+    last = row(history, len(history) - 1)
+    low, high = _command_box(tuning, limits, last)
+    direction = math.copysign(1.0, last[0] if last[0] != 0.0 and tuning.guarded else nominal[0])
+    store(vectors, LOW, low)
+    store(vectors, HIGH, high)
+    frame, velocity, time = track_start(tracks, SLOWEST)
+    top = (
+        max(-low[0], high[0], abs(velocity[0])),
+        max(-low[1], high[1], abs(velocity[1])),
+        max(-low[2], high[2], abs(velocity[2])),
+    )
+    braking = tuning.braking * memory.response
+    rest = time + tuning.dt + stop_time(top, limits) / memory.response
+    speed = rim_speed(top, tuning.radius)
+    horizon = tuning.horizon + 0.25 * rim_speed(last, 0.0) * stop_time(last, limits)
+    reach = max(
+        speed * (0.5 * (rest - time) + tuning.dt) if tuning.guarded else 0.0,
+        binding_distance(tuning.gain, braking, tuning.guarded, 1.5 * speed),
+        horizon + tuning.radius if tuning.steering else 0.0,
+        _DUAL_REACH if tuning.keep_all and len(points) + len(discs) + len(shapes) < 100 else 0.0,
+    )
+    for k in range(3):
+        swing = tuning.radius * norm(tracks[k, 2] - 1.0, tracks[k, 3])
+        reach += (norm(tracks[k, 0], tracks[k, 1]) + swing) * (1.0 if k == SLOWEST else 0.5)
+    floor = tuning.margin + (CHORD_ERROR if tuning.guarded else 0.0)
+    lasting = rest + 1.0 / tuning.gain + 1.0
+    near, memory.clearance, memory.nearest = gather(
+        body,
+        parts,
+        (points, discs, edges, shapes),
+        (near_discs, near_edges, near_shapes),
+        (x, y, math.cos(yaw), math.sin(yaw)),
+        reach + floor + BUFFER,
+        lasting,
+        (tuning.speed_change + 0.5 * tuning.obstacle_accel * rest) * rest,
+        floor,
+    )
+    memory.discs, memory.edges, memory.shapes = len(near[0]), len(near[1]), len(near[2])
+    if math.isnan(memory.clearance):
+        return BAD_OBSTACLE
+    if not sane:
+        return BAD_NOMINAL
+    if not steady:
+        return JUMPED
+
+    target = _ZERO if tuning.clf else nominal
+    if tuning.steering and norm(nominal[0], nominal[1]) > 1e-3:
+        shape = (body, parts, headings)
+        target = _steered(tuning, memory, shape, near, tracks, nominal, horizon, scratch)
+        if tuning.curvature < math.inf and target[0] != nominal[0]:
+            # A car must keep rolling to turn.
+            rolling = min(abs(nominal[0]), max(abs(target[0]), abs(target[2]) / tuning.curvature))
+            target = (math.copysign(rolling, nominal[0]), 0.0, target[2])
+        target = feasible(tuning, limits, target)
+    if tuning.curvature < math.inf and target[0] * direction < 0.0:
+        target = scaled(target, 0.0)  # stop before reversing
+    store(vectors, TARGET, target)
+
+    wanted = clipped(target, low, high)
+    law = Law(
+        tuning.guarded,
+        tuning.gain,
+        tuning.margin,
+        BUFFER if tuning.guarded else 0.0,
+        braking,
+        tuning.step_aside,
+        tuning.keep_all,
+        clipped(low, low, _ZERO),
+        clipped(_ZERO, high, (INSTANT, INSTANT, INSTANT)),
+        wanted,
+    )
+    change = (tuning.speed_change, tuning.obstacle_accel)
+    count = barrier_rows(law, body, parts, near, (frame, time, rest), change, scratch, rows)
+    if tuning.curvature < math.inf:
+        count = _turning_rows(tuning, direction, rows, count)
+    memory.rows = count
+    if count > len(rows):
+        return count
+    if not tuning.keep_all and satisfies(rows[:count], wanted, 1e-12):
+        return NO_QP  # with a diagonal Q, the clipped target is the optimum
+    _write_problem(tuning, vectors, rows[:count], A, bounds)
+    return count

@@ -1,0 +1,100 @@
+"""What a step returns."""
+
+import math
+from enum import Enum
+
+import numpy as np
+
+from polytope_cbf._jit import Vector3
+from polytope_cbf.geometry._footprint import Footprint, place
+from polytope_cbf.geometry._obstacles import Obstacles, convex_item
+from polytope_cbf.geometry._pairs import Pair, closest_pair
+
+
+class Status(str, Enum):
+    """Why the command is what it is."""
+
+    OK = "ok"
+    FILTERED = "filtered"
+    BLOCKED = "blocked"
+    INSIDE_MARGIN = "inside_margin"
+    VELOCITY_MISMATCH = "velocity_mismatch"
+    INVALID_INPUT = "invalid_input"
+    POSE_JUMP = "pose_jump"
+    SOLVER_FAILURE = "solver_failure"
+    OVERRUN = "overrun"
+    STALE_INPUT = "stale_input"
+    CLOCK_SKEW = "clock_skew"
+    NO_TRANSFORM = "no_transform"
+    DISABLED = "disabled"
+
+    def __str__(self) -> str:
+        return self.value
+
+    @property
+    def is_fault(self) -> bool:
+        """Whether the filter brakes because it cannot trust an input or itself."""
+        return self not in _WORKING
+
+
+_WORKING = {
+    Status.OK,
+    Status.FILTERED,
+    Status.BLOCKED,
+    Status.INSIDE_MARGIN,
+    Status.VELOCITY_MISMATCH,
+    Status.DISABLED,
+}
+
+
+class Result:
+    """One step's outcome.
+
+    `command` is (vx, vy, wz) in the body frame. `clearance` is the signed distance in metres to the
+    nearest obstacle: infinite if there is none, NaN if the input does not tell. `reason` explains a
+    fault or a velocity mismatch.
+    """
+
+    __slots__ = ("_scene", "clearance", "command", "reason", "status")
+
+    def __init__(
+        self,
+        command: Vector3,
+        clearance: float,
+        status: Status,
+        reason: str = "",
+        _scene: tuple[Footprint, Vector3, Obstacles, int] | None = None,
+    ) -> None:
+        self.command, self.clearance, self.status, self.reason = command, clearance, status, reason
+        self._scene = _scene
+
+    def __repr__(self) -> str:
+        return f"Result({self.command}, {self.clearance:.4f}, {self.status}, {self.reason!r})"
+
+    @property
+    def limiting_obstacle(self) -> str:
+        """The nearest obstacle's name and place."""
+        if self._scene is None or self._scene[3] < 0:
+            return ""
+        return self._scene[2]._describe(self._scene[3])
+
+    @property
+    def pairs(self) -> list[Pair]:
+        """Every convex part of the robot against every obstacle. Computed when it is read."""
+        return self.nearest_pairs(math.inf)
+
+    def nearest_pairs(self, count: float) -> list[Pair]:
+        """The pairs of about the `count` nearest obstacles, in the obstacles' own order."""
+        if self._scene is None:
+            return []
+        footprint, pose, obstacles, nearest = self._scene
+        items = list(range(len(obstacles)))
+        if len(items) > count:
+            order = np.argsort(obstacles._least_distances(pose[0], pose[1]))
+            items = sorted({nearest, *order[: int(count) - 1].tolist()})
+        parts = [(place(part, pose), footprint.radius) for part in footprint.parts]
+        return [
+            closest_pair(index, part, item, convex_item(obstacles, item))
+            for item in items
+            for index, part in enumerate(parts)
+        ]

@@ -1,0 +1,204 @@
+"""The second half of a step: no command leaves until the base is shown to stop safely after it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from polytope_cbf._jit import Array, Vector3, helper, kernel
+from polytope_cbf.dynamics._forecast import SENT, arc_path, held_time, record, stop_path
+from polytope_cbf.dynamics._motion import INSTANT, between, braked, clipped, rim_speed, row
+from polytope_cbf.geometry._convex import MOVING, RADIUS
+from polytope_cbf.geometry._nearby import Near
+from polytope_cbf.safety._prepare import feasible, satisfies
+from polytope_cbf.safety._state import CHORD_ERROR, HIGH, LOW, NOMINAL, QUICKEST, SLOWEST, TARGET
+from polytope_cbf.safety._sweep import path_clears
+from polytope_cbf.safety._tracking import difference, track_start
+
+# Where an answer comes from: no QP, the QP, or the QP without its acceleration limits.
+CLIPPED, SOLVED, RELAXED = range(3)
+# What `conclude` made of it.
+UNCHANGED, CHANGED, BLOCKED, INSIDE, MISMATCH, WRONG_ANSWER = range(6)
+
+_ZERO = (0.0, 0.0, 0.0)
+_MAX_SAMPLES = 1024
+_BISECTIONS = 3
+_MOVER_SAMPLING = 0.04  # s between samples when something else moves
+_AT_REST = 0.004  # m/s; creeping on more slowly than this is being blocked
+_MOVING_AGAIN = 0.03  # m/s that a blocked robot must be offered, for _FREED_TIME, to move again
+_FREED_TIME = 0.15  # s
+
+
+@helper
+def _stops_safely(
+    tuning: Any,
+    response: float,
+    limits: Array,
+    shape: tuple[Array, Array],
+    near: Near,
+    tracks: Array,
+    command: Vector3,
+    work: tuple[Array, Array],
+) -> bool:
+    """Whether holding the command and then braking keeps the margin, for each kind of base."""
+    discs, _, shapes = near
+    path, scratch = work
+    widest, movers = 0.0, False
+    for k in range(len(discs)):
+        widest = max(widest, discs[k, 2])
+    for k in range(len(shapes)):
+        widest, movers = max(widest, shapes[k, RADIUS]), movers or shapes[k, MOVING] > 0.0
+    radius = tuning.radius + tuning.margin + widest
+    sampling = (radius, CHORD_ERROR, _MOVER_SAMPLING if movers else math.inf)
+    change = (tuning.speed_change, tuning.obstacle_accel)
+    for k in range(3 if tuning.latency > 0.0 else QUICKEST):
+        start = track_start(tracks, k)
+        if k == SLOWEST or movers:
+            quickness = response if k == SLOWEST else INSTANT
+            count = stop_path(start, command, limits, quickness, tuning.dt, sampling, path)
+        else:  # a base that obeys at once stays on the command's arc
+            duration = held_time(command, limits, tuning.dt)
+            count = arc_path(start[0], start[2], command, duration, radius, CHORD_ERROR, path)
+        if not count or not path_clears(shape[0], shape[1], near, path[:count], change, tuning.dt, scratch):
+            return False
+    return True
+
+
+@kernel
+def _safe_command(
+    tuning: Any,
+    response: float,
+    limits: Array,
+    shape: tuple[Array, Array],
+    near: Near,
+    tracks: Array,
+    options: tuple[Vector3, Vector3],
+    scratch: Array,
+) -> Vector3:
+    """The wanted command if it passes; else the nearest that does, on the way to braking."""
+    wanted, braking = options
+    if wanted == braking or len(near[0]) + len(near[2]) == 0:
+        return wanted
+    work = (np.empty((_MAX_SAMPLES, 6)), scratch)
+    passed, failed, part = 0.0, 1.0, 1.0
+    for _ in range(_BISECTIONS + 1):
+        command = wanted if part == 1.0 else between(braking, wanted, part)
+        if not _stops_safely(tuning, response, limits, shape, near, tracks, command, work):
+            failed = part
+        elif part == 1.0:
+            return wanted
+        else:
+            passed = part
+        part = 0.5 * (passed + failed)
+    if passed == 0.0 and wanted[2] != braking[2] and tuning.curvature == math.inf:
+        # Along a wall it is often only the turn that cannot be had.
+        for command in ((wanted[0], wanted[1], braking[2]), (braking[0], braking[1], wanted[2])):
+            if _stops_safely(tuning, response, limits, shape, near, tracks, command, work):
+                return command
+    return between(braking, wanted, passed)
+
+
+@helper
+def _reachable(last: Vector3, answer: Vector3, low: Vector3, high: Vector3) -> Vector3:
+    """As far from the last command toward the answer as the acceleration limits allow."""
+    part = 1.0
+    for axis in range(3):
+        bound = min(max(answer[axis], low[axis]), high[axis])
+        if bound != answer[axis] and answer[axis] != last[axis]:
+            part = min(part, max((bound - last[axis]) / (answer[axis] - last[axis]), 0.0))
+    return clipped(between(last, answer, part), low, high)
+
+
+@helper
+def _is_blocked(tuning: Any, memory: Any, command: Vector3, unhindered: Vector3) -> bool:
+    """Whether the robot gets next to nothing of what it asks for. It takes more to set off again."""
+    offered, asked = rim_speed(command, tuning.radius), rim_speed(unhindered, tuning.radius)
+    if asked == 0.0 or offered >= 0.999 * asked:
+        return False
+    if not memory.blocked:
+        memory.freed_for = 0.0
+        return offered < min(_AT_REST, 0.1 * asked)
+    freed = offered >= min(_MOVING_AGAIN, 0.3 * asked)
+    memory.freed_for = memory.freed_for + tuning.dt if freed else 0.0
+    return bool(memory.freed_for < _FREED_TIME)
+
+
+@kernel
+def conclude(
+    tunings: Array,
+    memories: Array,
+    limits: Array,
+    body: Array,
+    parts: Array,
+    vectors: Array,
+    history: Array,
+    tracks: Array,
+    near_discs: Array,
+    near_edges: Array,
+    near_shapes: Array,
+    scratch: Array,
+    rows: Array,
+    answer: Array,
+    source: int,
+    tolerance: float,
+) -> tuple[float, float, float, int, float, int]:
+    """Check the solver's answer and the stop. Returns the command, a code, clearance and nearest."""
+    tuning, memory = tunings[0], memories[0]
+    last, low, high = row(history, len(history) - 1), row(vectors, LOW), row(vectors, HIGH)
+    nominal, command = row(vectors, NOMINAL), clipped(row(vectors, TARGET), low, high)
+    if source != CLIPPED:
+        command = (answer[0], answer[1] if len(answer) == 3 else 0.0, answer[-1])
+        outside = rim_speed(difference(command, clipped(command, low, high)), 1.0)
+        if source == RELAXED:
+            outside = rim_speed(command, 0.0) * 0.0  # NaN if the answer is not finite
+        if not (outside <= tolerance and satisfies(rows[: memory.rows], command, tolerance)):
+            return 0.0, 0.0, 0.0, WRONG_ANSWER, memory.clearance, memory.nearest
+        if source == RELAXED:
+            command = _reachable(last, command, low, high)
+        command = clipped(command, low, high)
+        if rim_speed(command, 1.0) < tolerance:
+            command = _ZERO
+        elif abs(command[2]) < 1e-9:
+            command = (command[0], command[1], 0.0)
+    if tuning.curvature < math.inf:
+        turn = min(abs(command[2]), abs(command[0]) * tuning.curvature)
+        command = (command[0], command[1], math.copysign(turn, command[2]))
+
+    braking = braked(last, limits, tuning.dt) if tuning.guarded else _ZERO
+    if tuning.guarded:
+        near = (near_discs[: memory.discs], near_edges[: memory.edges], near_shapes[: memory.shapes])
+        options = (command, braking)
+        command = _safe_command(
+            tuning, memory.response, limits, (body, parts), near, tracks, options, scratch
+        )
+    unhindered = feasible(tuning, limits, clipped(nominal, low, high))
+    memory.blocked = braking == _ZERO and _is_blocked(tuning, memory, command, unhindered)
+    if memory.blocked and tuning.guarded and not tuning.clf:
+        command = _ZERO
+    record(history, command, memory.now)
+
+    code = CHANGED if rim_speed(difference(command, unhindered), 1.0) > 1e-6 else UNCHANGED
+    if memory.blocked:
+        code = BLOCKED
+    elif memory.mismatch:
+        code = MISMATCH
+    elif memory.clearance < tuning.margin - 1e-4:
+        code = INSIDE
+    return command[0], command[1], command[2], code, memory.clearance, memory.nearest
+
+
+@kernel
+def brake(
+    tunings: Array, memories: Array, limits: Array, history: Array, now: float
+) -> Vector3:
+    """The next command along the path that the last accepted one was proved on."""
+    tuning, memory = tunings[0], memories[0]
+    if not memory.started:
+        return _ZERO
+    last = row(history, len(history) - 1)
+    # Catch up on the braking of any periods that were missed.
+    missed = max(now - history[-1, SENT], tuning.dt) if history[-1, SENT] > -math.inf else tuning.dt
+    command = braked(last, limits, missed) if tuning.guarded else _ZERO
+    record(history, command, now)
+    memory.blocked = False
+    return command

@@ -1,0 +1,122 @@
+"""Compares what the base does with what it was told, and forecasts where it will be."""
+
+import math
+from typing import Any
+
+from polytope_cbf._jit import Array, Vector3, helper, inlined
+from polytope_cbf.dynamics._forecast import SENT, replay
+from polytope_cbf.dynamics._motion import ACCEL, DECEL, INSTANT, Frame, rim_speed, row
+from polytope_cbf.geometry._convex import norm
+from polytope_cbf.safety._state import DELAYED, EXPECTED, MEASURED, POSE, QUICKEST, SLOWEST
+
+_NOISE = 0.01  # m/s; a measured velocity this near the expected one tells nothing new
+_LEAST_RESPONSE = 0.2
+
+
+@inlined
+def store(table: Array, index: int, values: Vector3) -> None:
+    table[index, 0], table[index, 1], table[index, 2] = values
+
+
+@inlined
+def difference(a: Vector3, b: Vector3) -> Vector3:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inlined
+def track_start(tracks: Array, k: int) -> tuple[Frame, Vector3, float]:
+    frame = (tracks[k, 0], tracks[k, 1], tracks[k, 2], tracks[k, 3])
+    return frame, (tracks[k, 4], tracks[k, 5], tracks[k, 6]), tracks[k, 7]
+
+
+@inlined
+def _store_track(tracks: Array, k: int, state: tuple[Frame, Vector3], time: float) -> None:
+    tracks[k, 0], tracks[k, 1], tracks[k, 2], tracks[k, 3] = state[0]
+    tracks[k, 4], tracks[k, 5], tracks[k, 6] = state[1]
+    tracks[k, 7] = time
+
+
+@helper
+def _learn_response(
+    memory: Any, limits: Array, before: Vector3, promised: Vector3, now: Vector3, elapsed: float
+) -> None:
+    """Estimate what part of its stated acceleration the base really has."""
+    gain = got = 0.0
+    for axis in range(3):
+        full = elapsed * min(limits[ACCEL, axis], limits[DECEL, axis], 20.0)
+        change = (promised[axis] - before[axis]) / full
+        if abs(change) > 0.5:  # only a step near the limit says anything about the limit
+            gain += abs(change)
+            got += math.copysign(1.0, change) * (now[axis] - before[axis]) / full
+    if gain > 0.0:
+        keep = math.exp(-elapsed)
+        memory.promised = keep * memory.promised + elapsed * gain
+        memory.achieved = keep * memory.achieved + elapsed * got
+        ratio = (memory.achieved + 0.03) / (memory.promised + 0.03)
+        memory.response = 1.0 if ratio > 0.95 else max(ratio, _LEAST_RESPONSE)
+
+
+@helper
+def _disagreement(history: Array, since: float, expected: Vector3, measured: Vector3) -> Vector3:
+    """How far the measured velocity is outside all that the recent commands can explain."""
+    low = high = expected
+    for i in range(len(history) - 1, -1, -1):
+        low = (min(low[0], history[i, 0]), min(low[1], history[i, 1]), min(low[2], history[i, 2]))
+        high = (max(high[0], history[i, 0]), max(high[1], history[i, 1]), max(high[2], history[i, 2]))
+        if history[i, SENT] < since:
+            break
+    return (
+        max(low[0] - measured[0], measured[0] - high[0], 0.0),
+        max(low[1] - measured[1], measured[1] - high[1], 0.0),
+        max(low[2] - measured[2], measured[2] - high[2], 0.0),
+    )
+
+
+@helper
+def observe(
+    tuning: Any,
+    memory: Any,
+    limits: Array,
+    vectors: Array,
+    history: Array,
+    tracks: Array,
+    state: tuple[Vector3, Vector3, bool, float],
+) -> bool:
+    """Take in (pose, velocity, whether it was measured, their time). False if the pose jumped."""
+    pose, measured, has_velocity, time = state
+    delay, elapsed = tuning.latency, time - memory.pose_time
+    expected, before = row(vectors, EXPECTED), row(vectors, MEASURED)
+    steady = True
+    if elapsed > 1e-9:
+        since, until = max(memory.pose_time, time - 5.0) - delay, time - delay
+        expected = replay(history, limits, 1.0, expected, since, until)[1]
+        if has_velocity and memory.has_velocity and (memory.mismatch or before != measured):
+            promised = replay(history, limits, 1.0, before, since, until)[1]
+            _learn_response(memory, limits, before, promised, measured, elapsed)
+    if not has_velocity:
+        measured = expected
+    if memory.has_pose:
+        moved = difference(pose, row(vectors, POSE))
+        turned = abs(math.atan2(math.sin(moved[2]), math.cos(moved[2]))) if abs(moved[2]) > 3 else abs(moved[2])
+        top = max(elapsed, tuning.dt) * 1.5
+        speed = max(rim_speed(measured, 0.0), rim_speed(before, 0.0), rim_speed(expected, 0.0))
+        spin = max(abs(measured[2]), abs(before[2]), abs(expected[2]))
+        shift = norm(moved[0], moved[1])
+        steady = max(shift - speed * top, turned - spin * top) <= tuning.max_jump
+    store(vectors, POSE, pose)
+    store(vectors, EXPECTED, expected)
+    store(vectors, MEASURED, measured)
+    memory.has_pose, memory.has_velocity, memory.pose_time = True, has_velocity, time
+    excess = _disagreement(history, time - delay - tuning.dt, expected, measured)
+    memory.mismatch = tuning.guarded and rim_speed(excess, tuning.radius) > tuning.velocity_tolerance
+
+    if rim_speed(difference(measured, expected), tuning.radius) < _NOISE:
+        measured = expected
+    now = memory.now
+    if not tuning.guarded:
+        time = now
+    slowest = replay(history, limits, memory.response, measured, time - delay, now)
+    _store_track(tracks, SLOWEST, slowest, delay)
+    _store_track(tracks, DELAYED, replay(history, limits, INSTANT, expected, time - delay, now), delay)
+    _store_track(tracks, QUICKEST, replay(history, limits, INSTANT, expected, time, now), 0.0)
+    return steady

@@ -1,0 +1,1 @@
+"""Scenarios, the plant, the judge and the report."""
