@@ -1,0 +1,91 @@
+"""BARN worlds under a careless follower: no filter, the approach model, and this filter."""
+
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.approach import approach
+from benchmarks.common import barn_robot, in_parallel, parser, verdict
+from polytope_cbf import Obstacles, SafetyFilter
+from polytope_cbf._files import read_table
+from polytope_cbf._jit import Array
+from polytope_cbf._schema import build
+from polytope_cbf.geometry._footprint import rotation
+from polytope_cbf.nominal._follower import PathFollower
+from polytope_cbf.safety._settings import Settings
+from polytope_cbf.sim._judge import Judge
+from polytope_cbf.sim._plant import Plant
+
+SETTINGS = {1.0: 0.6, 2.0: 1.0}  # speed in m/s: lookahead in m
+PERIOD, TIME_LIMIT = 0.02, 40.0
+
+
+def drive(
+    circles: Array, path: Array, speed: float, guard: str, extra: dict[str, Any] | None = None
+) -> tuple[bool, bool, float]:
+    """Whether it arrived, whether it touched, and the time. `guard` names what protects it."""
+    params = barn_robot(speed) | (extra or {})
+    robot, safety = build(Settings, params), SafetyFilter.from_params(params)
+    follower = PathFollower(robot, path, speed, SETTINGS[speed])
+    plant = Plant((*path[0], 1.57), robot.latency, [2.0, 2.0, 4.0])
+    obstacles, track = Obstacles(circles=circles), [plant.pose]
+    if guard == "laser":
+        from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
+
+        laser = SimulatedLaser(LaserSettings(beams=720, noise=0.01), robot.shape, [], circles)
+    angles = np.linspace(0.0, math.tau, 16, endpoint=False)
+    rims = circles[:, None, :2] + circles[:, None, 2:] * np.column_stack([np.cos(angles), np.sin(angles)])
+    arrived = False
+    while plant.time < TIME_LIMIT and not arrived:
+        pose = plant.pose
+        command = follower(pose)
+        if guard == "approach":
+            near = rims[np.hypot(*(circles[:, :2] - pose[:2]).T) < 1.2 * speed + 0.5].reshape(-1, 2)
+            command = approach(robot.shape.outline, (near - pose[:2]) @ rotation(pose[2]), *command)
+        elif guard != "none":
+            seen = laser.obstacles(pose, plant.time) if guard == "laser" else obstacles
+            command = safety.step(pose, plant.velocity, command, seen).command
+        plant.send(command)
+        track += plant.advance(PERIOD)
+        arrived = math.dist(plant.pose[:2], path[-1]) <= 1.0
+    touched = Judge(robot.shape.outline, robot.shape.radius, circles=circles).least(track) <= 0.0
+    return arrived and not touched, touched, plant.time
+
+
+def load(data: Path, count: int) -> list[tuple[Array, Array]]:
+    files = sorted((data / "barn").glob("world_*.csv"))[:count]
+    if not files:
+        sys.exit(f"{data / 'barn'} holds no world_NNN.csv")
+    paths = [file.with_name(file.name.replace("world", "path")) for file in files]
+    return [
+        (read_table(world, ("x", "y", "radius")), read_table(path, ("x", "y")))
+        for world, path in zip(files, paths, strict=True)
+    ]
+
+
+def main() -> int:
+    options = parser(__doc__, 300, needs_data=True)
+    options.add_argument("--laser", action="store_true", help="see only a 270° laser, at 1 m/s")
+    options.add_argument("--footprint", help="another footprint, as [[x, y], ...]")
+    args = options.parse_args()
+    worlds, holds = load(args.data, args.count), True
+    extra = {"formulation": args.formulation} | ({"footprint": args.footprint} if args.footprint else {})
+    print(f"{len(worlds)} worlds\nspeed  guard     arrived  contacts  mean time")
+    for speed in [1.0] if args.laser else SETTINGS:
+        times = {}
+        for guard in ("none", "laser") if args.laser else ("none", "approach", "filter"):
+            runs = np.array(in_parallel(drive, [(*world, speed, guard, extra) for world in worlds]))
+            arrived, contacts = runs[:, 0] > 0, int(runs[:, 1].sum())
+            times[guard] = runs[arrived, 2].mean()
+            ratio = times[guard] / times["none"]
+            print(f"{speed:5}  {guard:8}  {arrived.sum():7}  {contacts:8}  {times[guard]:5.2f} s ({ratio:.2f}×)")
+        enough = arrived.mean() >= 0.95 if args.laser else arrived.mean() >= 0.98 and ratio <= 1.3
+        holds = holds and contacts == 0 and enough
+    return verdict(holds)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
