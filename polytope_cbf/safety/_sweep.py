@@ -201,6 +201,8 @@ def path_clears(
         theirs, start = (edges, (first, end)), (scratch, (0, end - first))
         need = shapes[k, FLOOR] + shapes[k, RADIUS]
         if shapes[k, MOVING]:
+            if _start_gap(body, parts, near, k, path, 0.0, scratch) <= shapes[k, RADIUS]:
+                return False  # stand still while something that moves is touching
             gap = _start_gap(body, parts, near, k, path, path[0, TIME], scratch)
             growth = 0.5 * change[1]
             motion = (vx, vy, stray(shapes, k, change, 1.0) - growth, growth)
@@ -208,6 +210,8 @@ def path_clears(
                 if not _shape_clears(body, parts, theirs, start, path, motion, need):
                     return False
                 continue
+            if gap <= shapes[k, RADIUS]:
+                return False
             # It is too near for even the shortest move. Allow only one that opens the gap,
             # whether the obstacle keeps its velocity or stops dead.
             motion, need = (vx, vy, 0.0, 0.0), math.inf
