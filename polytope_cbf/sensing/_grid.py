@@ -1,0 +1,90 @@
+"""Occupancy grids as exact rectangles, cut from a window round the robot."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from polytope_cbf._errors import InputError
+from polytope_cbf._jit import Array, kernel
+from polytope_cbf.geometry._convex import pack
+from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
+from polytope_cbf.sensing._frames import Transform
+
+MAX_CELLS = 200_000_000
+MAX_RECTANGLES = 50_000  # in the window
+_SLACK = 0.5  # m that the robot may move before the window is cut again
+
+
+@kernel
+def cover(occupied: Array) -> Array:
+    """Rectangles (column, row, end column, end row) that cover the true cells. Clears them."""
+    found = []
+    rows, columns = occupied.shape
+    for row in range(rows):
+        for column in range(columns):
+            if occupied[row, column]:
+                right, top = column + 1, row + 1
+                while right < columns and occupied[row, right]:
+                    right += 1
+                while top < rows and occupied[top, column:right].all():
+                    top += 1
+                occupied[row:top, column:right] = False
+                found.append((column, row, right, top))
+    result = np.empty((len(found), 4))
+    for k, rectangle in enumerate(found):
+        result[k, 0], result[k, 1], result[k, 2], result[k, 3] = rectangle
+    return result
+
+
+def rectangle_corners(rectangles: Array, resolution: float, origin: Transform) -> Array:
+    """(n, 4, 2) corners in metres, anticlockwise, for a grid whose corner has the pose `origin`."""
+    m = origin.matrix()
+    turn = np.array([[m[0], m[4]], [m[1], m[5]]])
+    if abs(m[10]) < 0.5:
+        raise InputError("a grid does not lie flat")
+    corners = rectangles[:, [[0, 1], [2, 1], [2, 3], [0, 3]]] * resolution @ turn + (m[3], m[7])
+    return np.asarray(corners if m[10] > 0.0 else corners[:, ::-1])
+
+
+class GridSource:
+    """The cells at or above `threshold`, within `keep_range` metres of the robot."""
+
+    def __init__(self, threshold: float = 65, unknown_is_obstacle: bool = False, keep_range: float = 4.0) -> None:
+        self._threshold, self._unknown, self._range = threshold, unknown_is_obstacle, keep_range
+        self._cells, self._resolution = np.zeros((0, 0), dtype=np.int8), 1.0
+        self._centre: tuple[float, float] | None = None
+        self._rectangles = np.empty((0, 4))
+        self._placed: tuple[Transform, Obstacles] | None = None
+
+    def update(self, cells: Any, resolution: float) -> None:
+        """Take in a grid: rows of values from 0 to 100, or -1 for unknown. Row 0 is at the origin."""
+        cells = np.asarray(cells)
+        if cells.ndim != 2 or not 0 < cells.size <= MAX_CELLS:
+            raise InputError(f"a grid has the size {cells.shape}; it needs from 1 to {MAX_CELLS} cells")
+        if not 1e-3 <= resolution <= 100.0:
+            raise InputError(f"a grid has resolution {resolution:g}; it must be from 0.001 to 100 m")
+        self._cells, self._resolution, self._centre = cells, resolution, None
+
+    def obstacles(self, origin: Transform, x: float, y: float) -> Obstacles:
+        """What is near (x, y). `origin` is the pose of the grid's corner, in the same frame."""
+        here = (origin.inverse() @ Transform(x, y, origin.z))[:2]
+        if self._centre is None or math.dist(here, self._centre) > _SLACK:
+            self._cut(here)
+        if self._placed is None or self._placed[0] != origin:
+            corners = np.ascontiguousarray(rectangle_corners(self._rectangles, self._resolution, origin))
+            edges, shapes = pack(corners.reshape(-1, 2), np.full(len(corners), 4))
+            self._placed = origin, from_arrays(edges=edges, shapes=shapes)
+        return self._placed[1]
+
+    def _cut(self, centre: tuple[float, float]) -> None:
+        half = self._range + _SLACK
+        left, bottom = (max(math.floor((c - half) / self._resolution), 0) for c in centre)
+        right, top = (max(math.ceil((c + half) / self._resolution), 0) for c in centre)
+        window = self._cells[bottom:top, left:right]
+        occupied = (window >= self._threshold) | ((window < 0) & self._unknown)
+        rectangles = cover(np.ascontiguousarray(occupied))
+        if len(rectangles) > MAX_RECTANGLES:
+            raise InputError(f"a grid has {len(rectangles)} blocks near the robot; the limit is {MAX_RECTANGLES}")
+        self._rectangles = rectangles + np.array([left, bottom, left, bottom])
+        self._centre, self._placed = centre, None

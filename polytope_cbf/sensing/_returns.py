@@ -1,0 +1,119 @@
+"""What range sensors share: the robot as they see it, and the memory of their returns.
+
+A memory has a row for each return: x, y and z in the odometry frame, its radius, and its age.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf.geometry._convex import body_point_distance, bounding_box, into_frame, near_box
+from polytope_cbf.geometry._footprint import Footprint, pack_parts
+from polytope_cbf.sensing._frames import Transform
+
+SIZE, AGE = 3, 4
+MAX_MEMORY = 100_000  # returns
+SEEN_AGAIN = 0.06  # m; a new return no nearer than this to an old one's range replaces it
+FADE_TIME = 0.5  # s for which a return outlives beams that give no reading
+_STILL = 2e-4  # m or rad between readings
+
+NO_MASK = pack_parts([])
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """The robot's outline and the region whose returns are its own, both in the base frame."""
+
+    footprint: Footprint
+    mask: Footprint | None = None
+
+    @classmethod
+    def of(cls, footprint: Any, mask: Any = None) -> "Body":
+        """From outlines as the `footprint` setting takes them; a number is a radius."""
+        return cls(_shape(footprint), None if mask is None else _shape(mask))
+
+    @cached_property
+    def arrays(self) -> tuple[Array, Array, Array, Array]:
+        return (*self.footprint.packed(), *(NO_MASK if self.mask is None else self.mask.packed()))
+
+
+def _shape(value: Any) -> Footprint:
+    return Footprint.disc(float(value)) if isinstance(value, int | float) else Footprint.polygon(value)
+
+
+class Memory:
+    """Returns that have left the field of view. They age only while the sensor moves.
+
+    So a parked robot does not forget the corner beside it.
+    """
+
+    def __init__(self, lifetime: float) -> None:
+        self.lifetime, self.rows = lifetime, np.empty((0, 5))
+        self._last: tuple[Transform, float] | None = None
+
+    def elapsed(self, sensor: Transform, stamp: float) -> tuple[float, float]:
+        """The seconds since the last reading, and how many of them the sensor moved in."""
+        (before, then), self._last = self._last or (sensor, stamp), (sensor, stamp)
+        passed = max(stamp - then, 0.0)
+        return passed, passed if math.dist(before, sensor) > _STILL else 0.0
+
+
+@inlined
+def transformed(m: tuple[float, ...], x: float, y: float, z: float) -> tuple[float, float, float]:
+    return (
+        m[0] * x + m[1] * y + m[2] * z + m[3],
+        m[4] * x + m[5] * y + m[6] * z + m[7],
+        m[8] * x + m[9] * y + m[10] * z + m[11],
+    )
+
+
+@inlined
+def untransformed(m: tuple[float, ...], x: float, y: float, z: float) -> tuple[float, float, float]:
+    x, y, z = x - m[3], y - m[7], z - m[11]
+    return m[0] * x + m[4] * y + m[8] * z, m[1] * x + m[5] * y + m[9] * z, m[2] * x + m[6] * y + m[10] * z
+
+
+@inlined
+def bearing(y: float, x: float) -> float:
+    """atan2 to 1e-5 rad, several times faster."""
+    small, large = min(abs(x), abs(y)), max(abs(x), abs(y), 1e-300)
+    t = small / large
+    s = t * t
+    angle = t * (0.999866 + s * (-0.3302995 + s * (0.180141 + s * (-0.085133 + s * 0.0208351))))
+    angle = 0.5 * math.pi - angle if abs(y) > abs(x) else angle
+    return math.copysign(math.pi - angle if x < 0.0 else angle, y)
+
+
+@helper
+def mask_box(mask: Array, parts: Array) -> tuple[float, float, float, float]:
+    return bounding_box(mask, parts) if len(parts) else (math.inf, math.inf, -math.inf, -math.inf)
+
+
+@inlined
+def is_masked(
+    mask: Array,
+    parts: Array,
+    box: tuple[float, float, float, float],
+    base: tuple[float, float, float, float],
+    x: float,
+    y: float,
+) -> bool:
+    if not len(parts):
+        return False
+    x, y = into_frame(x, y, base)
+    return near_box(box, x, y, 0.0) and body_point_distance(mask, parts, x, y)[0] <= 0.0
+
+
+@inlined
+def remember(rows: Array, at: int, point: tuple[float, float, float], size: float, age: float) -> None:
+    rows[at, 0], rows[at, 1], rows[at, 2] = point
+    rows[at, SIZE], rows[at, AGE] = size, age
+
+
+@inlined
+def write_disc(discs: Array, at: int, x: float, y: float, radius: float) -> None:
+    discs[at, 0], discs[at, 1], discs[at, 2] = x, y, radius
