@@ -4,19 +4,14 @@ The names here and in `polytope_cbf.sensing` are the public interface. All else 
 """
 
 from polytope_cbf._errors import GeometryError, InputError, ModelError, SettingsError
+from polytope_cbf.barrier._dual_distance import distance
+from polytope_cbf.dynamics._rigid import rigid_body
+from polytope_cbf.dynamics._system import Shape, System, input_box
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.geometry._polytope import Polytope
 from polytope_cbf.safety._filter import SafetyFilter
+from polytope_cbf.safety._fleet import FleetFilter
 from polytope_cbf.safety._result import Result, Status
+from polytope_cbf.safety._system_filter import SystemFilter
 
-__all__ = [
-    "GeometryError",
-    "InputError",
-    "ModelError",
-    "Obstacles",
-    "Polytope",
-    "Result",
-    "SafetyFilter",
-    "SettingsError",
-    "Status",
-]
+__all__ = ['FleetFilter', 'GeometryError', 'InputError', 'ModelError', 'Obstacles', 'Polytope', 'Result', 'SafetyFilter', 'SettingsError', 'Shape', 'Status', 'System', 'SystemFilter', 'distance', 'input_box', 'rigid_body']

@@ -1,6 +1,7 @@
 """Bounded convex polytopes in two or more dimensions."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -113,6 +114,11 @@ class Polytope:
         """An axis-aligned box between two corners."""
         corners = np.meshgrid(*zip(low, high, strict=True))
         return cls.from_vertices(np.column_stack([axis.ravel() for axis in corners]))
+
+    @cached_property
+    def _ball(self) -> tuple[Array, float]:
+        centre = self.vertices.mean(axis=0)
+        return centre, float(np.linalg.norm(self.vertices - centre, axis=1).max())
 
     def placed(self, rotation: Array, translation: Array) -> "Polytope":
         """The same shape, turned by a rotation matrix and then moved."""

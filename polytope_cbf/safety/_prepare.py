@@ -32,7 +32,7 @@ from polytope_cbf.safety._state import (
     SLOWEST,
     TARGET,
 )
-from polytope_cbf.safety._steering import steer
+from polytope_cbf.safety._steering import keep_right, steer
 from polytope_cbf.safety._sweep import path_clears
 from polytope_cbf.safety._tracking import observe, store, track_start
 
@@ -129,6 +129,7 @@ def _steered(
     """The nominal itself while its arc is free."""
     body, parts, headings = shape
     frame, _, time = track_start(tracks, SLOWEST)
+    nominal = keep_right(near[2], frame, nominal, tuning.radius + tuning.margin, tuning.holonomic)
     speed = norm(nominal[0], nominal[1])
     duration = min(0.7 * horizon / speed, 1.0 / max(abs(nominal[2]), 1e-9))
     path = np.empty((32, 6))

@@ -53,3 +53,20 @@ class Judge:
         anchor = np.arange(len(poses)) // _STRIDE
         open_ = gaps[anchor] - (travel - travel[anchor * _STRIDE]) < gaps.min()
         return float(self.clearances(poses[open_]).min(initial=gaps.min())) if open_.any() else float(gaps.min())
+
+
+def mutual_clearances(shapes: Sequence[tuple[Any, float]], tracks: Any) -> Any:
+    """The least gap between any two robots at each instant; shapes are (outline, radius)."""
+    least = np.full(tracks.shape[1], np.inf)
+    reach = np.array([np.hypot(*np.asarray(outline).T).max() + radius for outline, radius in shapes])
+    first, second = np.triu_indices(len(shapes), 1)
+    if not len(first):
+        return least
+    apart = np.linalg.norm(tracks[first, :, :2] - tracks[second, :, :2], axis=2)
+    spans = (reach[first] + reach[second])[:, None]
+    pair, instant = np.nonzero(apart - spans <= (apart + spans).min(axis=0))
+    robots = np.array([bodies(outline, track) for (outline, _), track in zip(shapes, tracks, strict=True)])
+    radii = np.array([radius for _, radius in shapes])
+    gaps = shapely.distance(robots[first[pair], instant], robots[second[pair], instant])
+    np.minimum.at(least, instant, gaps - radii[first[pair]] - radii[second[pair]])
+    return least

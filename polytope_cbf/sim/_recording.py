@@ -1,0 +1,67 @@
+"""What a run leaves behind for its summary and its report."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from polytope_cbf._jit import Array
+from polytope_cbf.geometry._footprint import Footprint
+from polytope_cbf.geometry._obstacles import Obstacles
+
+
+@dataclass
+class Log:
+    """One entry for each step. Commands and the status are the first robot's."""
+
+    times: list[float] = field(default_factory=list)
+    poses: list[Any] = field(default_factory=list)  # of every robot
+    nominals: list[Any] = field(default_factory=list)
+    commands: list[Any] = field(default_factory=list)
+    statuses: list[str] = field(default_factory=list)
+    step_times: list[float] = field(default_factory=list)  # s
+
+    def add(self, time: float, poses: Any, nominal: Any, command: Any, status: str, step_time: float) -> None:
+        self.times.append(time)
+        self.poses.append(poses)
+        self.nominals.append(nominal)
+        self.commands.append(command)
+        self.statuses.append(status)
+        self.step_times.append(step_time)
+
+    def keep(self, steps: int) -> None:
+        for column in vars(self).values():
+            del column[steps:]
+
+
+@dataclass(frozen=True, eq=False)
+class Barrier:
+    """What it takes to draw the paper's figures for one planar robot."""
+
+    footprint: Footprint
+    obstacles: Obstacles
+    alpha: float
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Rings and trails are in the picture's plane, in metres."""
+
+    name: str
+    description: str
+    summary: dict[str, Any]
+    log: Log
+    clearances: Array  # for each step
+    margin: float
+    fixed: list[Array]  # rings
+    bodies: Callable[[int], list[list[Array]]]  # at a step: each robot's rings
+    trails: Array  # step, robot, xy
+    goals: list[Any] = field(default_factory=list)
+    points: Callable[[int], Array] | None = None  # at a step: the sensors' returns
+    barrier: Barrier | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def finite_or_none(value: float) -> float | None:
+    """JSON has no infinity."""
+    return float(value) if math.isfinite(value) else None

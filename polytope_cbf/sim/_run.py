@@ -1,0 +1,72 @@
+"""Runs a planar scenario in this process, faster than real time."""
+
+import math
+import time
+from collections.abc import Callable
+
+from polytope_cbf._jit import Vector3
+from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.nominal._navigator import Navigator
+from polytope_cbf.safety._filter import SafetyFilter
+from polytope_cbf.safety._fleet import FleetFilter
+from polytope_cbf.safety._result import Result, Status
+from polytope_cbf.sim._laser import SimulatedLaser
+from polytope_cbf.sim._recording import Log, Recording
+from polytope_cbf.sim._scenario import Scenario
+from polytope_cbf.sim._world import Referee, make_controller, make_plant
+
+Step = Callable[[list[Vector3], list[Vector3], Obstacles, list[Vector3]], list[Result]]
+_JUDGED_TOGETHER = 25  # steps
+
+
+def _filter_step(scenario: Scenario, filtered: bool) -> Step:
+    if not filtered:
+        return lambda _, nominals, *rest: [Result(n, math.nan, Status.DISABLED) for n in nominals]
+    safety = SafetyFilter(scenario.agents[0].robot)
+    safety.warm_up()
+    if len(scenario.agents) > 1:
+        return FleetFilter([agent.params for agent in scenario.agents], scenario.keys.coordination).step
+    return lambda poses, nominals, seen, speeds: [safety.step(poses[0], speeds[0], nominals[0], seen)]
+
+
+def run(scenario: Scenario, filtered: bool = True) -> Recording:
+    """Drive until every robot has arrived, one touches, a planner gives up, or time is over."""
+    agents, obstacles = scenario.agents, scenario.obstacles()
+    ideal = len(agents) > 1 and scenario.keys.coordination == "centralised"
+    plants = [make_plant(agent, ideal) for agent in agents]
+    controllers = [make_controller(scenario, agent, lambda: obstacles) for agent in agents]
+    navigators = [controller for controller in controllers if isinstance(controller, Navigator)]
+    step, referee, log = _filter_step(scenario, filtered), Referee(scenario), Log()
+    world = agents[0].robot.shape, scenario.polygons, scenario.circles
+    laser = scenario.laser and SimulatedLaser(scenario.laser, *world)
+    period, blocked = 1.0 / agents[0].robot.rate, [False] * len(agents)
+    unjudged = [(0, tuple(plant.pose for plant in plants))]
+    least, notes = math.inf, []
+    while True:
+        now, poses = len(log.times) * period, [plant.pose for plant in plants]
+        nominals = [control(*given) for control, *given in zip(controllers, poses, blocked, strict=True)]
+        seen = laser.obstacles(poses[0], now) if laser else obstacles
+        began = time.perf_counter()
+        results = step(poses, nominals, seen, [plant.velocity for plant in plants])
+        spent = time.perf_counter() - began
+        log.add(now, poses, nominals[0], results[0].command, results[0].status.value, spent)
+        blocked = [result.status is Status.BLOCKED for result in results]
+        notes = [f"planner: {n.state}" for n in navigators if n.state.startswith("no path")]
+        over = now >= scenario.keys.time_limit - 1e-9 or referee.arrived(poses) or bool(notes)
+        if over or len(log.times) % _JUDGED_TOGETHER == 0:
+            gaps = referee.clearances([entry for _, entry in unjudged]) if unjudged else [least]
+            least = min(least, *gaps)
+            if least <= 0.0:
+                log.keep(1 + next(k for (k, _), gap in zip(unjudged, gaps, strict=True) if gap <= 0.0))
+            if over or least <= 0.0:
+                break
+            unjudged = []
+        for plant, result in zip(plants, results, strict=True):
+            plant.send(result.command)
+        pieces = math.ceil(period / 0.005 - 1e-9)
+        for _ in range(pieces):
+            unjudged.append((len(log.times), tuple(plant.advance(period / pieces)[-1] for plant in plants)))
+    recording = referee.recording(log, least, notes + ([] if filtered else ["The filter was off."]))
+    if navigators:
+        recording.summary["planning_times"] = [t for n in navigators for t in n.planning_times]
+    return recording

@@ -1,0 +1,212 @@
+"""Scenario files: robots, obstacles, starts and goals."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from polytope_cbf._errors import InputError, SettingsError, quote
+from polytope_cbf._files import read_table, read_yaml
+from polytope_cbf._jit import Array, Vector3
+from polytope_cbf._schema import Spec, build, setting
+from polytope_cbf.geometry._obstacles import Obstacles, check_vertex_count
+from polytope_cbf.geometry._outline import parse_points, simple_outline
+from polytope_cbf.safety._fleet import COORDINATIONS
+from polytope_cbf.safety._settings import Settings
+from polytope_cbf.sensing import Transform, load_map
+from polytope_cbf.sensing._grid import cover, rectangle_corners
+from polytope_cbf.sim._laser import LaserSettings
+
+VERSION = 1
+MAX_ROBOTS = 200
+MAX_STEPS = 500_000  # of all robots together
+MAX_PATH = 20_000.0  # m
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))}
+
+
+@dataclass(frozen=True)
+class CommonKeys:
+    version: Any = setting(VERSION, "any", "The format's version.")
+    description: str = setting("", "text", "One line for the report.")
+    dimension: Any = setting(2, "any", "2, or 3 for a rigid body in space.")
+    robot: Any = setting(None, "any", "The filter's settings.")
+    obstacles: Any = setting(None, "any", "What is in the way.")
+    start: Any = setting(None, "any", "x, y and yaw.", "m, m, rad")
+    goal: Any = setting(None, "any", "x and y, and yaw if it matters. Unset: the path's end.", "m, m, rad")
+    goal_tolerance: float = setting(0.2, "number", "How near counts as reached.", "m", low=0.01, high=1000)
+    time_limit: float = setting(60.0, "number", "When to give up.", "s", low=0.01, high=3600)
+
+
+@dataclass(frozen=True)
+class PlanarKeys(CommonKeys):
+    path: Any = setting(None, "any", "Points for the follower, or a CSV file of x and y.", "m")
+    controller: Any = setting(None, "any", "What makes the nominal command.")
+    laser: Any = setting(None, "any", "If present, the filter sees only this laser.")
+    robots: Any = setting(None, "any", "A fleet: a list of `robot`, `start`, `goal`, `path` and `controller`.")
+    coordination: str = setting("decentralised", "text", "How a fleet is filtered.", choices=COORDINATIONS)
+
+
+@dataclass(frozen=True)
+class ObstacleKeys:
+    polygons: Any = setting(None, "any", "A list of outlines, convex or not.", "m")
+    circles: Any = setting(None, "any", "A list of x, y and radius.", "m")
+    csv: str | None = setting(None, "text", "A file of x, y and radius; without a radius they are points.")
+    map: str | None = setting(None, "text", "A map_server YAML file. Its occupied cells are obstacles.")
+
+
+@dataclass(frozen=True)
+class ControllerSettings:
+    type: str = setting("follower", "text", "The kind.", choices=("follower", "clf", "planner"))
+    speed: float | None = setting(None, "number", "The follower's speed. Unset: the top speed.", "m/s", low=0.001, high=50)
+    lookahead: float = setting(0.6, "number", "How far ahead the follower aims.", "m", low=0.01, high=100)
+    planning_time: float = setting(10.0, "number", "The planner's time limit.", "s", low=0.001, high=600)
+
+
+@dataclass(frozen=True, eq=False)
+class Agent:
+    params: dict[str, Any]
+    robot: Settings
+    start: Vector3
+    goal: tuple[float, ...]
+    path: Array
+    controller: ControllerSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    keys: PlanarKeys
+    agents: list[Agent]
+    polygons: list[Array]
+    circles: Array
+    laser: LaserSettings | None
+
+    def obstacles(self) -> Obstacles:
+        return Obstacles(self.polygons, self.circles)
+
+
+@contextlib.contextmanager
+def naming(where: object) -> Iterator[None]:
+    """Put a file or a key in front of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def read_scenario(name: str) -> tuple[Path, dict[str, Any]]:
+    """The file and the content of a built-in scenario, or of a path."""
+    path = BUILT_IN.get(name) or Path(name)
+    if not path.suffix and not path.exists():
+        raise InputError(f"{name}: no such file or scenario; built in are {', '.join(BUILT_IN)}")
+    content = read_yaml(path)
+    if content.get("version", VERSION) != VERSION:
+        raise InputError(f"{path}: version: this release reads {VERSION}, not {quote(content['version'])}")
+    if content.get("dimension", 2) not in (2, 3):
+        raise InputError(f"{path}: dimension: must be 2 or 3, not {quote(content['dimension'])}")
+    return path, content
+
+
+def numbers(key: str, value: Any, size: int) -> Any:
+    if value is None:
+        raise SettingsError(f"{key}: missing")
+    return Spec("numbers", "", size=size, low=-1e7, high=1e7).convert(key, value)
+
+
+def listed(key: str, value: Any) -> list[Any]:
+    if value is not None and not isinstance(value, list):
+        raise SettingsError(f"{key}: must be a list, not {quote(value)}")
+    return value or []
+
+
+def mapping(key: str, value: Any) -> dict[str, Any]:
+    if value is not None and not isinstance(value, dict):
+        raise SettingsError(f"{key}: must hold keys and values, not {quote(value)}")
+    return value or {}
+
+
+def planar_scenario(path: Path, content: Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenario:
+    """`overrides` replace filter settings for every robot, or the fleet's `coordination`."""
+    overrides = dict(overrides)
+    with naming(path):
+        if "coordination" in overrides:
+            content = {**content, "coordination": overrides.pop("coordination")}
+        keys = build(PlanarKeys, content)
+        members = listed("robots", keys.robots)
+        if len(members) > MAX_ROBOTS:
+            raise SettingsError(f"robots: {len(members)} of them; the limit is {MAX_ROBOTS}")
+        agents = [
+            _agent(path.parent, keys, mapping(f"robots[{k}]", member), overrides, f"robots[{k}]." if members else "")
+            for k, member in enumerate(members or [{}])
+        ]
+        steps = keys.time_limit * sum(agent.robot.rate for agent in agents)
+        if steps > MAX_STEPS:
+            raise SettingsError(f"time_limit: {keys.time_limit:g} s is {steps:.0f} steps; the limit is {MAX_STEPS}")
+        if keys.laser is not None and len(agents) > 1:
+            raise SettingsError("laser: only a single robot can have one")
+        laser = None if keys.laser is None else build(LaserSettings, keys.laser, "laser.")
+        polygons, circles = _obstacles(path.parent, build(ObstacleKeys, keys.obstacles or {}, "obstacles."))
+        return Scenario(path.stem, keys, agents, polygons, circles, laser)
+
+
+def load_planar(name: str, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    path, content = read_scenario(name)
+    if content.get("dimension") == 3:
+        raise InputError(f"{path}: dimension: a 3D scenario runs only in `polytope-cbf sim`")
+    return planar_scenario(path, content, overrides or {})
+
+
+def _agent(folder: Path, keys: PlanarKeys, own: dict[str, Any], overrides: dict[str, Any], prefix: str) -> Agent:
+    names = ("robot", "start", "goal", "path", "controller")
+    for key in own.keys() - set(names):
+        raise SettingsError(f"{prefix}{key}: unknown key; a robot has {', '.join(names)}")
+    start, goal, route, control = (own.get(name, getattr(keys, name)) for name in names[1:])
+    start = numbers(prefix + "start", start, 3)
+    if route is not None:
+        with naming(prefix + "path"):
+            in_file = isinstance(route, str) and not route.lstrip().startswith("[")
+            route = parse_points(read_table(folder / route, ("x", "y")) if in_file else route)
+        goal = route[-1].tolist() if goal is None else goal
+    goal = numbers(prefix + "goal", goal, 2 if isinstance(goal, list) and len(goal) == 2 else 3)
+    route = np.vstack([[start[:2]] if route is None else route, goal[:2]])
+    if np.hypot(*np.diff(route, axis=0).T).sum() > MAX_PATH:
+        raise SettingsError(f"{prefix}goal: the way there is longer than the limit of {MAX_PATH:g} m")
+    controller = build(ControllerSettings, {"type": control} if isinstance(control, str) else control or {}, prefix + "controller.")
+    if controller.type == "clf" and len(goal) != 3:
+        raise SettingsError(f"{prefix}goal: the clf controller needs x, y and yaw, not {list(goal)}")
+    params = mapping("robot", keys.robot) | mapping(prefix + "robot", own.get("robot")) | overrides
+    if params.get("clf_row") and len(goal) == 3:
+        params.setdefault("clf_goal", list(goal))
+    if controller.type == "planner":  # a plan passes obstacles closely on purpose
+        params.setdefault("steering", False)
+    return Agent(params, build(Settings, params, prefix + "robot."), start, goal, route, controller)
+
+
+def _obstacles(folder: Path, keys: ObstacleKeys) -> tuple[list[Array], Array]:
+    polygons = []
+    for index, outline in enumerate(listed("obstacles.polygons", keys.polygons)):
+        with naming(f"obstacles.polygons[{index}]"):
+            points = parse_points(outline)
+            check_vertex_count(len(points), 0)
+            if len(points) > 300 and not shapely.Polygon(points).is_valid:
+                raise InputError(shapely.is_valid_reason(shapely.Polygon(points)))
+            polygons.append(simple_outline(points))
+    rows = [numbers(f"obstacles.circles[{k}]", c, 3) for k, c in enumerate(listed("obstacles.circles", keys.circles))]
+    circles = np.array(rows).reshape(-1, 3)
+    if keys.csv is not None:
+        with naming("obstacles.csv"):
+            circles = np.vstack([circles, read_table(folder / keys.csv, ("x", "y", "radius"), 2)])
+    if (circles[:, 2] < 0).any():
+        raise SettingsError(f"obstacles: a circle has the radius {circles[:, 2].min():g}")
+    if keys.map is not None:
+        with naming("obstacles.map"):
+            grid = load_map(folder / keys.map)
+            blocks = cover(np.ascontiguousarray(grid.cells >= 65))
+            polygons += list(rectangle_corners(blocks, grid.resolution, Transform.planar(*grid.origin)))
+    with naming("obstacles"):
+        check_vertex_count(0, sum(map(len, polygons)))
+    return polygons, circles

@@ -1,0 +1,99 @@
+"""A planar scenario in motion: its plants, their controllers, and the judge's verdict."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from polytope_cbf._jit import Array, Vector3
+from polytope_cbf.dynamics._models import MODELS
+from polytope_cbf.dynamics._motion import ACCEL, DECEL, HIGHEST
+from polytope_cbf.geometry._footprint import drawn_outline, place
+from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.nominal._clf import ClfController
+from polytope_cbf.nominal._follower import PathFollower
+from polytope_cbf.nominal._navigator import Navigator
+from polytope_cbf.sim._judge import Judge, mutual_clearances
+from polytope_cbf.sim._plant import Plant
+from polytope_cbf.sim._recording import Barrier, Log, Recording, finite_or_none
+from polytope_cbf.sim._scenario import Agent, Scenario
+
+Controller = Callable[[Vector3, bool], Vector3]
+
+
+def make_controller(
+    scenario: Scenario, agent: Agent, obstacles: Callable[[], Obstacles], background: bool = False
+) -> Controller:
+    settings, robot = agent.controller, agent.robot
+    if settings.type == "clf":
+        return ClfController(robot, (agent.goal[0], agent.goal[1], agent.goal[2]))
+    if settings.type == "planner":
+        limits = scenario.keys.goal_tolerance, settings.planning_time
+        return Navigator(robot, obstacles, agent.goal, *limits, background)
+    speed = settings.speed or float(robot.limits[HIGHEST, 0])
+    return PathFollower(robot, agent.path, speed, settings.lookahead)
+
+
+def make_plant(agent: Agent, ideal: bool = False, transport: float = 0.0) -> Plant:
+    """A base as slow as the robot's settings allow, or the paper's, which obeys at once.
+
+    `transport` is the part of the latency, in seconds, that is spent outside the base.
+    """
+    robot = agent.robot
+    if ideal or robot.mode == "paper":
+        return Plant(agent.start)
+    rates = robot.limits[[ACCEL, DECEL]]
+    angle = MODELS[robot.model].drive_angle
+    if angle:
+        rates[:, :2] = np.outer(rates[:, 0], np.abs([math.cos(angle), math.sin(angle)]))
+    return Plant(agent.start, max(robot.latency - transport, 0.0), *rates.tolist())
+
+
+class Referee:
+    """Judges the robots' tracks against the obstacles and against each other."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._shapes = [(a.robot.shape.outline, a.robot.shape.radius) for a in scenario.agents]
+        self._judges = [Judge(*shape, scenario.polygons, scenario.circles) for shape in self._shapes]
+
+    def clearances(self, poses: Any) -> Array:
+        """The least gap at each instant, for poses by instant and robot."""
+        tracks = np.asarray(poses, dtype=float).swapaxes(0, 1)
+        gaps = [judge.clearances(track) for judge, track in zip(self._judges, tracks, strict=True)]
+        return np.asarray(np.min([*gaps, mutual_clearances(self._shapes, tracks)], axis=0))
+
+    def arrived(self, poses: Sequence[Vector3]) -> bool:
+        tolerance, agents = self._scenario.keys.goal_tolerance, self._scenario.agents
+        return all(math.dist(p[:2], a.goal[:2]) <= tolerance for p, a in zip(poses, agents, strict=True))
+
+    def recording(self, log: Log, least: float, notes: list[str]) -> Recording:
+        """`least` is the least gap between the steps as well as at them."""
+        scenario, poses = self._scenario, np.array(log.poses)
+        agents, clearances = scenario.agents, self.clearances(log.poses)
+        least = min(least, clearances.min())
+        summary = {
+            "reached": bool(least > 0.0 and self.arrived(log.poses[-1])),
+            "contact": bool(least <= 0.0),
+            "min_clearance": finite_or_none(max(least, 0.0)),
+            "time": round(log.times[-1], 6),
+            "final_pose": poses[-1, 0].tolist(),
+        }
+        if len(agents) > 1:
+            summary["final_poses"] = poses[-1].tolist()
+        outlines, robot = [agent.robot.shape.drawn() for agent in agents], agents[0].robot
+        return Recording(
+            scenario.name,
+            scenario.keys.description,
+            summary,
+            log,
+            clearances,
+            robot.margin,
+            scenario.polygons + [drawn_outline(c[None, :2], max(c[2], 0.005)) for c in scenario.circles],
+            lambda step: [[place(*pair)] for pair in zip(outlines, poses[step], strict=True)],
+            poses[:, :, :2],
+            [agent.goal[:2] for agent in agents],
+            barrier=Barrier(robot.shape, scenario.obstacles(), robot.alpha) if len(agents) == 1 else None,
+            notes=notes,
+        )
