@@ -68,10 +68,10 @@ def random_world(rng: np.random.Generator, body: Any, room: float) -> tuple[list
     return [p for p in polygons if body.distance(shapely.Polygon(p)) > room], circles[clear]
 
 
-def random_plant(rng: np.random.Generator, robot: dict[str, Any]) -> Plant:
-    """Mostly as slow as the settings allow; sometimes quicker, or with less delay."""
+def random_plant(rng: np.random.Generator, robot: dict[str, Any], early: bool) -> Plant:
+    """Mostly as slow as the settings allow, sometimes quicker. An `early` one has less delay."""
     quicker = rng.choice([1.0, 1.0, 1.0, rng.uniform(1.0, 3.0), math.inf])
-    delay = robot["latency"] * rng.choice([1.0, 1.0, 1.0, rng.uniform()])
+    delay = robot["latency"] * (1.0 - early * rng.uniform())
     # The sofa's drive axis is the diagonal of its body's two.
     scale = quicker * np.array([0.5**0.5] * 2 + [1.0] if robot["model"] == "sofa" else [1.0] * 3)
     return Plant((0, 0, 0), delay, list(scale * robot["max_accel"]), list(scale * robot["max_decel"]))
@@ -91,7 +91,7 @@ def attack(style: int, pose: Vector3, target: Any, robot: dict[str, Any], random
     return top[0] * math.cos(bearing), top[0] * math.sin(bearing), turn
 
 
-def episode(seed: int, extra: dict[str, Any] | None = None) -> tuple[float, float, float, int]:
+def episode(seed: int, extra: dict[str, Any] | None = None, early: bool = False) -> tuple[float, float, float, int]:
     """The least clearance, the margin, the distance driven, and the number of fault steps."""
     rng = np.random.default_rng(seed)
     robot = random_robot(rng)
@@ -100,7 +100,7 @@ def episode(seed: int, extra: dict[str, Any] | None = None) -> tuple[float, floa
     polygons, circles = random_world(rng, body, radius + robot["margin"] + 0.005)
     rims = [shapely.get_coordinates(shapely.segmentize(shapely.Polygon(p), 0.1)) for p in polygons]
     targets = np.vstack([*rims, circles[:, :2], [[50.0, 0.0]]])
-    plant, obstacles = random_plant(rng, robot), Obstacles(polygons, circles)
+    plant, obstacles = random_plant(rng, robot, early), Obstacles(polygons, circles)
     safety = SafetyFilter.from_params(robot | {"steering": bool(rng.integers(4))} | (extra or {}))
     track, faults, change = [plant.pose], 0, 0.0
     measured = rng.uniform() < 0.8
@@ -121,20 +121,26 @@ def episode(seed: int, extra: dict[str, Any] | None = None) -> tuple[float, floa
 
 
 def main() -> int:
-    args = parser(__doc__, 10_000).parse_args()
-    print(f"{args.count} episodes\nmode     contacts  margin broken by 1 mm  worst intrusion  mean drive  faults")
-    for mode in ("paper", "guarded"):
+    args, holds = parser(__doc__, 10_000).parse_args(), True
+    print("controller                episodes  contacts  margin broken by 1 mm  worst intrusion  mean drive")
+    for name, mode, early, count in (
+        ("paper", "paper", False, args.count),
+        ("guarded", "guarded", False, args.count),
+        ("guarded, delay overstated", "guarded", True, args.count // 4),
+    ):
         extra = {"mode": mode, "formulation": args.formulation}
-        runs = np.array(in_parallel(episode, [(args.seed + k, extra) for k in range(args.count)]))
-        intrusion = runs[:, 1] - runs[:, 0]
+        runs = np.array(in_parallel(episode, [(args.seed + k, extra, early) for k in range(count)]))
+        intrusion, contacts = runs[:, 1] - runs[:, 0], (runs[:, 0] <= 0).sum()
         broken = np.flatnonzero(intrusion > 1e-3) + args.seed
         print(
-            f"{mode:8} {(runs[:, 0] <= 0).sum():8}  {len(broken):21}  {1e3 * intrusion.max():12.2f} mm"
-            f"  {runs[:, 2].mean():8.2f} m  {int(runs[:, 3].sum()):6}"
+            f"{name:25} {count:8}  {contacts:8}  {len(broken):21}"
+            f"  {1e3 * max(intrusion.max(), 0.0):12.2f} mm  {runs[:, 2].mean():8.2f} m"
         )
-    if len(broken):
-        print("seeds:", *broken[:30])
-    return verdict(not len(broken))
+        if name == "guarded" and (len(broken) or runs[:, 3].any()):
+            print("broken:", *broken[:30], "faults:", *np.flatnonzero(runs[:, 3])[:30] + args.seed)
+            holds = False
+        holds = holds and (mode == "paper" or not contacts)
+    return verdict(holds)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,13 @@ from polytope_cbf.geometry._polytope import Polytope
 
 Halfspaces = tuple[Array, Array]  # A with unit rows, and b
 _TOLERANCE = 2e-7  # m, on feasibility and on the gap between the primal and the dual distance
+# The primal cost is singular, so DAQP takes proximal steps. Nearly parallel faces that almost touch
+# need tolerances at the edge of rounding; looser ones follow in case those fail.
+_DAQP_ATTEMPTS = (
+    {"eps_prox": 1e-9, "eta_prox": 1e-14, "dual_tol": 1e-18, "progress_tol": 1e-30, "zero_tol": 1e-15, "iter_limit": 200},
+    {"eps_prox": 1e-7, "eta_prox": 1e-12, "dual_tol": 1e-16},
+    {"eps_prox": 1e-4, "eta_prox": 1e-10},
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +62,9 @@ def primal_distance(first: Halfspaces, second: Halfspaces, origin: Array) -> Sep
     cost = 2.0 * (np.eye(2 * size) - np.eye(2 * size, k=size) - np.eye(2 * size, k=-size))
     problem = Problem(cost, np.zeros(2 * size), rows, np.full(len(upper), -UNBOUNDED), upper)
     failure = SolverError()
-    # The cost is singular, so DAQP takes proximal steps. Nearly parallel faces need long ones.
-    for weight in (1e-4, 1e-7, 1e-2):
+    for options in _DAQP_ATTEMPTS:
         try:
-            z, weights = solve_daqp(problem, eps_prox=weight, eta_prox=1e-10)
+            z, weights = solve_daqp(problem, **options)
             weights = np.maximum(weights[2 * size :], 0.0)
             length = float(np.linalg.norm(z[:size] - z[size:]))
             points = z[:size] + origin, z[size:] + origin

@@ -24,6 +24,7 @@ from polytope_cbf.geometry._convex import (
     SPEED_X,
     SPEED_Y,
     TOUCHING,
+    Shape,
     best_face,
     body_distance,
     bounding_box,
@@ -129,41 +130,60 @@ def _room(law: Law, owner: _Owner, plane: Vector3, x: float, y: float) -> float:
     return limit - plane[1] * law.wanted[0] - plane[2] * law.wanted[1] - turn * law.wanted[2]
 
 
+@helper
+def _roomiest_face(law: Law, owner: _Owner, shape: Shape, vertex: Vector3, room: float) -> tuple[Vector3, float]:
+    """The face plane that keeps a vertex off and hinders the wanted twist least, if it beats `room`."""
+    (edges, faces), (x, y, sign) = shape, vertex
+    best = (math.nan, 0.0, 0.0)
+    for i in range(faces[0], faces[1] if faces[1] - faces[0] > 1 else faces[0]):
+        gap = face_gap(edges, i, x, y)
+        if gap > 0.0 and gap - owner.radii >= owner.floor - _TIE:
+            plane = (gap - owner.radii, sign * edges[i, 3], -sign * edges[i, 2])
+            if _room(law, owner, plane, x, y) > room + _TIE:
+                best, room = plane, _room(law, owner, plane, x, y)
+    return best, room
+
+
 @inlined
-def _vertex_row(
-    law: Law,
-    owner: _Owner,
-    edges: Array,
-    faces: tuple[int, int],
-    vertex: Vector3,
-    rows: Array,
-    count: int,
-) -> int:
-    """The row of one shape's vertex (x, y, sign) against another; sign is -1 for the robot's."""
+def _vertex_row(law: Law, owner: _Owner, shape: Shape, vertex: Vector3, own: Shape, rows: Array, count: int) -> int:
+    """The row of a vertex (x, y, sign) of `own` against `shape`; sign is -1 for the robot's."""
     x, y, sign = vertex
-    distance, nx, ny = point_distance(edges, faces, x, y)
-    plane = (distance - owner.radii, sign * nx, sign * ny)
+    distance, nx, ny = point_distance(shape[0], shape[1], x, y)
+    plane, point = (distance - owner.radii, sign * nx, sign * ny), (x, y)
     closest = plane[0] <= owner.nearest + _TIE
     if not law.guarded:
-        return _write(law, owner, plane, (x, y), True, rows, count) if closest else count
-    # Any separating plane is a proof. A face's plane lets a corner go by at full speed.
+        return _write(law, owner, plane, point, True, rows, count) if closest else count
+    corner = (x - distance * nx, y - distance * ny, -sign)
+    at_corner = own[1][1] - own[1][0] > 1 and _is_vertex(shape, corner[0], corner[1])
+    if at_corner and point_distance(own[0], own[1], corner[0], corner[1])[0] < distance - _TIE:
+        return count  # that corner's own row is tighter
+    # Any separating plane is a proof. A face's plane lets two corners pass at full speed.
     room = _room(law, owner, plane, x, y)
-    if room < 0.0 and faces[1] - faces[0] > 1:
-        for i in range(faces[0], faces[1]):
-            gap = face_gap(edges, i, x, y)
-            if gap > 0.0 and gap - owner.radii >= owner.floor - _TIE:
-                face = (gap - owner.radii, sign * edges[i, 3], -sign * edges[i, 2])
-                if _room(law, owner, face, x, y) > room + _TIE:
-                    plane, room, closest = face, _room(law, owner, face, x, y), False
-    return _write(law, owner, plane, (x, y), closest and distance > TOUCHING, rows, count)
+    if room < 0.0:
+        face, room = _roomiest_face(law, owner, shape, vertex, room)
+        if not math.isnan(face[0]):
+            plane, closest = face, False
+        face, room = _roomiest_face(law, owner, own, corner, room)
+        if at_corner and not math.isnan(face[0]):
+            plane, point, closest = face, (corner[0], corner[1]), False
+    return _write(law, owner, plane, point, closest and distance > TOUCHING, rows, count)
+
+
+@helper
+def _is_vertex(shape: Shape, x: float, y: float) -> bool:
+    edges, rows = shape
+    for i in range(rows[0], rows[1]):  # noqa: SIM110  Numba has no any() over a generator
+        if abs(edges[i, 0] - x) + abs(edges[i, 1] - y) < _TIE:
+            return True
+    return False
 
 
 @helper
 def _overlap_rows(
     law: Law,
     owner: _Owner,
-    mine: tuple[Array, tuple[int, int]],
-    theirs: tuple[Array, tuple[int, int]],
+    mine: Shape,
+    theirs: Shape,
     rows: Array,
     count: int,
 ) -> int:
@@ -223,7 +243,7 @@ def barrier_rows(
                 radii = discs[k, 2] + parts[part, RADIUS]
                 floor = discs[k, DISC_FLOOR]
                 owner = _Owner(discs[k, DISC_ITEM], part, floor, radii, 0.0, 0.0, 1.0, math.inf)
-                count = _vertex_row(law, owner, body, span(parts, part), (x, y, 1.0), rows, count)
+                count = _vertex_row(law, owner, (body, span(parts, part)), (x, y, 1.0), (body, (0, 0)), rows, count)
 
     for k in range(len(shapes)):
         first, end = span(shapes, k)
@@ -249,11 +269,11 @@ def barrier_rows(
                 for j in range(theirs[1]):
                     if -nx * scratch[j, 0] - ny * scratch[j, 1] - side <= limit:
                         vertex = (scratch[j, 0], scratch[j, 1], 1.0)
-                        count = _vertex_row(law, owner, body, mine, vertex, rows, count)
+                        count = _vertex_row(law, owner, (body, mine), vertex, (scratch, theirs), rows, count)
             if theirs[1] > 1:
                 side = support(scratch, theirs, nx, ny)
                 for i in range(mine[0], mine[1]):
                     if nx * body[i, 0] + ny * body[i, 1] - side <= limit:
                         vertex = (body[i, 0], body[i, 1], -1.0)
-                        count = _vertex_row(law, owner, scratch, theirs, vertex, rows, count)
+                        count = _vertex_row(law, owner, (scratch, theirs), vertex, (body, mine), rows, count)
     return count

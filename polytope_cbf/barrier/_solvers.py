@@ -49,7 +49,7 @@ class Problem:
         return x
 
 
-def run_daqp(*arrays: Array, **options: float) -> tuple[Array, Array]:
+def run_daqp(*arrays: Array, **options: Any) -> tuple[Array, Array]:
     """DAQP's unchecked answer and its multipliers, for H, f, A, upper and lower."""
     try:
         x, _, flag, info = daqp.solve(*arrays, primal_tol=1e-10, **options)
@@ -62,7 +62,7 @@ def run_daqp(*arrays: Array, **options: float) -> tuple[Array, Array]:
     return x, info.get("lam")
 
 
-def solve_daqp(problem: Problem, **options: float) -> tuple[Array, Array]:
+def solve_daqp(problem: Problem, **options: Any) -> tuple[Array, Array]:
     sense = np.where(problem.lower == problem.upper, 5, 0).astype(np.intc)  # 5: an equality
     return run_daqp(problem.H, problem.f, problem.A, problem.upper, problem.lower, sense, **options)
 

@@ -22,6 +22,8 @@ OWNER = 11  # index of the obstacle that it is a part of
 FLOOR = 12  # the least distance that the robot may keep from it, set at each step
 SHAPE_COLUMNS = 13
 
+Shape = tuple[Array, tuple[int, int]]  # edges, and one shape's rows in them
+
 TOUCHING = 1e-9  # m; nearer cores have no closest-point direction
 MAX_COORDINATE = 1e8  # m; leaves room for UTM, and keeps squares and rounding small
 

@@ -19,7 +19,7 @@ from polytope_cbf.safety._filter import SafetyFilter
 from polytope_cbf.safety._peers import Peer, peer_obstacles
 from polytope_cbf.safety._result import Result, Status
 from polytope_cbf.safety._settings import Settings
-from polytope_cbf.safety._steering import keep_right
+from polytope_cbf.safety._passing import keep_right
 from polytope_cbf.safety._system_filter import SystemFilter
 
 COORDINATIONS = ("decentralised", "centralised")

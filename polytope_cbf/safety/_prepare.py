@@ -32,7 +32,8 @@ from polytope_cbf.safety._state import (
     SLOWEST,
     TARGET,
 )
-from polytope_cbf.safety._steering import keep_right, steer
+from polytope_cbf.safety._passing import keep_right
+from polytope_cbf.safety._steering import steer
 from polytope_cbf.safety._sweep import path_clears
 from polytope_cbf.safety._tracking import observe, store, track_start
 
@@ -46,6 +47,11 @@ _ZERO = (0.0, 0.0, 0.0)
 @inlined
 def _size(values: Vector3) -> float:
     return abs(values[0]) + abs(values[1]) + abs(values[2])
+
+
+@inlined
+def _larger(a: Vector3, b: Vector3) -> Vector3:
+    return max(abs(a[0]), abs(b[0])), max(abs(a[1]), abs(b[1])), max(abs(a[2]), abs(b[2]))
 
 
 @inlined
@@ -204,25 +210,24 @@ def prepare(
     direction = math.copysign(1.0, last[0] if last[0] != 0.0 and tuning.guarded else nominal[0])
     store(vectors, LOW, low)
     store(vectors, HIGH, high)
-    frame, velocity, time = track_start(tracks, SLOWEST)
-    top = (
-        max(-low[0], high[0], abs(velocity[0])),
-        max(-low[1], high[1], abs(velocity[1])),
-        max(-low[2], high[2], abs(velocity[2])),
-    )
+    frame, _, time = track_start(tracks, SLOWEST)
+    top = _larger(low, high)
+    for k in range(len(tracks)):
+        top = _larger(top, track_start(tracks, k)[1])
     braking = tuning.braking * memory.response
     rest = time + tuning.dt + stop_time(top, limits) / memory.response
     speed = rim_speed(top, tuning.radius)
     horizon = tuning.horizon + 0.25 * rim_speed(last, 0.0) * stop_time(last, limits)
     reach = max(
-        speed * (0.5 * (rest - time) + tuning.dt) if tuning.guarded else 0.0,
+        speed * (rest - time + tuning.dt) if tuning.guarded else 0.0,
         binding_distance(tuning.gain, braking, tuning.guarded, 1.5 * speed),
         horizon + tuning.radius if tuning.steering else 0.0,
         _DUAL_REACH if tuning.keep_all and len(points) + len(discs) + len(shapes) < 100 else 0.0,
     )
-    for k in range(3):
+    ahead = 0.0
+    for k in range(len(tracks)):
         swing = tuning.radius * norm(tracks[k, 2] - 1.0, tracks[k, 3])
-        reach += (norm(tracks[k, 0], tracks[k, 1]) + swing) * (1.0 if k == SLOWEST else 0.5)
+        ahead = max(ahead, norm(tracks[k, 0], tracks[k, 1]) + swing)
     floor = tuning.margin + (CHORD_ERROR if tuning.guarded else 0.0)
     lasting = rest + 1.0 / tuning.gain + 1.0
     near, memory.clearance, memory.nearest = gather(
@@ -231,7 +236,7 @@ def prepare(
         (points, discs, edges, shapes),
         (near_discs, near_edges, near_shapes),
         (x, y, math.cos(yaw), math.sin(yaw)),
-        reach + floor + BUFFER,
+        ahead + reach + floor + BUFFER,
         lasting,
         (tuning.speed_change + 0.5 * tuning.obstacle_accel * rest) * rest,
         floor,

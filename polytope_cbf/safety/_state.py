@@ -34,7 +34,10 @@ TUNING = np.dtype([(name, "f8") for name in _NUMBERS] + [(name, "?") for name in
 VECTORS = 7
 
 # The bases that a command must be safe for. Their rows in `tracks`: frame, velocity and time.
-SLOWEST, DELAYED, QUICKEST = range(3)
+# They act after the full latency or none of it, and at the acceleration limits or at once.
+TRACK_DELAYS = (1.0, 1.0, 0.0)
+TRACK_IS_INSTANT = (False, True, True)
+SLOWEST = 0
 
 MEMORY = np.dtype(
     [

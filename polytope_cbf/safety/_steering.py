@@ -32,14 +32,12 @@ _HEADINGS = 512  # round the circle; a door with 2 cm to spare needs steps under
 _STEP = math.tau / _HEADINGS
 _FAN = 112  # headings tried on each side of the intended one
 _COS, _SIN, _RIGHT, _LEFT, _FRONT = range(5)
-_TURN_GAIN = 2.5  # 1/s: ω for each radian of heading, and so the heading that a nominal's ω means
+TURN_GAIN = 2.5  # 1/s: ω for each radian of heading, and so the heading that a nominal's ω means
 _MAX_INTENT = 1.2  # rad
 _MIN_GAIN = 0.08  # m of progress that a detour must win
 _SWITCH_COST = 0.12  # m, for changing sides
 _OFFSET_COST = 0.1  # m/rad
 _COMFORT = 0.1  # m of extra room to take where there is any
-_PASSING_TIME = 4.0  # s ahead at which a robot starts to veer round a peer
-_MAX_VEER = 1.5  # rad
 _SPACING = 0.02  # m between the points that stand for a surface
 
 
@@ -53,6 +51,12 @@ def heading_table(footprint: Footprint, drive_angle: float, holonomic: bool) -> 
     across, along = corners @ np.array([-ahead[1], ahead[0]]), corners @ ahead
     extents = [across.min(0) - footprint.radius, across.max(0) + footprint.radius]
     return np.array([cos, sin, *extents, along.max(0) + footprint.radius], dtype=np.float32)
+
+
+@inlined
+def intended_turn(nominal: Vector3, holonomic: bool) -> float:
+    """How far, in radians, the nominal command means to turn the direction of travel."""
+    return 0.0 if holonomic else min(max(nominal[2] / TURN_GAIN, -_MAX_INTENT), _MAX_INTENT)
 
 
 @helper
@@ -186,7 +190,7 @@ def steer(
     horizon, pad, gain = look
     speed = norm(nominal[0], nominal[1])
     facing = math.atan2(nominal[1], nominal[0])
-    intent = 0.0 if holonomic else min(max(nominal[2] / _TURN_GAIN, -_MAX_INTENT), _MAX_INTENT)
+    intent = intended_turn(nominal, holonomic)
     bins = round(intent / _STEP)
     first = (round(facing / _STEP) + bins - _FAN) % _HEADINGS
     low, high, straight = 0, 2 * _FAN, _FAN - bins
@@ -208,31 +212,4 @@ def steer(
     turn = (best - straight) * _STEP
     # Pressing on at what is straight ahead would make the QP turn the robot toward it.
     speed = min(speed * math.cos(turn) ** 2, 0.5 * gain * max(free[straight] - front, 0.0))
-    return (math.copysign(speed, nominal[0]), 0.0, _TURN_GAIN * turn), side
-
-
-@kernel
-def keep_right(shapes: Array, frame: Frame, nominal: Vector3, radius: float, holonomic: bool) -> Vector3:
-    """The passing-side rule: veer to the right of the peer robots that are in the way.
-
-    When every robot does so, a crowd turns into a roundabout in place of a standoff.
-    """
-    speed = norm(nominal[0], nominal[1])
-    facing = math.atan2(nominal[1], nominal[0])
-    intent = 0.0 if holonomic else min(max(nominal[2] / _TURN_GAIN, -_MAX_INTENT), _MAX_INTENT)
-    veer = 0.0
-    for k in range(len(shapes) if speed > 1e-3 else 0):
-        x, y = into_frame(shapes[k, CENTRE_X], shapes[k, CENTRE_Y], frame)
-        distance, room = norm(x, y), radius + shapes[k, BOUND]
-        nearness = min(1.0 - (distance - room) / (_PASSING_TIME * speed), 1.0)
-        if shapes[k, SHARE] < 1.0 and nearness > 0.0:
-            cos, sin = math.cos(facing + intent), math.sin(facing + intent)
-            bearing = math.atan2(y * cos - x * sin, x * cos + y * sin)
-            half_width = math.asin(min(room / distance, 1.0))
-            if -0.7 * half_width < bearing < half_width:
-                veer = max(veer, nearness * min(half_width - bearing, _MAX_VEER))
-    if veer == 0.0:
-        return nominal
-    if holonomic:
-        return speed * math.cos(facing - veer), speed * math.sin(facing - veer), nominal[2]
-    return nominal[0], 0.0, _TURN_GAIN * (intent - veer)
+    return (math.copysign(speed, nominal[0]), 0.0, TURN_GAIN * turn), side

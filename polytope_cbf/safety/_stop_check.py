@@ -11,7 +11,7 @@ from polytope_cbf.dynamics._motion import INSTANT, between, braked, clipped, rim
 from polytope_cbf.geometry._convex import MOVING, RADIUS
 from polytope_cbf.geometry._nearby import Near
 from polytope_cbf.safety._prepare import feasible, satisfies
-from polytope_cbf.safety._state import CHORD_ERROR, HIGH, LOW, NOMINAL, QUICKEST, SLOWEST, TARGET
+from polytope_cbf.safety._state import CHORD_ERROR, HIGH, LOW, NOMINAL, TARGET, TRACK_IS_INSTANT
 from polytope_cbf.safety._sweep import path_clears
 from polytope_cbf.safety._tracking import difference, track_start
 
@@ -51,10 +51,10 @@ def _stops_safely(
     radius = tuning.radius + tuning.margin + widest
     sampling = (radius, CHORD_ERROR, _MOVER_SAMPLING if movers else math.inf)
     change = (tuning.speed_change, tuning.obstacle_accel)
-    for k in range(3 if tuning.latency > 0.0 else QUICKEST):
+    for k in range(len(tracks)):
         start = track_start(tracks, k)
-        if k == SLOWEST or movers:
-            quickness = response if k == SLOWEST else INSTANT
+        if movers or not TRACK_IS_INSTANT[k]:
+            quickness = INSTANT if TRACK_IS_INSTANT[k] else response
             count = stop_path(start, command, limits, quickness, tuning.dt, sampling, path)
         else:  # a base that obeys at once stays on the command's arc
             duration = held_time(command, limits, tuning.dt)
@@ -155,8 +155,10 @@ def conclude(
             return 0.0, 0.0, 0.0, WRONG_ANSWER, memory.clearance, memory.nearest
         if source == RELAXED:
             command = _reachable(last, command, low, high)
-        command = clipped(command, low, high)
-        if rim_speed(command, 1.0) < tolerance:
+        command, wanted = clipped(command, low, high), clipped(row(vectors, TARGET), low, high)
+        if rim_speed(difference(command, wanted), 1.0) < tolerance and satisfies(rows[: memory.rows], wanted, 0.0):
+            command = wanted
+        elif rim_speed(command, 1.0) < tolerance:
             command = _ZERO
         elif abs(command[2]) < 1e-9:
             command = (command[0], command[1], 0.0)

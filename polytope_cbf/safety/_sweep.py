@@ -19,6 +19,7 @@ from polytope_cbf.geometry._convex import (
     SPEED_X,
     SPEED_Y,
     TOUCHING,
+    Shape,
     body_distance,
     body_point_distance,
     bounding_box,
@@ -37,7 +38,6 @@ from polytope_cbf.geometry._nearby import DISC_FLOOR, Near
 
 _ROUNDING = 1e-9  # m
 
-Shape = tuple[Array, tuple[int, int]]  # edges, and the shape's rows in them
 Motion = tuple[float, float, float, float]  # an obstacle's vx and vy; it strays by at + bt²
 _STILL = (0.0, 0.0, 0.0, 0.0)
 

@@ -7,7 +7,7 @@ from polytope_cbf._jit import Array, Vector3, helper, inlined
 from polytope_cbf.dynamics._forecast import SENT, replay
 from polytope_cbf.dynamics._motion import ACCEL, DECEL, INSTANT, Frame, rim_speed, row
 from polytope_cbf.geometry._convex import norm
-from polytope_cbf.safety._state import DELAYED, EXPECTED, MEASURED, POSE, QUICKEST, SLOWEST
+from polytope_cbf.safety._state import EXPECTED, MEASURED, POSE, TRACK_DELAYS, TRACK_IS_INSTANT
 
 _NOISE = 0.01  # m/s; a measured velocity this near the expected one tells nothing new
 _LEAST_RESPONSE = 0.2
@@ -115,8 +115,7 @@ def observe(
     now = memory.now
     if not tuning.guarded:
         time = now
-    slowest = replay(history, limits, memory.response, measured, time - delay, now)
-    _store_track(tracks, SLOWEST, slowest, delay)
-    _store_track(tracks, DELAYED, replay(history, limits, INSTANT, expected, time - delay, now), delay)
-    _store_track(tracks, QUICKEST, replay(history, limits, INSTANT, expected, time, now), 0.0)
+    for k in range(len(tracks)):
+        lag, response = delay * TRACK_DELAYS[k], INSTANT if TRACK_IS_INSTANT[k] else memory.response
+        _store_track(tracks, k, replay(history, limits, response, measured, time - lag, now), lag)
     return steady

@@ -18,6 +18,7 @@ from polytope_cbf.safety._state import (
     MEMORY,
     NOMINAL,
     SLOWEST,
+    TRACK_DELAYS,
     VECTORS,
     tuning_record,
 )
@@ -42,7 +43,7 @@ class Workspace:
             self.memory, self.vectors = previous.memory, previous.vectors
             kept = np.arange(-len(self.history), 0).clip(-len(previous.history))
             self.history = previous.history[kept]
-        self._tracks = np.zeros((3, 8))
+        self._tracks = np.zeros((len(TRACK_DELAYS) if self.tuning["latency"][0] else 2, 8))
         self.capacity = self.row_capacity = 0
         self.grow(64, 64)
 

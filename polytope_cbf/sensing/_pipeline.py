@@ -28,7 +28,9 @@ _ZERO = (0.0, 0.0, 0.0)
 class Pipeline:
     """Give it each message with the time at which it came, and call `step` once in each period."""
 
-    def __init__(self, params: Mapping[str, Any], name: str = "") -> None:
+    def __init__(self, params: Mapping[str, Any], name: str = "", map_range: float = 0.0) -> None:
+        """`name` is the robot's in a fleet. Maps are read at least `map_range` metres out."""
+        self._map_range = map_range
         self._params, self.config = dict(params), Config.from_params(params)
         self.filter, self.frames = SafetyFilter(self.config.filter), FrameTree()
         self.feeds = {source: self._feed(source, name) for source in self.config.sources}
@@ -52,7 +54,7 @@ class Pipeline:
             return self.frames.lookup(node.odom_frame_id, frame, stamp, node.transform_tolerance, exact)
 
         settings = self.config.sources[source]
-        context = Context(locate, self.config.node.base_frame_id, robot_name, lambda: self.config.timeout(source))
+        context = Context(locate, self.config.node.base_frame_id, robot_name, lambda: self.config.timeout(source), self._map_range)
         return Feed(source, SOURCES[settings.type](settings, self.config.filter, context))
 
     def warm_up(self) -> None:
@@ -163,7 +165,7 @@ class Pipeline:
     def step(self, now: float) -> Result:
         self._watch_clock(now)
         fresh = self.nominal_is_fresh(now)
-        fault = self._sense(now)
+        fault = self.sense(now)
         if not self.enabled:
             self.filter.reset()
             sane = fresh and all(map(math.isfinite, self.nominal))
@@ -182,7 +184,7 @@ class Pipeline:
             result.reason = f"nominal command: nothing new on {self.config.node.cmd_vel_in_topic}"
         return result
 
-    def _sense(self, now: float) -> Fault | None:
+    def sense(self, now: float) -> Fault | None:
         """Bring `obstacles` up to date, or say why they cannot be."""
         node, fault = self.config.node, self._odom_fault or self._footprint_fault
         if fault is None and now - self.odom_time > node.odom_timeout:

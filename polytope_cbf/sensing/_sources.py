@@ -36,6 +36,7 @@ class Context:
     base_frame: str
     name: str  # this robot's, in a fleet
     timeout: Callable[[], float]
+    map_range: float  # m
 
 
 class Source:
@@ -131,7 +132,7 @@ class Grid(Source):
 
     def start(self) -> None:
         settings = self.settings
-        self._grid = GridSource(settings.occupied_threshold, settings.unknown_is_obstacle, self.keep_range)
+        self._grid = GridSource(settings.occupied_threshold, settings.unknown_is_obstacle, max(self.keep_range, self.context.map_range))
         self._frame, self._origin = "", Transform()
         self._fixed: Transform | None = None
 

@@ -36,6 +36,7 @@ class CommonKeys:
     robot: Any = setting(None, "any", "The filter's settings.")
     obstacles: Any = setting(None, "any", "What is in the way.")
     start: Any = setting(None, "any", "x, y and yaw.", "m, m, rad")
+    path: Any = setting(None, "any", "Points for the follower, or a CSV file of x and y.", "m")
     goal: Any = setting(None, "any", "x and y, and yaw if it matters. Unset: the path's end.", "m, m, rad")
     goal_tolerance: float = setting(0.2, "number", "How near counts as reached.", "m", low=0.01, high=1000)
     time_limit: float = setting(60.0, "number", "When to give up.", "s", low=0.01, high=3600)
@@ -43,7 +44,6 @@ class CommonKeys:
 
 @dataclass(frozen=True)
 class PlanarKeys(CommonKeys):
-    path: Any = setting(None, "any", "Points for the follower, or a CSV file of x and y.", "m")
     controller: Any = setting(None, "any", "What makes the nominal command.")
     laser: Any = setting(None, "any", "If present, the filter sees only this laser.")
     robots: Any = setting(None, "any", "A fleet: a list of `robot`, `start`, `goal`, `path` and `controller`.")
@@ -172,7 +172,7 @@ def _agent(folder: Path, keys: PlanarKeys, own: dict[str, Any], overrides: dict[
             route = parse_points(read_table(folder / route, ("x", "y")) if in_file else route)
         goal = route[-1].tolist() if goal is None else goal
     goal = numbers(prefix + "goal", goal, 2 if isinstance(goal, list) and len(goal) == 2 else 3)
-    route = np.vstack([[start[:2]] if route is None else route, goal[:2]])
+    route = np.vstack([np.empty((0, 2)) if route is None else route, goal[:2]])
     if np.hypot(*np.diff(route, axis=0).T).sum() > MAX_PATH:
         raise SettingsError(f"{prefix}goal: the way there is longer than the limit of {MAX_PATH:g} m")
     controller = build(ControllerSettings, {"type": control} if isinstance(control, str) else control or {}, prefix + "controller.")

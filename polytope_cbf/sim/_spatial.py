@@ -33,7 +33,7 @@ class SpatialScenario:
     max_twist: Array
     settings: dict[str, Any]
     start: Array  # x, y, z, qx, qy, qz, qw
-    goal: Array
+    waypoints: list[Array]  # the last is the goal
 
 
 def _polytope(folder: Path, entry: Any) -> Polytope:
@@ -78,7 +78,8 @@ def spatial_scenario(path: Path, content: Mapping[str, Any], overrides: Mapping[
         max_twist = np.array(limits.convert("robot.max_twist", settings.pop("max_twist", None)))
         build(SystemSettings, settings, "robot.")
         obstacles = _polytopes(path.parent, "obstacles", keys.obstacles)
-        ends = _state("start", keys.start), _state("goal", keys.goal)
+        stops = [_state(f"path[{k}]", pose) for k, pose in enumerate(listed("path", keys.path))]
+        ends = _state("start", keys.start), [*stops, _state("goal", keys.goal)]
         return SpatialScenario(path.stem, keys, parts, obstacles, max_twist, settings, *ends)
 
 
@@ -102,12 +103,17 @@ def spatial_gap(parts: Sequence[Polytope], obstacles: Sequence[Polytope], state:
     return min((hull_distance(b, o.vertices) for b in bodies for o in obstacles), default=math.inf)
 
 
+def _errors(state: Array, goal: Array) -> Array:
+    """The shift and the rotation vector to the goal, in the body frame."""
+    back = Rotation.from_quat(state[3:]).inv()
+    return np.array([back.apply(goal[:3] - state[:3]), (back * Rotation.from_quat(goal[3:])).as_rotvec()])
+
+
 def _toward(state: Array, goal: Array, max_twist: Array) -> Array:
     """Straight for the goal, turning the short way."""
-    back = Rotation.from_quat(state[3:]).inv()
-    errors = back.apply(goal[:3] - state[:3]), (back * Rotation.from_quat(goal[3:])).as_rotvec()
-    tops = np.maximum(max_twist.reshape(2, 3), 1e-9)
-    return np.concatenate([2.0 * e / max(np.abs(2.0 * e / top).max(), 1.0) for e, top in zip(errors, tops, strict=True)])
+    wanted = 2.0 * _errors(state, goal)
+    excess = np.abs(wanted / np.maximum(max_twist.reshape(2, 3), 1e-9)).max(axis=1, keepdims=True)
+    return np.asarray(wanted / np.maximum(excess, 1.0)).ravel()
 
 
 def _faces(shape: Polytope) -> list[Array]:
@@ -125,15 +131,18 @@ def run_spatial(scenario: SpatialScenario, filtered: bool = True) -> Recording:
     settings = build(SystemSettings, scenario.settings)
     safety = SystemFilter(rigid_body(parts, scenario.max_twist), state, **scenario.settings)
     log, gaps = Log(), [spatial_gap(parts, obstacles, state)]
+    waypoints, goal = list(scenario.waypoints), scenario.waypoints[-1]
     while True:
+        if len(waypoints) > 1 and np.abs(_errors(state, waypoints[0])).max() < scenario.keys.goal_tolerance:
+            del waypoints[0]
         now, began = len(log.times) / settings.rate, time.perf_counter()
-        command = nominal = _toward(state, scenario.goal, scenario.max_twist)
+        command = nominal = _toward(state, waypoints[0], scenario.max_twist)
         status = "disabled"
         if filtered:
             result = safety.step(state, nominal, obstacles)
             command, status = result.command, result.status.value
         log.add(now, state, nominal, command, status, time.perf_counter() - began)
-        arrived = math.dist(state[:3], scenario.goal[:3]) <= scenario.keys.goal_tolerance
+        arrived = math.dist(state[:3], goal[:3]) <= scenario.keys.goal_tolerance
         if arrived or gaps[-1] <= 0.0 or now >= scenario.keys.time_limit:
             break
         states = fly(state, command, 1.0 / settings.rate)
@@ -157,6 +166,6 @@ def run_spatial(scenario: SpatialScenario, filtered: bool = True) -> Recording:
         [shape.vertices[face] @ _VIEW for shape in obstacles for face in _faces(shape)],
         lambda step: [[placed(part, log.poses[step])[face] @ _VIEW for part, face in faces]],
         np.array(log.poses)[:, None, :3] @ _VIEW,
-        [scenario.goal[:3] @ _VIEW],
+        [goal[:3] @ _VIEW],
         notes=["The pictures are oblique views of the 3D scene."] + ([] if filtered else ["The filter was off."]),
     )

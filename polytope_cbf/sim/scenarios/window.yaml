@@ -12,6 +12,7 @@ obstacles:  # a wall with a window 0.8 m wide and 0.6 m high
   - box: [[0, -1.8, -1.2], [0.1, -0.4, 1.2]]
   - box: [[0, -0.4, 0.3], [0.1, 0.4, 1.2]]
   - box: [[0, -0.4, -1.2], [0.1, 0.4, -0.3]]
-start: [-1.6, 0.15, 0.1, 0.5, 0.2, 1.4]  # x, y, z, roll, pitch, yaw
-goal: [2, 0, 0, 0, 0, 0]
+start: [-1.6, -0.6, 0.1, 0.5, 0.2, 1.4]  # x, y, z, roll, pitch, yaw
+path: [[-1.15, -0.55, 0, 0.4, 0, 0.5]]  # aim the nose at the window
+goal: [2, 0.3, 0, 0, 0, 0]
 time_limit: 40

@@ -1,0 +1,60 @@
+"""Eight robots of mixed shapes swap places across a circle; and how a step grows with the fleet."""
+
+import math
+import sys
+import time
+
+import numpy as np
+
+from benchmarks.common import in_parallel, parser, verdict
+from polytope_cbf import FleetFilter
+from polytope_cbf.sim._run import run
+from polytope_cbf.sim._scenario import planar_scenario, read_scenario
+
+
+def swap(seed: int, coordination: str, name: str = "swap") -> tuple[bool, bool, float, float]:
+    """Reached, contact, least clearance and time, with shuffled shapes and jittered starts."""
+    rng, (path, content) = np.random.default_rng(seed), read_scenario(name)
+    shapes = [member["robot"] for member in content["robots"]]
+    for member, pick in zip(content["robots"], rng.permutation(len(shapes)), strict=True):
+        member["robot"] = shapes[pick]
+        member["start"] = (member["start"] + rng.uniform(-1, 1, 3) * (0.2, 0.2, 0.3)).tolist()
+    summary = run(planar_scenario(path, content, {"coordination": coordination})).summary
+    return summary["reached"], summary["contact"], summary["min_clearance"], summary["time"]
+
+
+def step_time_per_robot(count: int) -> float:
+    """Seconds, for robots that drive at random on a grid with one to each 4 m²."""
+    rng, content = np.random.default_rng(0), read_scenario("swap")[1]
+    fleet = FleetFilter([content["robot"] | content["robots"][k % 8]["robot"] for k in range(count)])
+    side = math.ceil(math.sqrt(count))
+    poses = np.array([(2.0 * (k % side), 2.0 * (k // side), rng.uniform(-3, 3)) for k in range(count)])
+    times = []
+    for _ in range(100):
+        began = time.perf_counter()
+        results = fleet.step(poses, [(0.5, 0.0, 0.0)] * count)
+        times.append(time.perf_counter() - began)
+        vx, vy, wz = np.array([result.command for result in results]).T
+        cos, sin = np.cos(poses[:, 2]), np.sin(poses[:, 2])
+        poses += np.column_stack([cos * vx - sin * vy, sin * vx + cos * vy, wz]) / content["robot"]["rate"]
+    return float(np.median(times[5:])) / count
+
+
+def main() -> int:
+    args, holds = parser(__doc__, 200).parse_args(), True
+    for coordination in ("decentralised", "centralised"):
+        runs = np.array(in_parallel(swap, [(args.seed + k, coordination) for k in range(args.count)]))
+        arrived = runs[:, 0] > 0
+        print(
+            f"{coordination:13}: all arrive in {arrived.sum()} of {args.count} runs, in {runs[arrived, 3].mean():.1f} s;"
+            f" {int(runs[:, 1].sum())} contacts; least clearance {1e3 * runs[:, 2].min():.1f} mm",
+            flush=True,
+        )
+        holds = holds and arrived.mean() >= 0.95 and not runs[:, 1].any()
+    few, many = step_time_per_robot(10), step_time_per_robot(100)
+    print(f"step per robot: {1e6 * few:.0f} µs among 10, {1e6 * many:.0f} µs among 100 ({many / few:.2f}×)")
+    return verdict(holds and many <= 2.0 * few)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
