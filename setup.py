@@ -6,9 +6,7 @@ from setuptools import find_packages, setup
 
 NAME = "polytope_cbf"
 MESSAGES = ["geometry-msgs", "nav-msgs", "sensor-msgs", "visualization-msgs", "diagnostic-msgs"]
-HAS_WHEELS = (
-    'sys_platform == "linux" and platform_machine == "x86_64" and python_version < "3.15"'
-)
+HAS_WHEELS = 'sys_platform == "linux" and platform_machine == "x86_64" and python_version < "3.15"'
 
 
 def ros_wheels(prefix: str) -> list[str]:

@@ -37,7 +37,9 @@ def drive(
 
         laser = SimulatedLaser(LaserSettings(beams=720, noise=0.01), robot.shape, [], circles)
     angles = np.linspace(0.0, math.tau, 16, endpoint=False)
-    rims = circles[:, None, :2] + circles[:, None, 2:] * np.column_stack([np.cos(angles), np.sin(angles)])
+    rims = circles[:, None, :2] + circles[:, None, 2:] * np.column_stack(
+        [np.cos(angles), np.sin(angles)]
+    )
     arrived = False
     while plant.time < TIME_LIMIT and not arrived:
         pose = plant.pose
@@ -72,7 +74,9 @@ def main() -> int:
     options.add_argument("--footprint", help="another footprint, as [[x, y], ...]")
     args = options.parse_args()
     worlds, holds = load(args.data, args.count), True
-    extra = {"formulation": args.formulation} | ({"footprint": args.footprint} if args.footprint else {})
+    extra = {"formulation": args.formulation} | (
+        {"footprint": args.footprint} if args.footprint else {}
+    )
     print(f"{len(worlds)} worlds\nspeed  guard     arrived  contacts  mean time")
     for speed in [1.0] if args.laser else SETTINGS:
         times = {}
@@ -81,7 +85,9 @@ def main() -> int:
             arrived, contacts = runs[:, 0] > 0, int(runs[:, 1].sum())
             times[guard] = runs[arrived, 2].mean()
             ratio = times[guard] / times["none"]
-            print(f"{speed:5}  {guard:8}  {arrived.sum():7}  {contacts:8}  {times[guard]:5.2f} s ({ratio:.2f}×)")
+            print(
+                f"{speed:5}  {guard:8}  {arrived.sum():7}  {contacts:8}  {times[guard]:5.2f} s ({ratio:.2f}×)"
+            )
         enough = arrived.mean() >= 0.95 if args.laser else arrived.mean() >= 0.98 and ratio <= 1.3
         holds = holds and contacts == 0 and enough
     return verdict(holds)

@@ -23,12 +23,16 @@ def barn_robot(speed: float) -> dict[str, Any]:
     }
 
 
-def parser(description: str | None, count: int, needs_data: bool = False) -> argparse.ArgumentParser:
+def parser(
+    description: str | None, count: int, needs_data: bool = False
+) -> argparse.ArgumentParser:
     result = argparse.ArgumentParser(description=description)
     if needs_data:
         result.add_argument("data", type=Path, help="the data folder: see docs/performance.md")
     else:
-        result.add_argument("data", type=Path, nargs="?", help="unused: this one makes its own worlds")
+        result.add_argument(
+            "data", type=Path, nargs="?", help="unused: this one makes its own worlds"
+        )
     result.add_argument("--count", type=int, default=count, help="runs, at most (%(default)s)")
     result.add_argument("--seed", type=int, default=0, help="the first seed")
     result.add_argument("--formulation", choices=["reduced", "dual"], default="reduced")

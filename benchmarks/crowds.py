@@ -56,17 +56,27 @@ def speed_toward(plant: Plant, people: Array) -> list[float]:
     return speeds
 
 
-def crossing(walks: Array, seed: int, extra: dict[str, Any] | None) -> tuple[bool, bool, bool, float]:
+def crossing(
+    walks: Array, seed: int, extra: dict[str, Any] | None
+) -> tuple[bool, bool, bool, float]:
     """Finished, touched, touched at fault, and the time. With no `extra` there is no filter."""
     rng = np.random.default_rng(seed)
     low, high = np.percentile(walks[:, 2:4], [5, 95], axis=0)
-    middle, angle = rng.uniform(0.75 * low + 0.25 * high, 0.25 * low + 0.75 * high), rng.uniform(0, math.tau)
+    middle, angle = (
+        rng.uniform(0.75 * low + 0.25 * high, 0.25 * low + 0.75 * high),
+        rng.uniform(0, math.tau),
+    )
     half = 5.0 * np.array([math.cos(angle), math.sin(angle)])
     begin = rng.choice(walks[:, 0]) - 3.0  # a time when someone is about
     walks = walks[(walks[:, 1] > begin) & (walks[:, 0] < begin + TIME_LIMIT + 1.0)]
     params = barn_robot(1.0) | (extra or {})
-    safety, plant = SafetyFilter.from_params(params), Plant((*(middle - half), angle), 0.06, [2, 2, 4])
-    follower = PathFollower(build(Settings, params), np.array([middle - half, middle + half]), 1.0, 0.6)
+    safety, plant = (
+        SafetyFilter.from_params(params),
+        Plant((*(middle - half), angle), 0.06, [2, 2, 4]),
+    )
+    follower = PathFollower(
+        build(Settings, params), np.array([middle - half, middle + half]), 1.0, 0.6
+    )
     speeds: list[float] = []
     while plant.time < TIME_LIMIT and math.dist(plant.pose[:2], middle + half) > 0.5:
         command = follower(plant.pose)
@@ -85,14 +95,20 @@ def crossing(walks: Array, seed: int, extra: dict[str, Any] | None) -> tuple[boo
 
 def main() -> int:
     args, holds = parser(__doc__, 200, needs_data=True).parse_args(), True
-    print(f"{args.count} crossings of each scene\nscene   filter  finished  touched  at fault  mean time")
+    print(
+        f"{args.count} crossings of each scene\nscene   filter  finished  touched  at fault  mean time"
+    )
     for scene, rate in SCENES.items():
         table = read_table(args.data / "pedestrians" / f"{scene}.csv", ("frame", "id", "x", "y"))
         walks = strides(table / (rate, 1, 1, 1))
         for extra in (None, {"formulation": args.formulation}):
-            runs = np.array(in_parallel(crossing, [(walks, args.seed + k, extra) for k in range(args.count)]))
+            runs = np.array(
+                in_parallel(crossing, [(walks, args.seed + k, extra) for k in range(args.count)])
+            )
             finished, touched, at_fault = runs[:, :3].sum(axis=0).astype(int)
-            print(f"{scene:7} {'on' if extra else 'off':6}  {finished:8}  {touched:7}  {at_fault:8}  {runs[:, 3].mean():7.1f} s")
+            print(
+                f"{scene:7} {'on' if extra else 'off':6}  {finished:8}  {touched:7}  {at_fault:8}  {runs[:, 3].mean():7.1f} s"
+            )
         if at_fault:
             print("seeds:", *np.flatnonzero(runs[:, 2]) + args.seed)
         holds = holds and at_fault == 0 and finished >= 0.9 * args.count

@@ -16,7 +16,11 @@ def random_start(seed: int) -> list[float]:
     rng, content = np.random.default_rng(seed), read_scenario("sofa")[1]
     judge = Judge(content["robot"]["footprint"], 0.0, content["obstacles"]["polygons"])
     while True:
-        start = [rng.uniform(0, 1), rng.uniform(0.5, 5.0), math.pi / 4 + math.radians(rng.uniform(-60, 60))]
+        start = [
+            rng.uniform(0, 1),
+            rng.uniform(0.5, 5.0),
+            math.pi / 4 + math.radians(rng.uniform(-60, 60)),
+        ]
         if judge.clearances([start])[0] > 0.0:
             return start
 
@@ -36,11 +40,18 @@ def main() -> int:
         ("CLF, guarded", "sofa", "guarded"),
         ("planner, guarded", "sofa-planned", "guarded"),
     ):
-        runs = np.array(in_parallel(attempt, [(args.seed + k, name, mode) for k in range(args.count)]))
+        runs = np.array(
+            in_parallel(attempt, [(args.seed + k, name, mode) for k in range(args.count)])
+        )
         stuck = np.flatnonzero(runs[:, 0] == 0)[:8] + args.seed
-        print(f"{label}: {int(runs[:, 0].sum())} of {args.count} arrive, {int(runs[:, 1].sum())} contacts; stuck:", *stuck)
+        print(
+            f"{label}: {int(runs[:, 0].sum())} of {args.count} arrive, {int(runs[:, 1].sum())} contacts; stuck:",
+            *stuck,
+        )
     print(f"planning: median {np.median(runs[:, 2]):.2f} s, longest {runs[:, 2].max():.2f} s")
-    return verdict(runs[:, 0].mean() >= 0.98 and not runs[:, 1].any() and np.median(runs[:, 2]) < 2.0)
+    return verdict(
+        runs[:, 0].mean() >= 0.98 and not runs[:, 1].any() and np.median(runs[:, 2]) < 2.0
+    )
 
 
 if __name__ == "__main__":

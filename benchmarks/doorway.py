@@ -14,7 +14,12 @@ from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sim._judge import Judge
 from polytope_cbf.sim._plant import Plant
 
-ROBOT = {"footprint": BOX, "max_velocity": [1.0, 0.5, 1.5], "max_accel": [1.0, 1.0, 2.0], "margin": 0.01}
+ROBOT = {
+    "footprint": BOX,
+    "max_velocity": [1.0, 0.5, 1.5],
+    "max_accel": [1.0, 1.0, 2.0],
+    "margin": 0.01,
+}
 
 
 def attempt(seed: int, extra: dict[str, Any] | None = None) -> tuple[bool, float, float]:

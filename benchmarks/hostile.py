@@ -16,7 +16,16 @@ from polytope_cbf.sim._plant import Plant
 
 DURATION = 6.0  # s
 ELL = [[0, 0], [0, -1], [0.1, -1], [0.1, -0.1], [1, -0.1], [1, 0]]
-FORK = [[-0.3, -0.3], [0.6, -0.3], [0.6, -0.2], [0.1, -0.2], [0.1, 0.2], [0.6, 0.2], [0.6, 0.3], [-0.3, 0.3]]
+FORK = [
+    [-0.3, -0.3],
+    [0.6, -0.3],
+    [0.6, -0.2],
+    [0.1, -0.2],
+    [0.1, 0.2],
+    [0.6, 0.2],
+    [0.6, 0.3],
+    [-0.3, 0.3],
+]
 
 
 def star(rng: np.random.Generator, low: float, high: float) -> Array:
@@ -60,7 +69,9 @@ def random_world(rng: np.random.Generator, body: Any, room: float) -> tuple[list
         polygons += [rectangle(x, low, x + 0.01, high) for x in (ends[0], -ends[1])]
     elif kind == 1:
         polygons = [star(rng, 0.1, 0.7) + rng.uniform(-3.5, 3.5, 2) for _ in range(8)]
-        circles = np.column_stack([rng.uniform(-3.5, 3.5, (12, 2)), rng.choice([0.0, 0.02, 0.3], 12)])
+        circles = np.column_stack(
+            [rng.uniform(-3.5, 3.5, (12, 2)), rng.choice([0.0, 0.02, 0.3], 12)]
+        )
     else:
         wall = rectangle(-1.5, 0.0, 1.5, 0.01)
         polygons = [place(wall, rng.uniform(-4.0, 4.0, 3)) for _ in range(8)]
@@ -74,7 +85,9 @@ def random_plant(rng: np.random.Generator, robot: dict[str, Any], early: bool) -
     delay = robot["latency"] * (1.0 - early * rng.uniform())
     # The sofa's drive axis is the diagonal of its body's two.
     scale = quicker * np.array([0.5**0.5] * 2 + [1.0] if robot["model"] == "sofa" else [1.0] * 3)
-    return Plant((0, 0, 0), delay, list(scale * robot["max_accel"]), list(scale * robot["max_decel"]))
+    return Plant(
+        (0, 0, 0), delay, list(scale * robot["max_accel"]), list(scale * robot["max_decel"])
+    )
 
 
 def attack(style: int, pose: Vector3, target: Any, robot: dict[str, Any], random: Array) -> Vector3:
@@ -91,11 +104,15 @@ def attack(style: int, pose: Vector3, target: Any, robot: dict[str, Any], random
     return top[0] * math.cos(bearing), top[0] * math.sin(bearing), turn
 
 
-def episode(seed: int, extra: dict[str, Any] | None = None, early: bool = False) -> tuple[float, float, float, int]:
+def episode(
+    seed: int, extra: dict[str, Any] | None = None, early: bool = False
+) -> tuple[float, float, float, int]:
     """The least clearance, the margin, the distance driven, and the number of fault steps."""
     rng = np.random.default_rng(seed)
     robot = random_robot(rng)
-    outline, radius = (robot["footprint"], 0.0) if robot["footprint"] else ([[0, 0]], robot["robot_radius"])
+    outline, radius = (
+        (robot["footprint"], 0.0) if robot["footprint"] else ([[0, 0]], robot["robot_radius"])
+    )
     body = bodies(outline, [(0, 0, 0)])[0]
     polygons, circles = random_world(rng, body, radius + robot["margin"] + 0.005)
     rims = [shapely.get_coordinates(shapely.segmentize(shapely.Polygon(p), 0.1)) for p in polygons]
@@ -107,7 +124,10 @@ def episode(seed: int, extra: dict[str, Any] | None = None, early: bool = False)
     while plant.time < DURATION:
         if plant.time >= change:
             change = plant.time + rng.uniform(0.5, 2.5)
-            style, random = int(rng.choice(4, p=[0.4, 0.2, 0.15, 0.25])), np.sign(rng.normal(size=3))
+            style, random = (
+                int(rng.choice(4, p=[0.4, 0.2, 0.15, 0.25])),
+                np.sign(rng.normal(size=3)),
+            )
             random[2] *= rng.uniform()
         offsets = targets - plant.pose[:2]
         nearest = targets[np.argmin(np.einsum("ij,ij->i", offsets, offsets))]
@@ -122,7 +142,9 @@ def episode(seed: int, extra: dict[str, Any] | None = None, early: bool = False)
 
 def main() -> int:
     args, holds = parser(__doc__, 10_000).parse_args(), True
-    print("controller                episodes  contacts  margin broken by 1 mm  worst intrusion  mean drive")
+    print(
+        "controller                episodes  contacts  margin broken by 1 mm  worst intrusion  mean drive"
+    )
     for name, mode, early, count in (
         ("paper", "paper", False, args.count),
         ("guarded", "guarded", False, args.count),

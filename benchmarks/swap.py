@@ -26,9 +26,13 @@ def swap(seed: int, coordination: str, name: str = "swap") -> tuple[bool, bool, 
 def step_time_per_robot(count: int) -> float:
     """Seconds, for robots that drive at random on a grid with one to each 4 m²."""
     rng, content = np.random.default_rng(0), read_scenario("swap")[1]
-    fleet = FleetFilter([content["robot"] | content["robots"][k % 8]["robot"] for k in range(count)])
+    fleet = FleetFilter(
+        [content["robot"] | content["robots"][k % 8]["robot"] for k in range(count)]
+    )
     side = math.ceil(math.sqrt(count))
-    poses = np.array([(2.0 * (k % side), 2.0 * (k // side), rng.uniform(-3, 3)) for k in range(count)])
+    poses = np.array(
+        [(2.0 * (k % side), 2.0 * (k // side), rng.uniform(-3, 3)) for k in range(count)]
+    )
     times = []
     for _ in range(100):
         began = time.perf_counter()
@@ -36,14 +40,19 @@ def step_time_per_robot(count: int) -> float:
         times.append(time.perf_counter() - began)
         vx, vy, wz = np.array([result.command for result in results]).T
         cos, sin = np.cos(poses[:, 2]), np.sin(poses[:, 2])
-        poses += np.column_stack([cos * vx - sin * vy, sin * vx + cos * vy, wz]) / content["robot"]["rate"]
+        poses += (
+            np.column_stack([cos * vx - sin * vy, sin * vx + cos * vy, wz])
+            / content["robot"]["rate"]
+        )
     return float(np.median(times[5:])) / count
 
 
 def main() -> int:
     args, holds = parser(__doc__, 200).parse_args(), True
     for coordination in ("decentralised", "centralised"):
-        runs = np.array(in_parallel(swap, [(args.seed + k, coordination) for k in range(args.count)]))
+        runs = np.array(
+            in_parallel(swap, [(args.seed + k, coordination) for k in range(args.count)])
+        )
         arrived = runs[:, 0] > 0
         print(
             f"{coordination:13}: all arrive in {arrived.sum()} of {args.count} runs, in {runs[arrived, 3].mean():.1f} s;"
@@ -52,7 +61,9 @@ def main() -> int:
         )
         holds = holds and arrived.mean() >= 0.95 and not runs[:, 1].any()
     few, many = step_time_per_robot(10), step_time_per_robot(100)
-    print(f"step per robot: {1e6 * few:.0f} µs among 10, {1e6 * many:.0f} µs among 100 ({many / few:.2f}×)")
+    print(
+        f"step per robot: {1e6 * few:.0f} µs among 10, {1e6 * many:.0f} µs among 100 ({many / few:.2f}×)"
+    )
     return verdict(holds and many <= 2.0 * few)
 
 

@@ -14,4 +14,21 @@ from polytope_cbf.safety._fleet import FleetFilter
 from polytope_cbf.safety._result import Result, Status
 from polytope_cbf.safety._system_filter import SystemFilter
 
-__all__ = ['FleetFilter', 'GeometryError', 'InputError', 'ModelError', 'Obstacles', 'Polytope', 'Result', 'SafetyFilter', 'SettingsError', 'Shape', 'Status', 'System', 'SystemFilter', 'distance', 'input_box', 'rigid_body']
+__all__ = [
+    "FleetFilter",
+    "GeometryError",
+    "InputError",
+    "ModelError",
+    "Obstacles",
+    "Polytope",
+    "Result",
+    "SafetyFilter",
+    "SettingsError",
+    "Shape",
+    "Status",
+    "System",
+    "SystemFilter",
+    "distance",
+    "input_box",
+    "rigid_body",
+]

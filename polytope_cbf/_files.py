@@ -39,7 +39,9 @@ def read_text(path: Path, limit: int) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")  # keys and numbers are ASCII in any code page
+        text = data.decode(
+            "cp1252", errors="replace"
+        )  # keys and numbers are ASCII in any code page
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
     return re.sub("\r\n?", "\n", text).replace("\xa0", " ").lstrip("\ufeff").rstrip("\x1a")
@@ -114,7 +116,7 @@ def read_table(path: Path, columns: Sequence[str], required: int | None = None) 
     lines = [
         (number, line)
         for number, line in enumerate(read_text(path, MAX_CSV_BYTES).split("\n"), 1)
-        if line.strip(" \t,;\"") and not line.lstrip().lower().startswith(("#", "sep="))
+        if line.strip(' \t,;"') and not line.lstrip().lower().startswith(("#", "sep="))
     ]
     if not lines:
         raise InputError(f"{path}: holds no rows")
@@ -133,15 +135,21 @@ def read_table(path: Path, columns: Sequence[str], required: int | None = None) 
         unknown = [name for name in names if name and name not in columns]
         if None in places[:required] or (None in places and unknown):
             wanted = ", ".join(columns)
-            raise InputError(f"{path}: line {line}: the header must name {wanted}, not {quote(header)}")
+            raise InputError(
+                f"{path}: line {line}: the header must name {wanted}, not {quote(header)}"
+            )
     table = np.zeros((len(rows), len(columns)))
     for index, (line, row) in enumerate(rows):
         if len(places) < required or any(row[len(cells[0]) :]):
-            raise InputError(f"{path}: line {line}: expected {', '.join(columns)}, not {quote(row)}")
+            raise InputError(
+                f"{path}: line {line}: expected {', '.join(columns)}, not {quote(row)}"
+            )
         for column, place in enumerate(places):
             if place is not None:
                 cell = row[place] if place < len(row) else ""
                 table[index, column] = value = _number(cell, delimiter != ",")
                 if not math.isfinite(value):
-                    raise InputError(f"{path}: line {line}: {columns[column]} is not a number: {quote(cell)}")
+                    raise InputError(
+                        f"{path}: line {line}: {columns[column]} is not a number: {quote(cell)}"
+                    )
     return table

@@ -62,7 +62,11 @@ class Spec:
             items = list(value)
             if self.kind == "texts" and all(isinstance(item, str) for item in items):
                 return tuple(items)
-            if self.kind == "numbers" and len(items) == self.size and all(map(self._accepts, items)):
+            if (
+                self.kind == "numbers"
+                and len(items) == self.size
+                and all(map(self._accepts, items))
+            ):
                 return tuple(map(float, items))
         raise SettingsError(f"{key}: must be {self.allowed}, not {quote(value)}")
 

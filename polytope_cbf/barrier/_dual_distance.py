@@ -19,7 +19,14 @@ _TOLERANCE = 2e-7  # m, on feasibility and on the gap between the primal and the
 # The primal cost is singular, so DAQP takes proximal steps. Nearly parallel faces that almost touch
 # need tolerances at the edge of rounding; looser ones follow in case those fail.
 _DAQP_ATTEMPTS = (
-    {"eps_prox": 1e-9, "eta_prox": 1e-14, "dual_tol": 1e-18, "progress_tol": 1e-30, "zero_tol": 1e-15, "iter_limit": 200},
+    {
+        "eps_prox": 1e-9,
+        "eta_prox": 1e-14,
+        "dual_tol": 1e-18,
+        "progress_tol": 1e-30,
+        "zero_tol": 1e-15,
+        "iter_limit": 200,
+    },
     {"eps_prox": 1e-7, "eta_prox": 1e-12, "dual_tol": 1e-16},
     {"eps_prox": 1e-4, "eta_prox": 1e-10},
 )

@@ -18,7 +18,7 @@ import numpy as np
 
 from polytope_cbf._jit import Array
 from polytope_cbf.barrier._dual_distance import Separation
-from polytope_cbf.barrier._solvers import UNBOUNDED, Osqp, Problem, InaccurateError, solve_daqp
+from polytope_cbf.barrier._solvers import UNBOUNDED, InaccurateError, Osqp, Problem, solve_daqp
 
 TOLERANCE = 1e-5  # m/s, on every row of an answer
 _REGULARISER = 1e-6  # on λ̇², which the paper's cost leaves free
@@ -34,7 +34,9 @@ class MovingPolytope:
     db: Array  # (faces, inputs + 1)
 
     @classmethod
-    def rigid(cls, A: Array, b: Array, velocity: Array, spin: Array | None = None) -> "MovingPolytope":
+    def rigid(
+        cls, A: Array, b: Array, velocity: Array, spin: Array | None = None
+    ) -> "MovingPolytope":
         """A body whose point z moves at (velocity + spin · z) · (u, 1).
 
         `velocity` is (dimension, inputs + 1), and `spin` holds a skew matrix for each input.
@@ -118,7 +120,10 @@ class DualQp:
             shrink = 1.0 / np.maximum(slack, 1.0)
             rows[at, :m], rows[at, own] = rate[:m], -np.maximum(slack, 0.0) * shrink
             row_lower[at] = -pair.allowed - rate[m]
-            rows[block, :m], rows[block, own] = turning[:, :m], np.vstack([first.A, second.A]).T * shrink
+            rows[block, :m], rows[block, own] = (
+                turning[:, :m],
+                np.vstack([first.A, second.A]).T * shrink,
+            )
             row_lower[block] = row_upper[block] = -turning[:, m]
             upper[own] = np.minimum(self._max_rate / (scale * shrink), UNBOUNDED)
             lower[own] = np.where(weights < self._zero_lambda, 0.0, -upper[own])

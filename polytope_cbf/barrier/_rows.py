@@ -108,7 +108,13 @@ def _row(
 
 @inlined
 def _write(
-    law: Law, owner: _Owner, plane: Vector3, point: tuple[float, float], closest: bool, rows: Array, count: int
+    law: Law,
+    owner: _Owner,
+    plane: Vector3,
+    point: tuple[float, float],
+    closest: bool,
+    rows: Array,
+    count: int,
 ) -> int:
     """Add the row of a plane (gap, nx, ny) if it can bind. Rows past the end are only counted."""
     distance, nx, ny = plane
@@ -119,7 +125,11 @@ def _write(
         return count
     if count < len(rows):
         rows[count, 0], rows[count, 1], rows[count, 2], rows[count, LIMIT] = nx, ny, turn, limit
-        rows[count, DISTANCE], rows[count, ITEM], rows[count, PART] = distance, owner.item, owner.part
+        rows[count, DISTANCE], rows[count, ITEM], rows[count, PART] = (
+            distance,
+            owner.item,
+            owner.part,
+        )
         rows[count, CLOSEST] = closest
     return count + 1
 
@@ -131,7 +141,9 @@ def _room(law: Law, owner: _Owner, plane: Vector3, x: float, y: float) -> float:
 
 
 @helper
-def _roomiest_face(law: Law, owner: _Owner, shape: Shape, vertex: Vector3, room: float) -> tuple[Vector3, float]:
+def _roomiest_face(
+    law: Law, owner: _Owner, shape: Shape, vertex: Vector3, room: float
+) -> tuple[Vector3, float]:
     """The face plane that keeps a vertex off and hinders the wanted twist least, if it beats `room`."""
     (edges, faces), (x, y, sign) = shape, vertex
     best = (math.nan, 0.0, 0.0)
@@ -145,7 +157,9 @@ def _roomiest_face(law: Law, owner: _Owner, shape: Shape, vertex: Vector3, room:
 
 
 @inlined
-def _vertex_row(law: Law, owner: _Owner, shape: Shape, vertex: Vector3, own: Shape, rows: Array, count: int) -> int:
+def _vertex_row(
+    law: Law, owner: _Owner, shape: Shape, vertex: Vector3, own: Shape, rows: Array, count: int
+) -> int:
     """The row of a vertex (x, y, sign) of `own` against `shape`; sign is -1 for the robot's."""
     x, y, sign = vertex
     distance, nx, ny = point_distance(shape[0], shape[1], x, y)
@@ -180,12 +194,7 @@ def _is_vertex(shape: Shape, x: float, y: float) -> bool:
 
 @helper
 def _overlap_rows(
-    law: Law,
-    owner: _Owner,
-    mine: Shape,
-    theirs: Shape,
-    rows: Array,
-    count: int,
+    law: Law, owner: _Owner, mine: Shape, theirs: Shape, rows: Array, count: int
 ) -> int:
     """For overlapping cores: no vertex may sink deeper behind the face of least penetration."""
     my_gap, my_face, _ = best_face(mine[0], mine[1], theirs[0], theirs[1])
@@ -243,7 +252,9 @@ def barrier_rows(
                 radii = discs[k, 2] + parts[part, RADIUS]
                 floor = discs[k, DISC_FLOOR]
                 owner = _Owner(discs[k, DISC_ITEM], part, floor, radii, 0.0, 0.0, 1.0, math.inf)
-                count = _vertex_row(law, owner, (body, span(parts, part)), (x, y, 1.0), (body, (0, 0)), rows, count)
+                count = _vertex_row(
+                    law, owner, (body, span(parts, part)), (x, y, 1.0), (body, (0, 0)), rows, count
+                )
 
     for k in range(len(shapes)):
         first, end = span(shapes, k)
@@ -258,7 +269,9 @@ def barrier_rows(
         for part in range(len(parts)):
             mine, radii = span(parts, part), shapes[k, RADIUS] + parts[part, RADIUS]
             core, nx, ny, _, _ = pair_distance(body, mine, scratch, theirs)
-            owner = _Owner(shapes[k, OWNER], part, floor, radii, vx, vy, shapes[k, SHARE], core - radii)
+            owner = _Owner(
+                shapes[k, OWNER], part, floor, radii, vx, vy, shapes[k, SHARE], core - radii
+            )
             if core < TOUCHING and theirs[1] > 1 and mine[1] - mine[0] > 1:
                 count = _overlap_rows(law, owner, (body, mine), (scratch, theirs), rows, count)
                 continue
@@ -269,11 +282,15 @@ def barrier_rows(
                 for j in range(theirs[1]):
                     if -nx * scratch[j, 0] - ny * scratch[j, 1] - side <= limit:
                         vertex = (scratch[j, 0], scratch[j, 1], 1.0)
-                        count = _vertex_row(law, owner, (body, mine), vertex, (scratch, theirs), rows, count)
+                        count = _vertex_row(
+                            law, owner, (body, mine), vertex, (scratch, theirs), rows, count
+                        )
             if theirs[1] > 1:
                 side = support(scratch, theirs, nx, ny)
                 for i in range(mine[0], mine[1]):
                     if nx * body[i, 0] + ny * body[i, 1] - side <= limit:
                         vertex = (body[i, 0], body[i, 1], -1.0)
-                        count = _vertex_row(law, owner, (scratch, theirs), vertex, (body, mine), rows, count)
+                        count = _vertex_row(
+                            law, owner, (scratch, theirs), vertex, (body, mine), rows, count
+                        )
     return count

@@ -66,7 +66,13 @@ def sample_frame(path: Array, index: int) -> Frame:
 
 @helper
 def arc_path(
-    start: Frame, time: float, twist: Vector3, duration: float, radius: float, error: float, path: Array
+    start: Frame,
+    time: float,
+    twist: Vector3,
+    duration: float,
+    radius: float,
+    error: float,
+    path: Array,
 ) -> int:
     """Sample a constant twist so that chords stray at most `error`. 0 if `path` is too short."""
     travel, turn = rim_speed(twist, radius) * duration, abs(twist[2]) * duration

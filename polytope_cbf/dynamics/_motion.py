@@ -59,7 +59,12 @@ def advance(frame: Frame, motion: Vector3) -> Frame:
     cos, sin = 1.0 - across * turn, along * turn
     forward, left = along * dx - across * dy, across * dx + along * dy
     x, y, c, s = frame
-    return x + c * forward - s * left, y + s * forward + c * left, c * cos - s * sin, s * cos + c * sin
+    return (
+        x + c * forward - s * left,
+        y + s * forward + c * left,
+        c * cos - s * sin,
+        s * cos + c * sin,
+    )
 
 
 @inlined

@@ -85,7 +85,9 @@ def _planar_shape(part: Polytope, robot: int) -> Shape:
     return _rigid_shape(part, lambda state: (rotation(state[yaw]), state[x:yaw]), slopes)
 
 
-def planar_fleet(models: Sequence[Model], bodies: Sequence[Sequence[Polytope]], limits: Sequence[Array]) -> System:
+def planar_fleet(
+    models: Sequence[Model], bodies: Sequence[Sequence[Polytope]], limits: Sequence[Array]
+) -> System:
     """Robots on the floor as one system: their poses in a row, and their models' inputs in a row.
 
     Each robot's `limits` are its lowest and highest twists in the drive frame.
@@ -96,11 +98,15 @@ def planar_fleet(models: Sequence[Model], bodies: Sequence[Sequence[Polytope]], 
         result = np.zeros((len(state), starts[-1]))
         for k, model in enumerate(models):
             turn = rotation(state[3 * k + 2] + model.drive_angle)
-            result[3 * k : 3 * k + 2, starts[k] : starts[k + 1] - 1] = turn[:, : len(model.axes) - 1]
+            result[3 * k : 3 * k + 2, starts[k] : starts[k + 1] - 1] = turn[
+                :, : len(model.axes) - 1
+            ]
             result[3 * k + 2, starts[k + 1] - 1] = 1.0
         return result
 
-    low, high = np.hstack([table[:2, list(m.axes)] for m, table in zip(models, limits, strict=True)])
+    low, high = np.hstack(
+        [table[:2, list(m.axes)] for m, table in zip(models, limits, strict=True)]
+    )
     owners = [k for k, parts in enumerate(bodies) for _ in parts]
     shapes = [_planar_shape(part, k) for k, parts in enumerate(bodies) for part in parts]
     avoid = [(i, j) for j in range(len(owners)) for i in range(j) if owners[i] != owners[j]]

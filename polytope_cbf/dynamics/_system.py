@@ -39,7 +39,10 @@ class Shape:
             dA, db = [], []
             for direction in directions.T:
                 step = _NUDGE / max(float(np.abs(direction).max()), 1e-9)
-                ahead, behind = self._unit(state + step * direction), self._unit(state - step * direction)
+                ahead, behind = (
+                    self._unit(state + step * direction),
+                    self._unit(state - step * direction),
+                )
                 dA.append((ahead[0] - behind[0]) / (2.0 * step))
                 db.append((ahead[1] - behind[1]) / (2.0 * step))
             return np.stack(dA, axis=-1), np.stack(db, axis=-1)
@@ -47,7 +50,9 @@ class Shape:
         lengths = np.sqrt((A * A).sum(axis=1))[:, None]
         A_rate, b_rate = raw[0] @ directions / lengths[:, None], raw[1] @ directions / lengths
         stretch = np.einsum("fi,fik->fk", A / lengths, A_rate)
-        return A_rate - (A / lengths)[:, :, None] * stretch[:, None], b_rate - b[:, None] / lengths * stretch
+        return A_rate - (A / lengths)[:, :, None] * stretch[:, None], b_rate - b[
+            :, None
+        ] / lengths * stretch
 
 
 @dataclass(frozen=True)

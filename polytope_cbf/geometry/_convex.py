@@ -39,7 +39,10 @@ def pack(vertices: Array, counts: Array) -> tuple[Array, Array]:
         centre_x = centre_y = bound = 0.0
         for i in range(first, end):
             following = i + 1 if i + 1 < end else first
-            dx, dy = vertices[following, 0] - vertices[i, 0], vertices[following, 1] - vertices[i, 1]
+            dx, dy = (
+                vertices[following, 0] - vertices[i, 0],
+                vertices[following, 1] - vertices[i, 1],
+            )
             length = math.hypot(dx, dy)
             edges[i, 0], edges[i, 1], edges[i, 4] = vertices[i, 0], vertices[i, 1], length
             if length > 0.0:

@@ -31,7 +31,6 @@ from polytope_cbf.geometry._convex import (
     support,
 )
 
-
 # A near disc is x, y, radius and these two. Near shapes hold their item number as OWNER.
 DISC_FLOOR, DISC_ITEM = 3, 4
 _MAX_WALLS = 8
@@ -54,9 +53,7 @@ def _note_wall(walls: Array, count: int, distance: float, nx: float, ny: float) 
 
 
 @helper
-def _lower_floors(
-    body: Array, parts: Array, wall: tuple[float, float, float], near: Near
-) -> None:
+def _lower_floors(body: Array, parts: Array, wall: tuple[float, float, float], near: Near) -> None:
     """Let the robot slide along a wall that is already inside the margin.
 
     A wall is often many obstacles. Those that lie no nearer than the intruder's tangent may be

@@ -62,7 +62,9 @@ def _name_crossing(ring: Array) -> str:
         if shared.length > 0:
             faults.append((1, "overlaps", i, j))
         elif not shared.is_empty and j - i not in (1, len(ring) - 1):
-            faults.append((0, "crosses", i, j) if edges[i].crosses(edges[j]) else (2, "meets", i, j))
+            faults.append(
+                (0, "crosses", i, j) if edges[i].crosses(edges[j]) else (2, "meets", i, j)
+            )
     if not faults:
         return f"encloses no area: {quote(ring.tolist())}"
     _, verb, i, j = min(faults)
@@ -152,6 +154,8 @@ def _merge(triangles: Any) -> list[Array]:
         while edge in after:
             ring.append(edge[0])
             edge = after.pop(edge)
-        corners = [p for i, p in enumerate(ring) if _turn(ring[i - 1], p, ring[i + 1 - len(ring)]) > 0]
+        corners = [
+            p for i, p in enumerate(ring) if _turn(ring[i - 1], p, ring[i + 1 - len(ring)]) > 0
+        ]
         parts.append(np.array(corners if len(corners) > 2 else [min(ring), max(ring)]))
     return parts

@@ -30,7 +30,9 @@ def _bucket(index: Index, x: float, y: float) -> tuple[int, int]:
 
 
 @helper
-def _clearance(body: Array, parts: Array, index: Index, frame: Frame, most: Array, scratch: Array) -> float:
+def _clearance(
+    body: Array, parts: Array, index: Index, frame: Frame, most: Array, scratch: Array
+) -> float:
     """The body's clearance, up to most[1] metres; most[0] is the body's reach."""
     edges, shapes, _, members, _ = index
     best = most[1]
@@ -96,14 +98,22 @@ class FloorPlan:
         highs = np.array([v.max(axis=0) + r for v, r in items]).reshape(-1, 2)
         # A detour is sought as far out as the obstacles go, up to a long way round.
         detour = 20.0 + np.ptp(ends, axis=0).max()
-        self.corner = np.maximum(np.vstack([lows, ends]).min(axis=0), ends.min(axis=0) - detour) - border
+        self.corner = (
+            np.maximum(np.vstack([lows, ends]).min(axis=0), ends.min(axis=0) - detour) - border
+        )
         far = np.minimum(np.vstack([highs, ends]).max(axis=0), ends.max(axis=0) + detour) + border
         self.size, self._sight = far - self.corner, sight
         columns, lines = np.ceil(self.size / _BLOCK).astype(int).tolist()
         if columns * lines > MAX_CELLS:
-            raise InputError(f"the planning area is {self.size[0]:.0f} × {self.size[1]:.0f} m; the limit is 1 km²")
-        firsts = np.floor((lows - sight - self.corner) / _BLOCK).clip(0, (columns, lines)).astype(int)
-        lasts = np.ceil((highs + sight - self.corner) / _BLOCK).clip(0, (columns, lines)).astype(int)
+            raise InputError(
+                f"the planning area is {self.size[0]:.0f} × {self.size[1]:.0f} m; the limit is 1 km²"
+            )
+        firsts = (
+            np.floor((lows - sight - self.corner) / _BLOCK).clip(0, (columns, lines)).astype(int)
+        )
+        lasts = (
+            np.ceil((highs + sight - self.corner) / _BLOCK).clip(0, (columns, lines)).astype(int)
+        )
         places = [
             np.add.outer(np.arange(low[1], high[1]) * columns, np.arange(low[0], high[0])).ravel()
             for low, high in zip(firsts, lasts, strict=True)
@@ -112,7 +122,13 @@ class FloorPlan:
         order = np.argsort(flat, kind="stable")
         members = np.repeat(np.arange(len(places)), [len(p) for p in places] or 0)[order]
         starts = np.searchsorted(flat[order], np.arange(columns * lines + 1))
-        self.index: Index = (edges, shapes, starts, members, np.array([*self.corner, columns, lines]))
+        self.index: Index = (
+            edges,
+            shapes,
+            starts,
+            members,
+            np.array([*self.corner, columns, lines]),
+        )
         self.scratch = np.empty((max(len(edges), 1), 5))
         self.cell = max(_CELL, math.sqrt(self.size.prod() / 500_000))
 

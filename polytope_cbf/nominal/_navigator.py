@@ -62,7 +62,11 @@ class Navigator:
         self._blocked_for = self._blocked_for + 1.0 / self._robot.rate if blocked else 0.0
         if self._tracker.finished and math.dist(pose[:2], self._goal[:2]) <= self._tolerance:
             self._tracker, self.state = None, "arrived"
-        elif self._tracker.finished or self._blocked_for > _PATIENCE or self._tracker.error > _OFF_PATH:
+        elif (
+            self._tracker.finished
+            or self._blocked_for > _PATIENCE
+            or self._tracker.error > _OFF_PATH
+        ):
             self.set_goal(self._goal)
             return _ZERO
         return command
@@ -70,7 +74,9 @@ class Navigator:
     def _plan(self, pose: Vector3, goal: Sequence[float], obstacles: Obstacles) -> None:
         began, tracker, path = time.perf_counter(), None, np.empty((0, 3))
         try:
-            found = plan(self._robot, obstacles, pose, goal, 0.7 * self._tolerance, self._time_limit)
+            found = plan(
+                self._robot, obstacles, pose, goal, 0.7 * self._tolerance, self._time_limit
+            )
             tracker, state = PlanTracker(self._robot, found), "following"
             path = found.poses - (0.0, 0.0, MODELS[self._robot.model].drive_angle)
         except (NoPathError, InputError) as error:

@@ -54,14 +54,23 @@ def _moves(robot: Settings, stride: float) -> tuple[Array, float]:
 
 
 class _Search:
-    def __init__(self, robot: Settings, obstacles: Obstacles, start: Vector3, goal: Sequence[float], tolerance: float) -> None:
+    def __init__(
+        self,
+        robot: Settings,
+        obstacles: Obstacles,
+        start: Vector3,
+        goal: Sequence[float],
+        tolerance: float,
+    ) -> None:
         angle, shape = MODELS[robot.model].drive_angle, robot.shape
         self.robot, self.tolerance, self.body = robot, tolerance, shape.packed(angle)
         self.start = (start[0], start[1], start[2] + angle)
         self.goal, self.goal_yaw = (goal[0], goal[1]), goal[2] + angle if len(goal) > 2 else None
         self.sizes = np.array([shape.reach, robot.margin + _PLENTY, robot.margin + _PAD])
         border = 2.0 * (shape.reach + robot.min_turning_radius) + 0.5
-        self.floor = FloorPlan(obstacles, np.array([start[:2], self.goal]), self.sizes[:2].sum(), border)
+        self.floor = FloorPlan(
+            obstacles, np.array([start[:2], self.goal]), self.sizes[:2].sum(), border
+        )
         # The guide leads the point that lies deepest in the body.
         depth, self.anchor = 0.0, np.zeros(2)
         for part in (part @ rotation(angle) for part in shape.parts if len(part) > 2):
@@ -76,7 +85,9 @@ class _Search:
         self.guide = self.floor.guide(target, slack, needs, needs + _PLENTY).tolist()
 
     def tried(self, pose: Sequence[float], moves: Array) -> list[list[float]]:
-        found = try_moves(*self.body, self.floor.index, np.array(pose), moves, self.sizes, self.floor.scratch)
+        found = try_moves(
+            *self.body, self.floor.index, np.array(pose), moves, self.sizes, self.floor.scratch
+        )
         return list(found.tolist())
 
     def turn_left(self, yaw: float) -> float:
@@ -111,7 +122,10 @@ class _Search:
             if key(*pose) in closed:
                 continue
             closed.add(key(*pose))
-            if math.dist(pose[:2], self.goal) <= self.tolerance and self.turn_left(pose[2]) <= YAW_TOLERANCE:
+            if (
+                math.dist(pose[:2], self.goal) <= self.tolerance
+                and self.turn_left(pose[2]) <= YAW_TOLERANCE
+            ):
                 chain = [nodes[node]]
                 while chain[-1][1] >= 0:
                     chain.append(nodes[chain[-1][1]])
@@ -129,7 +143,12 @@ class _Search:
 
 
 def plan(
-    robot: Settings, obstacles: Obstacles, start: Vector3, goal: Sequence[float], tolerance: float, time_limit: float
+    robot: Settings,
+    obstacles: Obstacles,
+    start: Vector3,
+    goal: Sequence[float],
+    tolerance: float,
+    time_limit: float,
 ) -> Plan:
     """A path to within `tolerance` metres of a goal (x, y) or (x, y, yaw). Raises NoPathError."""
     deadline = time.monotonic() + time_limit
@@ -141,9 +160,18 @@ def plan(
         if found is not None:
             return found
     late = time.monotonic() >= deadline
-    raise NoPathError(f"none found in {time_limit:g} s" if late else "the robot does not fit through")
+    raise NoPathError(
+        f"none found in {time_limit:g} s" if late else "the robot does not fit through"
+    )
 
 
 def warm_up(robot: Settings) -> None:
     """Compile or load the kernels, so that no time limit is spent on that."""
-    plan(robot, Obstacles(points=[(0.0, 2.0 * robot.shape.reach + 1.0)]), (0.0, 0.0, 0.0), (0.0, 0.0), 1.0, math.inf)
+    plan(
+        robot,
+        Obstacles(points=[(0.0, 2.0 * robot.shape.reach + 1.0)]),
+        (0.0, 0.0, 0.0),
+        (0.0, 0.0),
+        1.0,
+        math.inf,
+    )

@@ -24,12 +24,18 @@ class PlanTracker:
         steps = self._moves / _PIECES
         yaws = plan.poses[0, 2] + np.append(0.0, np.cumsum(steps[:, 2]))
         cos, sin = np.cos(yaws[:-1] + 0.5 * steps[:, 2]), np.sin(yaws[:-1] + 0.5 * steps[:, 2])
-        shifts = np.column_stack([cos * steps[:, 0] - sin * steps[:, 1], sin * steps[:, 0] + cos * steps[:, 1]])
-        self._poses = np.column_stack([plan.poses[0, :2] + np.cumsum([(0, 0), *shifts], axis=0), yaws])
+        shifts = np.column_stack(
+            [cos * steps[:, 0] - sin * steps[:, 1], sin * steps[:, 0] + cos * steps[:, 1]]
+        )
+        self._poses = np.column_stack(
+            [plan.poses[0, :2] + np.cumsum([(0, 0), *shifts], axis=0), yaws]
+        )
         self._lengths = np.linalg.norm(self._moves * (1.0, 1.0, self._lever), axis=1)
         self._along = np.append(0.0, np.cumsum(self._lengths / _PIECES))
         kinds = np.sign(self._moves[:, :2])
-        self._cusps = np.append(np.flatnonzero((kinds[1:] != kinds[:-1]).any(axis=1)) + 1, len(kinds))
+        self._cusps = np.append(
+            np.flatnonzero((kinds[1:] != kinds[:-1]).any(axis=1)) + 1, len(kinds)
+        )
         self._at = 0
         self.error = 0.0  # m from the plan
 
@@ -42,7 +48,11 @@ class PlanTracker:
             return 0.0, 0.0, 0.0
         yaw = pose[2] + self._model.drive_angle
         cusp = int(self._cusps[np.searchsorted(self._cusps, self._at, side="right")])
-        offsets = self._poses[self._at : min(self._at + 2 * _PIECES, cusp) + 1] - (pose[0], pose[1], yaw)
+        offsets = self._poses[self._at : min(self._at + 2 * _PIECES, cusp) + 1] - (
+            pose[0],
+            pose[1],
+            yaw,
+        )
         offsets[:, 2] = (offsets[:, 2] + math.pi) % math.tau - math.pi
         distances = np.linalg.norm(offsets * (1.0, 1.0, self._lever), axis=1)
         nearest = int(np.argmin(distances))
@@ -58,7 +68,10 @@ class PlanTracker:
         left = self._along[cusp] - self._along[self._at]
         speed = min(speed, 0.6, _CRAWL + min(math.sqrt(0.5 * braking * left), 2.0 * left))
         vx, vy, wz = (speed * move).tolist()
-        ahead, across = math.cos(yaw) * dx + math.sin(yaw) * dy, math.cos(yaw) * dy - math.sin(yaw) * dx
+        ahead, across = (
+            math.cos(yaw) * dx + math.sin(yaw) * dy,
+            math.cos(yaw) * dy - math.sin(yaw) * dx,
+        )
         wz += _HEADING * turn + _ACROSS * vx * across
         if self._model.holonomic:
             vy += _ALONG * across

@@ -72,7 +72,9 @@ class SafetyFilter:
     def warm_up(self) -> None:
         """Compile or load every kernel now, so that no later step has to."""
         trial = SafetyFilter(self._settings)
-        wall = [(1, -1), (2, -1), (2, 1), (1.5, 0.5), (1, 1)] + np.array([self._settings.shape.reach, 0])
+        wall = [(1, -1), (2, -1), (2, 1), (1.5, 0.5), (1, 1)] + np.array(
+            [self._settings.shape.reach, 0]
+        )
         obstacles = Obstacles([wall], [(0, -99, 1)], [(0, 99)], [(0, 0)], [(1, 0)])
         trial.step(_ZERO, _ZERO, (1.0, 0.0, 0.0), obstacles).nearest_pairs(1)
         trial.brake(Status.STALE_INPUT)
@@ -108,7 +110,9 @@ class SafetyFilter:
             fresh = 0.0 <= pose_age <= MAX_POSE_AGE
         except (TypeError, ValueError, OverflowError):
             given = ", ".join(map(quote, (pose, velocity, nominal)))
-            return self.brake(Status.INVALID_INPUT, f"pose, velocity and nominal need 3 numbers each: {given}")
+            return self.brake(
+                Status.INVALID_INPUT, f"pose, velocity and nominal need 3 numbers each: {given}"
+            )
         if not isinstance(obstacles, Obstacles) or obstacles.problem:
             problem = getattr(obstacles, "problem", f"not an Obstacles: {quote(obstacles)}")
             return self.brake(Status.INVALID_INPUT, f"obstacles: {problem}", time=now)
@@ -132,7 +136,9 @@ class SafetyFilter:
             return self._refuse(count, (pose, velocity, nominal), obstacles, now)
         try:
             answer, source = (_NO_ANSWER, CLIPPED) if count == NO_QP else work.solve(count, pose)
-            vx, vy, wz, code, clearance, nearest = conclude(*work.shared, answer, source, work.tolerance)
+            vx, vy, wz, code, changed, clearance, nearest = conclude(
+                *work.shared, answer, source, work.tolerance
+            )
             if code == WRONG_ANSWER:
                 raise SolverError(f"its answer {answer} breaks a constraint")
         except SolverError as error:
@@ -141,7 +147,7 @@ class SafetyFilter:
         command = model.to_body((vx, vy, wz)) if model.drive_angle else (vx, vy, wz)
         reason = self._mismatch() if code == MISMATCH else ""
         scene = (self._settings.shape, pose, obstacles, nearest)
-        return Result(command, clearance, _STATUSES[code], reason, scene)
+        return Result(command, clearance, _STATUSES[code], reason, scene, changed)
 
     def brake(self, status: Status, reason: str = "", *, time: float | None = None) -> Result:
         """In place of `step`, when the caller cannot trust its inputs: brake on the proved path."""
@@ -164,9 +170,13 @@ class SafetyFilter:
         result.clearance = float(self._work.memory["clearance"][0])
         return result
 
-    def _refuse(self, code: int, given: tuple[Any, Any, Any], obstacles: Obstacles, now: float) -> Result:
+    def _refuse(
+        self, code: int, given: tuple[Any, Any, Any], obstacles: Obstacles, now: float
+    ) -> Result:
         if code == _prepare.JUMPED:
-            return self._brake_seeing(Status.POSE_JUMP, f"the pose jumped to {quote(given[0])}", now)
+            return self._brake_seeing(
+                Status.POSE_JUMP, f"the pose jumped to {quote(given[0])}", now
+            )
         if code == _prepare.BAD_OBSTACLE:
             culprit = obstacles._describe(int(self._work.memory["nearest"][0]))
             reason = f"obstacles: {culprit} is not finite, or its radius is negative"

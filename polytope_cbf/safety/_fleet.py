@@ -16,10 +16,10 @@ from polytope_cbf.geometry._convex import OWNER
 from polytope_cbf.geometry._obstacles import Obstacles, convex_items, from_arrays, merge
 from polytope_cbf.geometry._polytope import Polytope
 from polytope_cbf.safety._filter import SafetyFilter
+from polytope_cbf.safety._passing import keep_right
 from polytope_cbf.safety._peers import Peer, peer_obstacles
 from polytope_cbf.safety._result import Result, Status
 from polytope_cbf.safety._settings import Settings
-from polytope_cbf.safety._passing import keep_right
 from polytope_cbf.safety._system_filter import SystemFilter
 
 COORDINATIONS = ("decentralised", "centralised")
@@ -30,7 +30,9 @@ def covering_polytope(vertices: Array, radius: float) -> Polytope:
     """A polygon that holds a convex shape grown by a radius; it has an interior."""
     if radius == 0.0 and len(vertices) > 2:
         return Polytope.from_vertices(vertices)
-    grown = shapely.multipoints(vertices).convex_hull.buffer(max(radius, 1e-4) / math.cos(math.pi / 12), 3)
+    grown = shapely.multipoints(vertices).convex_hull.buffer(
+        max(radius, 1e-4) / math.cos(math.pi / 12), 3
+    )
     return Polytope.from_vertices(shapely.get_coordinates(grown))
 
 
@@ -41,23 +43,35 @@ class FleetFilter:
     the paper's one QP sets all inputs; it assumes bases that obey at once, and fixed obstacles.
     """
 
-    def __init__(self, robots: Sequence[Mapping[str, Any]], coordination: str = "decentralised") -> None:
+    def __init__(
+        self, robots: Sequence[Mapping[str, Any]], coordination: str = "decentralised"
+    ) -> None:
         if coordination not in COORDINATIONS:
-            raise SettingsError(f"coordination: must be one of {', '.join(COORDINATIONS)}, not {quote(coordination)}")
+            raise SettingsError(
+                f"coordination: must be one of {', '.join(COORDINATIONS)}, not {quote(coordination)}"
+            )
         self._robots = [build(Settings, robot, f"robots[{k}].") for k, robot in enumerate(robots)]
         if len({robot.rate for robot in self._robots}) != 1:
-            raise SettingsError(f"rate: the robots need one, not {[robot.rate for robot in self._robots]}")
+            raise SettingsError(
+                f"rate: the robots need one, not {[robot.rate for robot in self._robots]}"
+            )
         self._models = [MODELS[robot.model] for robot in self._robots]
         self._filters = [SafetyFilter(r) for r in self._robots if coordination == "decentralised"]
         self._fixed: tuple[Obstacles | None, list[Polytope]] = (None, [])
         self._sent: list[Vector3] = [_ZERO] * len(robots)
         if not self._filters:
             if any(model.car_like for model in self._models):
-                raise SettingsError("model: ackermann has no convex set of inputs; use decentralised")
-            bodies = [[covering_polytope(p, r.shape.radius) for p in r.shape.parts] for r in self._robots]
+                raise SettingsError(
+                    "model: ackermann has no convex set of inputs; use decentralised"
+                )
+            bodies = [
+                [covering_polytope(p, r.shape.radius) for p in r.shape.parts] for r in self._robots
+            ]
             system = planar_fleet(self._models, bodies, [robot.limits for robot in self._robots])
             first, margin = self._robots[0], max(robot.margin for robot in self._robots)
-            speed = max(r.limits[1, :2].sum() + r.limits[1, 2] * r.shape.reach for r in self._robots)
+            speed = max(
+                r.limits[1, :2].sum() + r.limits[1, 2] * r.shape.reach for r in self._robots
+            )
             self._central = SystemFilter(
                 system,
                 np.zeros(3 * len(robots)),
@@ -79,19 +93,31 @@ class FleetFilter:
             if not np.isfinite(table).all() or obstacles.problem:
                 raise ValueError(obstacles.problem or "a pose or a twist is not finite")
         except (TypeError, ValueError) as error:
-            stopped = [Result(_ZERO, math.nan, Status.INVALID_INPUT, str(error)) for _ in self._robots]
-            results = [one.brake(Status.INVALID_INPUT, str(error)) for one in self._filters] or stopped
+            stopped = [
+                Result(_ZERO, math.nan, Status.INVALID_INPUT, str(error)) for _ in self._robots
+            ]
+            results = [
+                one.brake(Status.INVALID_INPUT, str(error)) for one in self._filters
+            ] or stopped
         else:
             poses, nominals, twists = ([tuple(row) for row in part] for part in table.tolist())
-            peers = [(Peer(r.shape, p, t), 0.0) for r, p, t in zip(self._robots, poses, twists, strict=True)]
+            peers = [
+                (Peer(r.shape, p, t), 0.0)
+                for r, p, t in zip(self._robots, poses, twists, strict=True)
+            ]
             everyone = peer_obstacles(peers, math.inf, self._robots[0])
             owners = everyone._shapes[:, OWNER]
-            others = [from_arrays(edges=everyone._edges, shapes=everyone._shapes[owners != k]) for k in range(len(poses))]
+            others = [
+                from_arrays(edges=everyone._edges, shapes=everyone._shapes[owners != k])
+                for k in range(len(poses))
+            ]
             if self._filters:
                 measured = [None] * len(poses) if velocities is None else twists
                 results = [
                     one.step(*inputs, merge({"fixed": obstacles, "robot": seen}))
-                    for one, seen, *inputs in zip(self._filters, others, poses, measured, nominals, strict=True)
+                    for one, seen, *inputs in zip(
+                        self._filters, others, poses, measured, nominals, strict=True
+                    )
                 ]
             else:
                 results = self._together(poses, nominals, others, obstacles)
@@ -99,20 +125,41 @@ class FleetFilter:
         return results
 
     def _together(
-        self, poses: list[Vector3], nominals: list[Vector3], others: list[Obstacles], obstacles: Obstacles
+        self,
+        poses: list[Vector3],
+        nominals: list[Vector3],
+        others: list[Obstacles],
+        obstacles: Obstacles,
     ) -> list[Result]:
         if self._fixed[0] is not obstacles:
             self._fixed = obstacles, [covering_polytope(*item) for item in convex_items(obstacles)]
         wanted = []
-        for robot, model, pose, nominal, seen in zip(self._robots, self._models, poses, nominals, others, strict=True):
+        for robot, model, pose, nominal, seen in zip(
+            self._robots, self._models, poses, nominals, others, strict=True
+        ):
             twist = model.to_drive(nominal)
             if robot.steering:
-                frame = (pose[0], pose[1], math.cos(pose[2] + model.drive_angle), math.sin(pose[2] + model.drive_angle))
-                twist = keep_right(seen._shapes, frame, twist, robot.shape.reach + robot.margin, model.holonomic)
+                frame = (
+                    pose[0],
+                    pose[1],
+                    math.cos(pose[2] + model.drive_angle),
+                    math.sin(pose[2] + model.drive_angle),
+                )
+                twist = keep_right(
+                    seen._shapes, frame, twist, robot.shape.reach + robot.margin, model.holonomic
+                )
             wanted += [twist[axis] for axis in model.axes]
         found = self._central.step(np.ravel(poses), wanted, self._fixed[1])
         results, inputs = [], iter(found.command.tolist())
         for model in self._models:
             twist = next(inputs), next(inputs) if model.holonomic else 0.0, next(inputs)
-            results.append(Result(model.to_body(twist), found.clearance, found.status, found.reason))
+            results.append(
+                Result(
+                    model.to_body(twist),
+                    found.clearance,
+                    found.status,
+                    found.reason,
+                    changed=found.status is not Status.OK,
+                )
+            )
         return results

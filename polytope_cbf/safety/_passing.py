@@ -4,7 +4,16 @@ import math
 
 from polytope_cbf._jit import Array, Vector3, helper, kernel
 from polytope_cbf.dynamics._motion import Frame
-from polytope_cbf.geometry._convex import BOUND, CENTRE_X, CENTRE_Y, SHARE, SPEED_X, SPEED_Y, into_frame, norm
+from polytope_cbf.geometry._convex import (
+    BOUND,
+    CENTRE_X,
+    CENTRE_Y,
+    SHARE,
+    SPEED_X,
+    SPEED_Y,
+    into_frame,
+    norm,
+)
 from polytope_cbf.safety._steering import TURN_GAIN, intended_turn
 
 _HORIZON = 5.0  # s
@@ -32,7 +41,9 @@ def _free_time(shapes: Array, frame: Frame, vx: float, vy: float, radius: float)
 
 
 @kernel
-def keep_right(shapes: Array, frame: Frame, nominal: Vector3, radius: float, holonomic: bool) -> Vector3:
+def keep_right(
+    shapes: Array, frame: Frame, nominal: Vector3, radius: float, holonomic: bool
+) -> Vector3:
     """The nominal, turned to the right by the least angle that clears the peers' paths."""
     speed = norm(nominal[0], nominal[1])
     if speed < 1e-3 or not len(shapes):

@@ -23,7 +23,9 @@ class Peer:
     twist: Vector3
 
 
-def peer_obstacles(peers: Sequence[tuple[Peer, float]], timeout: float, robot: Settings) -> Obstacles:
+def peer_obstacles(
+    peers: Sequence[tuple[Peer, float]], timeout: float, robot: Settings
+) -> Obstacles:
     """Obstacles from peers and the ages of their reports, in seconds.
 
     A peer that is silent for `timeout` stays a fixed obstacle. It is grown by the distance that it
@@ -32,7 +34,10 @@ def peer_obstacles(peers: Sequence[tuple[Peer, float]], timeout: float, robot: S
     parts, about = [], []
     for owner, (peer, age) in enumerate(peers):
         (x, y, yaw), (forward, left, turn), shape = peer.pose, peer.twist, peer.footprint
-        vx, vy = math.cos(yaw) * forward - math.sin(yaw) * left, math.sin(yaw) * forward + math.cos(yaw) * left
+        vx, vy = (
+            math.cos(yaw) * forward - math.sin(yaw) * left,
+            math.sin(yaw) * forward + math.cos(yaw) * left,
+        )
         swing = abs(turn) * (shape.reach - shape.radius)
         if age <= timeout:
             age = max(age, 0.0)
@@ -42,7 +47,10 @@ def peer_obstacles(peers: Sequence[tuple[Peer, float]], timeout: float, robot: S
             stopping = np.abs(peer.twist / robot.limits[DECEL]).max()
             coasting = timeout + robot.latency + 0.5 * stopping
             grown = 0.5 * math.hypot(vx, vy) * coasting + swing * coasting
-            pose, motion = (x + 0.5 * vx * coasting, y + 0.5 * vy * coasting, yaw), (0.0, 0.0, 0.0, 0.0, 1.0)
+            pose, motion = (
+                (x + 0.5 * vx * coasting, y + 0.5 * vy * coasting, yaw),
+                (0.0, 0.0, 0.0, 0.0, 1.0),
+            )
         parts += [place(part, pose) for part in shape.parts]
         about += [(owner, shape.radius + grown, *motion)] * len(shape.parts)
     table = np.array(about).reshape(-1, 7)

@@ -21,6 +21,7 @@ from polytope_cbf.dynamics._motion import (
 )
 from polytope_cbf.geometry._convex import MAX_COORDINATE, bounding_box, norm
 from polytope_cbf.geometry._nearby import Near, gather
+from polytope_cbf.safety._passing import keep_right
 from polytope_cbf.safety._state import (
     BUFFER,
     CHORD_ERROR,
@@ -32,7 +33,6 @@ from polytope_cbf.safety._state import (
     SLOWEST,
     TARGET,
 )
-from polytope_cbf.safety._passing import keep_right
 from polytope_cbf.safety._steering import steer
 from polytope_cbf.safety._sweep import path_clears
 from polytope_cbf.safety._tracking import observe, store, track_start
@@ -64,7 +64,9 @@ def feasible(tuning: Any, limits: Array, twist: Vector3) -> Vector3:
 
 
 @helper
-def _start_history(tuning: Any, memory: Any, vectors: Array, history: Array, velocity: Vector3) -> None:
+def _start_history(
+    tuning: Any, memory: Any, vectors: Array, history: Array, velocity: Vector3
+) -> None:
     """A base that is first seen moving is taken to have been told to."""
     vx, vy, wz = velocity
     if tuning.curvature < math.inf:
@@ -145,7 +147,9 @@ def _steered(
         return nominal
     look = (horizon, tuning.margin + BUFFER, tuning.gain)
     box = bounding_box(body, parts)
-    steered, memory.side = steer(headings, near, frame, box, nominal, tuning.holonomic, look, memory.side)
+    steered, memory.side = steer(
+        headings, near, frame, box, nominal, tuning.holonomic, look, memory.side
+    )
     return steered
 
 

@@ -52,10 +52,10 @@ class Result:
 
     `command` is (vx, vy, wz) in the body frame. `clearance` is the signed distance in metres to the
     nearest obstacle: infinite if there is none, NaN if the input does not tell. `reason` explains a
-    fault or a velocity mismatch.
+    fault or a velocity mismatch. `changed` says whether more than the limits altered the nominal.
     """
 
-    __slots__ = ("_scene", "clearance", "command", "reason", "status")
+    __slots__ = ("_scene", "changed", "clearance", "command", "reason", "status")
 
     def __init__(
         self,
@@ -64,9 +64,10 @@ class Result:
         status: Status,
         reason: str = "",
         _scene: tuple[Footprint, Vector3, Obstacles, int] | None = None,
+        changed: bool = True,
     ) -> None:
         self.command, self.clearance, self.status, self.reason = command, clearance, status, reason
-        self._scene = _scene
+        self._scene, self.changed = _scene, changed
 
     def __repr__(self) -> str:
         return f"Result({self.command}, {self.clearance:.4f}, {self.status}, {self.reason!r})"

@@ -22,21 +22,42 @@ class BarrierSettings:
     """What every filter shares."""
 
     margin: float = setting(
-        0.05, "number", "Distance to keep from obstacles: the paper's ε₁.", "m", low=0, high=10, live=True
+        0.05,
+        "number",
+        "Distance to keep from obstacles: the paper's ε₁.",
+        "m",
+        low=0,
+        high=10,
+        live=True,
     )
     rate: float = setting(50.0, "number", "Steps per second.", "Hz", low=1, high=1000)
     alpha: float = setting(
-        6.0, "number", "Barrier gain α. Lower is gentler near obstacles.", "1/s", low=0.01, high=1000, live=True
+        6.0,
+        "number",
+        "Barrier gain α. Lower is gentler near obstacles.",
+        "1/s",
+        low=0.01,
+        high=1000,
+        live=True,
     )
     solver: str = setting(
-        "auto", "text", "QP solver. `auto` is DAQP for the reduced form, OSQP for the dual.",
-        choices=("auto", "daqp", "osqp"), live=True,
+        "auto",
+        "text",
+        "QP solver. `auto` is DAQP for the reduced form, OSQP for the dual.",
+        choices=("auto", "daqp", "osqp"),
+        live=True,
     )
     epsilon_2: float = setting(
         1e-5, "number", "Dual form: a λ below this ε₂ may not fall.", low=0, high=1, live=True
     )
     max_lambda_rate: float = setting(
-        math.inf, "number", "Dual form: the bound M on λ̇.", "m/s", low=0.001, infinite=True, live=True
+        math.inf,
+        "number",
+        "Dual form: the bound M on λ̇.",
+        "m/s",
+        low=0.001,
+        infinite=True,
+        live=True,
     )
 
 
@@ -46,63 +67,156 @@ class Settings(BarrierSettings):
 
     model: str = setting("diff_drive", "text", "How the base moves.", choices=tuple(MODELS))
     footprint: Any = setting(
-        None, "any", "The outline in the base frame, convex or not: `[[x, y], ...]` as text or a list.", "m", live=True
+        None,
+        "any",
+        "The outline in the base frame, convex or not: `[[x, y], ...]` as text or a list.",
+        "m",
+        live=True,
     )
     robot_radius: float | None = setting(
-        None, "number", "Radius of a round robot, used when there is no footprint.", "m", low=0.001, high=MAX_REACH, live=True
+        None,
+        "number",
+        "Radius of a round robot, used when there is no footprint.",
+        "m",
+        low=0.001,
+        high=MAX_REACH,
+        live=True,
     )
     min_turning_radius: float = setting(
         0.0, "number", "Tightest turn. The ackermann model needs it.", "m", low=0, high=1000
     )
     max_velocity: Vector3 = setting(
-        (0.5, 0.5, 1.0), "numbers", "Top speeds. Only the omni model uses y.", _SPEEDS, low=0, high=50, live=True
+        (0.5, 0.5, 1.0),
+        "numbers",
+        "Top speeds. Only the omni model uses y.",
+        _SPEEDS,
+        low=0,
+        high=50,
+        live=True,
     )
     min_velocity: Vector3 | None = setting(
-        None, "numbers", "Top speeds the other way. Unset: minus `max_velocity`.", _SPEEDS, low=-50, high=0, live=True
+        None,
+        "numbers",
+        "Top speeds the other way. Unset: minus `max_velocity`.",
+        _SPEEDS,
+        low=-50,
+        high=0,
+        live=True,
     )
     max_accel: Vector3 = setting(
-        (1.0, 1.0, 2.0), "numbers", "How fast the base gains speed. `.inf` is no limit.", _ACCELS, low=0, infinite=True, live=True
+        (1.0, 1.0, 2.0),
+        "numbers",
+        "How fast the base gains speed. `.inf` is no limit.",
+        _ACCELS,
+        low=0,
+        infinite=True,
+        live=True,
     )
     max_decel: Vector3 | None = setting(
-        None, "numbers", "How hard the base can always brake. Unset: minus `max_accel`.", _ACCELS, high=0, infinite=True, live=True
+        None,
+        "numbers",
+        "How hard the base can always brake. Unset: minus `max_accel`.",
+        _ACCELS,
+        high=0,
+        infinite=True,
+        live=True,
     )
     latency: float = setting(
-        0.1, "number", "Longest time from a command to the base acting on it.", "s", low=0, high=2, live=True
+        0.1,
+        "number",
+        "Longest time from a command to the base acting on it.",
+        "s",
+        low=0,
+        high=2,
+        live=True,
     )
     formulation: str = setting(
-        "reduced", "text", "`dual` is the paper's QP over u and λ̇; `reduced` has λ̇ eliminated.", choices=("reduced", "dual"), live=True
+        "reduced",
+        "text",
+        "`dual` is the paper's QP over u and λ̇; `reduced` has λ̇ eliminated.",
+        choices=("reduced", "dual"),
+        live=True,
     )
     mode: str = setting(
-        "guarded", "text", "`paper` is the plain controller: no forecast, acceleration limits, stop check or steering.", choices=("guarded", "paper"), live=True
+        "guarded",
+        "text",
+        "`paper` is the plain controller: no forecast, acceleration limits, stop check or steering.",
+        choices=("guarded", "paper"),
+        live=True,
     )
     weights: Vector3 = setting(
-        (1.0, 1.0, 1.0), "numbers", "Diagonal of Q: the cost of changing vx, vy and ω.", low=1e-3, high=1e3, live=True
+        (1.0, 1.0, 1.0),
+        "numbers",
+        "Diagonal of Q: the cost of changing vx, vy and ω.",
+        low=1e-3,
+        high=1e3,
+        live=True,
     )
-    steering: bool = setting(True, "flag", "Look ahead, and steer past what is in the way.", live=True)
+    steering: bool = setting(
+        True, "flag", "Look ahead, and steer past what is in the way.", live=True
+    )
     steering_horizon: float = setting(
-        0.7, "number", "How far past the bumper the steering looks, at least.", "m", low=0.05, high=10, live=True
+        0.7,
+        "number",
+        "How far past the bumper the steering looks, at least.",
+        "m",
+        low=0.05,
+        high=10,
+        live=True,
     )
     step_aside: bool = setting(
         False, "flag", "Move unasked, to make way for a moving obstacle.", live=True
     )
     obstacle_speed_change: float = setting(
-        0.5, "number", "Bound on a moving obstacle's sudden change of velocity, up to its own speed.", "m/s", low=0, high=50, live=True
+        0.5,
+        "number",
+        "Bound on a moving obstacle's sudden change of velocity, up to its own speed.",
+        "m/s",
+        low=0,
+        high=50,
+        live=True,
     )
     obstacle_accel: float = setting(
-        1.5, "number", "Bound on a moving obstacle's acceleration after that.", "m/s²", low=0, high=100, live=True
+        1.5,
+        "number",
+        "Bound on a moving obstacle's acceleration after that.",
+        "m/s²",
+        low=0,
+        high=100,
+        live=True,
     )
     velocity_tolerance: float = setting(
-        0.15, "number", "A measured velocity farther than this from the commands is reported.", "m/s", low=0.001, high=50, live=True
+        0.15,
+        "number",
+        "A measured velocity farther than this from the commands is reported.",
+        "m/s",
+        low=0.001,
+        high=50,
+        live=True,
     )
     max_pose_jump: float = setting(
-        0.25, "number", "A pose farther than this from the expected one is a jump.", "m or rad", low=0.001, infinite=True, live=True
+        0.25,
+        "number",
+        "A pose farther than this from the expected one is a jump.",
+        "m or rad",
+        low=0.001,
+        infinite=True,
+        live=True,
     )
     clf_row: bool = setting(
-        False, "flag", "Dual form: while the nominal is not zero, the paper's CLF row drives to `clf_goal` in its place."
+        False,
+        "flag",
+        "Dual form: while the nominal is not zero, the paper's CLF row drives to `clf_goal` in its place.",
     )
-    clf_goal: Vector3 | None = setting(None, "numbers", "The CLF row's goal.", "m, m, rad", live=True)
-    clf_rate: float = setting(0.1, "number", "The CLF's rate of decay.", "1/s", low=0, high=100, live=True)
-    clf_slack_weight: float = setting(10.0, "number", "The cost of the CLF's slack.", low=1e-3, high=1e6, live=True)
+    clf_goal: Vector3 | None = setting(
+        None, "numbers", "The CLF row's goal.", "m, m, rad", live=True
+    )
+    clf_rate: float = setting(
+        0.1, "number", "The CLF's rate of decay.", "1/s", low=0, high=100, live=True
+    )
+    clf_slack_weight: float = setting(
+        10.0, "number", "The cost of the CLF's slack.", low=1e-3, high=1e6, live=True
+    )
 
     def __post_init__(self) -> None:
         if MODELS[self.model].car_like and self.min_turning_radius <= 0:
@@ -117,7 +231,9 @@ class Settings(BarrierSettings):
     def shape(self) -> Footprint:
         """The footprint. As in Nav2, an empty one means `robot_radius`."""
         text = self.footprint.strip() if isinstance(self.footprint, str) else None
-        empty = text in ("", "[]") or (isinstance(self.footprint, list | tuple) and not self.footprint)
+        empty = text in ("", "[]") or (
+            isinstance(self.footprint, list | tuple) and not self.footprint
+        )
         if self.footprint is not None and not empty:
             try:
                 return Footprint.polygon(self.footprint)

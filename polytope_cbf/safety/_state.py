@@ -19,7 +19,9 @@ _NUMBERS = [
     "speed_change", "obstacle_accel", "velocity_tolerance", "max_jump",
     "weight_x", "weight_y", "weight_w",
 ]  # fmt: skip
-TUNING = np.dtype([(name, "f8") for name in _NUMBERS] + [(name, "?") for name in _FLAGS], align=True)
+TUNING = np.dtype(
+    [(name, "f8") for name in _NUMBERS] + [(name, "?") for name in _FLAGS], align=True
+)
 
 # The rows of `vectors`, each a twist in the drive frame, or a pose:
 (
@@ -77,7 +79,9 @@ def tuning_record(settings: Settings) -> Array:
         "braking": 0.7 * braking,
         "radius": reach,
         "curvature": 1.0 / settings.min_turning_radius if model.car_like else math.inf,
-        "horizon": max(settings.steering_horizon, model.car_like * 1.5 * settings.min_turning_radius),
+        "horizon": max(
+            settings.steering_horizon, model.car_like * 1.5 * settings.min_turning_radius
+        ),
         "speed_change": settings.obstacle_speed_change * guarded,
         "obstacle_accel": settings.obstacle_accel * guarded,
         "velocity_tolerance": settings.velocity_tolerance,

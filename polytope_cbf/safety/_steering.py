@@ -73,10 +73,17 @@ def _cast(table: Array, first: int, disc: Vector3, free: Array) -> None:
 
 @inlined
 def _cast_padded(
-    table: Array, first: int, disc: Vector3, box: tuple[float, float, float, float], pad: float, free: Array
+    table: Array,
+    first: int,
+    disc: Vector3,
+    box: tuple[float, float, float, float],
+    pad: float,
+    free: Array,
 ) -> None:
     x, y, radius = disc
-    if near_box(box, x, y, radius + pad):  # what is already this near must not block moving along it
+    if near_box(
+        box, x, y, radius + pad
+    ):  # what is already this near must not block moving along it
         gap = norm(max(box[0] - x, x - box[2], 0.0), max(box[1] - y, y - box[3], 0.0))
         pad = max(gap - radius - 1e-4, 0.0)
     _cast(table, first, (x, y, radius + pad), free)
@@ -104,7 +111,8 @@ def _free_runs(
         if (
             k + 1 < len(discs)
             and abs(discs[k, 0] - last_x) + abs(discs[k, 1] - last_y) + discs[k, 2] < _SPACING
-            and abs(discs[k, 0] - discs[k + 1, 0]) + abs(discs[k, 1] - discs[k + 1, 1]) < 3 * _SPACING
+            and abs(discs[k, 0] - discs[k + 1, 0]) + abs(discs[k, 1] - discs[k + 1, 1])
+            < 3 * _SPACING
         ):
             continue
         x, y = into_frame(discs[k, 0], discs[k, 1], frame)
@@ -195,7 +203,10 @@ def steer(
     first = (round(facing / _STEP) + bins - _FAN) % _HEADINGS
     low, high, straight = 0, 2 * _FAN, _FAN - bins
     if not holonomic:
-        low, high = max(low, straight - _HEADINGS // 4 + 1), min(high, straight + _HEADINGS // 4 - 1)
+        low, high = (
+            max(low, straight - _HEADINGS // 4 + 1),
+            min(high, straight + _HEADINGS // 4 - 1),
+        )
     front = table[_FRONT, first + _FAN]
     free = np.empty(2 * _FAN + 1, dtype=np.float32)
     if _free_runs(table, first, near, frame, box, (front + horizon, pad, speed), free):
@@ -208,7 +219,11 @@ def steer(
     side = math.copysign(1.0, offset)
     if holonomic:
         speed *= math.cos(offset)
-        return (speed * math.cos(facing + offset), speed * math.sin(facing + offset), nominal[2]), side
+        return (
+            speed * math.cos(facing + offset),
+            speed * math.sin(facing + offset),
+            nominal[2],
+        ), side
     turn = (best - straight) * _STEP
     # Pressing on at what is straight ahead would make the QP turn the robot toward it.
     speed = min(speed * math.cos(turn) ** 2, 0.5 * gain * max(free[straight] - front, 0.0))

@@ -59,7 +59,9 @@ def _stops_safely(
         else:  # a base that obeys at once stays on the command's arc
             duration = held_time(command, limits, tuning.dt)
             count = arc_path(start[0], start[2], command, duration, radius, CHORD_ERROR, path)
-        if not count or not path_clears(shape[0], shape[1], near, path[:count], change, tuning.dt, scratch):
+        if not count or not path_clears(
+            shape[0], shape[1], near, path[:count], change, tuning.dt, scratch
+        ):
             return False
     return True
 
@@ -141,8 +143,11 @@ def conclude(
     answer: Array,
     source: int,
     tolerance: float,
-) -> tuple[float, float, float, int, float, int]:
-    """Check the solver's answer and the stop. Returns the command, a code, clearance and nearest."""
+) -> tuple[float, float, float, int, bool, float, int]:
+    """Check the solver's answer and the stop.
+
+    Returns the command, a code, whether it was changed, the clearance, and the nearest item.
+    """
     tuning, memory = tunings[0], memories[0]
     last, low, high = row(history, len(history) - 1), row(vectors, LOW), row(vectors, HIGH)
     nominal, command = row(vectors, NOMINAL), clipped(row(vectors, TARGET), low, high)
@@ -152,11 +157,13 @@ def conclude(
         if source == RELAXED:
             outside = rim_speed(command, 0.0) * 0.0  # NaN if the answer is not finite
         if not (outside <= tolerance and satisfies(rows[: memory.rows], command, tolerance)):
-            return 0.0, 0.0, 0.0, WRONG_ANSWER, memory.clearance, memory.nearest
+            return 0.0, 0.0, 0.0, WRONG_ANSWER, True, memory.clearance, memory.nearest
         if source == RELAXED:
             command = _reachable(last, command, low, high)
         command, wanted = clipped(command, low, high), clipped(row(vectors, TARGET), low, high)
-        if rim_speed(difference(command, wanted), 1.0) < tolerance and satisfies(rows[: memory.rows], wanted, 0.0):
+        if rim_speed(difference(command, wanted), 1.0) < tolerance and satisfies(
+            rows[: memory.rows], wanted, 0.0
+        ):
             command = wanted
         elif rim_speed(command, 1.0) < tolerance:
             command = _ZERO
@@ -168,7 +175,11 @@ def conclude(
 
     braking = braked(last, limits, tuning.dt) if tuning.guarded else _ZERO
     if tuning.guarded:
-        near = (near_discs[: memory.discs], near_edges[: memory.edges], near_shapes[: memory.shapes])
+        near = (
+            near_discs[: memory.discs],
+            near_edges[: memory.edges],
+            near_shapes[: memory.shapes],
+        )
         options = (command, braking)
         command = _safe_command(
             tuning, memory.response, limits, (body, parts), near, tracks, options, scratch
@@ -179,20 +190,19 @@ def conclude(
         command = _ZERO
     record(history, command, memory.now)
 
-    code = CHANGED if rim_speed(difference(command, unhindered), 1.0) > 1e-6 else UNCHANGED
+    changed = rim_speed(difference(command, unhindered), 1.0) > 1e-6
+    code = CHANGED if changed else UNCHANGED
     if memory.blocked:
         code = BLOCKED
     elif memory.mismatch:
         code = MISMATCH
     elif memory.clearance < tuning.margin - 1e-4:
         code = INSIDE
-    return command[0], command[1], command[2], code, memory.clearance, memory.nearest
+    return command[0], command[1], command[2], code, changed, memory.clearance, memory.nearest
 
 
 @kernel
-def brake(
-    tunings: Array, memories: Array, limits: Array, history: Array, now: float
-) -> Vector3:
+def brake(tunings: Array, memories: Array, limits: Array, history: Array, now: float) -> Vector3:
     """The next command along the path that the last accepted one was proved on."""
     tuning, memory = tunings[0], memories[0]
     if not memory.started:

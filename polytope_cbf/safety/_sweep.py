@@ -43,7 +43,9 @@ _STILL = (0.0, 0.0, 0.0, 0.0)
 
 
 @inlined
-def _seen(path: Array, i: int, vertex: tuple[float, float, bool], motion: Motion) -> tuple[float, float]:
+def _seen(
+    path: Array, i: int, vertex: tuple[float, float, bool], motion: Motion
+) -> tuple[float, float]:
     """A vertex (x, y, is the robot's) at sample i, in the other shape's frame."""
     x, y, on_robot = vertex
     dx, dy = motion[0] * path[i, TIME], motion[1] * path[i, TIME]
@@ -87,7 +89,12 @@ def _vertex_clears(
 
 @helper
 def _plane_holds(
-    mine: Shape, theirs: Shape, path: Array, normal: tuple[float, float], motion: Motion, need: float
+    mine: Shape,
+    theirs: Shape,
+    path: Array,
+    normal: tuple[float, float],
+    motion: Motion,
+    need: float,
 ) -> bool:
     """Whether one plane keeps its gap all along, fixed either to the world or to the body.
 
@@ -188,7 +195,9 @@ def path_clears(
             if gap - need < path[-1, TRAVEL]:
                 for part in range(len(parts)):
                     core = min(need, gap) + parts[part, RADIUS] - _ROUNDING
-                    if not _vertex_clears((body, span(parts, part)), path, (x, y, False), _STILL, core):
+                    if not _vertex_clears(
+                        (body, span(parts, part)), path, (x, y, False), _STILL, core
+                    ):
                         return False
 
     for k in range(len(shapes)):

@@ -12,7 +12,13 @@ from polytope_cbf._jit import Array, float_array
 from polytope_cbf._schema import build, setting
 from polytope_cbf.barrier._dual_distance import DualDistance, Separation, primal_distance
 from polytope_cbf.barrier._dual_qp import DualPair, DualQp, paper_speed
-from polytope_cbf.barrier._solvers import UNBOUNDED, InfeasibleError, Problem, SolverError, solve_daqp
+from polytope_cbf.barrier._solvers import (
+    UNBOUNDED,
+    InfeasibleError,
+    Problem,
+    SolverError,
+    solve_daqp,
+)
 from polytope_cbf.dynamics._system import System
 from polytope_cbf.geometry._polytope import Polytope, inner_point
 from polytope_cbf.safety._result import Status
@@ -30,7 +36,12 @@ Pairs = dict[tuple[int, int], Separation]
 @dataclass(frozen=True)
 class SystemSettings(BarrierSettings):
     reach: float = setting(
-        1.0, "number", "Pairs farther apart get no rows; the check still covers them.", "m", low=0.01, infinite=True
+        1.0,
+        "number",
+        "Pairs farther apart get no rows; the check still covers them.",
+        "m",
+        low=0.01,
+        infinite=True,
     )
     weights: Any = setting(None, "any", "Q, as a matrix or its diagonal. Unset: the identity.")
 
@@ -63,12 +74,18 @@ class SystemFilter:
             raise GeometryError(f"inputs: {error}") from None
         self._size, count = len(state), G.shape[1]
         self._diameters = check_system(system, float_array(state), count)
-        cost = float_array(np.ones(count) if self._settings.weights is None else self._settings.weights)
+        cost = float_array(
+            np.ones(count) if self._settings.weights is None else self._settings.weights
+        )
         cost = np.diag(cost) if cost.ndim == 1 else cost
         if cost.shape != (count, count) or not np.linalg.eigvalsh(cost + cost.T).min() > 0.0:
-            raise ModelError(f"weights: must be positive, for {count} inputs, not {quote(self._settings.weights)}")
+            raise ModelError(
+                f"weights: must be positive, for {count} inputs, not {quote(self._settings.weights)}"
+            )
         upper = np.append(np.full(count, UNBOUNDED), h)
-        self._inputs = Problem(0.5 * (cost + cost.T), np.zeros(count), G, np.full(len(upper), -UNBOUNDED), upper)
+        self._inputs = Problem(
+            0.5 * (cost + cost.T), np.zeros(count), G, np.full(len(upper), -UNBOUNDED), upper
+        )
         self._smallest = solve_daqp(self._inputs)[0]
         solver = self._settings.solver
         self._qp = DualQp(solver, self._settings.epsilon_2, self._settings.max_lambda_rate)
@@ -87,16 +104,24 @@ class SystemFilter:
                 raise ValueError(f"the nominal must be {len(self._smallest)} finite numbers")
             return self._filtered(Scene(self._system, state, obstacles), nominal)
         except SolverError as error:
-            return SystemResult(self._fallback(state), math.nan, Status.SOLVER_FAILURE, f"solver: {error}")
+            return SystemResult(
+                self._fallback(state), math.nan, Status.SOLVER_FAILURE, f"solver: {error}"
+            )
         except Exception as error:  # the system's own functions may raise anything
             return SystemResult(self._fallback(state), math.nan, Status.INVALID_INPUT, str(error))
 
     def _fallback(self, state: Array) -> Array:
-        return float_array(self._system.fallback(state) if self._system.fallback else self._smallest)
+        return float_array(
+            self._system.fallback(state) if self._system.fallback else self._smallest
+        )
 
     def _separation(self, scene: Scene, i: int, j: int, dual: bool = False) -> Separation:
         shapes = scene.halfspaces(i), scene.halfspaces(j), scene.origin(i)
-        return self._dual_distance(*shapes, (i, j)) if dual and self._dual_distance else primal_distance(*shapes)
+        return (
+            self._dual_distance(*shapes, (i, j))
+            if dual and self._dual_distance
+            else primal_distance(*shapes)
+        )
 
     def _filtered(self, scene: Scene, nominal: Array) -> SystemResult:
         settings, near = self._settings, {}
@@ -110,11 +135,15 @@ class SystemFilter:
             clearance = min(clearance, near[i, j].distance)
         if clearance < _TOUCHING:
             reason = "shapes touch, so no direction is known to be safe"
-            return SystemResult(self._fallback(scene.state), 0.0, Status.INSIDE_MARGIN, reason, near)
+            return SystemResult(
+                self._fallback(scene.state), 0.0, Status.INSIDE_MARGIN, reason, near
+            )
 
         alpha, aim = min(settings.alpha, 0.5 * settings.rate), settings.margin + _BUFFER
         blocks = [
-            DualPair(scene.moving(i), scene.moving(j), found, paper_speed(found.distance, aim, alpha))
+            DualPair(
+                scene.moving(i), scene.moving(j), found, paper_speed(found.distance, aim, alpha)
+            )
             for (i, j), found in sorted(near.items())
             if found.distance <= settings.reach
         ]
@@ -123,7 +152,9 @@ class SystemFilter:
         command = self._checked(scene, near, problem, blocks)
         if command is None:
             reason = "no input was found that keeps the margin for a period"
-            return SystemResult(self._fallback(scene.state), clearance, Status.BLOCKED, reason, near)
+            return SystemResult(
+                self._fallback(scene.state), clearance, Status.BLOCKED, reason, near
+            )
         status = Status.FILTERED
         if np.abs(command - unhindered).max() < 1e-4:
             status = Status.OK
@@ -133,7 +164,9 @@ class SystemFilter:
             status = Status.INSIDE_MARGIN
         return SystemResult(command, clearance, status, "", near)
 
-    def _checked(self, scene: Scene, near: Pairs, problem: Problem, blocks: list[DualPair]) -> Array | None:
+    def _checked(
+        self, scene: Scene, near: Pairs, problem: Problem, blocks: list[DualPair]
+    ) -> Array | None:
         """The QP's answer, mended until it keeps the margin over the whole period.
 
         The rows see only today's closest points. Where another feature would get too near, its
@@ -163,7 +196,9 @@ class SystemFilter:
             command = 0.5 * (command + self._fallback(scene.state))
         return None
 
-    def _breach(self, scene: Scene, near: Pairs, command: Array) -> tuple[DualPair, float, float] | None:
+    def _breach(
+        self, scene: Scene, near: Pairs, command: Array
+    ) -> tuple[DualPair, float, float] | None:
         """A pair that gets too near within the period: as it is then, the time, and its floor."""
         period, wanted = 1.0 / self._settings.rate, self._settings.margin + _DIP
         scenes = {0.0: scene}
@@ -187,11 +222,21 @@ class SystemFilter:
                 later = at(period * k / checks)
                 found = self._separation(later, i, j)
                 if found.distance < floor - 1e-9:
-                    return DualPair(later.moving(i), later.moving(j), found, 0.0), period * k / checks, floor
+                    return (
+                        DualPair(later.moving(i), later.moving(j), found, 0.0),
+                        period * k / checks,
+                        floor,
+                    )
         return None
 
     def _travel(self, start: Scene, end: Scene, body: int) -> float:
         """A generous estimate of how far any point of a shape moves, in metres."""
-        (A, b), (later_A, later_b), origin = start.halfspaces(body), end.halfspaces(body), start.origin(body)
+        (A, b), (later_A, later_b), origin = (
+            start.halfspaces(body),
+            end.halfspaces(body),
+            start.origin(body),
+        )
         shift = np.abs(later_b - b - (later_A - A) @ origin).max()
-        return float(2.0 * shift + np.linalg.norm(later_A - A, axis=1).max() * self._diameters[body])
+        return float(
+            2.0 * shift + np.linalg.norm(later_A - A, axis=1).max() * self._diameters[body]
+        )

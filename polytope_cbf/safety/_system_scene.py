@@ -104,7 +104,9 @@ def check_system(system: System, state: Array, inputs: int) -> list[float]:
     nearby = state + 1e-2 * np.random.default_rng(0).normal(size=(3, len(state)))
     scenes = [Scene(system, x, ()) for x in (state, *nearby)]
     for index in range(len(system.shapes)):
-        rates = [np.abs(np.vstack([*s.moving(index).dA, s.moving(index).db])).max(axis=0) for s in scenes]
+        rates = [
+            np.abs(np.vstack([*s.moving(index).dA, s.moving(index).db])).max(axis=0) for s in scenes
+        ]
         *by_input, by_drift = np.max(rates, axis=0)
         if max(by_input) < 1e-7 and (by_drift > 1e-7 or len(system.shapes) == 1):
             raise ModelError(

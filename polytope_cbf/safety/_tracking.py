@@ -62,7 +62,11 @@ def _disagreement(history: Array, since: float, expected: Vector3, measured: Vec
     low = high = expected
     for i in range(len(history) - 1, -1, -1):
         low = (min(low[0], history[i, 0]), min(low[1], history[i, 1]), min(low[2], history[i, 2]))
-        high = (max(high[0], history[i, 0]), max(high[1], history[i, 1]), max(high[2], history[i, 2]))
+        high = (
+            max(high[0], history[i, 0]),
+            max(high[1], history[i, 1]),
+            max(high[2], history[i, 2]),
+        )
         if history[i, SENT] < since:
             break
     return (
@@ -97,7 +101,11 @@ def observe(
         measured = expected
     if memory.has_pose:
         moved = difference(pose, row(vectors, POSE))
-        turned = abs(math.atan2(math.sin(moved[2]), math.cos(moved[2]))) if abs(moved[2]) > 3 else abs(moved[2])
+        turned = (
+            abs(math.atan2(math.sin(moved[2]), math.cos(moved[2])))
+            if abs(moved[2]) > 3
+            else abs(moved[2])
+        )
         top = max(elapsed, tuning.dt) * 1.5
         speed = max(rim_speed(measured, 0.0), rim_speed(before, 0.0), rim_speed(expected, 0.0))
         spin = max(abs(measured[2]), abs(before[2]), abs(expected[2]))
@@ -108,7 +116,9 @@ def observe(
     store(vectors, MEASURED, measured)
     memory.has_pose, memory.has_velocity, memory.pose_time = True, has_velocity, time
     excess = _disagreement(history, time - delay - tuning.dt, expected, measured)
-    memory.mismatch = tuning.guarded and rim_speed(excess, tuning.radius) > tuning.velocity_tolerance
+    memory.mismatch = (
+        tuning.guarded and rim_speed(excess, tuning.radius) > tuning.velocity_tolerance
+    )
 
     if rim_speed(difference(measured, expected), tuning.radius) < _NOISE:
         measured = expected

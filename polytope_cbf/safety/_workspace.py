@@ -38,7 +38,9 @@ class Workspace:
         self._cost = np.diag(np.array(settings.weights)[axes])
         self.memory, self.vectors = np.zeros(1, MEMORY), np.zeros((VECTORS, 3))
         self.memory["response"] = 1.0
-        self.history = np.zeros((math.ceil((settings.latency + MAX_POSE_AGE) * settings.rate) + 2, 4))
+        self.history = np.zeros(
+            (math.ceil((settings.latency + MAX_POSE_AGE) * settings.rate) + 2, 4)
+        )
         if previous is not None:
             self.memory, self.vectors = previous.memory, previous.vectors
             kept = np.arange(-len(self.history), 0).clip(-len(previous.history))
@@ -52,7 +54,9 @@ class Workspace:
         self._osqp = Osqp(**precise) if settings.solver == "osqp" and not dual else None
         self.pairs = PlanarPairs(settings.shape, angle, axes) if dual else None
         if dual:
-            self.dual = _dual_qp.DualQp(settings.solver, settings.epsilon_2, settings.max_lambda_rate)
+            self.dual = _dual_qp.DualQp(
+                settings.solver, settings.epsilon_2, settings.max_lambda_rate
+            )
         self.tolerance = 10 * _dual_qp.TOLERANCE if dual else 1e-6
 
     def grow(self, items: int, rows: int) -> None:

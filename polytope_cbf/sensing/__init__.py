@@ -7,4 +7,12 @@ from polytope_cbf.sensing._map_file import load_map
 from polytope_cbf.sensing._returns import Body
 from polytope_cbf.sensing._scan import ScanSource
 
-__all__ = ["Body", "CloudSource", "GridSource", "ScanSource", "Transform", "cloud_points", "load_map"]
+__all__ = [
+    "Body",
+    "CloudSource",
+    "GridSource",
+    "ScanSource",
+    "Transform",
+    "cloud_points",
+    "load_map",
+]

@@ -44,13 +44,17 @@ def cloud_points(cloud: Any) -> Array:
         raise InputError(f"a cloud needs float fields x, y and z; it has {', '.join(fields)}")
     step = int(cloud.point_step)
     strides = (max(int(cloud.row_step), width * step), step)
-    points = np.empty((height, width, 3), dtype=f"f{max(4 * (fields[n].datatype - 6) for n in 'xyz')}")
+    points = np.empty(
+        (height, width, 3), dtype=f"f{max(4 * (fields[n].datatype - 6) for n in 'xyz')}"
+    )
     for axis, name in enumerate("xyz"):
         kind = np.dtype((">" if cloud.is_bigendian else "<") + _FIELD_TYPES[fields[name].datatype])
         try:
             if fields[name].offset + kind.itemsize > step:
                 raise ValueError
-            points[..., axis] = np.ndarray((height, width), kind, cloud.data, fields[name].offset, strides)
+            points[..., axis] = np.ndarray(
+                (height, width), kind, cloud.data, fields[name].offset, strides
+            )
         except (TypeError, ValueError):
             raise InputError(
                 f"a cloud's {len(cloud.data)} bytes do not hold {width} × {height} points of {step} bytes"
@@ -93,14 +97,22 @@ def _carry_over(
         cell, distance = _direction(x, y, z)
         blind = distance < view[-1] - 1e-3 or view[cell] < 0.0
         if (blind or 0.0 < view[cell] < distance - SEEN_AGAIN) and old[k, AGE] + moved < lifetime:
-            remember(rows, count, (old[k, 0], old[k, 1], old[k, 2]), old[k, SIZE], old[k, AGE] + moved)
+            remember(
+                rows, count, (old[k, 0], old[k, 1], old[k, 2]), old[k, SIZE], old[k, AGE] + moved
+            )
             count += 1
     return count
 
 
 @kernel
 def _take_cloud(
-    points: Array, old: Array, view: Array, grid: Array, mask: Array, mask_parts: Array, values: Array
+    points: Array,
+    old: Array,
+    view: Array,
+    grid: Array,
+    mask: Array,
+    mask_parts: Array,
+    values: Array,
 ) -> tuple[Array, Array]:
     """The discs and the new memory. `grid` holds -1 in every cell, before and after."""
     v = values
@@ -134,7 +146,13 @@ def _take_cloud(
         k = cells[place]
         if k < 0:
             cells[place], places[used] = used, place
-            boxes[used, 0], boxes[used, 1], boxes[used, 2], boxes[used, 3], boxes[used, 4] = x, y, x, y, z
+            boxes[used, 0], boxes[used, 1], boxes[used, 2], boxes[used, 3], boxes[used, 4] = (
+                x,
+                y,
+                x,
+                y,
+                z,
+            )
             used += 1
         else:
             boxes[k, 0], boxes[k, 1] = min(boxes[k, 0], x), min(boxes[k, 1], y)
@@ -146,12 +164,19 @@ def _take_cloud(
     count = 0
     for k in range(kept):  # one remembered return for each cell that has no new one
         column, row = (rows[k, 0] - corner_x) * per_metre, (rows[k, 1] - corner_y) * per_metre
-        if 0.0 <= column < side and 0.0 <= row < side and cells[int(row) * side + int(column)] == -1:
+        if (
+            0.0 <= column < side
+            and 0.0 <= row < side
+            and cells[int(row) * side + int(column)] == -1
+        ):
             cells[int(row) * side + int(column)] = -2
             remember(rows, count, (rows[k, 0], rows[k, 1], rows[k, 2]), rows[k, SIZE], rows[k, AGE])
             count += 1
     for k in range(count):
-        cells[int((rows[k, 1] - corner_y) * per_metre) * side + int((rows[k, 0] - corner_x) * per_metre)] = -1
+        cells[
+            int((rows[k, 1] - corner_y) * per_metre) * side
+            + int((rows[k, 0] - corner_x) * per_metre)
+        ] = -1
     for k in range(used):
         cells[places[k]] = -1
         centre = (0.5 * (boxes[k, 0] + boxes[k, 2]), 0.5 * (boxes[k, 1] + boxes[k, 3]), boxes[k, 4])
@@ -187,7 +212,9 @@ class CloudSource:
         """Take in (n, 3) points in the sensor's frame. The poses are in the odometry frame."""
         points = np.asarray(points)
         if points.ndim != 2 or points.shape[1] != 3 or len(points) > MAX_POINTS:
-            raise InputError(f"a cloud must be at most {MAX_POINTS} rows of x, y, z, not {points.shape}")
+            raise InputError(
+                f"a cloud must be at most {MAX_POINTS} rows of x, y, z, not {points.shape}"
+            )
         if points.dtype != np.float32 and len(points):
             # Work near the origin, so that single precision loses nothing on a cloud in UTM.
             offset = np.array((sensor.inverse() @ base)[:3])
@@ -196,7 +223,9 @@ class CloudSource:
         memory = self._memory
         band = (base.z + self._band[0], base.z + self._band[1])
         moved = memory.elapsed(sensor, stamp)[1]
-        values = np.array((*sensor.matrix(), *base.pose(), *band, moved, memory.lifetime, self._keep_range))
+        values = np.array(
+            (*sensor.matrix(), *base.pose(), *band, moved, memory.lifetime, self._keep_range)
+        )
         points = np.require(points, np.float32, "CAW")
         mask = self.body.arrays[2:]
         discs, memory.rows = _take_cloud(points, memory.rows, self._view, self._grid, *mask, values)

@@ -20,7 +20,10 @@ def skew_fault(name: str, stamp: float, now: float, ahead: float, behind: float)
         return None
     side = "ahead of" if stamp > now else "behind"
     hint = "check use_sim_time" if abs(stamp - now) > 1e6 else "synchronise the clocks"
-    return Status.CLOCK_SKEW, f"{name}: stamps are {abs(stamp - now):.1f} s {side} the clock; {hint}"
+    return (
+        Status.CLOCK_SKEW,
+        f"{name}: stamps are {abs(stamp - now):.1f} s {side} the clock; {hint}",
+    )
 
 
 class Feed:
@@ -68,7 +71,9 @@ class Feed:
                     break
                 self._fault = Status.NO_TRANSFORM, f"{self.name}: {error}"
                 timeout = self.source.context.timeout()
-                if now - arrival < timeout and (len(self._waiting) == 1 or not self.source.latest_only):
+                if now - arrival < timeout and (
+                    len(self._waiting) == 1 or not self.source.latest_only
+                ):
                     break  # the transform may yet come
             except InputError as error:
                 self._fault = Status.INVALID_INPUT, f"{self.name}: {error}"
@@ -82,5 +87,8 @@ class Feed:
         if self.stamp == -math.inf:
             return Status.STALE_INPUT, f"{self.name}: nothing received on {topic}"
         if now - self.stamp > self.source.context.timeout():
-            return Status.STALE_INPUT, f"{self.name}: nothing new on {topic} for {now - self.stamp:.1f} s"
+            return (
+                Status.STALE_INPUT,
+                f"{self.name}: nothing new on {topic} for {now - self.stamp:.1f} s",
+            )
         return None

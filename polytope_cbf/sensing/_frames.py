@@ -33,7 +33,9 @@ class Transform(NamedTuple):
         return cls(x, y, 0.0, 0.0, 0.0, math.sin(0.5 * yaw), math.cos(0.5 * yaw))
 
     @classmethod
-    def from_rpy(cls, x: float, y: float, z: float, roll: float, pitch: float, yaw: float) -> "Transform":
+    def from_rpy(
+        cls, x: float, y: float, z: float, roll: float, pitch: float, yaw: float
+    ) -> "Transform":
         """Angles in radians about the fixed x, y and z axes, as in URDF."""
         rolled = cls(qx=math.sin(0.5 * roll), qw=math.cos(0.5 * roll))
         pitched = cls(qy=math.sin(0.5 * pitch), qw=math.cos(0.5 * pitch))
@@ -148,7 +150,9 @@ class FrameTree:
         else:
             link.add(stamp, pose)
 
-    def add_odometry(self, parent: str, child: str, pose: Transform, stamp: float, twist: Vector3) -> None:
+    def add_odometry(
+        self, parent: str, child: str, pose: Transform, stamp: float, twist: Vector3
+    ) -> None:
         # TF may already hang the odometry's child under another frame, such as base_footprint.
         # The tree then moves by that frame.
         link = self._links.get(child)
@@ -175,7 +179,12 @@ class FrameTree:
         return chain
 
     def lookup(
-        self, target: str, source: str, stamp: float | None = None, tolerance: float = 0.0, exact: bool = False
+        self,
+        target: str,
+        source: str,
+        stamp: float | None = None,
+        tolerance: float = 0.0,
+        exact: bool = False,
     ) -> Transform:
         """The pose of `source` in `target` at a stamp, or the latest one.
 

@@ -50,7 +50,9 @@ def rectangle_corners(rectangles: Array, resolution: float, origin: Transform) -
 class GridSource:
     """The cells at or above `threshold`, within `keep_range` metres of the robot."""
 
-    def __init__(self, threshold: float = 65, unknown_is_obstacle: bool = False, keep_range: float = 4.0) -> None:
+    def __init__(
+        self, threshold: float = 65, unknown_is_obstacle: bool = False, keep_range: float = 4.0
+    ) -> None:
         self._threshold, self._unknown, self._range = threshold, unknown_is_obstacle, keep_range
         self._cells, self._resolution = np.zeros((0, 0), dtype=np.int8), 1.0
         self._centre: tuple[float, float] | None = None
@@ -61,9 +63,13 @@ class GridSource:
         """Take in a grid: rows of values from 0 to 100, or -1 for unknown. Row 0 is at the origin."""
         cells = np.asarray(cells)
         if cells.ndim != 2 or not 0 < cells.size <= MAX_CELLS:
-            raise InputError(f"a grid has the size {cells.shape}; it needs from 1 to {MAX_CELLS} cells")
+            raise InputError(
+                f"a grid has the size {cells.shape}; it needs from 1 to {MAX_CELLS} cells"
+            )
         if not 1e-3 <= resolution <= 100.0:
-            raise InputError(f"a grid has resolution {resolution:g}; it must be from 0.001 to 100 m")
+            raise InputError(
+                f"a grid has resolution {resolution:g}; it must be from 0.001 to 100 m"
+            )
         self._cells, self._resolution, self._centre = cells, resolution, None
 
     def obstacles(self, origin: Transform, x: float, y: float) -> Obstacles:
@@ -72,7 +78,9 @@ class GridSource:
         if self._centre is None or math.dist(here, self._centre) > _SLACK:
             self._cut(here)
         if self._placed is None or self._placed[0] != origin:
-            corners = np.ascontiguousarray(rectangle_corners(self._rectangles, self._resolution, origin))
+            corners = np.ascontiguousarray(
+                rectangle_corners(self._rectangles, self._resolution, origin)
+            )
             edges, shapes = pack(corners.reshape(-1, 2), np.full(len(corners), 4))
             self._placed = origin, from_arrays(edges=edges, shapes=shapes)
         return self._placed[1]
@@ -85,6 +93,8 @@ class GridSource:
         occupied = (window >= self._threshold) | ((window < 0) & self._unknown)
         rectangles = cover(np.ascontiguousarray(occupied))
         if len(rectangles) > MAX_RECTANGLES:
-            raise InputError(f"a grid has {len(rectangles)} blocks near the robot; the limit is {MAX_RECTANGLES}")
+            raise InputError(
+                f"a grid has {len(rectangles)} blocks near the robot; the limit is {MAX_RECTANGLES}"
+            )
         self._rectangles = rectangles + np.array([left, bottom, left, bottom])
         self._centre, self._placed = centre, None

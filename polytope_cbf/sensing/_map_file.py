@@ -53,7 +53,9 @@ def load_map(path: str | Path) -> Map:
     else:
         occupancy = shade if about.negate else 1.0 - shade
         band = max(about.occupied_thresh - about.free_thresh, 1e-9)
-        between = np.rint((occupancy - about.free_thresh) / band * 100.0) if about.mode == "scale" else -1
+        between = (
+            np.rint((occupancy - about.free_thresh) / band * 100.0) if about.mode == "scale" else -1
+        )
         cells = np.where(occupancy < about.free_thresh, 0, between)
         cells = np.where(opaque, np.where(occupancy > about.occupied_thresh, 100, cells), -1)
     return Map(cells[::-1].astype(np.int8), about.resolution, about.origin)
@@ -71,5 +73,7 @@ def _read_image(path: Path) -> tuple[Array, Array]:
                 return np.asarray(image, dtype=np.float32) / 65535.0, np.array(True)
             pixels = np.asarray(image.convert("RGBA"))
     except (OSError, ValueError, Image.DecompressionBombError) as error:
-        raise SettingsError(f"image: cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
+        raise SettingsError(
+            f"image: cannot read {path}: {getattr(error, 'strerror', None) or error}"
+        ) from None
     return pixels[..., :3].sum(axis=2, dtype=np.float32) / 765.0, pixels[..., 3] == 255

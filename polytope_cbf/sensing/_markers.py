@@ -15,7 +15,9 @@ from polytope_cbf.geometry._outline import convex_parts, without_repeats
 from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._tracks import Shape
 
-ARROW, CUBE, SPHERE, CYLINDER, LINE_STRIP, LINE_LIST, CUBE_LIST, SPHERE_LIST, POINTS, TEXT = range(10)
+ARROW, CUBE, SPHERE, CYLINDER, LINE_STRIP, LINE_LIST, CUBE_LIST, SPHERE_LIST, POINTS, TEXT = range(
+    10
+)
 TRIANGLE_LIST, ARROW_STRIP = 11, 12
 DELETE, DELETEALL = 2, 3
 RIGID = (CUBE, SPHERE, CYLINDER, LINE_STRIP)
@@ -43,7 +45,9 @@ def _points(points: Any) -> Array:
 
 
 def _hull(points: Array) -> tuple[Array, ...]:
-    return convex_parts(without_repeats(shapely.get_coordinates(shapely.multipoints(points).convex_hull)))
+    return convex_parts(
+        without_repeats(shapely.get_coordinates(shapely.multipoints(points).convex_hull))
+    )
 
 
 def _discs(centres: Array, radius: float) -> Shape:

@@ -48,13 +48,25 @@ class Pipeline:
     def _feed(self, source: str, robot_name: str) -> Feed:
         def locate(frame: str, stamp: float | None) -> Transform:
             node = self.config.node
-            if stamp is not None and self._now - stamp > 1.0 and self.config.timeout(source) == math.inf:
+            if (
+                stamp is not None
+                and self._now - stamp > 1.0
+                and self.config.timeout(source) == math.inf
+            ):
                 stamp = None  # latched data is older than any history
             exact = self.feeds[source].exact
-            return self.frames.lookup(node.odom_frame_id, frame, stamp, node.transform_tolerance, exact)
+            return self.frames.lookup(
+                node.odom_frame_id, frame, stamp, node.transform_tolerance, exact
+            )
 
         settings = self.config.sources[source]
-        context = Context(locate, self.config.node.base_frame_id, robot_name, lambda: self.config.timeout(source), self._map_range)
+        context = Context(
+            locate,
+            self.config.node.base_frame_id,
+            robot_name,
+            lambda: self.config.timeout(source),
+            self._map_range,
+        )
         return Feed(source, SOURCES[settings.type](settings, self.config.filter, context))
 
     def warm_up(self) -> None:
@@ -102,7 +114,9 @@ class Pipeline:
         self._watch_clock(now)
         node = self.config.node
         stamp = seconds(message.header.stamp) or now
-        self._odom_fault = skew_fault("odometry", stamp, now, max(node.transform_tolerance, 0.05), 1.0)
+        self._odom_fault = skew_fault(
+            "odometry", stamp, now, max(node.transform_tolerance, 0.05), 1.0
+        )
         if self._odom_fault is not None or stamp < self.odom_time:
             return
         parent = frame_of(message.header) or node.odom_frame_id
@@ -169,12 +183,20 @@ class Pipeline:
         if not self.enabled:
             self.filter.reset()
             sane = fresh and all(map(math.isfinite, self.nominal))
-            return Result(self.nominal if sane else _ZERO, math.nan, Status.DISABLED, "the filter is disabled")
+            return Result(
+                self.nominal if sane else _ZERO,
+                math.nan,
+                Status.DISABLED,
+                "the filter is disabled",
+                changed=False,
+            )
         if fault is not None:
             return self.filter.brake(*fault, time=now)
         age = max(now - self.odom_time, 0.0)
         nominal = self.nominal if fresh else _ZERO
-        result = self.filter.step(self.pose, self.velocity, nominal, self.obstacles, time=now, pose_age=age)
+        result = self.filter.step(
+            self.pose, self.velocity, nominal, self.obstacles, time=now, pose_age=age
+        )
         if result.status is Status.POSE_JUMP:
             for feed in self.feeds.values():
                 if feed.source.latest_only:
@@ -184,12 +206,15 @@ class Pipeline:
             result.reason = f"nominal command: nothing new on {self.config.node.cmd_vel_in_topic}"
         return result
 
+    def odometry_fault(self, now: float) -> Fault | None:
+        if self._odom_fault is None and now - self.odom_time > self.config.node.odom_timeout:
+            since = "received" if self.odom_time == -math.inf else "new"
+            return Status.STALE_INPUT, f"odometry: nothing {since} on {self.config.node.odom_topic}"
+        return self._odom_fault
+
     def sense(self, now: float) -> Fault | None:
         """Bring `obstacles` up to date, or say why they cannot be."""
-        node, fault = self.config.node, self._odom_fault or self._footprint_fault
-        if fault is None and now - self.odom_time > node.odom_timeout:
-            since = "received" if self.odom_time == -math.inf else "new"
-            fault = Status.STALE_INPUT, f"odometry: nothing {since} on {node.odom_topic}"
+        fault = self.odometry_fault(now) or self._footprint_fault
         seen = {}
         for name, feed in self.feeds.items():
             if not feed.source.settings.enabled:
@@ -214,4 +239,8 @@ def _twist_at(twist: Vector3, base: Transform) -> Vector3:
     """A frame's twist, as the twist of a base that is fixed to it at the pose `base`."""
     x, y, yaw = base.pose()
     vx, vy = twist[0] - twist[2] * y, twist[1] + twist[2] * x
-    return math.cos(yaw) * vx + math.sin(yaw) * vy, math.cos(yaw) * vy - math.sin(yaw) * vx, twist[2]
+    return (
+        math.cos(yaw) * vx + math.sin(yaw) * vy,
+        math.cos(yaw) * vy - math.sin(yaw) * vx,
+        twist[2],
+    )

@@ -42,7 +42,9 @@ class Body:
 
 
 def _shape(value: Any) -> Footprint:
-    return Footprint.disc(float(value)) if isinstance(value, int | float) else Footprint.polygon(value)
+    return (
+        Footprint.disc(float(value)) if isinstance(value, int | float) else Footprint.polygon(value)
+    )
 
 
 class Memory:
@@ -74,7 +76,11 @@ def transformed(m: tuple[float, ...], x: float, y: float, z: float) -> tuple[flo
 @inlined
 def untransformed(m: tuple[float, ...], x: float, y: float, z: float) -> tuple[float, float, float]:
     x, y, z = x - m[3], y - m[7], z - m[11]
-    return m[0] * x + m[4] * y + m[8] * z, m[1] * x + m[5] * y + m[9] * z, m[2] * x + m[6] * y + m[10] * z
+    return (
+        m[0] * x + m[4] * y + m[8] * z,
+        m[1] * x + m[5] * y + m[9] * z,
+        m[2] * x + m[6] * y + m[10] * z,
+    )
 
 
 @inlined
@@ -109,7 +115,9 @@ def is_masked(
 
 
 @inlined
-def remember(rows: Array, at: int, point: tuple[float, float, float], size: float, age: float) -> None:
+def remember(
+    rows: Array, at: int, point: tuple[float, float, float], size: float, age: float
+) -> None:
     rows[at, 0], rows[at, 1], rows[at, 2] = point
     rows[at, SIZE], rows[at, AGE] = size, age
 

@@ -33,11 +33,15 @@ _PLANE = 0.1  # m; a remembered return farther than this from the scan's plane i
 
 
 @helper
-def _exit_range(body: Array, parts: Array, start: tuple[float, float], step: tuple[float, float]) -> float:
+def _exit_range(
+    body: Array, parts: Array, start: tuple[float, float], step: tuple[float, float]
+) -> float:
     """How far a beam, given in the base frame, runs before it is just outside the body."""
     along = 0.0
     for _ in range(1000):
-        gap = body_point_distance(body, parts, start[0] + along * step[0], start[1] + along * step[1])[0]
+        gap = body_point_distance(
+            body, parts, start[0] + along * step[0], start[1] + along * step[1]
+        )[0]
         if gap > 1e-3:
             break
         along += max(-gap, 2e-3)
@@ -138,7 +142,11 @@ def _take_scan(
     v = values
     sensor = (v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], v[8], v[9], v[10], v[11])
     finish = (v[12], v[13], v[14], v[15], v[16], v[17], v[18], v[19], v[20], v[21], v[22], v[23])
-    base, fan, limits = (v[24], v[25], math.cos(v[26]), math.sin(v[26])), (v[27], v[28]), (v[29], v[30])
+    base, fan, limits = (
+        (v[24], v[25], math.cos(v[26]), math.sin(v[26])),
+        (v[27], v[28]),
+        (v[29], v[30]),
+    )
     lowest, highest, ageing = v[31], v[32], (v[33], v[34], v[35], v[36])
     ranges = np.empty(len(readings))
     _denoise(readings, limits, abs(fan[1]), ranges)
@@ -158,7 +166,11 @@ def _take_scan(
             x, y, z = transformed(sensor, value * cos, value * sin, 0.0)
             if moving:  # the sensor moved while it swept
                 last, part = transformed(finish, value * cos, value * sin, 0.0), i * per_beam
-                x, y, z = x + part * (last[0] - x), y + part * (last[1] - y), z + part * (last[2] - z)
+                x, y, z = (
+                    x + part * (last[0] - x),
+                    y + part * (last[1] - y),
+                    z + part * (last[2] - z),
+                )
             if lowest <= z <= highest and not is_masked(mask, mask_parts, box, base, x, y):
                 remember(rows, count, (x, y, z), value * half_gap, 0.0)
                 count += 1
@@ -227,7 +239,9 @@ class ScanSource:
             self._keep_range,
         )
         readings = np.array(ranges, dtype=np.float64)
-        discs, rows = _take_scan(readings, self._directions, memory.rows, *self.body.arrays, np.array(values))
+        discs, rows = _take_scan(
+            readings, self._directions, memory.rows, *self.body.arrays, np.array(values)
+        )
         memory.rows = rows[: MAX_MEMORY + len(ranges)]
         return from_arrays(discs)
 

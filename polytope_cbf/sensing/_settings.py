@@ -18,32 +18,75 @@ SOURCE_TYPES = ("markers", "polygon", "scan", "pointcloud", "range", "grid", "fl
 _ROS_OWN = re.compile(r"use_sim_time$|start_type_description_service$|qos_overrides\.")
 
 
+def is_ours(parameter: str) -> bool:
+    """False for the parameters that ROS gives every node."""
+    return not _ROS_OWN.match(parameter)
+
+
 @dataclass(frozen=True)
 class NodeSettings:
     cmd_vel_in_topic: str = setting("cmd_vel_nominal", "text", "The command to filter.")
     cmd_vel_out_topic: str = setting("cmd_vel", "text", "The safe command.")
     odom_topic: str = setting("odom", "text", "The base's nav_msgs/Odometry.")
-    footprint_topic: str = setting("", "text", "A Polygon or PolygonStamped that replaces the footprint at run time.")
-    base_frame_id: str = setting("base_link", "text", "The frame of the footprint and the commands.")
-    odom_frame_id: str = setting("odom", "text", "The smooth, fixed frame that obstacles are kept in.")
+    footprint_topic: str = setting(
+        "", "text", "A Polygon or PolygonStamped that replaces the footprint at run time."
+    )
+    base_frame_id: str = setting(
+        "base_link", "text", "The frame of the footprint and the commands."
+    )
+    odom_frame_id: str = setting(
+        "odom", "text", "The smooth, fixed frame that obstacles are kept in."
+    )
     enable_stamped_cmd_vel: bool | None = setting(
         None, "flag", "TwistStamped on both sides, or Twist. Unset: each side follows the graph."
     )
-    observation_sources: tuple[str, ...] = setting(("obstacles",), "texts", "The names of the sources.")
+    observation_sources: tuple[str, ...] = setting(
+        ("obstacles",), "texts", "The names of the sources."
+    )
     source_timeout: float = setting(
-        0.5, "number", "Brake when a source is older than this. 0 is never.", "s", low=0, high=3600, live=True
+        0.5,
+        "number",
+        "Brake when a source is older than this. 0 is never.",
+        "s",
+        low=0,
+        high=3600,
+        live=True,
     )
     odom_timeout: float = setting(
-        0.3, "number", "Brake when the odometry is older than this.", "s", low=0.01, high=1, live=True
+        0.3,
+        "number",
+        "Brake when the odometry is older than this.",
+        "s",
+        low=0.01,
+        high=1,
+        live=True,
     )
     cmd_vel_timeout: float = setting(
-        0.5, "number", "Brake when the nominal command is older than this.", "s", low=0.01, high=3600, live=True
+        0.5,
+        "number",
+        "Brake when the nominal command is older than this.",
+        "s",
+        low=0.01,
+        high=3600,
+        live=True,
     )
     stop_pub_timeout: float = setting(
-        2.0, "number", "Stop publishing after this long at rest, so that twist_mux can switch.", "s", low=0, infinite=True, live=True
+        2.0,
+        "number",
+        "Stop publishing after this long at rest, so that twist_mux can switch.",
+        "s",
+        low=0,
+        infinite=True,
+        live=True,
     )
     transform_tolerance: float = setting(
-        0.2, "number", "How far a transform may be out of date, and a stamp ahead of the clock.", "s", low=0, high=10, live=True
+        0.2,
+        "number",
+        "How far a transform may be out of date, and a stamp ahead of the clock.",
+        "s",
+        low=0,
+        high=10,
+        live=True,
     )
     autostart: bool = setting(True, "flag", "Configure and activate without a lifecycle manager.")
 
@@ -54,36 +97,70 @@ class NodeSettings:
                 f"observation_sources: must be from 1 to {MAX_SOURCES} different names, not {quote(list(names))}"
             )
         if self.cmd_vel_in_topic == self.cmd_vel_out_topic:
-            raise SettingsError(f"cmd_vel_out_topic: {quote(self.cmd_vel_out_topic)} is also the input")
+            raise SettingsError(
+                f"cmd_vel_out_topic: {quote(self.cmd_vel_out_topic)} is also the input"
+            )
 
 
 @dataclass(frozen=True)
 class SourceSettings:
-    type: str = setting("", "text", "What it publishes. Only `obstacles` has a default: markers.", choices=SOURCE_TYPES)
+    type: str = setting(
+        "",
+        "text",
+        "What it publishes. Only `obstacles` has a default: markers.",
+        choices=SOURCE_TYPES,
+    )
     topic: str | None = setting(None, "text", "Its topic. Unset: the source's name.")
     enabled: bool = setting(True, "flag", "Whether it counts.", live=True)
     source_timeout: float | None = setting(
-        None, "number", "Its own timeout. Unset: the node's, or never for a grid.", "s", low=0, high=3600, live=True
+        None,
+        "number",
+        "Its own timeout. Unset: the node's, or never for a grid.",
+        "s",
+        low=0,
+        high=3600,
+        live=True,
     )
     mount_pose: tuple[float, ...] | None = setting(
-        None, "numbers", "The sensor's x, y, z, roll, pitch and yaw in the base frame, used in place of TF.", "m, rad", size=6
+        None,
+        "numbers",
+        "The sensor's x, y, z, roll, pitch and yaw in the base frame, used in place of TF.",
+        "m, rad",
+        size=6,
     )
     min_height: float | None = setting(
-        None, "number", "Ignore returns lower than this over the base frame. Unset: 0.05 for a cloud, else none.", "m"
+        None,
+        "number",
+        "Ignore returns lower than this over the base frame. Unset: 0.05 for a cloud, else none.",
+        "m",
     )
     max_height: float | None = setting(
         None, "number", "Ignore returns higher than this. Unset: 2 for a cloud, else none.", "m"
     )
     self_mask: Any = setting(
-        None, "any", "Ignore returns inside this outline in the base frame, or inside the `footprint`.", "m"
+        None,
+        "any",
+        "Ignore returns inside this outline in the base frame, or inside the `footprint`.",
+        "m",
     )
     memory_time: float | None = setting(
-        None, "number", "Keep returns that leave the view for this much driving. Unset: 30, or 0 for a range.", "s", low=0, high=3600
+        None,
+        "number",
+        "Keep returns that leave the view for this much driving. Unset: 30, or 0 for a range.",
+        "s",
+        low=0,
+        high=3600,
     )
     occupied_threshold: float = setting(
-        65.0, "number", "Grid cells from this value up are obstacles. Use 100 for a costmap.", low=1, high=100
+        65.0,
+        "number",
+        "Grid cells from this value up are obstacles. Use 100 for a costmap.",
+        low=1,
+        high=100,
     )
-    unknown_is_obstacle: bool = setting(False, "flag", "Whether a grid's unknown cells are obstacles.")
+    unknown_is_obstacle: bool = setting(
+        False, "flag", "Whether a grid's unknown cells are obstacles."
+    )
 
     def __post_init__(self) -> None:
         if not self.type:
@@ -123,7 +200,7 @@ class Config:
     @classmethod
     def from_params(cls, params: Mapping[str, Any]) -> "Config":
         """From flat names, as ROS has them: `scan.topic`."""
-        params = {key: value for key, value in params.items() if not _ROS_OWN.match(key)}
+        params = {key: value for key, value in params.items() if is_ours(key)}
         node = build(NodeSettings, _pick(params, NodeSettings))
         refuse_unknown(params, declared(node.observation_sources))
         sources = {}
@@ -147,7 +224,9 @@ def _pick(params: Mapping[str, Any], settings_class: Any, prefix: str = "") -> d
 
 def declared(sources: tuple[str, ...]) -> dict[str, tuple[Spec, Any]]:
     """Every parameter's Spec and default, for these source names."""
-    per_source = {f"{s}.{key}": about for s in sources for key, about in specs(SourceSettings).items()}
+    per_source = {
+        f"{s}.{key}": about for s in sources for key, about in specs(SourceSettings).items()
+    }
     return specs(Settings) | specs(NodeSettings) | per_source
 
 

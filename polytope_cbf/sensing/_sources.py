@@ -75,7 +75,9 @@ class Source:
     def sensor_pose(self, header: Any, stamp: float) -> Transform:
         if self.settings.mount_pose is None:
             return self.context.locate(frame_of(header), stamp)
-        return self.context.locate(self.context.base_frame, stamp) @ Transform.from_rpy(*self.settings.mount_pose)
+        return self.context.locate(self.context.base_frame, stamp) @ Transform.from_rpy(
+            *self.settings.mount_pose
+        )
 
 
 class _Ranging(Source):
@@ -85,8 +87,12 @@ class _Ranging(Source):
     reader_class: ClassVar[Any] = ScanSource
 
     def start(self) -> None:
-        memory = self.default_memory if self.settings.memory_time is None else self.settings.memory_time
-        self._reader = self.reader_class(self._body(), memory, self.keep_range, self.settings.height_band)
+        memory = (
+            self.default_memory if self.settings.memory_time is None else self.settings.memory_time
+        )
+        self._reader = self.reader_class(
+            self._body(), memory, self.keep_range, self.settings.height_band
+        )
 
     def _body(self) -> Body:
         return Body(self.robot.shape, self.settings.mask(self.robot.shape))
@@ -95,7 +101,9 @@ class _Ranging(Source):
         if self._reader.body.footprint is not self.robot.shape:
             self._reader.body = self._body()
         base = self.context.locate(self.context.base_frame, stamp)
-        self._latest = self._reader.update(*reading, self.sensor_pose(header, stamp), base, stamp, *rest)
+        self._latest = self._reader.update(
+            *reading, self.sensor_pose(header, stamp), base, stamp, *rest
+        )
 
 
 class Scan(_Ranging):
@@ -106,7 +114,10 @@ class Scan(_Ranging):
         # A sweep that would end in the future was not stamped at its first beam.
         swept = 1e-3 < sweep <= now - stamp + 0.02
         at_end = self.sensor_pose(message.header, stamp + sweep) if swept else None
-        angles, limits = (message.angle_min, message.angle_increment), (message.range_min, message.range_max)
+        angles, limits = (
+            (message.angle_min, message.angle_increment),
+            (message.range_min, message.range_max),
+        )
         self._read(message.header, stamp, (message.ranges, angles, limits), at_end)
 
 
@@ -116,7 +127,9 @@ class Range(_Ranging):
 
     def take(self, message: Any, stamp: float, now: float) -> None:
         limits = (message.min_range, message.max_range)
-        self._read(message.header, stamp, range_as_scan(message.range, message.field_of_view, limits))
+        self._read(
+            message.header, stamp, range_as_scan(message.range, message.field_of_view, limits)
+        )
 
 
 class Cloud(_Ranging):
@@ -132,7 +145,11 @@ class Grid(Source):
 
     def start(self) -> None:
         settings = self.settings
-        self._grid = GridSource(settings.occupied_threshold, settings.unknown_is_obstacle, max(self.keep_range, self.context.map_range))
+        self._grid = GridSource(
+            settings.occupied_threshold,
+            settings.unknown_is_obstacle,
+            max(self.keep_range, self.context.map_range),
+        )
         self._frame, self._origin = "", Transform()
         self._fixed: Transform | None = None
 
@@ -171,8 +188,12 @@ class Polygons(_Shapes):
     def take(self, message: Any, stamp: float, now: float) -> None:
         key = getattr(message.polygon, "id", None)
         outline = message.polygon if key is None else message.polygon.polygon
-        shape = markers.polygon_shape(outline.points, self.context.locate(frame_of(message.header), stamp))
-        self._tracker.observe(key, shape, stamp, now + self.context.timeout(), rigid=key is not None)
+        shape = markers.polygon_shape(
+            outline.points, self.context.locate(frame_of(message.header), stamp)
+        )
+        self._tracker.observe(
+            key, shape, stamp, now + self.context.timeout(), rigid=key is not None
+        )
 
 
 class Markers(_Shapes):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from polytope_cbf._jit import Array
-from polytope_cbf.geometry._convex import CENTRE_X, CENTRE_Y, FIRST, END, SPEED_X, SPEED_Y
+from polytope_cbf.geometry._convex import CENTRE_X, CENTRE_Y, END, FIRST, SPEED_X, SPEED_Y
 from polytope_cbf.geometry._obstacles import Obstacles, check_vertex_count, from_arrays, pack_shapes
 
 _WINDOW = 0.25  # s of history behind a velocity
@@ -43,7 +43,11 @@ class _Track:
             then, last_x, last_y = history[-1]
             if stamp == then:
                 history.pop()
-            elif not math.hypot(x - last_x, y - last_y) <= _TELEPORT * (stamp - then) <= _TELEPORT * _GAP:
+            elif (
+                not math.hypot(x - last_x, y - last_y)
+                <= _TELEPORT * (stamp - then)
+                <= _TELEPORT * _GAP
+            ):
                 history.clear()
         while len(history) > 1 and history[1][0] <= stamp - _WINDOW:
             history.popleft()
@@ -65,7 +69,12 @@ class Tracker:
         self._next_expiry = self._next_halt = math.inf
 
     def observe(
-        self, key: Hashable, shape: Shape, stamp: float, expires: float = math.inf, rigid: bool = True
+        self,
+        key: Hashable,
+        shape: Shape,
+        stamp: float,
+        expires: float = math.inf,
+        rigid: bool = True,
     ) -> None:
         """Add or move a shape. One that is not `rigid`, such as a list of points, gets no velocity."""
         if not len(shape.parts) + len(shape.discs):

@@ -26,7 +26,10 @@ class Judge:
     ) -> None:
         self._outline, self._radius = np.asarray(outline, dtype=float), radius
         discs = np.asarray(circles, dtype=float).reshape(-1, 3)
-        shapes = [shapely.Polygon(p) if len(p) > 2 else shapely.LineString([p[0], p[-1]]) for p in polygons]
+        shapes = [
+            shapely.Polygon(p) if len(p) > 2 else shapely.LineString([p[0], p[-1]])
+            for p in polygons
+        ]
         self._tree = shapely.STRtree([*shapes, *shapely.points(discs[:, :2])])
         self._radii = np.append(np.zeros(len(shapes)), discs[:, 2])
 
@@ -35,7 +38,9 @@ class Judge:
         if not len(self._radii):
             return np.full(len(poses), np.inf)
         robots = bodies(self._outline, poses)
-        (_, nearest), cores = self._tree.query_nearest(robots, return_distance=True, all_matches=False)
+        (_, nearest), cores = self._tree.query_nearest(
+            robots, return_distance=True, all_matches=False
+        )
         gaps = cores - self._radii[nearest]
         if np.ptp(self._radii) > 0:  # a larger circle may be nearer than the nearest centre
             robot, other = self._tree.query(robots, "dwithin", gaps + self._radii.max())
@@ -52,20 +57,28 @@ class Judge:
         gaps = self.clearances(poses[::_STRIDE])
         anchor = np.arange(len(poses)) // _STRIDE
         open_ = gaps[anchor] - (travel - travel[anchor * _STRIDE]) < gaps.min()
-        return float(self.clearances(poses[open_]).min(initial=gaps.min())) if open_.any() else float(gaps.min())
+        return (
+            float(self.clearances(poses[open_]).min(initial=gaps.min()))
+            if open_.any()
+            else float(gaps.min())
+        )
 
 
 def mutual_clearances(shapes: Sequence[tuple[Any, float]], tracks: Any) -> Any:
     """The least gap between any two robots at each instant; shapes are (outline, radius)."""
     least = np.full(tracks.shape[1], np.inf)
-    reach = np.array([np.hypot(*np.asarray(outline).T).max() + radius for outline, radius in shapes])
+    reach = np.array(
+        [np.hypot(*np.asarray(outline).T).max() + radius for outline, radius in shapes]
+    )
     first, second = np.triu_indices(len(shapes), 1)
     if not len(first):
         return least
     apart = np.linalg.norm(tracks[first, :, :2] - tracks[second, :, :2], axis=2)
     spans = (reach[first] + reach[second])[:, None]
     pair, instant = np.nonzero(apart - spans <= (apart + spans).min(axis=0))
-    robots = np.array([bodies(outline, track) for (outline, _), track in zip(shapes, tracks, strict=True)])
+    robots = np.array(
+        [bodies(outline, track) for (outline, _), track in zip(shapes, tracks, strict=True)]
+    )
     radii = np.array([radius for _, radius in shapes])
     gaps = shapely.distance(robots[first[pair], instant], robots[second[pair], instant])
     np.minimum.at(least, instant, gaps - radii[first[pair]] - radii[second[pair]])

@@ -19,7 +19,14 @@ RANGE_MIN = 0.02  # m
 @dataclass(frozen=True)
 class LaserSettings:
     beams: float = setting(720, "number", "Number of beams.", low=2, high=20_000)
-    field_of_view: float = setting(1.5 * math.pi, "number", "Centred on the laser's x axis.", "rad", low=0.01, high=math.tau + 0.01)
+    field_of_view: float = setting(
+        1.5 * math.pi,
+        "number",
+        "Centred on the laser's x axis.",
+        "rad",
+        low=0.01,
+        high=math.tau + 0.01,
+    )
     range: float = setting(10.0, "number", "Longest range.", "m", low=0.1, high=1000)
     noise: float = setting(0.0, "number", "Standard deviation of each range.", "m", low=0, high=1)
     rate: float = setting(25.0, "number", "Scans per second.", "Hz", low=1, high=1000)
@@ -50,7 +57,9 @@ def _cast_rays(x: float, y: float, angles: Array, segments: Array, circles: Arra
 class SimulatedLaser:
     """Scans a fixed world of polygons and circles (x, y, r)."""
 
-    def __init__(self, settings: LaserSettings, footprint: Footprint, polygons: Sequence[Any], circles: Any) -> None:
+    def __init__(
+        self, settings: LaserSettings, footprint: Footprint, polygons: Sequence[Any], circles: Any
+    ) -> None:
         self.settings, self._circles = settings, float_array(circles).reshape(-1, 3)
         rings = [np.hstack([p, np.roll(p, -1, axis=0)]) for p in map(float_array, polygons)]
         self._segments = np.concatenate([np.empty((0, 4)), *rings])
@@ -81,5 +90,7 @@ class SimulatedLaser:
         if time >= self._due - 1e-9:
             self._due = max(self._due, time - 1.0) + 1.0 / self.settings.rate
             poses = self.mounted(pose), Transform.planar(*pose)
-            self._seen = self._source.update(self.scan(pose), self.angles, self.limits, *poses, time)
+            self._seen = self._source.update(
+                self.scan(pose), self.angles, self.limits, *poses, time
+            )
         return self._seen

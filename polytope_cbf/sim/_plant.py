@@ -24,7 +24,9 @@ class Plant:
         self.pose: Vector3 = (float(pose[0]), float(pose[1]), float(pose[2]))
         self.velocity = self._acting = velocity
         self.time, self._latency = 0.0, latency
-        self._limits = [(float(a), abs(float(d))) for a, d in zip(accel, decel or accel, strict=True)]
+        self._limits = [
+            (float(a), abs(float(d))) for a, d in zip(accel, decel or accel, strict=True)
+        ]
         self._in_flight: deque[tuple[float, Vector3]] = deque()
 
     def send(self, command: Vector3) -> None:
@@ -55,7 +57,9 @@ class Plant:
         self.time += dt
 
 
-def _approach(speed: float, target: float, limits: tuple[float, float], dt: float) -> tuple[float, float]:
+def _approach(
+    speed: float, target: float, limits: tuple[float, float], dt: float
+) -> tuple[float, float]:
     """One axis's speed after dt, and its mean over dt."""
     gap = target - speed
     if gap == 0.0:

@@ -21,7 +21,9 @@ class Log:
     statuses: list[str] = field(default_factory=list)
     step_times: list[float] = field(default_factory=list)  # s
 
-    def add(self, time: float, poses: Any, nominal: Any, command: Any, status: str, step_time: float) -> None:
+    def add(
+        self, time: float, poses: Any, nominal: Any, command: Any, status: str, step_time: float
+    ) -> None:
         self.times.append(time)
         self.poses.append(poses)
         self.nominals.append(nominal)

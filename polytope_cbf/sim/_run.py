@@ -25,8 +25,12 @@ def _filter_step(scenario: Scenario, filtered: bool) -> Step:
     safety = SafetyFilter(scenario.agents[0].robot)
     safety.warm_up()
     if len(scenario.agents) > 1:
-        return FleetFilter([agent.params for agent in scenario.agents], scenario.keys.coordination).step
-    return lambda poses, nominals, seen, speeds: [safety.step(poses[0], speeds[0], nominals[0], seen)]
+        return FleetFilter(
+            [agent.params for agent in scenario.agents], scenario.keys.coordination
+        ).step
+    return lambda poses, nominals, seen, speeds: [
+        safety.step(poses[0], speeds[0], nominals[0], seen)
+    ]
 
 
 def run(scenario: Scenario, filtered: bool = True) -> Recording:
@@ -34,7 +38,9 @@ def run(scenario: Scenario, filtered: bool = True) -> Recording:
     agents, obstacles = scenario.agents, scenario.obstacles()
     ideal = len(agents) > 1 and scenario.keys.coordination == "centralised"
     plants = [make_plant(agent, ideal) for agent in agents]
-    controllers = [make_controller(scenario, agent, lambda: obstacles) for agent in agents]
+    controllers = [
+        make_controller(agent, scenario.keys.goal_tolerance, lambda: obstacles) for agent in agents
+    ]
     navigators = [controller for controller in controllers if isinstance(controller, Navigator)]
     step, referee, log = _filter_step(scenario, filtered), Referee(scenario), Log()
     world = agents[0].robot.shape, scenario.polygons, scenario.circles
@@ -44,7 +50,9 @@ def run(scenario: Scenario, filtered: bool = True) -> Recording:
     least, notes = math.inf, []
     while True:
         now, poses = len(log.times) * period, [plant.pose for plant in plants]
-        nominals = [control(*given) for control, *given in zip(controllers, poses, blocked, strict=True)]
+        nominals = [
+            control(*given) for control, *given in zip(controllers, poses, blocked, strict=True)
+        ]
         seen = laser.obstacles(poses[0], now) if laser else obstacles
         began = time.perf_counter()
         results = step(poses, nominals, seen, [plant.velocity for plant in plants])
@@ -57,7 +65,9 @@ def run(scenario: Scenario, filtered: bool = True) -> Recording:
             gaps = referee.clearances([entry for _, entry in unjudged]) if unjudged else [least]
             least = min(least, *gaps)
             if least <= 0.0:
-                log.keep(1 + next(k for (k, _), gap in zip(unjudged, gaps, strict=True) if gap <= 0.0))
+                log.keep(
+                    1 + next(k for (k, _), gap in zip(unjudged, gaps, strict=True) if gap <= 0.0)
+                )
             if over or least <= 0.0:
                 break
             unjudged = []
@@ -65,7 +75,9 @@ def run(scenario: Scenario, filtered: bool = True) -> Recording:
             plant.send(result.command)
         pieces = math.ceil(period / 0.005 - 1e-9)
         for _ in range(pieces):
-            unjudged.append((len(log.times), tuple(plant.advance(period / pieces)[-1] for plant in plants)))
+            unjudged.append(
+                (len(log.times), tuple(plant.advance(period / pieces)[-1] for plant in plants))
+            )
     recording = referee.recording(log, least, notes + ([] if filtered else ["The filter was off."]))
     if navigators:
         recording.summary["planning_times"] = [t for n in navigators for t in n.planning_times]

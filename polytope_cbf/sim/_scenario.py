@@ -25,7 +25,9 @@ VERSION = 1
 MAX_ROBOTS = 200
 MAX_STEPS = 500_000  # of all robots together
 MAX_PATH = 20_000.0  # m
-BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))}
+BUILT_IN = {
+    path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))
+}
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,12 @@ class CommonKeys:
     obstacles: Any = setting(None, "any", "What is in the way.")
     start: Any = setting(None, "any", "x, y and yaw.", "m, m, rad")
     path: Any = setting(None, "any", "Points for the follower, or a CSV file of x and y.", "m")
-    goal: Any = setting(None, "any", "x and y, and yaw if it matters. Unset: the path's end.", "m, m, rad")
-    goal_tolerance: float = setting(0.2, "number", "How near counts as reached.", "m", low=0.01, high=1000)
+    goal: Any = setting(
+        None, "any", "x and y, and yaw if it matters. Unset: the path's end.", "m, m, rad"
+    )
+    goal_tolerance: float = setting(
+        0.2, "number", "How near counts as reached.", "m", low=0.01, high=1000
+    )
     time_limit: float = setting(60.0, "number", "When to give up.", "s", low=0.01, high=3600)
 
 
@@ -46,24 +52,38 @@ class CommonKeys:
 class PlanarKeys(CommonKeys):
     controller: Any = setting(None, "any", "What makes the nominal command.")
     laser: Any = setting(None, "any", "If present, the filter sees only this laser.")
-    robots: Any = setting(None, "any", "A fleet: a list of `robot`, `start`, `goal`, `path` and `controller`.")
-    coordination: str = setting("decentralised", "text", "How a fleet is filtered.", choices=COORDINATIONS)
+    robots: Any = setting(
+        None, "any", "A fleet: a list of `robot`, `start`, `goal`, `path` and `controller`."
+    )
+    coordination: str = setting(
+        "decentralised", "text", "How a fleet is filtered.", choices=COORDINATIONS
+    )
 
 
 @dataclass(frozen=True)
 class ObstacleKeys:
     polygons: Any = setting(None, "any", "A list of outlines, convex or not.", "m")
     circles: Any = setting(None, "any", "A list of x, y and radius.", "m")
-    csv: str | None = setting(None, "text", "A file of x, y and radius; without a radius they are points.")
-    map: str | None = setting(None, "text", "A map_server YAML file. Its occupied cells are obstacles.")
+    csv: str | None = setting(
+        None, "text", "A file of x, y and radius; without a radius they are points."
+    )
+    map: str | None = setting(
+        None, "text", "A map_server YAML file. Its occupied cells are obstacles."
+    )
 
 
 @dataclass(frozen=True)
 class ControllerSettings:
     type: str = setting("follower", "text", "The kind.", choices=("follower", "clf", "planner"))
-    speed: float | None = setting(None, "number", "The follower's speed. Unset: the top speed.", "m/s", low=0.001, high=50)
-    lookahead: float = setting(0.6, "number", "How far ahead the follower aims.", "m", low=0.01, high=100)
-    planning_time: float = setting(10.0, "number", "The planner's time limit.", "s", low=0.001, high=600)
+    speed: float | None = setting(
+        None, "number", "The follower's speed. Unset: the top speed.", "m/s", low=0.001, high=50
+    )
+    lookahead: float = setting(
+        0.6, "number", "How far ahead the follower aims.", "m", low=0.01, high=100
+    )
+    planning_time: float = setting(
+        10.0, "number", "The planner's time limit.", "s", low=0.001, high=600
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +125,9 @@ def read_scenario(name: str) -> tuple[Path, dict[str, Any]]:
         raise InputError(f"{name}: no such file or scenario; built in are {', '.join(BUILT_IN)}")
     content = read_yaml(path)
     if content.get("version", VERSION) != VERSION:
-        raise InputError(f"{path}: version: this release reads {VERSION}, not {quote(content['version'])}")
+        raise InputError(
+            f"{path}: version: this release reads {VERSION}, not {quote(content['version'])}"
+        )
     if content.get("dimension", 2) not in (2, 3):
         raise InputError(f"{path}: dimension: must be 2 or 3, not {quote(content['dimension'])}")
     return path, content
@@ -129,7 +151,9 @@ def mapping(key: str, value: Any) -> dict[str, Any]:
     return value or {}
 
 
-def planar_scenario(path: Path, content: Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenario:
+def planar_scenario(
+    path: Path, content: Mapping[str, Any], overrides: Mapping[str, Any]
+) -> Scenario:
     """`overrides` replace filter settings for every robot, or the fleet's `coordination`."""
     overrides = dict(overrides)
     with naming(path):
@@ -140,16 +164,26 @@ def planar_scenario(path: Path, content: Mapping[str, Any], overrides: Mapping[s
         if len(members) > MAX_ROBOTS:
             raise SettingsError(f"robots: {len(members)} of them; the limit is {MAX_ROBOTS}")
         agents = [
-            _agent(path.parent, keys, mapping(f"robots[{k}]", member), overrides, f"robots[{k}]." if members else "")
+            _agent(
+                path.parent,
+                keys,
+                mapping(f"robots[{k}]", member),
+                overrides,
+                f"robots[{k}]." if members else "",
+            )
             for k, member in enumerate(members or [{}])
         ]
         steps = keys.time_limit * sum(agent.robot.rate for agent in agents)
         if steps > MAX_STEPS:
-            raise SettingsError(f"time_limit: {keys.time_limit:g} s is {steps:.0f} steps; the limit is {MAX_STEPS}")
+            raise SettingsError(
+                f"time_limit: {keys.time_limit:g} s is {steps:.0f} steps; the limit is {MAX_STEPS}"
+            )
         if keys.laser is not None and len(agents) > 1:
             raise SettingsError("laser: only a single robot can have one")
         laser = None if keys.laser is None else build(LaserSettings, keys.laser, "laser.")
-        polygons, circles = _obstacles(path.parent, build(ObstacleKeys, keys.obstacles or {}, "obstacles."))
+        polygons, circles = _obstacles(
+            path.parent, build(ObstacleKeys, keys.obstacles or {}, "obstacles.")
+        )
         return Scenario(path.stem, keys, agents, polygons, circles, laser)
 
 
@@ -160,7 +194,9 @@ def load_planar(name: str, overrides: Mapping[str, Any] | None = None) -> Scenar
     return planar_scenario(path, content, overrides or {})
 
 
-def _agent(folder: Path, keys: PlanarKeys, own: dict[str, Any], overrides: dict[str, Any], prefix: str) -> Agent:
+def _agent(
+    folder: Path, keys: PlanarKeys, own: dict[str, Any], overrides: dict[str, Any], prefix: str
+) -> Agent:
     names = ("robot", "start", "goal", "path", "controller")
     for key in own.keys() - set(names):
         raise SettingsError(f"{prefix}{key}: unknown key; a robot has {', '.join(names)}")
@@ -174,10 +210,18 @@ def _agent(folder: Path, keys: PlanarKeys, own: dict[str, Any], overrides: dict[
     goal = numbers(prefix + "goal", goal, 2 if isinstance(goal, list) and len(goal) == 2 else 3)
     route = np.vstack([np.empty((0, 2)) if route is None else route, goal[:2]])
     if np.hypot(*np.diff(route, axis=0).T).sum() > MAX_PATH:
-        raise SettingsError(f"{prefix}goal: the way there is longer than the limit of {MAX_PATH:g} m")
-    controller = build(ControllerSettings, {"type": control} if isinstance(control, str) else control or {}, prefix + "controller.")
+        raise SettingsError(
+            f"{prefix}goal: the way there is longer than the limit of {MAX_PATH:g} m"
+        )
+    controller = build(
+        ControllerSettings,
+        {"type": control} if isinstance(control, str) else control or {},
+        prefix + "controller.",
+    )
     if controller.type == "clf" and len(goal) != 3:
-        raise SettingsError(f"{prefix}goal: the clf controller needs x, y and yaw, not {list(goal)}")
+        raise SettingsError(
+            f"{prefix}goal: the clf controller needs x, y and yaw, not {list(goal)}"
+        )
     params = mapping("robot", keys.robot) | mapping(prefix + "robot", own.get("robot")) | overrides
     if params.get("clf_row") and len(goal) == 3:
         params.setdefault("clf_goal", list(goal))
@@ -195,7 +239,10 @@ def _obstacles(folder: Path, keys: ObstacleKeys) -> tuple[list[Array], Array]:
             if len(points) > 300 and not shapely.Polygon(points).is_valid:
                 raise InputError(shapely.is_valid_reason(shapely.Polygon(points)))
             polygons.append(simple_outline(points))
-    rows = [numbers(f"obstacles.circles[{k}]", c, 3) for k, c in enumerate(listed("obstacles.circles", keys.circles))]
+    rows = [
+        numbers(f"obstacles.circles[{k}]", c, 3)
+        for k, c in enumerate(listed("obstacles.circles", keys.circles))
+    ]
     circles = np.array(rows).reshape(-1, 3)
     if keys.csv is not None:
         with naming("obstacles.csv"):
@@ -206,7 +253,9 @@ def _obstacles(folder: Path, keys: ObstacleKeys) -> tuple[list[Array], Array]:
         with naming("obstacles.map"):
             grid = load_map(folder / keys.map)
             blocks = cover(np.ascontiguousarray(grid.cells >= 65))
-            polygons += list(rectangle_corners(blocks, grid.resolution, Transform.planar(*grid.origin)))
+            polygons += list(
+                rectangle_corners(blocks, grid.resolution, Transform.planar(*grid.origin))
+            )
     with naming("obstacles"):
         check_vertex_count(0, sum(map(len, polygons)))
     return polygons, circles

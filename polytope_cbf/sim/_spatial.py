@@ -43,12 +43,16 @@ def _polytope(folder: Path, entry: Any) -> Polytope:
     elif keys == ["vertices"]:
         shape = Polytope.from_vertices(entry["vertices"])
     elif keys == ["A", "b"]:
-        shape = Polytope.from_halfspaces(entry["A"], numbers("b", entry["b"], len(listed("A", entry["A"]))))
+        shape = Polytope.from_halfspaces(
+            entry["A"], numbers("b", entry["b"], len(listed("A", entry["A"])))
+        )
     elif keys in (["mesh"], ["mesh", "scale"]):
         scale = Spec("number", "", low=1e-9).convert("scale", entry.get("scale", 1))
         shape = Polytope.from_mesh(folder / str(entry["mesh"]), scale)
     else:
-        raise InputError(f"must be a box of two corners, vertices, A and b, or a mesh, not {quote(entry)}")
+        raise InputError(
+            f"must be a box of two corners, vertices, A and b, or a mesh, not {quote(entry)}"
+        )
     if shape.A.shape[1] != 3:
         raise InputError("must have 3 coordinates")
     return shape
@@ -67,7 +71,9 @@ def _state(key: str, value: Any) -> Array:
     return np.array([*pose[:3], *Rotation.from_euler("xyz", pose[3:]).as_quat()])
 
 
-def spatial_scenario(path: Path, content: Mapping[str, Any], overrides: Mapping[str, Any]) -> SpatialScenario:
+def spatial_scenario(
+    path: Path, content: Mapping[str, Any], overrides: Mapping[str, Any]
+) -> SpatialScenario:
     with naming(path):
         keys = build(CommonKeys, content)
         settings = mapping("robot", keys.robot) | dict(overrides)
@@ -106,7 +112,9 @@ def spatial_gap(parts: Sequence[Polytope], obstacles: Sequence[Polytope], state:
 def _errors(state: Array, goal: Array) -> Array:
     """The shift and the rotation vector to the goal, in the body frame."""
     back = Rotation.from_quat(state[3:]).inv()
-    return np.array([back.apply(goal[:3] - state[:3]), (back * Rotation.from_quat(goal[3:])).as_rotvec()])
+    return np.array(
+        [back.apply(goal[:3] - state[:3]), (back * Rotation.from_quat(goal[3:])).as_rotvec()]
+    )
 
 
 def _toward(state: Array, goal: Array, max_twist: Array) -> Array:
@@ -122,7 +130,9 @@ def _faces(shape: Polytope) -> list[Array]:
     for normal, offset in zip(shape.A, shape.b, strict=True):
         on_it = np.flatnonzero(np.abs(shape.vertices @ normal - offset) < 1e-7)
         spokes = shape.vertices[on_it] - shape.vertices[on_it].mean(axis=0)
-        faces.append(on_it[np.argsort(np.arctan2(spokes @ np.cross(normal, spokes[0]), spokes @ spokes[0]))])
+        faces.append(
+            on_it[np.argsort(np.arctan2(spokes @ np.cross(normal, spokes[0]), spokes @ spokes[0]))]
+        )
     return faces
 
 
@@ -133,7 +143,10 @@ def run_spatial(scenario: SpatialScenario, filtered: bool = True) -> Recording:
     log, gaps = Log(), [spatial_gap(parts, obstacles, state)]
     waypoints, goal = list(scenario.waypoints), scenario.waypoints[-1]
     while True:
-        if len(waypoints) > 1 and np.abs(_errors(state, waypoints[0])).max() < scenario.keys.goal_tolerance:
+        if (
+            len(waypoints) > 1
+            and np.abs(_errors(state, waypoints[0])).max() < scenario.keys.goal_tolerance
+        ):
             del waypoints[0]
         now, began = len(log.times) / settings.rate, time.perf_counter()
         command = nominal = _toward(state, waypoints[0], scenario.max_twist)
@@ -153,7 +166,10 @@ def run_spatial(scenario: SpatialScenario, filtered: bool = True) -> Recording:
         "contact": min(gaps) <= 0.0,
         "min_clearance": finite_or_none(min(gaps)),
         "time": round(now, 6),
-        "final_pose": [*state[:3].tolist(), *Rotation.from_quat(state[3:]).as_euler("xyz").tolist()],
+        "final_pose": [
+            *state[:3].tolist(),
+            *Rotation.from_quat(state[3:]).as_euler("xyz").tolist(),
+        ],
     }
     faces = [(part, face) for part in parts for face in _faces(part)]
     return Recording(
@@ -167,5 +183,6 @@ def run_spatial(scenario: SpatialScenario, filtered: bool = True) -> Recording:
         lambda step: [[placed(part, log.poses[step])[face] @ _VIEW for part, face in faces]],
         np.array(log.poses)[:, None, :3] @ _VIEW,
         [goal[:3] @ _VIEW],
-        notes=["The pictures are oblique views of the 3D scene."] + ([] if filtered else ["The filter was off."]),
+        notes=["The pictures are oblique views of the 3D scene."]
+        + ([] if filtered else ["The filter was off."]),
     )

@@ -23,14 +23,13 @@ Controller = Callable[[Vector3, bool], Vector3]
 
 
 def make_controller(
-    scenario: Scenario, agent: Agent, obstacles: Callable[[], Obstacles], background: bool = False
+    agent: Agent, tolerance: float, obstacles: Callable[[], Obstacles]
 ) -> Controller:
     settings, robot = agent.controller, agent.robot
     if settings.type == "clf":
         return ClfController(robot, (agent.goal[0], agent.goal[1], agent.goal[2]))
     if settings.type == "planner":
-        limits = scenario.keys.goal_tolerance, settings.planning_time
-        return Navigator(robot, obstacles, agent.goal, *limits, background)
+        return Navigator(robot, obstacles, agent.goal, tolerance, settings.planning_time)
     speed = settings.speed or float(robot.limits[HIGHEST, 0])
     return PathFollower(robot, agent.path, speed, settings.lookahead)
 
@@ -56,7 +55,9 @@ class Referee:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._shapes = [(a.robot.shape.outline, a.robot.shape.radius) for a in scenario.agents]
-        self._judges = [Judge(*shape, scenario.polygons, scenario.circles) for shape in self._shapes]
+        self._judges = [
+            Judge(*shape, scenario.polygons, scenario.circles) for shape in self._shapes
+        ]
 
     def clearances(self, poses: Any) -> Array:
         """The least gap at each instant, for poses by instant and robot."""
@@ -66,7 +67,9 @@ class Referee:
 
     def arrived(self, poses: Sequence[Vector3]) -> bool:
         tolerance, agents = self._scenario.keys.goal_tolerance, self._scenario.agents
-        return all(math.dist(p[:2], a.goal[:2]) <= tolerance for p, a in zip(poses, agents, strict=True))
+        return all(
+            math.dist(p[:2], a.goal[:2]) <= tolerance for p, a in zip(poses, agents, strict=True)
+        )
 
     def recording(self, log: Log, least: float, notes: list[str]) -> Recording:
         """`least` is the least gap between the steps as well as at them."""
@@ -90,10 +93,13 @@ class Referee:
             log,
             clearances,
             robot.margin,
-            scenario.polygons + [drawn_outline(c[None, :2], max(c[2], 0.005)) for c in scenario.circles],
+            scenario.polygons
+            + [drawn_outline(c[None, :2], max(c[2], 0.005)) for c in scenario.circles],
             lambda step: [[place(*pair)] for pair in zip(outlines, poses[step], strict=True)],
             poses[:, :, :2],
             [agent.goal[:2] for agent in agents],
-            barrier=Barrier(robot.shape, scenario.obstacles(), robot.alpha) if len(agents) == 1 else None,
+            barrier=Barrier(robot.shape, scenario.obstacles(), robot.alpha)
+            if len(agents) == 1
+            else None,
             notes=notes,
         )

@@ -1,0 +1,5 @@
+import sys
+
+from polytope_cbf.cli._main import main
+
+sys.exit(main())

@@ -1,0 +1,87 @@
+"""The command line."""
+
+import argparse
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from polytope_cbf._errors import InputError
+from polytope_cbf.cli import _commands
+
+
+def _add_run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="override a filter setting"
+    )
+    parser.add_argument(
+        "--json",
+        action="store_true",
+        help="print one JSON object; no report unless --report is given",
+    )
+    parser.add_argument(
+        "--report",
+        type=Path,
+        metavar="FILE",
+        help="where the HTML report goes (default: NAME-report.html)",
+    )
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="polytope-cbf", description="Keeps a robot's exact shape clear of obstacles."
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    demo = commands.add_parser(
+        "demo", help="run a scenario as separate ROS 2 nodes, on this machine only"
+    )
+    demo.add_argument(
+        "scenario", nargs="?", default="sofa", help="a name or a file (default: sofa)"
+    )
+    _add_run_options(demo)
+    demo.set_defaults(run=_commands.demo)
+
+    sim = commands.add_parser("sim", help="run a scenario in this process, or list the scenarios")
+    sim.add_argument("scenario", nargs="?", help="a name or a file")
+    sim.add_argument("--list", action="store_true", help="list the built-in scenarios")
+    sim.add_argument("--no-filter", action="store_true", help="send the nominal command as it is")
+    _add_run_options(sim)
+    sim.set_defaults(run=_commands.sim)
+
+    replay = commands.add_parser("replay", help="show what the filter would have done on a bag")
+    replay.add_argument("bag", type=Path, help="a bag's folder, or an .mcap or .db3 file")
+    replay.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
+    _add_run_options(replay)
+    replay.set_defaults(run=_commands.replay)
+
+    nav2 = commands.add_parser(
+        "import-nav2", help="print this node's parameter file, made from a Nav2 one"
+    )
+    nav2.add_argument("file", type=Path)
+    nav2.add_argument("-o", "--output", type=Path, metavar="FILE", help="write to a new file")
+    nav2.set_defaults(run=_commands.import_nav2)
+
+    doctor = commands.add_parser("doctor", help="listen to the live graph and name what is wrong")
+    doctor.add_argument(
+        "--params", type=Path, metavar="FILE", help="default: those of the running filter"
+    )
+    doctor.add_argument("--namespace", default="", help="the robot's namespace")
+    doctor.add_argument(
+        "--seconds", type=float, default=3.0, help="how long to listen (default: 3)"
+    )
+    doctor.set_defaults(run=_commands.doctor)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The exit code is 2 for bad input, and 1 when `demo` fails or `doctor` finds a problem."""
+    args = build_parser().parse_args(arguments)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return int(args.run(args))
+    except InputError as error:
+        print("error:", _commands.printable(str(error)), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,271 @@
+"""Listens to a live graph, and names what is wrong and the fix. It publishes no command."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import rclpy
+from rclpy.parameter import Parameter, parameter_value_to_python
+from rclpy.parameter_client import AsyncParameterClient
+from rclpy.qos import DurabilityPolicy, QoSCompatibility, qos_check_compatible
+from rclpy.signals import SignalHandlerOptions
+
+from polytope_cbf.geometry._footprint import rotation
+from polytope_cbf.geometry._pairs import halfspaces
+from polytope_cbf.ros._parameters import plain
+from polytope_cbf.ros._runtime import now_of, tf_message_type
+from polytope_cbf.ros._topics import Listener, base_subscribers, listen_to_world, twist_types
+from polytope_cbf.safety._result import Status
+from polytope_cbf.sensing._discovery import ODOMETRY, guess_sources, of_type
+from polytope_cbf.sensing._pipeline import Pipeline
+from polytope_cbf.sensing._settings import NODE_NAME
+from polytope_cbf.sensing._sources import SOURCES
+
+Finding = tuple[str, str, str]  # ok, note or problem; what; the fix
+_DISCOVERY = 1.0  # s
+
+
+def _spin(node: Any, seconds: float) -> None:
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        rclpy.spin_once(node, timeout_sec=0.02)
+
+
+def _live_params(node: Any) -> dict[str, Any] | None:
+    """The running filter's parameters, if there is one in this namespace."""
+    if (NODE_NAME, node.get_namespace()) not in node.get_node_names_and_namespaces():
+        return None
+    client = AsyncParameterClient(node, NODE_NAME)
+    if not client.wait_for_services(2.0):
+        return None
+    listing = client.list_parameters()
+    rclpy.spin_until_future_complete(node, listing, timeout_sec=2.0)
+    if not listing.done():
+        return None
+    names = listing.result().result.names
+    # rclpy answers with nothing at all if any name in a request is unset.
+    requests = [client.get_parameters([name]) for name in names]
+    params = {}
+    for name, request in zip(names, requests, strict=True):
+        rclpy.spin_until_future_complete(node, request, timeout_sec=0.5)
+        if not request.done():
+            request = client.get_parameters([name])
+            rclpy.spin_until_future_complete(node, request, timeout_sec=2.0)
+        if request.done() and request.result().values:
+            params[name] = plain(parameter_value_to_python(request.result().values[0]))
+    return params
+
+
+class _Examination:
+    def __init__(self, node: Any, params: dict[str, Any]) -> None:
+        self.node, self.pipeline = node, Pipeline(params)
+        self.heard: Counter[str] = Counter()
+        self.faults: dict[str, Counter[Any]] = {
+            name: Counter() for name in ("odometry", *self.pipeline.feeds)
+        }
+        self.self_hits: Counter[str] = Counter()
+        self.looks = 0
+
+    def listen(self, seconds: float) -> None:
+        pipeline, settings = self.pipeline, self.pipeline.config.node
+        pipeline.warm_up()
+        listeners = listen_to_world(self.node, pipeline, lambda topic: self.heard.update([topic]))
+        topic = settings.cmd_vel_in_topic
+        listeners.append(
+            Listener(self.node, topic, twist_types(None), lambda _: self.heard.update([topic]))
+        )
+        began = time.monotonic()
+        while time.monotonic() < began + seconds:
+            _spin(self.node, 0.1)
+            for listener in listeners:
+                listener.refresh()
+            now = now_of(self.node)
+            pipeline.sense(now)
+            if time.monotonic() > began + 0.5 * seconds:
+                self._look(now)
+
+    def _look(self, now: float) -> None:
+        pipeline, self.looks = self.pipeline, self.looks + 1
+        self.faults["odometry"][pipeline.odometry_fault(now)] += 1
+        for name, feed in pipeline.feeds.items():
+            self.faults[name][feed.fault(now)] += 1
+            if pipeline.pose and feed.source.settings.type in ("scan", "pointcloud", "range"):
+                returns = feed.source.obstacles(now, pipeline.pose)._discs[:, :2]
+                self.self_hits[name] += self._any_inside(
+                    (returns - pipeline.pose[:2]) @ rotation(pipeline.pose[2])
+                )
+
+    def _any_inside(self, points: Any) -> bool:
+        shape = self.pipeline.config.filter.shape
+        if shape.radius:
+            return bool((np.hypot(*points.T) < shape.radius).any())
+        return any((points @ A.T < b).all(axis=1).any() for A, b in map(halfspaces, shape.parts))
+
+    def findings(self, seconds: float) -> Iterator[Finding]:
+        config = self.pipeline.config
+        inputs: list[tuple[str, str, str, Sequence[str]]] = [
+            ("odometry", "odom_topic", config.node.odom_topic, [ODOMETRY])
+        ]
+        for name, source in config.sources.items():
+            if source.enabled:
+                inputs.append(
+                    (
+                        name,
+                        f"{name}.topic",
+                        source.topic or name,
+                        SOURCES[source.type].message_types,
+                    )
+                )
+        for name, key, topic, types in inputs:
+            found = list(self._wiring(key, topic, types)) or list(self._content(name, topic))
+            yield from found or [
+                (
+                    "ok",
+                    f"{name}: {self._resolved(topic)} at {self.heard[topic] / seconds:.0f} Hz",
+                    "",
+                )
+            ]
+        stamped, topic = config.node.enable_stamped_cmd_vel, config.node.cmd_vel_in_topic
+        found = list(self._wiring("cmd_vel_in_topic", topic, twist_types(stamped), may_idle=True))
+        yield from found or [("ok", f"nominal command: {self._resolved(topic)}", "")]
+        topic = config.node.cmd_vel_out_topic
+        yield from list(self._output(topic, stamped)) or [
+            ("ok", f"safe command: {self._resolved(topic)}", "")
+        ]
+
+    def _resolved(self, topic: str) -> str:
+        return str(self.node.resolve_topic_name(topic))
+
+    def _wiring(
+        self, key: str, topic: str, types: Sequence[str], may_idle: bool = False
+    ) -> Iterator[Finding]:
+        name, offers = self._resolved(topic), self.node.get_publishers_info_by_topic(topic)
+        if not offers:
+            others = [t for t in of_type(published_topics(self.node), types) if t != name]
+            fix = f"start its publisher, or set {key}" + (
+                f" to one of {', '.join(others)}" if others else ""
+            )
+            yield "note" if may_idle else "problem", f"{name} is silent: nothing publishes it", fix
+        elif not any(info.topic_type in types for info in offers):
+            fix = (
+                "unset enable_stamped_cmd_vel"
+                if may_idle
+                else f"correct {key}, or the source's type"
+            )
+            yield (
+                "problem",
+                f"{name} has the wrong type: {offers[0].topic_type}, not {' or '.join(types)}",
+                fix,
+            )
+        elif not self.heard[topic]:
+            fix = (
+                "that is fine while nothing drives"
+                if may_idle
+                else f"check that {offers[0].node_name} is active and its device is on"
+            )
+            yield (
+                "note" if may_idle else "problem",
+                f"{name} is silent, though {offers[0].node_name} advertises it",
+                fix,
+            )
+        for listener in self.node.get_subscriptions_info_by_topic(topic):
+            for offer in offers:
+                verdict, why = qos_check_compatible(offer.qos_profile, listener.qos_profile)
+                if verdict == QoSCompatibility.ERROR and listener.node_name != self.node.get_name():
+                    what = f"{name}: the QoS of {listener.node_name} does not match {offer.node_name}'s: {why.strip('; ')}"
+                    yield "problem", what, "make the subscriber best-effort and volatile"
+
+    def _content(self, name: str, topic: str) -> Iterator[Finding]:
+        faults = [fault for fault in self.faults[name].elements() if fault]
+        if len(faults) > 0.1 * self.looks:
+            status, reason = faults[-1]
+            missing_tf = (
+                "" if tf_message_type() else " (tf2_msgs is not installed, so /tf is not read)"
+            )
+            fix = {
+                Status.CLOCK_SKEW: "clock skew: give every node the same use_sim_time, and run chrony on each machine",
+                Status.NO_TRANSFORM: f"publish the missing transform{missing_tf}, or set the frame ids or {name}.mount_pose",
+                Status.STALE_INPUT: "publish it faster, or raise its timeout",
+            }.get(status, "correct the publisher")
+            yield "problem", reason, fix
+        if self.self_hits[name] > 0.5 * self.looks:
+            what = f"{name}: self-hits: returns on {self._resolved(topic)} lie inside the footprint"
+            yield (
+                "problem",
+                what,
+                f"if they are the robot's own body, set {name}.self_mask: footprint",
+            )
+
+    def _output(self, topic: str, stamped: bool | None) -> Iterator[Finding]:
+        name, bases = self._resolved(topic), base_subscribers(self.node, topic)
+        for info in self.node.get_publishers_info_by_topic(topic):
+            if info.node_name != NODE_NAME:
+                what = f"{name} has another publisher, {info.node_name}, whose commands bypass the filter"
+                yield (
+                    "problem",
+                    what,
+                    f"send them to {self._resolved(self.pipeline.config.node.cmd_vel_in_topic)}, or stop that node",
+                )
+        if not bases:
+            yield (
+                "problem",
+                f"nothing subscribes to {name}",
+                "start the base, or correct cmd_vel_out_topic",
+            )
+        for info in bases:
+            if info.topic_type not in twist_types(stamped):
+                yield (
+                    "problem",
+                    f"{name} has the wrong type: {info.node_name} takes {info.topic_type}",
+                    "unset enable_stamped_cmd_vel",
+                )
+            elif info.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL:
+                yield (
+                    "problem",
+                    f"{name}: the QoS of {info.node_name} asks for latched commands",
+                    "make it volatile",
+                )
+
+
+def published_topics(node: Any) -> dict[str, str]:
+    return {
+        topic: kinds[0]
+        for topic, kinds in node.get_topic_names_and_types()
+        if node.count_publishers(topic)
+    }
+
+
+def examine(params: dict[str, Any] | None, namespace: str, seconds: float) -> list[Finding]:
+    """With no `params`, those of the running filter are used, or else a guess from the topics."""
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    node = rclpy.create_node("polytope_cbf_doctor", namespace=namespace)
+    try:
+        _spin(node, _DISCOVERY)
+        findings: list[Finding] = []
+        params = params or _live_params(node)
+        if params is None:
+            topics = {
+                t: kind
+                for t, kind in published_topics(node).items()
+                if t.startswith(node.get_namespace())
+            }
+            params = {
+                "robot_radius": 0.1,
+                "use_sim_time": "/clock" in published_topics(node),
+            } | guess_sources(topics)
+            findings.append(
+                (
+                    "note",
+                    "no filter is running, so the topics and a small round robot are assumed",
+                    "give --params",
+                )
+            )
+        node.set_parameters([Parameter("use_sim_time", value=bool(params.get("use_sim_time")))])
+        examination = _Examination(node, params)
+        examination.listen(seconds)
+        return findings + list(examination.findings(seconds))
+    finally:
+        node.destroy_node()
+        rclpy.try_shutdown()

@@ -1,0 +1,200 @@
+"""safety_filter_node: a lifecycle node between a planner's cmd_vel and the base's."""
+
+import gc
+import math
+import time
+from typing import Any
+
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import NameValidationException
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from std_srvs.srv import SetBool
+
+from polytope_cbf._errors import InputError, SettingsError, quote
+from polytope_cbf._schema import build
+from polytope_cbf.ros import _parameters
+from polytope_cbf.ros._reporter import Reporter
+from polytope_cbf.ros._runtime import now_of, run_node
+from polytope_cbf.ros._topics import CommandPublisher, Listener, listen_to_world, twist_types
+from polytope_cbf.safety._result import Result, Status
+from polytope_cbf.sensing._pipeline import Pipeline
+from polytope_cbf.sensing._settings import NODE_NAME, Config, NodeSettings, declared, is_ours
+
+_ZERO = (0.0, 0.0, 0.0)
+_POLL = 0.1  # s between looks at the graph while a topic is unmatched
+_SLOW_POLLS = 5  # and this many times as long once all are
+_CLOCK_SILENCE = 1.0  # s of wall time
+
+
+def check_topics(node: Any, config: Config) -> None:
+    """Refuse a topic name that ROS would not take, or an output that loops back to the input."""
+    topics = {key: value for key, value in vars(config.node).items() if key.endswith("_topic")}
+    topics |= {f"{name}.topic": source.topic for name, source in config.sources.items()}
+    resolved = {}
+    for key, topic in topics.items():
+        try:
+            resolved[key] = (
+                node.resolve_topic_name(topic) if topic or key != "footprint_topic" else ""
+            )
+        except (NameValidationException, RuntimeError, ValueError):
+            raise SettingsError(f"{key}: {quote(topic)} is not a valid topic name") from None
+    if resolved["cmd_vel_in_topic"] == resolved["cmd_vel_out_topic"]:
+        raise SettingsError(
+            f"cmd_vel_out_topic: {quote(resolved['cmd_vel_out_topic'])} is also the input"
+        )
+
+
+class _Wiring:
+    """What exists from configure to cleanup."""
+
+    def __init__(self, node: Any, params: dict[str, Any]) -> None:
+        self.pipeline = pipeline = Pipeline(params, node.get_fully_qualified_name())
+        check_topics(node, pipeline.config)
+        pipeline.warm_up()
+        settings = pipeline.config.node
+        stamped = settings.enable_stamped_cmd_vel
+        nominal = Listener(
+            node,
+            settings.cmd_vel_in_topic,
+            twist_types(stamped),
+            lambda m: pipeline.on_nominal(m, now_of(node)),
+        )
+        self.output = CommandPublisher(
+            node, settings.cmd_vel_out_topic, stamped, settings.base_frame_id
+        )
+        self.reporter = Reporter(node, pipeline)
+        self.ends: list[Any] = [nominal, self.output, *listen_to_world(node, pipeline)]
+
+
+class FilterNode(LifecycleNode):
+    def __init__(self) -> None:
+        super().__init__(NODE_NAME)
+        self._params = _parameters.overrides(self)
+        own = build(
+            NodeSettings,
+            {k: self._params[k] for k in ("autostart", "observation_sources") if k in self._params},
+        )
+        _parameters.declare(self, declared(own.observation_sources))
+        self._wiring: _Wiring | None = None
+        self._timer: Any = None
+        self._error: Exception | None = None
+        self._polls, self._stepped, self._moved = 0, 0.0, -math.inf
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self.create_service(SetBool, "~/enable", self._on_enable)
+        self.create_timer(_POLL, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        if own.autostart:
+            if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
+                raise self._error or InputError("the node could not be configured")
+            self.trigger_activate()
+
+    def on_configure(self, state: Any) -> Any:
+        try:
+            self._wiring = _Wiring(self, self._params)
+        except Exception as error:  # rclpy would swallow it
+            self._error = error
+            self.get_logger().error(str(error))
+            return TransitionCallbackReturn.FAILURE
+        gc.collect()
+        gc.freeze()  # a full collection of the compiler's objects would take several periods
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: Any) -> Any:
+        assert self._wiring is not None
+        robot = self._wiring.pipeline.config.filter
+        self._wiring.pipeline.filter.reset()
+        self._stepped, self._moved = time.monotonic(), math.nan
+        self._timer = self.create_timer(1.0 / robot.rate, self._step)
+        self.get_logger().info(
+            f"active: {robot.model}, margin {robot.margin:g} m, {robot.rate:g} Hz"
+        )
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: Any) -> Any:
+        self.halt()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: Any) -> Any:
+        self.halt()
+        if self._wiring is not None:
+            for end in (*self._wiring.ends, self._wiring.reporter):
+                end.close()
+        self._wiring = None
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def halt(self) -> None:
+        """Stop filtering, and leave the base with a zero command."""
+        if self._timer is not None and self._wiring is not None:
+            self._wiring.output.publish(_ZERO)
+            self.destroy_timer(self._timer)
+        self._timer = None
+
+    def _step(self) -> None:
+        wiring = self._wiring
+        if wiring is None or self._timer is None:
+            return
+        began, now = time.perf_counter(), now_of(self)
+        result = wiring.pipeline.step(now)
+        spent, self._stepped = time.perf_counter() - began, time.monotonic()
+        moving = result.command != _ZERO
+        # The first zero always goes out, however short the timeout.
+        if moving or not self._moved <= now:
+            self._moved = math.nan if moving else now
+        if not now - self._moved > wiring.pipeline.config.node.stop_pub_timeout:
+            wiring.output.publish(result.command)
+        wiring.reporter.report(result, now, spent)
+
+    def _poll(self) -> None:
+        wiring, self._polls = self._wiring, self._polls + 1
+        if wiring is None:
+            return
+        for end in wiring.ends:
+            if not end.matched or self._polls % _SLOW_POLLS == 0:
+                end.refresh()
+        wiring.reporter.refresh()
+        silence = time.monotonic() - self._stepped
+        if (
+            self._timer is not None
+            and silence > _CLOCK_SILENCE + 1.0 / wiring.pipeline.config.filter.rate
+        ):
+            if math.isnan(self._moved):  # the base may not have stopped with the clock
+                wiring.output.publish(_ZERO)
+                self._moved = now_of(self)
+            reason = "the clock has stopped: the simulation is paused, or use_sim_time is set with no /clock"
+            wiring.reporter.report(
+                Result(_ZERO, math.nan, Status.STALE_INPUT, reason), now_of(self), 0.0
+            )
+
+    def _on_enable(self, request: Any, response: Any) -> Any:
+        response.success, response.message = self._wiring is not None, "the node is not configured"
+        if self._wiring is not None:
+            self._wiring.pipeline.enabled = request.data
+            response.message = (
+                "filtering" if request.data else "disabled: commands pass through unchecked"
+            )
+        return response
+
+    def _on_parameters(self, parameters: list[Any]) -> Any:
+        changes = {p.name: _parameters.plain(p.value) for p in parameters if is_ours(p.name)}
+        try:
+            if self._wiring is not None:
+                self._wiring.pipeline.update(changes)
+            else:  # what depends on other settings is checked at configure
+                known = declared(tuple(self._params.get("observation_sources", ["obstacles"])))
+                for name in changes.keys() & known.keys():
+                    if changes[name] is not None:
+                        known[name][0].convert(name, changes[name])
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._params |= changes
+        return SetParametersResult(successful=True)
+
+
+def main() -> int:
+    return run_node(FilterNode)
+
+
+if __name__ == "__main__":
+    main()

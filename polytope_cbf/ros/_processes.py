@@ -1,0 +1,91 @@
+"""Nodes as child processes that stay on this machine and never outlive their parent."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+MODULES = {
+    "safety_filter_node": "polytope_cbf.ros._filter_node",
+    "sofa_sim_node": "polytope_cbf.ros._sim_node",
+    "nominal_controller_node": "polytope_cbf.ros._nominal_node",
+}
+_REACHING_OUT = (
+    "ROS_STATIC_PEERS",
+    "ROS_DISCOVERY_SERVER",
+    "ROS_LOCALHOST_ONLY",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "CYCLONEDDS_URI",
+)
+_PR_SET_PDEATHSIG = 1
+
+
+def isolate() -> None:
+    """Keep this process and its children on loopback, in a domain that the user is not using."""
+    # DDS ports for domains 215 to 232 lie above Linux's ephemeral ones.
+    domains = [str(n) for n in range(215, 233) if str(n) != os.environ.get("ROS_DOMAIN_ID")]
+    os.environ["ROS_DOMAIN_ID"] = domains[os.getpid() % len(domains)]
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    for name in _REACHING_OUT:
+        os.environ.pop(name, None)
+
+
+def _die_with_parent() -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
+class NodeProcess:
+    """`executable` is one of MODULES, or any module's name."""
+
+    def __init__(
+        self, executable: str, namespace: str, params: Mapping[str, Any], extra: Sequence[str] = ()
+    ) -> None:
+        self.name, self._folder = executable, tempfile.TemporaryDirectory(prefix="polytope_cbf_")
+        file, self._log = Path(self._folder.name, "params.yaml"), Path(self._folder.name, "log")
+        file.write_text(yaml.dump({"/**": {"ros__parameters": dict(params)}}, Dumper=_Dumper))
+        command = [sys.executable, "-m", MODULES.get(executable, executable), "--ros-args", *extra]
+        command += ["-r", f"__ns:={namespace}"] + (["--params-file", str(file)] if params else [])
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=os.environ | {"ROS_LOG_DIR": self._folder.name},
+                start_new_session=True,
+                preexec_fn=_die_with_parent,
+            )
+
+    @property
+    def output(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    def stop(self) -> None:
+        self.process.terminate()
+        try:
+            self.process.wait(5.0)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+        self._folder.cleanup()
+
+
+class _Dumper(yaml.SafeDumper):
+    """ROS reads no aliases, and takes unquoted text such as `1e3` for a number."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+_Dumper.add_representer(
+    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, style='"')
+)

@@ -1,0 +1,109 @@
+"""What the filter node tells of itself: status, diagnostics, markers and its place in a fleet."""
+
+import math
+import time
+from collections import deque
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from std_msgs.msg import Float64, Header, String
+from visualization_msgs.msg import MarkerArray
+
+from polytope_cbf.ros._markers import FilterView, fleet_markers
+from polytope_cbf.ros._runtime import LATCHED
+from polytope_cbf.safety._result import Result, Status
+from polytope_cbf.sensing._pipeline import Pipeline
+
+_DIAGNOSTICS_PERIOD, _MARKERS_PERIOD = 0.5, 0.1  # s
+
+
+class Reporter:
+    def __init__(self, node: Any, pipeline: Pipeline) -> None:
+        self._node, self._pipeline, self._view = node, pipeline, FilterView()
+        self._status = node.create_publisher(String, "~/status", LATCHED)
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
+        self._step_time = node.create_publisher(Float64, "~/step_time", 10)
+        sources = pipeline.config.sources.values()
+        self._fleets = [
+            node.create_publisher(MarkerArray, s.topic, 10) for s in sources if s.type == "fleet"
+        ]
+        self._last: Status | None = None
+        self._spent: deque[float] = deque(maxlen=100)
+        self._diagnosed = self._drawn = -math.inf
+        self._watched = self._timed = self._alarmed = False
+
+    def refresh(self) -> None:
+        self._watched = self._markers.get_subscription_count() > 0
+        self._timed = self._step_time.get_subscription_count() > 0
+
+    def close(self) -> None:
+        for publisher in (
+            self._status,
+            self._diagnostics,
+            self._markers,
+            self._step_time,
+            *self._fleets,
+        ):
+            self._node.destroy_publisher(publisher)
+
+    def report(self, result: Result, now: float, spent: float) -> None:
+        pipeline, wall = self._pipeline, time.monotonic()
+        self._spent.append(spent)
+        if self._timed:
+            self._step_time.publish(Float64(data=spent))
+        alarm = result.status.is_fault and not result.reason.startswith("nominal")
+        if result.status is not self._last:
+            self._status.publish(String(data=result.status.value))
+            self._last = result.status
+        if alarm != self._alarmed or wall - self._diagnosed > _DIAGNOSTICS_PERIOD:
+            if alarm:
+                self._node.get_logger().warning(
+                    f"braking: {result.reason}", throttle_duration_sec=5.0
+                )
+            self._diagnostics.publish(self._diagnosis(result, now, alarm))
+            self._diagnosed, self._alarmed = wall, alarm
+        if self._watched and wall - self._drawn > _MARKERS_PERIOD:
+            self._markers.publish(self._view.draw(self._header(now), pipeline, result))
+            self._drawn = wall
+        if (
+            self._fleets
+            and pipeline.pose
+            and now - pipeline.odom_time <= pipeline.config.node.odom_timeout
+        ):
+            name, shape = self._node.get_fully_qualified_name(), pipeline.config.filter.shape
+            message = fleet_markers(
+                self._header(pipeline.odom_time), name, shape, pipeline.pose, pipeline.velocity
+            )
+            for publisher in self._fleets:
+                publisher.publish(message)
+
+    def _header(self, stamp: float) -> Any:
+        header = Header(frame_id=self._pipeline.config.node.odom_frame_id)
+        header.stamp.sec, header.stamp.nanosec = divmod(int(stamp * 1e9), 10**9)
+        return header
+
+    def _diagnosis(self, result: Result, now: float, alarm: bool) -> Any:
+        pipeline = self._pipeline
+        ages = {"odometry": pipeline.odom_time, "nominal": pipeline.nominal_time}
+        ages |= {name: feed.stamp for name, feed in pipeline.feeds.items()}
+        values = {
+            "status": result.status.value,
+            "clearance": f"{result.clearance:.4f}",
+            "limiting_obstacle": result.limiting_obstacle,
+            "step_time": f"{sum(self._spent) / len(self._spent):.6f}",
+            "step_time_max": f"{max(self._spent):.6f}",
+        } | {f"{name}.age": f"{now - stamp:.3f}" for name, stamp in ages.items()}
+        calm = result.status in (Status.OK, Status.FILTERED, Status.STALE_INPUT)
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.ERROR
+            if alarm
+            else DiagnosticStatus.OK
+            if calm
+            else DiagnosticStatus.WARN,
+            name=self._node.get_fully_qualified_name().lstrip("/"),
+            message=f"{result.status}: {result.reason}" if result.reason else result.status.value,
+            hardware_id="polytope_cbf",
+            values=[KeyValue(key=key, value=value) for key, value in values.items()],
+        )
+        return DiagnosticArray(header=self._header(now), status=[status])

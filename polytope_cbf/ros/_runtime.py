@@ -1,0 +1,73 @@
+"""Starting, spinning and stopping a node."""
+
+import os
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from polytope_cbf._errors import InputError
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def make_executor() -> Any:
+    """The events executor takes half the CPU of the default one; older ROS lacks it."""
+    try:
+        from rclpy.experimental.events_executor import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+def now_of(node: Any) -> float:
+    return float(1e-9 * node.get_clock().now().nanoseconds)
+
+
+def tf_message_type() -> Any:
+    """tf2_msgs/TFMessage, or None where that package is not installed."""
+    try:
+        from tf2_msgs.msg import TFMessage
+    except ImportError:
+        return None
+    return TFMessage
+
+
+def run_node(make_node: Callable[[], Any]) -> int:
+    """Spin until a signal or an exception. Either way, the node's `halt` runs while ROS is up."""
+    stopping: list[int] = []
+    node, code = None, 0
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        node = make_node()
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, lambda received, _: stopping.append(received))
+        executor = make_executor()
+        executor.add_node(node)
+        while not stopping:
+            executor.spin_once(0.1)
+    except KeyboardInterrupt:
+        pass
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        code = 2
+    except Exception:
+        traceback.print_exc()
+        code = 1
+    if node is not None:
+        node.halt()
+        time.sleep(0.1)  # let the last message out
+        node.destroy_node()
+    rclpy.try_shutdown()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    # A planner's thread may be inside a kernel, and the events executor can hang in its destructor.
+    os._exit(code)

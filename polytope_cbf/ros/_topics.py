@@ -1,0 +1,204 @@
+"""Subscriptions and publishers that take their type and QoS from the graph."""
+
+import importlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from geometry_msgs.msg import Twist, TwistStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from polytope_cbf._jit import Vector3
+from polytope_cbf.ros._runtime import now_of, tf_message_type
+from polytope_cbf.sensing._discovery import TWISTS
+from polytope_cbf.sensing._pipeline import Pipeline
+from polytope_cbf.sensing._sources import SOURCES
+
+_ONLOOKERS = ("_ros2cli", "rosbag2", "rviz", "rqt", "foxglove", "plotjuggler")
+
+
+def message_class(name: str) -> Any:
+    package, _, kind = name.split("/")
+    return getattr(importlib.import_module(f"{package}.msg"), kind)
+
+
+def twist_types(stamped: bool | None) -> Sequence[str]:
+    return TWISTS if stamped is None else [TWISTS[stamped]]
+
+
+def base_subscribers(node: Any, topic: str) -> list[Any]:
+    """The subscribers that may be a base, and not a tool that listens in."""
+    found = node.get_subscriptions_info_by_topic(topic)
+    return [info for info in found if not info.node_name.startswith(_ONLOOKERS)] or list(found)
+
+
+class Listener:
+    """Subscribes with whichever of `types` is published.
+
+    It is best-effort and volatile, which matches every publisher. With `match_qos` it is reliable
+    or latched when all the publishers are.
+    """
+
+    def __init__(
+        self,
+        node: Any,
+        topic: str,
+        types: Sequence[str],
+        callback: Callable[[Any], None],
+        depth: int = 1,
+        match_qos: bool = False,
+    ) -> None:
+        self._node, self._topic, self._types, self._callback = node, topic, types, callback
+        self._depth, self._match_qos = depth, match_qos
+        self._subscription: Any = None
+        self._choice: tuple[str, bool, bool] | None = None
+        self.matched = False
+        self.refresh()
+
+    def refresh(self) -> None:
+        if self._subscription is not None and len(self._types) == 1 and not self._match_qos:
+            self.matched = True
+            return
+        offers = [
+            i
+            for i in self._node.get_publishers_info_by_topic(self._topic)
+            if i.topic_type in self._types
+        ]
+        kinds = [info.topic_type for info in offers]
+        if not offers and (self._subscription is not None or len(self._types) > 1):
+            self.matched = False
+            return
+        kind = (
+            self._choice[0]
+            if self._choice and self._choice[0] in kinds
+            else (kinds or self._types)[0]
+        )
+        profiles = [
+            info.qos_profile for info in offers if info.topic_type == kind and self._match_qos
+        ]
+        reliable = bool(profiles) and all(
+            p.reliability == ReliabilityPolicy.RELIABLE for p in profiles
+        )
+        latched = bool(profiles) and all(
+            p.durability == DurabilityPolicy.TRANSIENT_LOCAL for p in profiles
+        )
+        if self._subscription is not None and (kind, reliable, latched) != self._choice:
+            self.close()
+            if self._choice and kind != self._choice[0]:
+                return  # DDS frees the topic's old type only once the executor lets go of it
+        if self._subscription is None:
+            qos = QoSProfile(
+                depth=self._depth,
+                reliability=ReliabilityPolicy.RELIABLE
+                if reliable
+                else ReliabilityPolicy.BEST_EFFORT,
+                durability=DurabilityPolicy.TRANSIENT_LOCAL
+                if latched
+                else DurabilityPolicy.VOLATILE,
+            )
+            self._subscription = self._node.create_subscription(
+                message_class(kind), self._topic, self._callback, qos
+            )
+            self._choice = kind, reliable, latched
+        self.matched = bool(offers)
+
+    def close(self) -> None:
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+        self._subscription, self.matched = None, False
+
+
+class CommandPublisher:
+    """Publishes Twist or TwistStamped: as `stamped` says, or else as the subscribers want."""
+
+    def __init__(self, node: Any, topic: str, stamped: bool | None, frame: str) -> None:
+        self._node, self._topic, self._fixed, self._frame = node, topic, stamped is not None, frame
+        self._open(bool(stamped))
+        self.refresh()
+
+    def _open(self, stamped: bool) -> None:
+        self._stamped, self._message = stamped, TwistStamped() if stamped else Twist()
+        self._twist = self._message.twist if stamped else self._message
+        if stamped:
+            self._message.header.frame_id = self._frame
+        self._publisher = self._node.create_publisher(type(self._message), self._topic, 1)
+        self.matched = False
+
+    def refresh(self) -> None:
+        wanted = (
+            set()
+            if self._fixed
+            else {info.topic_type for info in base_subscribers(self._node, self._topic)}
+        )
+        self.matched = self._fixed or TWISTS[self._stamped] in wanted
+        if not self.matched and TWISTS[not self._stamped] in wanted:
+            self.close()
+            self._open(not self._stamped)
+
+    def publish(self, command: Vector3) -> None:
+        self._twist.linear.x, self._twist.linear.y, self._twist.angular.z = map(float, command)
+        if self._stamped:
+            self._message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(self._message)
+
+    def close(self) -> None:
+        self._node.destroy_publisher(self._publisher)
+
+
+def listen_to_world(
+    node: Any, pipeline: Pipeline, heard: Callable[[str], None] | None = None
+) -> list[Listener]:
+    """Feed a pipeline its odometry, transforms and sources. `heard` is told each message's topic."""
+    config, listeners = pipeline.config, []
+
+    def listen(
+        topic: str, types: Sequence[str], take: Callable[[Any], None], depth: int, match_qos: bool
+    ) -> None:
+        def noting(message: Any) -> None:
+            assert heard is not None
+            heard(topic)
+            take(message)
+
+        listeners.append(Listener(node, topic, types, noting if heard else take, depth, match_qos))
+
+    def reader(name: str) -> Callable[[Any], None]:
+        return lambda message: pipeline.on_reading(name, message, now_of(node))
+
+    listen(
+        config.node.odom_topic,
+        ["nav_msgs/msg/Odometry"],
+        lambda m: pipeline.on_odometry(m, now_of(node)),
+        5,
+        False,
+    )
+    for name, source in config.sources.items():
+        reads = SOURCES[source.type]
+        # A large cloud seldom arrives whole without resends; a small reading must never wait.
+        match_qos = source.type not in ("scan", "range")
+        listen(
+            source.topic or name,
+            reads.message_types,
+            reader(name),
+            1 if reads.latest_only else 100,
+            match_qos,
+        )
+    if config.node.footprint_topic:
+        outlines = ["geometry_msgs/msg/Polygon", "geometry_msgs/msg/PolygonStamped"]
+        listen(config.node.footprint_topic, outlines, pipeline.on_footprint, 1, True)
+    if tf_message_type() is not None:
+        # Nav2 keeps each robot's TF in its namespace; other stacks share the global one.
+        for topic in {node.resolve_topic_name(name): name for name in ("/tf", "tf")}.values():
+            listen(
+                topic,
+                ["tf2_msgs/msg/TFMessage"],
+                lambda m: pipeline.on_transforms(m, False),
+                100,
+                False,
+            )
+            listen(
+                topic + "_static",
+                ["tf2_msgs/msg/TFMessage"],
+                lambda m: pipeline.on_transforms(m, True),
+                100,
+                True,
+            )
+    return listeners

@@ -1,0 +1,34 @@
+"""Guesses the node's parameters from the topics of a bag or of a live graph."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+TWISTS = ("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped")
+ODOMETRY = "nav_msgs/msg/Odometry"
+TRANSFORMS = "tf2_msgs/msg/TFMessage"
+_RANGING = {
+    "sensor_msgs/msg/LaserScan": "scan",
+    "sensor_msgs/msg/PointCloud2": "pointcloud",
+    "sensor_msgs/msg/Range": "range",
+}
+
+
+def of_type(topics: Mapping[str, str], types: Sequence[str], last_name: str = "") -> list[str]:
+    """The topics of these types; those that end in `last_name` first, then the shortest."""
+    found = [topic for topic, kind in topics.items() if kind in types]
+    return sorted(
+        found, key=lambda topic: (topic.rsplit("/", 1)[-1] != last_name, len(topic), topic)
+    )
+
+
+def guess_sources(topics: Mapping[str, str]) -> dict[str, Any]:
+    """Every scan and range; clouds only if there is no scan, as many are not sensors."""
+    kinds = {topic: _RANGING[topics[topic]] for topic in of_type(topics, list(_RANGING))}
+    if "scan" in kinds.values():
+        kinds = {topic: kind for topic, kind in kinds.items() if kind != "pointcloud"}
+    params: dict[str, Any] = {}
+    for topic, kind in kinds.items():
+        name = "source_" + topic.strip("/").replace("/", "_") if len(kinds) > 1 else kind
+        params |= {f"{name}.type": kind, f"{name}.topic": topic}
+        params.setdefault("observation_sources", []).append(name)
+    return params
