@@ -49,7 +49,7 @@ setup(
         "jazzy": ros_wheels("ros-jazzy"),
         "dev": ["hypothesis", "mypy", "pytest", "ruff", "types-PyYAML"],
         "simulators": ["ir-sim", "mujoco"],
-        "bench": ["cbfpy", "coal", "psutil"],
+        "bench": ["cbfpy[elastiqp]", "coal", "psutil"],
     },
     entry_points={
         "console_scripts": [

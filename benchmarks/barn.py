@@ -86,7 +86,8 @@ def main() -> int:
             times[guard] = runs[arrived, 2].mean()
             ratio = times[guard] / times["none"]
             print(
-                f"{speed:5}  {guard:8}  {arrived.sum():7}  {contacts:8}  {times[guard]:5.2f} s ({ratio:.2f}×)"
+                f"{speed:5}  {guard:8}  {arrived.sum():7}  {contacts:8}"
+                f"  {times[guard]:5.2f} s ({ratio:.2f}×)"
             )
         enough = arrived.mean() >= 0.95 if args.laser else arrived.mean() >= 0.98 and ratio <= 1.3
         holds = holds and contacts == 0 and enough

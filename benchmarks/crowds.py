@@ -96,7 +96,8 @@ def crossing(
 def main() -> int:
     args, holds = parser(__doc__, 200, needs_data=True).parse_args(), True
     print(
-        f"{args.count} crossings of each scene\nscene   filter  finished  touched  at fault  mean time"
+        f"{args.count} crossings of each scene\nscene   filter"
+        "  finished  touched  at fault  mean time"
     )
     for scene, rate in SCENES.items():
         table = read_table(args.data / "pedestrians" / f"{scene}.csv", ("frame", "id", "x", "y"))
@@ -107,7 +108,8 @@ def main() -> int:
             )
             finished, touched, at_fault = runs[:, :3].sum(axis=0).astype(int)
             print(
-                f"{scene:7} {'on' if extra else 'off':6}  {finished:8}  {touched:7}  {at_fault:8}  {runs[:, 3].mean():7.1f} s"
+                f"{scene:7} {'on' if extra else 'off':6}  {finished:8}  {touched:7}"
+                f"  {at_fault:8}  {runs[:, 3].mean():7.1f} s"
             )
         if at_fault:
             print("seeds:", *np.flatnonzero(runs[:, 2]) + args.seed)

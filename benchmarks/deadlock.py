@@ -45,7 +45,8 @@ def main() -> int:
         )
         stuck = np.flatnonzero(runs[:, 0] == 0)[:8] + args.seed
         print(
-            f"{label}: {int(runs[:, 0].sum())} of {args.count} arrive, {int(runs[:, 1].sum())} contacts; stuck:",
+            f"{label}: {int(runs[:, 0].sum())} of {args.count} arrive,"
+            f" {int(runs[:, 1].sum())} contacts; stuck:",
             *stuck,
         )
     print(f"planning: median {np.median(runs[:, 2]):.2f} s, longest {runs[:, 2].max():.2f} s")

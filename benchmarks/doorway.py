@@ -46,7 +46,8 @@ def main() -> int:
         runs = np.array(in_parallel(attempt, [(args.seed + k, extra) for k in range(args.count)]))
         passed = runs[:, 0] > 0
         print(
-            f"steering {steering!s:5}: {passed.sum()} of {args.count} pass, in {runs[passed, 2].mean():.1f} s;"
+            f"steering {steering!s:5}: {passed.sum()} of {args.count}"
+            f" pass, in {runs[passed, 2].mean():.1f} s;"
             f" least clearance {1e3 * runs[:, 1].min():.1f} mm"
         )
     return verdict(passed.mean() >= 0.95 and runs[:, 1].min() >= 0.009)

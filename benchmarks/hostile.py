@@ -143,7 +143,8 @@ def episode(
 def main() -> int:
     args, holds = parser(__doc__, 10_000).parse_args(), True
     print(
-        "controller                episodes  contacts  margin broken by 1 mm  worst intrusion  mean drive"
+        "controller                episodes  contacts  margin broken"
+        " by 1 mm  worst intrusion  mean drive"
     )
     for name, mode, early, count in (
         ("paper", "paper", False, args.count),

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from benchmarks.common import in_parallel, parser, verdict
+from benchmarks.peers import coal_convex
 from polytope_cbf import Polytope, SystemFilter, distance, rigid_body
 from polytope_cbf.sim._judge_3d import hull_distance
 from polytope_cbf.sim._spatial import fly, spatial_gap
@@ -48,16 +49,10 @@ def random_pair(seed: int) -> tuple[Polytope, Polytope]:
 
 def coal_distance(first: Polytope, second: Polytope) -> float:
     import coal
-    from scipy.spatial import ConvexHull
 
-    shapes = []
-    for shape in (first, second):
-        points, triangles = coal.StdVec_Vec3s(), coal.StdVec_Triangle()
-        points.extend(list(shape.vertices))
-        triangles.extend(
-            [coal.Triangle(*map(int, face)) for face in ConvexHull(shape.vertices).simplices]
-        )
-        shapes += [coal.Convex(points, triangles), coal.Transform3s()]
+    shapes = [
+        x for shape in (first, second) for x in (coal_convex(shape.vertices), coal.Transform3s())
+    ]
     request = coal.DistanceRequest()
     request.gjk_tolerance, request.gjk_max_iterations = 1e-9, 1000
     return max(float(coal.distance(*shapes, request, coal.DistanceResult())), 0.0)
@@ -112,13 +107,16 @@ def main() -> int:
         in_parallel(differences, [(args.seed + k,) for k in range(10 * args.count)])
     ).max(axis=0)
     print(
-        f"{10 * args.count} pairs: at most {errors[0]:.1e} m from coal, {errors[1]:.1e} m from the judge",
+        f"{10 * args.count} pairs: at most {errors[0]:.1e} m from"
+        f" coal, {errors[1]:.1e} m from the judge",
         flush=True,
     )
     runs = np.array(in_parallel(episode, [(args.seed + k,) for k in range(args.count)]))
     print(
-        f"{args.count} hostile episodes: {(runs[:, 0] <= 0).sum()} contacts, least clearance {1e3 * runs[:, 0].min():.1f} mm"
-        f" of a {1e3 * MARGIN:.0f} mm margin, mean flight {runs[:, 1].mean():.2f} m, {int(runs[:, 2].sum())} fault steps"
+        f"{args.count} hostile episodes: {(runs[:, 0] <= 0).sum()} contacts,"
+        f" least clearance {1e3 * runs[:, 0].min():.1f} mm"
+        f" of a {1e3 * MARGIN:.0f} mm margin, mean flight {runs[:, 1].mean():.2f}"
+        f" m, {int(runs[:, 2].sum())} fault steps"
     )
     return verdict(errors[0] <= 1e-6 and runs[:, 0].min() > 0.0)
 

@@ -55,14 +55,16 @@ def main() -> int:
         )
         arrived = runs[:, 0] > 0
         print(
-            f"{coordination:13}: all arrive in {arrived.sum()} of {args.count} runs, in {runs[arrived, 3].mean():.1f} s;"
+            f"{coordination:13}: all arrive in {arrived.sum()} of {args.count}"
+            f" runs, in {runs[arrived, 3].mean():.1f} s;"
             f" {int(runs[:, 1].sum())} contacts; least clearance {1e3 * runs[:, 2].min():.1f} mm",
             flush=True,
         )
         holds = holds and arrived.mean() >= 0.95 and not runs[:, 1].any()
     few, many = step_time_per_robot(10), step_time_per_robot(100)
     print(
-        f"step per robot: {1e6 * few:.0f} µs among 10, {1e6 * many:.0f} µs among 100 ({many / few:.2f}×)"
+        f"step per robot: {1e6 * few:.0f} µs among 10, {1e6 * many:.0f}"
+        f" µs among 100 ({many / few:.2f}×)"
     )
     return verdict(holds and many <= 2.0 * few)
 

@@ -144,7 +144,7 @@ def _room(law: Law, owner: _Owner, plane: Vector3, x: float, y: float) -> float:
 def _roomiest_face(
     law: Law, owner: _Owner, shape: Shape, vertex: Vector3, room: float
 ) -> tuple[Vector3, float]:
-    """The face plane that keeps a vertex off and hinders the wanted twist least, if it beats `room`."""
+    """The face plane that hinders the wanted twist least, if it leaves more than `room`."""
     (edges, faces), (x, y, sign) = shape, vertex
     best = (math.nan, 0.0, 0.0)
     for i in range(faces[0], faces[1] if faces[1] - faces[0] > 1 else faces[0]):

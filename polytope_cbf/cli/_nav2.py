@@ -24,7 +24,10 @@ class _Nav2:
         self.sections = sections
 
     def find(self, *places: str) -> tuple[Any, str]:
-        """The first value among `node.key` places, and a comment. `*` stands for a plugin's name."""
+        """The first value among `node.key` places, and a comment.
+
+        `*` stands for a plugin's name.
+        """
         for place in places:
             node, _, key = place.partition(".")
             pattern = re.escape(key).replace(r"\*", r"[^.]+")
@@ -197,7 +200,10 @@ def convert(path: Path) -> str:
             params | {f"{n}.{key}": value for n, own in sources.items() for key, value, _ in own}
         )
     text = (
-        "# polytope_cbf, in place of Nav2's collision_monitor. Read each line marked ASSUMED or CHECK.\n"
+        "# polytope_cbf, in place of Nav2's collision_monitor. Read"
+        " each line marked ASSUMED or CHECK.\n"
+        "# If Nav2 still starts its monitor, set the monitor's"
+        " cmd_vel_out_topic to cmd_vel_unused.\n"
         "#   ros2 launch polytope_cbf safety_filter.launch.py params_file:=THIS_FILE\n"
         "/**:\n  ros__parameters:\n"
     )

@@ -144,7 +144,7 @@ def _merge(triangles: Any) -> list[Array]:
     diagonals = [(a, b) for a, b in after if a < b and (b, a) in after]
     for a, b in sorted(diagonals, key=lambda edge: -np.hypot(*np.subtract(*edge))):
         joins = [(before[a, b], after[b, a]), (before[b, a], after[a, b])]
-        if all(_turn(*earlier, later[1]) >= 0 for earlier, later in joins):
+        if all(_turn(earlier[0], earlier[1], later[1]) >= 0 for earlier, later in joins):
             del after[a, b], after[b, a]
             for earlier, later in joins:
                 after[earlier], before[later] = later, earlier

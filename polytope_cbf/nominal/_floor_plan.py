@@ -106,7 +106,8 @@ class FloorPlan:
         columns, lines = np.ceil(self.size / _BLOCK).astype(int).tolist()
         if columns * lines > MAX_CELLS:
             raise InputError(
-                f"the planning area is {self.size[0]:.0f} × {self.size[1]:.0f} m; the limit is 1 km²"
+                f"the planning area is {self.size[0]:.0f} ×"
+                f" {self.size[1]:.0f} m; the limit is 1 km²"
             )
         firsts = (
             np.floor((lows - sight - self.corner) / _BLOCK).clip(0, (columns, lines)).astype(int)

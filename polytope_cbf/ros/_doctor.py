@@ -174,7 +174,10 @@ class _Examination:
             for offer in offers:
                 verdict, why = qos_check_compatible(offer.qos_profile, listener.qos_profile)
                 if verdict == QoSCompatibility.ERROR and listener.node_name != self.node.get_name():
-                    what = f"{name}: the QoS of {listener.node_name} does not match {offer.node_name}'s: {why.strip('; ')}"
+                    what = (
+                        f"{name}: the QoS of {listener.node_name} does not match"
+                        f" {offer.node_name}'s: {why.strip('; ')}"
+                    )
                     yield "problem", what, "make the subscriber best-effort and volatile"
 
     def _content(self, name: str, topic: str) -> Iterator[Finding]:
@@ -185,8 +188,10 @@ class _Examination:
                 "" if tf_message_type() else " (tf2_msgs is not installed, so /tf is not read)"
             )
             fix = {
-                Status.CLOCK_SKEW: "clock skew: give every node the same use_sim_time, and run chrony on each machine",
-                Status.NO_TRANSFORM: f"publish the missing transform{missing_tf}, or set the frame ids or {name}.mount_pose",
+                Status.CLOCK_SKEW: "clock skew: give every node the same use_sim_time,"
+                " and run chrony on each machine",
+                Status.NO_TRANSFORM: f"publish the missing transform{missing_tf}, or set"
+                f" the frame ids or {name}.mount_pose",
                 Status.STALE_INPUT: "publish it faster, or raise its timeout",
             }.get(status, "correct the publisher")
             yield "problem", reason, fix
@@ -202,11 +207,16 @@ class _Examination:
         name, bases = self._resolved(topic), base_subscribers(self.node, topic)
         for info in self.node.get_publishers_info_by_topic(topic):
             if info.node_name != NODE_NAME:
-                what = f"{name} has another publisher, {info.node_name}, whose commands bypass the filter"
+                what = (
+                    f"{name} has another publisher, {info.node_name},"
+                    " whose commands bypass the filter"
+                )
                 yield (
                     "problem",
                     what,
-                    f"send them to {self._resolved(self.pipeline.config.node.cmd_vel_in_topic)}, or stop that node",
+                    "send them to"
+                    f" {self._resolved(self.pipeline.config.node.cmd_vel_in_topic)},"
+                    " or stop that node",
                 )
         if not bases:
             yield (

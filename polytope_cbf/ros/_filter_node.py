@@ -162,7 +162,10 @@ class FilterNode(LifecycleNode):
             if math.isnan(self._moved):  # the base may not have stopped with the clock
                 wiring.output.publish(_ZERO)
                 self._moved = now_of(self)
-            reason = "the clock has stopped: the simulation is paused, or use_sim_time is set with no /clock"
+            reason = (
+                "the clock has stopped: the simulation is paused, or"
+                " use_sim_time is set with no /clock"
+            )
             wiring.reporter.report(
                 Result(_ZERO, math.nan, Status.STALE_INPUT, reason), now_of(self), 0.0
             )

@@ -16,11 +16,13 @@ def share(*parts: str) -> str:
     return str(Path(get_package_share_directory(PACKAGE), *parts))
 
 
-def common_arguments(rviz: str) -> list[Any]:
+def common_arguments(rviz: str, sim_time: str = "") -> list[Any]:
     return [
         DeclareLaunchArgument("namespace", default_value="", description="The robot's namespace"),
         DeclareLaunchArgument(
-            "use_sim_time", default_value="", description="true or false; unset, the file decides"
+            "use_sim_time",
+            default_value=sim_time,
+            description="true or false; unset, the file decides",
         ),
         DeclareLaunchArgument(
             "rviz", default_value=rviz, description="Start RViz, where it is installed"

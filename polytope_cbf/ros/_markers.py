@@ -117,7 +117,7 @@ class FilterView:
         halted = result.status.is_fault or result.status is Status.BLOCKED
         colour = _RED if halted else _AMBER if result.changed else _GREEN
         outline = _closed(place(pipeline.config.filter.shape.drawn(), pose))
-        layers = [
+        layers: list[tuple[str, int, Any, Vector3, float]] = [
             ("footprint", Marker.LINE_STRIP, outline, colour, 0.02),
             ("obstacles", Marker.LINE_LIST, edges, _GREY, 0.015),
             ("returns", Marker.POINTS, dots, _GREY, 0.02),

@@ -85,7 +85,7 @@ class NominalNode(Node):
         self.create_subscription(PoseStamped, "goal_pose", self._on_goal, 1)
         self.create_subscription(String, f"{NODE_NAME}/status", self._on_status, LATCHED)
         self.create_timer(1.0 / pipeline.config.filter.rate, self._step)
-        self.create_timer(0.5, lambda: [listener.refresh() for listener in self._listeners])
+        self.create_timer(0.5, self._refresh)
 
     @staticmethod
     def _task(settings: NominalSettings) -> tuple[dict[str, Any], float, Agent | None]:
@@ -121,6 +121,10 @@ class NominalNode(Node):
             self.get_logger().error(f"goal ignored: {error}")
         else:
             self._drive(goal, np.array([goal[:2]]))
+
+    def _refresh(self) -> None:
+        for listener in self._listeners:
+            listener.refresh()
 
     def _on_status(self, message: Any) -> None:
         self._blocked = message.data == Status.BLOCKED

@@ -95,7 +95,7 @@ class SimNode(Node):
         self._obstacle_topics = [
             self.create_publisher(MarkerArray, p + "obstacles", 1) for p in prefixes
         ]
-        self._tf_type = tf_message_type() if len(self._bases) == 1 else None
+        self._tf_type: Any = tf_message_type() if len(self._bases) == 1 else None
         self._tf = self._tf_type and self.create_publisher(self._tf_type, "tf", 10)
         self.create_timer(0.5 / scenario.agents[0].robot.rate, self._publish_odometry)
         self.create_timer(_OBSTACLE_PERIOD, self._publish_obstacles)

@@ -147,7 +147,10 @@ class CommandPublisher:
 def listen_to_world(
     node: Any, pipeline: Pipeline, heard: Callable[[str], None] | None = None
 ) -> list[Listener]:
-    """Feed a pipeline its odometry, transforms and sources. `heard` is told each message's topic."""
+    """Feed a pipeline its odometry, transforms and sources.
+
+    `heard` is told each message's topic.
+    """
     config, listeners = pipeline.config, []
 
     def listen(

@@ -72,8 +72,8 @@ class SafetyFilter:
     def warm_up(self) -> None:
         """Compile or load every kernel now, so that no later step has to."""
         trial = SafetyFilter(self._settings)
-        wall = [(1, -1), (2, -1), (2, 1), (1.5, 0.5), (1, 1)] + np.array(
-            [self._settings.shape.reach, 0]
+        wall = np.add(
+            [(1, -1), (2, -1), (2, 1), (1.5, 0.5), (1, 1)], (self._settings.shape.reach, 0)
         )
         obstacles = Obstacles([wall], [(0, -99, 1)], [(0, 99)], [(0, 0)], [(1, 0)])
         trial.step(_ZERO, _ZERO, (1.0, 0.0, 0.0), obstacles).nearest_pairs(1)

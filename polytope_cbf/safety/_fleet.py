@@ -48,7 +48,8 @@ class FleetFilter:
     ) -> None:
         if coordination not in COORDINATIONS:
             raise SettingsError(
-                f"coordination: must be one of {', '.join(COORDINATIONS)}, not {quote(coordination)}"
+                f"coordination: must be one of {', '.join(COORDINATIONS)},"
+                f" not {quote(coordination)}"
             )
         self._robots = [build(Settings, robot, f"robots[{k}].") for k, robot in enumerate(robots)]
         if len({robot.rate for robot in self._robots}) != 1:
@@ -113,12 +114,10 @@ class FleetFilter:
             ]
             if self._filters:
                 measured = [None] * len(poses) if velocities is None else twists
-                results = [
-                    one.step(*inputs, merge({"fixed": obstacles, "robot": seen}))
-                    for one, seen, *inputs in zip(
-                        self._filters, others, poses, measured, nominals, strict=True
-                    )
-                ]
+                scenes = [merge({"fixed": obstacles, "robot": seen}) for seen in others]
+                results = list(
+                    map(SafetyFilter.step, self._filters, poses, measured, nominals, scenes)
+                )
             else:
                 results = self._together(poses, nominals, others, obstacles)
         self._sent = [result.command for result in results]

@@ -140,7 +140,8 @@ class Settings(BarrierSettings):
     mode: str = setting(
         "guarded",
         "text",
-        "`paper` is the plain controller: no forecast, acceleration limits, stop check or steering.",
+        "`paper` is the plain controller: no forecast, acceleration"
+        " limits, stop check or steering.",
         choices=("guarded", "paper"),
         live=True,
     )
@@ -206,7 +207,8 @@ class Settings(BarrierSettings):
     clf_row: bool = setting(
         False,
         "flag",
-        "Dual form: while the nominal is not zero, the paper's CLF row drives to `clf_goal` in its place.",
+        "Dual form: while the nominal is not zero, the paper's CLF"
+        " row drives to `clf_goal` in its place.",
     )
     clf_goal: Vector3 | None = setting(
         None, "numbers", "The CLF row's goal.", "m, m, rad", live=True

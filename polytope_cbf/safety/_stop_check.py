@@ -113,7 +113,10 @@ def _reachable(last: Vector3, answer: Vector3, low: Vector3, high: Vector3) -> V
 
 @helper
 def _is_blocked(tuning: Any, memory: Any, command: Vector3, unhindered: Vector3) -> bool:
-    """Whether the robot gets next to nothing of what it asks for. It takes more to set off again."""
+    """Whether the robot gets next to nothing of what it asks for.
+
+    It takes more to set off again.
+    """
     offered, asked = rim_speed(command, tuning.radius), rim_speed(unhindered, tuning.radius)
     if asked == 0.0 or offered >= 0.999 * asked:
         return False

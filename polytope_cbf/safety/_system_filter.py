@@ -80,7 +80,8 @@ class SystemFilter:
         cost = np.diag(cost) if cost.ndim == 1 else cost
         if cost.shape != (count, count) or not np.linalg.eigvalsh(cost + cost.T).min() > 0.0:
             raise ModelError(
-                f"weights: must be positive, for {count} inputs, not {quote(self._settings.weights)}"
+                f"weights: must be positive, for {count} inputs, not"
+                f" {quote(self._settings.weights)}"
             )
         upper = np.append(np.full(count, UNBOUNDED), h)
         self._inputs = Problem(

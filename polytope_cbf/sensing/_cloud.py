@@ -57,7 +57,8 @@ def cloud_points(cloud: Any) -> Array:
             )
         except (TypeError, ValueError):
             raise InputError(
-                f"a cloud's {len(cloud.data)} bytes do not hold {width} × {height} points of {step} bytes"
+                f"a cloud's {len(cloud.data)} bytes do not hold {width}"
+                f" × {height} points of {step} bytes"
             ) from None
     return points.reshape(-1, 3)
 
@@ -226,7 +227,7 @@ class CloudSource:
         values = np.array(
             (*sensor.matrix(), *base.pose(), *band, moved, memory.lifetime, self._keep_range)
         )
-        points = np.require(points, np.float32, "CAW")
+        points = np.require(points, np.float32, ["C", "A", "W"])
         mask = self.body.arrays[2:]
         discs, memory.rows = _take_cloud(points, memory.rows, self._view, self._grid, *mask, values)
         return from_arrays(discs)

@@ -60,7 +60,10 @@ class GridSource:
         self._placed: tuple[Transform, Obstacles] | None = None
 
     def update(self, cells: Any, resolution: float) -> None:
-        """Take in a grid: rows of values from 0 to 100, or -1 for unknown. Row 0 is at the origin."""
+        """Take in a grid: rows of values from 0 to 100, or -1 for unknown.
+
+        Row 0 is at the origin.
+        """
         cells = np.asarray(cells)
         if cells.ndim != 2 or not 0 < cells.size <= MAX_CELLS:
             raise InputError(

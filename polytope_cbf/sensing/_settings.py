@@ -53,7 +53,7 @@ class NodeSettings:
         live=True,
     )
     odom_timeout: float = setting(
-        0.3,
+        0.5,
         "number",
         "Brake when the odometry is older than this.",
         "s",
@@ -94,7 +94,8 @@ class NodeSettings:
         names = self.observation_sources
         if not 0 < len(set(names)) == len(names) <= MAX_SOURCES or not all(names):
             raise SettingsError(
-                f"observation_sources: must be from 1 to {MAX_SOURCES} different names, not {quote(list(names))}"
+                f"observation_sources: must be from 1 to {MAX_SOURCES}"
+                f" different names, not {quote(list(names))}"
             )
         if self.cmd_vel_in_topic == self.cmd_vel_out_topic:
             raise SettingsError(

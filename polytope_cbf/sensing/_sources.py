@@ -21,7 +21,7 @@ from polytope_cbf.sensing._messages import frame_of, pose_of, seconds
 from polytope_cbf.sensing._returns import Body
 from polytope_cbf.sensing._scan import ScanSource, range_as_scan
 from polytope_cbf.sensing._settings import SourceSettings
-from polytope_cbf.sensing._tracks import Tracker
+from polytope_cbf.sensing._tracks import Shape, Tracker
 
 MAX_MARKERS = 20_000
 MAX_PEERS = 1000
@@ -157,7 +157,8 @@ class Grid(Source):
         info, frame = message.info, frame_of(message.header)
         if not len(message.data) == info.width * info.height <= MAX_CELLS:
             raise InputError(
-                f"a grid of {info.width} × {info.height} has {len(message.data)} cells; the limit is {MAX_CELLS}"
+                f"a grid of {info.width} × {info.height} has {len(message.data)}"
+                f" cells; the limit is {MAX_CELLS}"
             )
         origin = pose_of(info.origin)
         # A grid that is drawn round the robot stays where it was seen. A map follows localisation.
@@ -210,7 +211,8 @@ class Markers(_Shapes):
         if len(message.markers) > MAX_MARKERS:
             raise InputError(f"{len(message.markers)} markers; the limit is {MAX_MARKERS}")
         # Place them all first, so that a message with a fault changes nothing.
-        placed = [self._placed(marker) for marker in message.markers]
+        gone = (markers.DELETE, markers.DELETEALL)
+        placed = [None if m.action in gone else self._placed(m) for m in message.markers]
         for marker, found in zip(message.markers, placed, strict=True):
             key = (marker.ns, marker.id)
             self._locked.pop(key, None)
@@ -226,9 +228,7 @@ class Markers(_Shapes):
                 if marker.frame_locked:
                     self._locked[key] = marker, expires, found[1]
 
-    def _placed(self, marker: Any) -> tuple[Any, Transform] | None:
-        if marker.action in (markers.DELETE, markers.DELETEALL):
-            return None
+    def _placed(self, marker: Any) -> tuple[Shape, Transform]:
         stamp = None if marker.frame_locked else seconds(marker.header.stamp) or None
         frame = self.context.locate(frame_of(marker.header), stamp)
         return markers.marker_shape(marker, frame @ pose_of(marker.pose)), frame
@@ -238,7 +238,7 @@ class Markers(_Shapes):
             if now > expires:
                 del self._locked[key]
             elif self.context.locate(frame_of(marker.header), None) != frame:
-                shape, frame = self._placed(marker) or (None, frame)
+                shape, frame = self._placed(marker)
                 self._tracker.observe(key, shape, now, expires, marker.type in markers.RIGID)
                 self._locked[key] = marker, expires, frame
         return self._tracker.obstacles(now)

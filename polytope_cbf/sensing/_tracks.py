@@ -76,7 +76,10 @@ class Tracker:
         expires: float = math.inf,
         rigid: bool = True,
     ) -> None:
-        """Add or move a shape. One that is not `rigid`, such as a list of points, gets no velocity."""
+        """Add or move a shape.
+
+        One that is not `rigid`, such as a list of points, gets no velocity.
+        """
         if not len(shape.parts) + len(shape.discs):
             return self.remove(key)
         track = self._tracks.get(key) or self._removed.pop(key, None) or _Track()

@@ -62,7 +62,8 @@ def _guess(bag: Bag, given: Mapping[str, Any], notes: list[str]) -> dict[str, An
     )
     notes.append(
         f"No parameter file, so the robot is assumed: {robot.model}, {shape}, up to"
-        f" {robot.max_velocity[0]:g} m/s, braking at {robot.limits[3, 0]:g} m/s², latency {robot.latency:g} s."
+        f" {robot.max_velocity[0]:g} m/s, braking at {robot.limits[3, 0]:g}"
+        f" m/s², latency {robot.latency:g} s."
         " Give --params for your own."
     )
     return params
@@ -101,19 +102,19 @@ def _routes(
     )
     sensors = ", ".join(topic for topic, _ in found[1:])
     notes.append(
-        f"Read odometry from {found[0][0]}, commands from {commands or 'nowhere'}, obstacles from {sensors}."
+        f"Read odometry from {found[0][0]}, commands from"
+        f" {commands or 'nowhere'}, obstacles from {sensors}."
     )
     return found[0][0], commands, found[1:]
 
 
 def _clock_offset(bag: Bag, odometry: str, notes: list[str]) -> float:
-    """How far the recorder's clock is ahead of the robot's, in seconds."""
+    """How far the recorder's clock is ahead of the robot's, in seconds; 0 if they are one."""
     early = itertools.islice(bag.messages([odometry]), 50)
-    offset = float(np.median([at - (seconds(m.header.stamp) or at) for _, at, m in early]))
-    if abs(offset) > 0.1:
-        notes.append(
-            f"The recorder's clock is {offset:.1f} s from the robot's; the robot's is used."
-        )
+    offset = min(at - (seconds(m.header.stamp) or at) for _, at, m in early)
+    if -0.05 < offset < 0.3:  # the messages' own delay
+        return 0.0
+    notes.append(f"The recorder's clock is {offset:.1f} s from the robot's; the robot's is used.")
     return offset
 
 
@@ -181,13 +182,13 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
             *transforms,
         } - set(static)
         for topic, recorded, message in bag.messages(topics):
-            stamp = seconds(message.header.stamp) if topic == odometry else 0.0
-            if (
-                stamp and abs(recorded - offset - stamp) > 0.1
-            ):  # simulated time runs at its own pace
-                offset = recorded - stamp
-            now = recorded - offset if stamp else max(now, recorded - offset)
-            due = due if abs(due - now) < 60.0 else now
+            stamp = seconds(message.header.stamp) if topic == odometry and offset else 0.0
+            if stamp and not 0.0 <= recorded - offset - stamp <= 0.1:
+                offset = recorded - stamp  # simulated time runs at a pace of its own
+            now = (
+                recorded - offset if recorded - offset < now - 1.0 else max(now, recorded - offset)
+            )
+            due = due if -60.0 < due - now < 1.0 else now
             while due < now:
                 run.step(due)
                 due += 1.0 / robot.rate

@@ -51,7 +51,8 @@ def run(scenario: Scenario, filtered: bool = True) -> Recording:
     while True:
         now, poses = len(log.times) * period, [plant.pose for plant in plants]
         nominals = [
-            control(*given) for control, *given in zip(controllers, poses, blocked, strict=True)
+            control(pose, stuck)
+            for control, pose, stuck in zip(controllers, poses, blocked, strict=True)
         ]
         seen = laser.obstacles(poses[0], now) if laser else obstacles
         began = time.perf_counter()

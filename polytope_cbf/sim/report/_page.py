@@ -65,7 +65,8 @@ def facts(recording: Recording) -> list[tuple[str, str]]:
         rows += [
             (
                 "Command rate",
-                f"{summary['command_rate']:.1f} Hz, longest gap {1e3 * summary['longest_gap']:.0f} ms",
+                f"{summary['command_rate']:.1f} Hz, longest gap"
+                f" {1e3 * summary['longest_gap']:.0f} ms",
             )
         ]
     rows += [

@@ -1,0 +1,47 @@
+# Each target makes its own virtual environment. For the Jazzy wheels: make test ROS=jazzy
+PYTHON ?= python3
+ROS ?= ros
+VENV ?= $(if $(filter ros,$(ROS)),.venv,.venv-$(ROS))
+BIN := $(VENV)/bin
+# The folder of public data sets that docs/performance.md describes.
+DATA ?= data
+
+# A sourced ROS install must not mix with the wheels.
+unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH
+export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+
+.PHONY: demo test lint tf2-msgs bench bench-safety docs
+
+demo: $(VENV)/.has-$(ROS)
+	$(BIN)/polytope-cbf demo
+
+test: lint $(VENV)/.has-$(ROS) $(VENV)/.has-simulators
+	$(BIN)/python -m pytest $(TESTS)
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Lets the /tf tests run on the wheels. Needs cmake and a C++ compiler.
+tf2-msgs: $(VENV)/.has-$(ROS)
+	test/tf2_msgs/build.sh $(VENV) $(ROS)
+
+bench: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.node
+
+bench-safety: $(VENV)/.has-bench
+	for name in hostile barn "barn --laser" doorway crowds real_data spatial swap deadlock; do \
+	  $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
+
+docs: $(VENV)/.has-dev
+	$(BIN)/python docs/generate.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: setup.py | $(BIN)/python
+	@echo "Installing the package and its [$*] extra into $(VENV)"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$*]"
+	@touch $@

@@ -1,0 +1,252 @@
+"""The whole step beside its peers, as ratios from one run."""
+
+import argparse
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import osqp
+import shapely
+
+from benchmarks import peers
+from benchmarks.common import BARN_BODY, verdict
+from benchmarks.workloads import ROBOT, State, cloud_at, record, room_laser, slalom, timed
+from polytope_cbf import Obstacles, Polytope, SafetyFilter
+from polytope_cbf._jit import Array
+from polytope_cbf.geometry._convex import pair_distances
+from polytope_cbf.geometry._footprint import pack_parts, rotation
+from polytope_cbf.sensing import Body, CloudSource, GridSource, ScanSource, Transform
+from polytope_cbf.sim._run import run
+from polytope_cbf.sim._scenario import load_planar
+
+# The work, our times, the peer's name and times, and the most that ours / theirs may be.
+Row = tuple[str, Array, str, Array, float]
+Sensor = Callable[[], Callable[[int], Obstacles]]
+MOUNT = Transform(z=0.4)
+OUTLINE = np.array(BARN_BODY)
+
+
+def our_steps(states: list[State], sensor: Sensor, params: dict[str, Any] = ROBOT) -> Array:
+    def start() -> Callable[[int], Any]:
+        step, see = SafetyFilter.from_params(params).step, sensor()
+        return lambda k: step(states[k].pose, states[k].velocity, states[k].nominal, see(k))
+
+    return timed(start, [state.at_work for state in states])
+
+
+def their_steps(states: list[State], step: Callable[[int], Any]) -> Array:
+    return timed(lambda: step, [state.at_work for state in states])
+
+
+def among_discs(count: int) -> Iterator[Row]:
+    discs = slalom(count)
+    states = record(Obstacles(circles=discs))
+    inputs = [(np.array(s.pose[:2]), rotation(s.pose[2]) @ s.nominal[:2]) for s in states]
+    filters = {name: peers.cbfpy_filter(discs, 0.225, name) for name in ("qpax", "elastiqp")}
+    ours = our_steps(states, lambda: lambda _: Obstacles(circles=discs))
+    for name, peer in filters.items():
+        theirs = their_steps(states, lambda k, peer=peer: peer(*inputs[k]))
+        yield f"step, {count} discs", ours, f"CBFpy ({name})", theirs, 1 / 2
+
+
+def _time_in_osqp(dual_run: Callable[[], Any], steps: int) -> Array:
+    """For each step, the time inside OSQP's own update and solve calls and nowhere else."""
+    spent: list[float] = []
+    originals = {name: getattr(osqp.OSQP, name) for name in ("update", "solve")}
+    step = SafetyFilter.step
+
+    def clocked(original: Any) -> Any:
+        def call(*args: Any, **options: Any) -> Any:
+            began = time.perf_counter()
+            result = original(*args, **options)
+            spent[-1] += time.perf_counter() - began
+            return result
+
+        return call
+
+    def counted(*args: Any) -> Any:
+        spent.append(0.0)
+        return step(*args)
+
+    try:
+        SafetyFilter.step = counted
+        for name, original in originals.items():
+            setattr(osqp.OSQP, name, clocked(original))
+        dual_run()
+    finally:
+        SafetyFilter.step = step
+        for name, original in originals.items():
+            setattr(osqp.OSQP, name, original)
+    return np.array([t for t in spent[-steps:] if t > 0.0])
+
+
+def sofa() -> Iterator[Row]:
+    scenario = load_planar("sofa")
+    log, obstacles, params = run(scenario).log, scenario.obstacles(), scenario.agents[0].params
+    states = [
+        State(poses[0], None, nominal, status != "ok")
+        for poses, nominal, status in zip(log.poses, log.nominals, log.statuses, strict=True)
+    ]
+    sensor, paper = lambda: lambda _: obstacles, params | {"formulation": "dual", "mode": "paper"}
+    ours = our_steps(states, sensor, params)
+    yield (
+        "sofa step",
+        ours,
+        "formulation: dual",
+        our_steps(states, sensor, params | {"formulation": "dual"}),
+        1 / 10,
+    )
+    yield (
+        "sofa step",
+        ours,
+        "the paper's seven QPs, built and solved",
+        our_steps(states, sensor, paper),
+        1 / 20,
+    )
+    alone = _time_in_osqp(lambda: our_steps(states, sensor, paper), len(states) - 10)
+    yield "sofa step", ours, "the same, time inside OSQP only", alone, math.inf
+
+
+def polygon_pairs() -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    firsts, seconds = (
+        [
+            Polytope.from_vertices(rng.normal(0, 0.4, (10, 2)) + rng.uniform(-3, 3, 2)).vertices
+            for _ in range(1000)
+        ]
+        for _ in range(2)
+    )
+    packed = (*pack_parts(firsts), *pack_parts(seconds))
+    shapes = [np.array([shapely.Polygon(ring) for ring in rings]) for rings in (firsts, seconds)]
+    coal = peers.coal_distances(firsts, seconds)
+    for found in (pair_distances(*packed)[:, 0], coal()):
+        assert np.allclose(np.maximum(found, 0.0), shapely.distance(*shapes), atol=1e-5)
+    ours = timed(lambda: lambda _: pair_distances(*packed), [True] * 100)
+    yield "1,000 pair distances", ours, "coal", timed(lambda: lambda _: coal(), [True] * 30), 1 / 5
+    theirs = timed(lambda: lambda _: shapely.distance(*shapes), [True] * 30)
+    yield "1,000 pair distances", ours, "Shapely, vectorised", theirs, 1 / 2
+
+
+def scans() -> Iterator[Row]:
+    states, laser = record(Obstacles(circles=slalom(60))), room_laser(1080)
+    readings = [laser.scan(state.pose).astype(np.float32) for state in states]
+    poses = [Transform.planar(*state.pose) for state in states]
+
+    def sensor() -> Callable[[int], Obstacles]:
+        source = ScanSource(Body.of(BARN_BODY))
+        return lambda k: source.update(
+            readings[k], laser.angles, laser.limits, poses[k], poses[k], 0.02 * k
+        )
+
+    angles = laser.angles[0] + laser.angles[1] * np.arange(1080)
+    beams = np.column_stack([np.cos(angles), np.sin(angles)])
+    theirs = their_steps(
+        states, lambda k: peers.approach_scan(OUTLINE, readings[k], beams, states[k].nominal)
+    )
+    yield "1,080-beam scan to command", our_steps(states, sensor), "approach model", theirs, 2.0
+
+
+def _cloud_times(points: int, with_peer: bool = False) -> Array:
+    states, laser = record(Obstacles(circles=slalom(60)))[:250], room_laser(points // 16)
+    readings = [cloud_at(laser, state.pose, 16) for state in states]
+    bases = [Transform.planar(*state.pose) for state in states]
+
+    def sensor() -> Callable[[int], Obstacles]:
+        source = CloudSource(Body.of(BARN_BODY))
+        return lambda k: source.update(readings[k], bases[k] @ MOUNT, bases[k], 0.02 * k)
+
+    if with_peer:
+        mount = np.array(MOUNT.matrix())
+        return their_steps(
+            states, lambda k: peers.approach_cloud(OUTLINE, readings[k], mount, states[k].nominal)
+        )
+    return our_steps(states, sensor)
+
+
+def clouds() -> Iterator[Row]:
+    yield (
+        "24,000-point cloud to command",
+        _cloud_times(24_000),
+        "approach model",
+        _cloud_times(24_000, True),
+        2.0,
+    )
+    yield (
+        "100,000-point cloud to command",
+        _cloud_times(100_000),
+        "itself, 10,000",
+        _cloud_times(10_000),
+        10.0,
+    )
+
+
+def _map_times(copies: int) -> Array:
+    """The slalom on a 20 × 20 m map of 5 cm cells, and that map repeated along y."""
+    discs, origin = slalom(60), Transform(-5.0, -10.0)
+    y, x = (np.indices((400, 400)) + 0.5) * 0.05 + np.array([-10.0, -5.0])[:, None, None]
+    cells = 100 * np.any([np.hypot(x - cx, y - cy) < r for cx, cy, r in discs], axis=0).astype(
+        np.int8
+    )
+    cells, states = np.tile(cells, (copies, 1)), record(Obstacles(circles=discs))
+
+    def sensor() -> Callable[[int], Obstacles]:
+        source = GridSource()
+        source.update(cells, 0.05)
+        return lambda k: source.obstacles(origin, *states[k].pose[:2])
+
+    return our_steps(states, sensor)
+
+
+def maps() -> Iterator[Row]:
+    yield "step on a 4,000 m² map", _map_times(10), "itself, 400 m²", _map_times(1), 1.3
+
+
+def _spread(times: Array) -> str:
+    return " /".join(f"{1e6 * value:7.1f}" for value in np.percentile(times, [50, 99, 100]))
+
+
+def main() -> int:
+    groups: dict[str, Callable[[], Iterator[Row]]] = {
+        "discs": lambda: (row for count in (6, 60, 360) for row in among_discs(count)),
+        "sofa": sofa,
+        "pairs": polygon_pairs,
+        "scan": scans,
+        "cloud": clouds,
+        "map": maps,
+    }
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("--only", choices=groups, action="append")
+    holds = True
+    print(
+        f"{'work':31} {'p50 / p99 / max, µs':>25}  p99/p50  {'beside':39}"
+        f" {'p50 / p99 / max, µs':>25}  ratio of p50s"
+    )
+    for name in options.parse_args().only or groups:
+        for work, ours, peer, theirs, most in groups[name]():
+            ratio, tail = (
+                np.median(ours) / np.median(theirs),
+                np.percentile(ours, 99) / np.median(ours),
+            )
+            said = f"{1 / ratio:.1f}× faster" if ratio < 0.7 else f"{ratio:.2f}× the time"
+            target = (
+                "no target"
+                if most == math.inf
+                else f"target {1 / most:g}× faster"
+                if most < 1
+                else f"target {most:g}×"
+            )
+            missed = ratio > most or tail > 4.0
+            print(
+                f"{work:31} {_spread(ours)}  {tail:7.1f}  {peer:39} {_spread(theirs)}"
+                f"  {said} ({target}){' MISSED' * bool(missed)}",
+                flush=True,
+            )
+            holds = holds and not missed
+    return verdict(holds)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,87 @@
+"""Closed-loop drives, recorded so that the filter and its peers can be timed on the same states."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import barn_robot
+from benchmarks.hostile import rectangle
+from polytope_cbf import Obstacles, SafetyFilter
+from polytope_cbf._jit import Array, Vector3
+from polytope_cbf._schema import build
+from polytope_cbf.nominal._follower import PathFollower
+from polytope_cbf.safety._settings import Settings
+from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
+from polytope_cbf.sim._plant import Plant
+
+ROBOT = barn_robot(1.0)
+_REPEATS = 3
+
+
+@dataclass(frozen=True)
+class State:
+    pose: Vector3
+    velocity: Vector3
+    nominal: Vector3
+    at_work: bool  # the filter changes the command, and the robot is not just standing blocked
+
+
+def slalom(count: int) -> Array:
+    """Discs (x, y, r): six in the robot's way, and the rest as the walls and clutter of its lane."""
+    rng = np.random.default_rng(count)
+    posts = [(1.0 + 1.2 * k, 0.17 * (-1) ** k) for k in range(6)]
+    sides = rng.choice([-1, 1], count - 6) * rng.uniform(0.8, 2.5, count - 6)
+    rest = np.column_stack([rng.uniform(0.0, 8.0, count - 6), sides])
+    return np.column_stack([np.vstack([posts, rest]), np.full(count, 0.075)])
+
+
+def record(obstacles: Obstacles) -> list[State]:
+    """The BARN robot at 1 m/s, told to drive straight down the slalom."""
+    safety, plant = SafetyFilter.from_params(ROBOT), Plant((0, 0, 0), 0.06, [2, 2, 4])
+    follower = PathFollower(build(Settings, ROBOT), np.array([[0.0, 0.0], [9.0, 0.0]]), 1.0, 0.6)
+    states = []
+    while plant.pose[0] < 8.0 and plant.time < 20.0:
+        nominal = follower(plant.pose)
+        result = safety.step(plant.pose, plant.velocity, nominal, obstacles)
+        states.append(
+            State(plant.pose, plant.velocity, nominal, result.changed and any(result.command))
+        )
+        plant.send(result.command)
+        plant.advance(0.02)
+    return states
+
+
+def room_laser(beams: int) -> SimulatedLaser:
+    """A 270° laser with 1 cm of noise, in the slalom with walls round it."""
+    settings = LaserSettings(beams=beams, noise=0.01, range=15.0)
+    return SimulatedLaser(
+        settings, build(Settings, ROBOT).shape, [rectangle(-1, -2.7, 10, 2.7)], slalom(60)
+    )
+
+
+def cloud_at(laser: SimulatedLaser, pose: Vector3, rings: int) -> Array:
+    """A 3D lidar 0.4 m up, in its own frame: each ring ends on the floor or on the laser's return."""
+    flat = laser.scan(pose)[None, :]
+    angles = laser.angles[0] + laser.angles[1] * np.arange(flat.shape[1])
+    slopes = np.tan(np.radians(np.linspace(-15.0, 15.0, rings)))[:, None]
+    ranges = np.minimum(flat, np.where(slopes < 0.0, -0.4 / np.minimum(slopes, -1e-9), math.inf))
+    points = np.stack([ranges * np.cos(angles), ranges * np.sin(angles), ranges * slopes], axis=-1)
+    return np.ascontiguousarray(points.reshape(-1, 3), dtype=np.float32)
+
+
+def timed(start: Callable[[], Callable[[int], Any]], counted: Sequence[bool]) -> Array:
+    """Seconds for each counted step. `start` makes a fresh stepper; the first pass is a warm-up."""
+    times = []
+    for repeat in range(_REPEATS + 1):
+        step = start()
+        for index, counts in enumerate(counted):
+            began = time.perf_counter()
+            step(index)
+            spent = time.perf_counter() - began
+            if repeat and counts:
+                times.append(spent)
+    return np.array(times)
