@@ -31,7 +31,7 @@ class State:
 
 
 def slalom(count: int) -> Array:
-    """Discs (x, y, r): six in the robot's way, and the rest as the walls and clutter of its lane."""
+    """Discs (x, y, r): six in the robot's way, and the rest as clutter beside its lane."""
     rng = np.random.default_rng(count)
     posts = [(1.0 + 1.2 * k, 0.17 * (-1) ** k) for k in range(6)]
     sides = rng.choice([-1, 1], count - 6) * rng.uniform(0.8, 2.5, count - 6)
@@ -64,7 +64,7 @@ def room_laser(beams: int) -> SimulatedLaser:
 
 
 def cloud_at(laser: SimulatedLaser, pose: Vector3, rings: int) -> Array:
-    """A 3D lidar 0.4 m up, in its own frame: each ring ends on the floor or on the laser's return."""
+    """A 3D lidar 0.4 m up, in its own frame. Each ring ends on the floor or on a wall."""
     flat = laser.scan(pose)[None, :]
     angles = laser.angles[0] + laser.angles[1] * np.arange(flat.shape[1])
     slopes = np.tan(np.radians(np.linspace(-15.0, 15.0, rings)))[:, None]

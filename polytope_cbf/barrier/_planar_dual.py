@@ -36,7 +36,7 @@ class PlanarPairs:
     ) -> tuple[list[DualPair], Array]:
         """The pairs, in the robot's frame at `time`, and which rows they replace."""
         pairs: list[DualPair] = []
-        seen: set[tuple[float, float]] = set()
+        seen: dict[tuple[float, float], float] = {}  # each pair's allowed speed
         replaced = np.zeros(len(rows), dtype=bool)
         closest = np.flatnonzero(rows[:, CLOSEST])
         for index in closest[np.argsort(rows[closest, DISTANCE], kind="stable")]:
@@ -47,14 +47,14 @@ class PlanarPairs:
                 vertices, radius = self._obstacle(item, near, frame, time)
                 if rows[index, DISTANCE] + radius + self._radius < _APART:
                     continue
-                seen.add((item, part))
+                seen[item, part] = rows[index, LIMIT]
                 mine = self._parts[int(part)]
                 # The row's right side already holds the obstacle's own speed along the normal.
                 other = MovingPolytope.rigid(*halfspaces(vertices), self._still)
                 origin = self._corners[int(part)][0]
                 found = self.distance((mine.A, mine.b), (other.A, other.b), origin, (item, part))
                 pairs.append(DualPair(mine, other, found, rows[index, LIMIT]))
-            replaced[index] = True
+            replaced[index] = rows[index, LIMIT] >= seen[item, part] - 1e-9
         return pairs, replaced
 
     @staticmethod

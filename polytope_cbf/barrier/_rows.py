@@ -265,7 +265,10 @@ def barrier_rows(
         gap = body_distance(body, parts, scratch, theirs)[0] - shapes[k, RADIUS]
         if gap > reach and not shapes[k, MOVING]:
             continue
-        floor = min(shapes[k, FLOOR] + stray(shapes, k, change, rest), gap)
+        floor = shapes[k, FLOOR] + stray(shapes, k, change, rest)
+        if law.step_aside:  # leave early enough that it could still stop, as the stop check demands
+            floor += norm(vx, vy) * rest
+        floor = min(floor, gap)
         for part in range(len(parts)):
             mine, radii = span(parts, part), shapes[k, RADIUS] + parts[part, RADIUS]
             core, nx, ny, _, _ = pair_distance(body, mine, scratch, theirs)

@@ -109,9 +109,10 @@ class SafetyFilter:
             values = (x, y, yaw, float(vx), float(vy), float(wz), float(ux), float(uy), float(uw))
             fresh = 0.0 <= pose_age <= MAX_POSE_AGE
         except (TypeError, ValueError, OverflowError):
-            given = ", ".join(map(quote, (pose, velocity, nominal)))
+            given = ", ".join(map(quote, (pose, velocity, nominal, time)))
             return self.brake(
-                Status.INVALID_INPUT, f"pose, velocity and nominal need 3 numbers each: {given}"
+                Status.INVALID_INPUT,
+                f"pose, velocity and nominal need 3 numbers each, and time one: {given}",
             )
         if not isinstance(obstacles, Obstacles) or obstacles.problem:
             problem = getattr(obstacles, "problem", f"not an Obstacles: {quote(obstacles)}")

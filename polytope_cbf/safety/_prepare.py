@@ -41,6 +41,7 @@ from polytope_cbf.safety._tracking import observe, store, track_start
 NO_QP, BAD_POSE, BAD_VELOCITY, BAD_NOMINAL, BAD_OBSTACLE, JUMPED = range(-1, -7, -1)
 _MAX_SPEED = 100.0  # m/s or rad/s; a measured velocity beyond this is garbage
 _DUAL_REACH = 10.0  # m; the dual form takes far pairs too, as the paper does
+_UNSTEERED = (0.3, 0.8)  # s of being blocked between which the plain nominal gets one try
 _ZERO = (0.0, 0.0, 0.0)
 
 
@@ -143,7 +144,10 @@ def _steered(
     path = np.empty((32, 6))
     count = arc_path(frame, time, nominal, duration, tuning.radius, 0.004, path)
     if count and path_clears(body, parts, near, path[:count], (0.0, 0.0), 0.0, scratch):
-        memory.side = 0.0
+        memory.side = memory.stalled_for = 0.0
+        return nominal
+    memory.stalled_for += tuning.dt * memory.blocked
+    if _UNSTEERED[0] < memory.stalled_for < _UNSTEERED[1]:
         return nominal
     look = (horizon, tuning.margin + BUFFER, tuning.gain)
     box = bounding_box(body, parts)

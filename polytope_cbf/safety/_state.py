@@ -50,6 +50,7 @@ MEMORY = np.dtype(
         ("achieved", "f8"),
         ("response", "f8"),
         ("freed_for", "f8"),  # s for which a blocked robot has had a way on
+        ("stalled_for", "f8"),  # s spent blocked since the nominal's arc was last free
         ("clearance", "f8"),
         ("nearest", "i8"),
         ("discs", "i8"),  # how much of each work array is in use

@@ -14,6 +14,7 @@ from polytope_cbf.geometry._convex import (
     BOUND,
     CENTRE_X,
     CENTRE_Y,
+    FLOOR,
     MOVING,
     RADIUS,
     SHARE,
@@ -26,7 +27,8 @@ from polytope_cbf.geometry._convex import (
     span,
 )
 from polytope_cbf.geometry._footprint import Footprint, rotation
-from polytope_cbf.geometry._nearby import Near
+from polytope_cbf.geometry._nearby import DISC_FLOOR, Near
+from polytope_cbf.safety._state import BUFFER
 
 _HEADINGS = 512  # round the circle; a door with 2 cm to spare needs steps under one degree
 _STEP = math.tau / _HEADINGS
@@ -89,6 +91,12 @@ def _cast_padded(
     _cast(table, first, (x, y, radius + pad), free)
 
 
+@inlined
+def _pad(pad: float, floor: float) -> float:
+    """Less for a wall that the robot already slides along, inside the margin."""
+    return pad if floor > pad - BUFFER else floor - 1e-4
+
+
 @helper
 def _free_runs(
     table: Array,
@@ -118,12 +126,14 @@ def _free_runs(
         x, y = into_frame(discs[k, 0], discs[k, 1], frame)
         if norm(x, y) < reach + discs[k, 2]:
             last_x, last_y = discs[k, 0], discs[k, 1]
-            _cast_padded(table, first, (x, y, discs[k, 2]), box, pad, free)
+            _cast_padded(
+                table, first, (x, y, discs[k, 2]), box, _pad(pad, discs[k, DISC_FLOOR]), free
+            )
 
     peer_ahead = False
     for k in range(len(shapes)):
         start, end = span(shapes, k)
-        x, y, room, radius = frame[0], frame[1], pad, shapes[k, RADIUS]
+        x, y, room, radius = frame[0], frame[1], _pad(pad, shapes[k, FLOOR]), shapes[k, RADIUS]
         if shapes[k, MOVING]:  # where it will be when the robot is near
             gap = point_distance(edges, (start, end), x, y)[0] - radius - box[2]
             closing = speed + norm(shapes[k, SPEED_X], shapes[k, SPEED_Y])

@@ -195,10 +195,10 @@ def conclude(
 
     changed = rim_speed(difference(command, unhindered), 1.0) > 1e-6
     code = CHANGED if changed else UNCHANGED
-    if memory.blocked:
-        code = BLOCKED
-    elif memory.mismatch:
+    if memory.mismatch:
         code = MISMATCH
+    elif memory.blocked:
+        code = BLOCKED
     elif memory.clearance < tuning.margin - 1e-4:
         code = INSIDE
     return command[0], command[1], command[2], code, changed, memory.clearance, memory.nearest

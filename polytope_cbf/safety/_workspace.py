@@ -9,7 +9,14 @@ from polytope_cbf.barrier import _dual_qp
 from polytope_cbf.barrier._clf import clf_row
 from polytope_cbf.barrier._planar_dual import PlanarPairs
 from polytope_cbf.barrier._rows import LIMIT, ROW_COLUMNS
-from polytope_cbf.barrier._solvers import UNBOUNDED, InfeasibleError, Osqp, Problem, run_daqp
+from polytope_cbf.barrier._solvers import (
+    UNBOUNDED,
+    InaccurateError,
+    InfeasibleError,
+    Osqp,
+    Problem,
+    run_daqp,
+)
 from polytope_cbf.dynamics._models import MODELS
 from polytope_cbf.geometry._convex import SHAPE_COLUMNS
 from polytope_cbf.safety._settings import Settings
@@ -80,7 +87,7 @@ class Workspace:
         upper, lower = self._bounds[0, : inputs + count], self._bounds[1, : inputs + count]
         try:
             return self._answer(count, lower, upper, pose), SOLVED
-        except InfeasibleError:
+        except (InfeasibleError, InaccurateError):
             # The rows ask for more than one period's braking. With zero in the box and no demand
             # to make way, there is always an answer to move toward.
             np.minimum(lower[:inputs], 0.0, out=lower[:inputs])

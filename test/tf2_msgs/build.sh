@@ -9,7 +9,7 @@ if "$python" -c "import tf2_msgs.msg" 2>/dev/null; then exit; fi
 wheels=(ament-cmake ament-package ament-cmake-include-directories ament-cmake-python
         rosidl-default-generators rosidl-core-generators)
 if [ "${2:-ros}" = jazzy ]; then
-  prefix=ros-jazzy- wheels+=(ament-cmake-ros)
+  prefix=ros-jazzy- wheels+=(ament-cmake-{ros,gmock,gtest,pytest} python-cmake-module)
 else
   prefix=ros- wheels+=(ament-cmake-ros-core)
 fi

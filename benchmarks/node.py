@@ -1,0 +1,228 @@
+"""The real node over DDS: its CPU beside an idle node's, its start-up, and a long run under load."""
+
+import argparse
+import array
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import rclpy
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import LaserScan, PointCloud2, PointField
+from std_msgs.msg import Header
+
+from benchmarks.common import verdict
+from benchmarks.workloads import ROBOT, cloud_at, record, room_laser, slalom
+from polytope_cbf import Obstacles
+from polytope_cbf._jit import Array
+from polytope_cbf.ros._markers import set_pose
+from polytope_cbf.ros._processes import NodeProcess, isolate
+from polytope_cbf.ros._sim_node import scan_message
+from polytope_cbf.sensing._pipeline import Pipeline
+
+SCAN = ROBOT | {"observation_sources": ["scan"], "scan.type": "scan", "stop_pub_timeout": 1e6}
+CLOUD = ROBOT | {
+    "observation_sources": ["cloud"],
+    "cloud.type": "pointcloud",
+    "cloud.mount_pose": [0.0, 0.0, 0.4, 0.0, 0.0, 0.0],
+    "stop_pub_timeout": 1e6,
+}
+
+
+def cloud_message(points: Array) -> Any:
+    fields = [
+        PointField(name=name, offset=4 * k, datatype=PointField.FLOAT32, count=1)
+        for k, name in enumerate("xyz")
+    ]
+    data = array.array("B", np.pad(points, ((0, 0), (0, 1))).tobytes())
+    return PointCloud2(
+        height=1, width=len(points), fields=fields, point_step=16, row_step=len(data), data=data
+    )
+
+
+class Robot:
+    """Plays a drive through the slalom to a node, there and back, and notes its commands."""
+
+    def __init__(
+        self, executable: str, params: dict[str, Any], environment: dict[str, str] | None = None
+    ) -> None:
+        namespace = f"/bench_{os.getpid()}_{time.monotonic_ns()}"
+        self.node, self.arrivals, self.moving = (
+            rclpy.create_node("robot", namespace=namespace),
+            [],
+            0,
+        )
+        states = record(Obstacles(circles=slalom(60)))
+        self._states, self._index = (
+            [(s, 1.0) for s in states] + [(s, -1.0) for s in states[::-1]],
+            0,
+        )
+        self._odometry = self.node.create_publisher(Odometry, "odom", 10)
+        self._nominal = self.node.create_publisher(Twist, "cmd_vel_nominal", 10)
+        self.node.create_subscription(Twist, "cmd_vel", self._on_command, 100)
+        self.node.create_timer(0.02, self._move)
+        before = dict(os.environ)
+        os.environ.update(environment or {})
+        self.started, self.child = time.monotonic(), NodeProcess(executable, namespace, params)
+        os.environ.clear()
+        os.environ.update(before)
+
+    def _on_command(self, message: Any) -> None:
+        self.arrivals.append(time.monotonic())
+        self.moving += message.linear.x != 0.0
+
+    def _header(self, frame: str) -> Any:
+        return Header(stamp=self.node.get_clock().now().to_msg(), frame_id=frame)
+
+    def _move(self) -> None:
+        self._index = (self._index + 1) % len(self._states)
+        (state, sign), odometry, nominal = (
+            self._states[self._index],
+            Odometry(header=self._header("odom")),
+            Twist(),
+        )
+        set_pose(odometry.pose.pose, *state.pose)
+        odometry.twist.twist.linear.x, odometry.twist.twist.angular.z = (
+            sign * state.velocity[0],
+            sign * state.velocity[2],
+        )
+        nominal.linear.x, nominal.angular.z = sign * state.nominal[0], sign * state.nominal[2]
+        self._odometry.publish(odometry)
+        self._nominal.publish(nominal)
+
+    def sense(self, topic: str, kind: Any, rate: float, make: Callable[[Any, Any], Any]) -> None:
+        publisher = self.node.create_publisher(kind, topic, 1)
+        self.node.create_timer(
+            1 / rate,
+            lambda: publisher.publish(
+                make(self._header("base_link"), self._states[self._index][0].pose)
+            ),
+        )
+
+    def spin(self, seconds: float, done: Callable[[], Any] = lambda: False) -> None:
+        end = time.monotonic() + seconds
+        while time.monotonic() < end and not done():
+            rclpy.spin_once(self.node, timeout_sec=0.1)
+            if self.child.process.poll() is not None:
+                sys.exit(self.child.output)
+
+    def close(self) -> None:
+        self.child.stop()
+        self.node.destroy_node()
+
+
+def cpu_share(executable: str, params: dict[str, Any], seconds: float) -> float:
+    import psutil
+
+    robot, laser = Robot(executable, params), room_laser(1080)
+    robot.sense(
+        "scan", LaserScan, 40, lambda header, pose: scan_message(laser, header, laser.scan(pose))
+    )
+    robot.spin(120, lambda: len(robot.arrivals) > 100)
+    process = psutil.Process(robot.child.process.pid)
+    process.cpu_percent()
+    robot.spin(seconds)
+    share = process.cpu_percent()
+    robot.close()
+    return float(share)
+
+
+def cpu(seconds: float) -> bool:
+    nodes = [
+        ("safety_filter_node", SCAN),
+        ("benchmarks.idle_node", {}),
+        ("benchmarks.idle_node", {"plain": True}),
+    ]
+    ours, idle, plain = np.median(
+        [[cpu_share(*node, seconds) for node in nodes] for _ in range(3)], axis=0
+    )
+    print(
+        f"CPU: {ours:.1f} % of a core; an idle node on the same executor"
+        f" {idle:.1f} % ({ours / idle:.2f}×, target 1.5×);"
+        f" on rclpy's default executor {plain:.1f} % ({ours / plain:.2f}×)"
+    )
+    return bool(ours <= 1.5 * idle)
+
+
+def start_up() -> bool:
+    times = []
+    with tempfile.TemporaryDirectory() as empty:
+        for environment in ({}, {"NUMBA_CACHE_DIR": empty}):
+            robot = Robot("safety_filter_node", SCAN, environment)
+            robot.spin(300, lambda robot=robot: robot.arrivals)
+            times.append(robot.arrivals[0] - robot.started)
+            robot.close()
+    print(
+        f"first command after {times[0]:.1f} s with a warm kernel cache"
+        f" (target 3 s), {times[1]:.1f} s with a cold one"
+    )
+    return bool(times[0] <= 3.0)
+
+
+def soak(seconds: float) -> bool:
+    import psutil
+
+    robot, laser = Robot("safety_filter_node", CLOUD), room_laser(300_000 // 64)
+    # Gaps are timed in a process of their own: this one is busy making clouds.
+    probe = NodeProcess("benchmarks.gap_probe", robot.node.get_namespace(), {})
+
+    def cloud(header: Any, pose: Any) -> Any:
+        message = cloud_message(cloud_at(laser, pose, 64))
+        message.header = header
+        return message
+
+    robot.sense("cloud", PointCloud2, 10, cloud)
+    with subprocess.Popen(
+        [
+            sys.executable,
+            "-c",
+            f"import time\nt = time.time()\nwhile time.time() < t + {seconds + 60}: pass",
+        ]
+    ) as hog:
+        robot.spin(120, lambda: robot.moving > 200)
+        process, memory, began = psutil.Process(robot.child.process.pid), [], time.monotonic()
+        robot.moving, before = 0, len(robot.arrivals)
+        for _ in range(20):
+            robot.spin(seconds / 20)
+            memory.append(process.memory_info().rss / 1e6)
+        hog.kill()
+    arrivals = np.array(
+        [line for line in probe.output.split("\n")[:-1] if line[:1].isdigit()], dtype=float
+    )
+    gaps, moving = (
+        1e3 * np.diff(arrivals[arrivals > began]),
+        robot.moving / (len(robot.arrivals) - before),
+    )
+    probe.stop()
+    robot.close()
+    growth = np.mean(memory[-5:]) - np.mean(memory[:5])
+    print(
+        f"{seconds:.0f} s of 300,000-point clouds at 10 Hz, one core busy:"
+        f" {np.mean(gaps < 30):.3%} of {len(gaps)} gaps under 30 ms"
+        f" (target 99.9 %), longest {gaps.max():.0f} ms; {moving:.0%} of commands moving;"
+        f" memory {max(memory):.0f} MB, change {growth:+.1f} MB"
+    )
+    return bool(np.mean(gaps < 30) >= 0.999 and max(memory) < 400 and growth < 10 and moving > 0.5)
+
+
+def main() -> int:
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("--only", choices=["cpu", "start", "soak"], action="append")
+    options.add_argument("--soak", type=float, default=600.0, help="seconds (%(default)s)")
+    args = options.parse_args()
+    for params in (SCAN, CLOUD):
+        Pipeline(params).warm_up()
+    isolate()
+    rclpy.init(args=[])
+    parts = {"cpu": lambda: cpu(8.0), "start": start_up, "soak": lambda: soak(args.soak)}
+    return verdict(all([parts[name]() for name in args.only or parts]))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

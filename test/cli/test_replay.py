@@ -1,0 +1,64 @@
+import json
+from pathlib import Path
+
+import messages as m
+import numpy as np
+import pytest
+from rosbags.rosbag2 import StoragePlugin, Writer
+
+
+def record(storage=StoragePlugin.SQLITE3, clock=lambda t: t, frame="laser"):
+    """Three seconds at 0.5 m/s, to 0.3 m from a wall. `clock` is the recorder's."""
+    angles = np.linspace(-1, 1, 401)
+    events = [(100.0, "/r1/tf_static", m.transforms(0, "base_link", "laser", x=0.1))]
+    for k in range(151):
+        now, x = 100 + 0.02 * k, 0.01 * k
+        events.append((now, "/r1/odom", m.odometry(now, (x, 0, 0), (0.5, 0, 0))))
+        if k % 5 == 0:
+            events.append(
+                (now, "/r1/scan", m.scan(now, (1.7 - x) / np.cos(angles), frame, -1, 0.005))
+            )
+            events.append((now, "/r1/cmd_vel", m.twist(0.5)))
+    with Writer("drive", version=9, storage_plugin=storage) as writer:
+        kinds = {topic: message.__msgtype__ for _, topic, message in events}
+        links = {
+            topic: writer.add_connection(topic, kind, typestore=m.STORE)
+            for topic, kind in kinds.items()
+        }
+        for now, topic, message in events:
+            writer.write(
+                links[topic], int(1e9 * clock(now)), m.STORE.serialize_cdr(message, kinds[topic])
+            )
+
+
+@pytest.mark.parametrize("storage", [StoragePlugin.SQLITE3, StoragePlugin.MCAP])
+@pytest.mark.parametrize(
+    "clock", [lambda t: t + 0.003, lambda t: 1.7e9 + 3 * t], ids=["wall", "sim"]
+)
+def test_a_bag_replays_with_no_parameters(cli, storage, clock):
+    record(storage, clock)
+    code, out, notes = cli("replay", "drive", "--json")
+    summary = json.loads(out)
+    assert (code, summary["scans"], summary["commands"]) == (0, 31, 31)
+    assert 3 <= summary["interventions"] <= 15
+    assert summary["min_clearance"] == pytest.approx(0.1, abs=0.003)
+    assert "radius 0.2 m" in notes
+
+
+def test_a_parameter_file_gives_the_robot(cli):
+    record()
+    Path("robot.yaml").write_text(
+        "/**:\n  ros__parameters:"
+        " {robot_radius: 0.1, observation_sources: [scan], scan: {type: scan}}"
+    )
+    assert "199." in cli("replay", "drive", "--params", "robot.yaml")[1]
+    assert "Interventions" in Path("drive-report.html").read_text()
+
+
+def test_a_bag_that_cannot_be_used_names_the_cause(cli):
+    record(frame="\x1b[2Jlost")
+    code, _, error = cli("replay", "drive", "--json")
+    assert code == 2 and "no transform" in error and "\x1b" not in error
+    Path("junk.mcap").write_text("junk")
+    assert "not a readable bag" in cli("replay", "junk.mcap")[2]
+    assert "no such file" in cli("replay", "gone")[2]

@@ -1,0 +1,71 @@
+import subprocess
+import sys
+
+import pytest
+from driving import wall
+from geometry_msgs.msg import Twist
+from sensor_msgs.msg import LaserScan, Range
+
+
+def doctor(rig):
+    command = [
+        sys.executable,
+        "-m",
+        "polytope_cbf",
+        "doctor",
+        "--namespace",
+        rig.namespace,
+        "--seconds",
+        "1.5",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        while process.poll() is None:
+            rig.time = 1e-9 * rig.node.get_clock().now().nanoseconds - 0.02
+            rig.tick(0.02)
+        return process.returncode, process.stdout.read()
+
+
+def start(rig, names):
+    rig.nominal = (0, 0, 0)
+    rig.wire()
+    rig.spawn(
+        {"use_sim_time": False, "observation_sources": names}
+        | {f"{name}.type": "scan" for name in names}
+    )
+    rig.until(lambda: rig.commands, 200)
+
+
+def test_a_healthy_graph_has_no_problem(rig):
+    rig.send_scans([wall(2)])
+    start(rig, ["scan"])
+    code, text = doctor(rig)
+    assert code == 0 and text.count("ok  ") == 4, text
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_each_fault_is_named_with_its_fix(rig):
+    def scans(topic, frame="base_link", shift=0.0, distance=2.0):
+        fields = {"angle_increment": 0.01, "range_max": 9.0, "ranges": [distance] * 9}
+        rig.send(topic, LaserScan, lambda: LaserScan(header=rig.header(frame, shift), **fields))
+
+    scans("skewed", shift=30.0)
+    scans("lost", frame="nowhere")
+    scans("selfish", distance=0.2)
+    rig.node.create_publisher(LaserScan, "mute", 1)
+    rig.send("sonar", Range, Range)
+    rig.node.create_subscription(LaserScan, "selfish", lambda _: None, 10)
+    rig.node.create_publisher(Twist, "cmd_vel", 1)
+    start(rig, ["absent", "mute", "sonar", "skewed", "lost", "selfish"])
+    code, text = doctor(rig)
+    expected = [
+        "absent is silent: nothing publishes it",
+        "mute is silent, though rig",
+        "sonar has the wrong type: sensor_msgs/msg/Range",
+        "s ahead of the clock",
+        "no transform from 'nowhere'",
+        "the QoS of rig",
+        "selfish.self_mask",
+        "another publisher, rig",
+    ]
+    assert code == 1 and [words for words in expected if words not in text] == [], text
+    assert text.count("PROBLEM") == text.count("fix:") and not any(map(any, rig.commands))

@@ -1,0 +1,73 @@
+"""Small seeded versions of the benchmarks."""
+
+import numpy as np
+import pytest
+
+from benchmarks import barn, crowds, deadlock, doorway, hostile, spatial, swap
+
+
+@pytest.mark.parametrize(("formulation", "count"), [("reduced", 150), ("dual", 12)])
+def test_a_hostile_driver_cannot_break_the_margin(formulation, count):
+    runs = np.array([hostile.episode(seed, {"formulation": formulation}) for seed in range(count)])
+    assert (runs[:, 0] >= runs[:, 1] - 1e-3).all()
+    assert runs[:, 2].mean() > 1.5 and not runs[:, 3].any()
+
+
+def test_the_same_driver_crashes_the_plain_controller():
+    assert sum(hostile.episode(seed, {"mode": "paper"})[0] <= 0 for seed in range(10)) >= 3
+
+
+def forest(seed):
+    """Posts on a grid, less a winding lane, and a path that keeps to one side of it."""
+    rng = np.random.default_rng(seed)
+    posts = np.mgrid[-1.5:1.6:0.15, 1:6:0.15].reshape(2, -1).T
+    lane = np.column_stack([[0, *rng.uniform(-0.5, 0.5, 4), 0], np.linspace(0, 7.5, 6)])
+    posts = posts[np.abs(posts[:, 0] - np.interp(posts[:, 1], *lane.T[::-1]) - 0.2) > 0.48]
+    posts = posts[rng.uniform(size=len(posts)) < 0.5]
+    return np.column_stack([posts, np.full(len(posts), 0.075)]), lane
+
+
+@pytest.mark.parametrize(("speed", "guard"), [(1.0, "filter"), (2.0, "filter"), (1.0, "laser")])
+def test_it_gets_through_clutter_that_crashes_the_follower(speed, guard):
+    worlds = [forest(seed) for seed in range(5)]
+    assert sum(barn.drive(*world, speed, "none")[1] for world in worlds) >= 3
+    assert [barn.drive(*world, speed, guard)[:2] for world in worlds] == [(True, False)] * 5
+
+
+@pytest.mark.parametrize(("formulation", "count"), [("reduced", 20), ("dual", 3)])
+def test_it_passes_the_door(formulation, count):
+    runs = np.array([doorway.attempt(seed, {"formulation": formulation}) for seed in range(count)])
+    assert runs[:, 0].mean() >= 0.95 and runs[:, 1].min() >= 0.01
+
+
+def test_it_crosses_a_crowd_without_fault():
+    rng, times = np.random.default_rng(0), np.arange(0, 24, 0.4)
+    tracks = []
+    for person in range(25):
+        steps = 0.4 * (
+            rng.choice([-1.2, 1.2]) * np.array([1, 0]) + rng.normal(0, 0.15, (len(times), 2))
+        )
+        track = np.cumsum(steps, axis=0) - steps.sum(axis=0) / 2 + rng.uniform(-3, 3, 2)
+        tracks += [
+            (t + 1.5 * person, person, *point) for t, point in zip(times, track, strict=True)
+        ]
+    walks = crowds.strides(np.array(tracks))
+    assert sum(crowds.crossing(walks, seed, None)[2] for seed in range(16)) >= 3
+    runs = np.array([crowds.crossing(walks, seed, {}) for seed in range(16)])
+    assert runs[:, 0].all() and not runs[:, 2].any()
+
+
+@pytest.mark.parametrize("coordination", ["decentralised", "centralised"])
+def test_eight_robots_swap_places(coordination):
+    for reached, contact, least, _ in (swap.swap(seed, coordination) for seed in range(2)):
+        assert reached and not contact and least >= 0.05
+
+
+def test_a_hostile_flyer_keeps_the_margin():
+    runs = np.array([spatial.episode(seed) for seed in range(8)])
+    assert spatial.MARGIN - 1e-3 <= runs[:, 0].min() < spatial.MARGIN + 0.005
+    assert not runs[:, 2].any()
+
+
+def test_the_planner_arrives_from_random_starts():
+    assert [deadlock.attempt(seed, "sofa-planned")[:2] for seed in range(3)] == [(True, False)] * 3
