@@ -1,4 +1,4 @@
-"""The real node over DDS: its CPU beside an idle node's, its start-up, and a long run under load."""
+"""The real node over DDS: its CPU beside an idle node's, its start-up, and a run under load."""
 
 import argparse
 import array

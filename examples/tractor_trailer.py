@@ -5,7 +5,7 @@ import numpy as np
 from polytope_cbf import Polytope, Shape, System, SystemFilter, input_box
 
 HITCH = 1.2  # m from the tractor's axle to the trailer's
-TRACTOR, TRAILER = Polytope.box((-0.2, -0.25), (0.6, 0.25)), Polytope.box((-1.4, -0.3), (-0.5, 0.3))
+TRACTOR, TRAILER = Polytope.box((-0.2, -0.25), (0.6, 0.25)), Polytope.box((-1.4, -0.2), (-0.5, 0.2))
 OBSTACLES = [Polytope.box((-2, 1), (10, 2))]
 
 

@@ -8,7 +8,7 @@ from rosbags.typesys import Stores, get_typestore
 STORE = get_typestore(Stores.ROS2_JAZZY)
 
 
-def new(name, **fields):
+def new(name, /, **fields):
     """A message with every other field zero or empty."""
     package, kind = name.split("/")[0], name.split("/")[-1]
     name = f"{package}/msg/{kind}"

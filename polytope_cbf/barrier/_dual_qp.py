@@ -113,12 +113,14 @@ class DualQp:
             slack = np.concatenate(
                 [first.b - first.A @ found.first_point, second.b - second.A @ found.second_point]
             )
+            # A face with λ > 0 is active. The QP would exploit any rounding left in its slack.
+            slack[(weights >= self._zero_lambda) & (weights > 0.0) | (slack < 1e-9)] = 0.0
             turning = np.einsum("f,fjk->jk", weights / scale, np.concatenate([first.dA, second.dA]))
             rate = pair.distance_rate()
             own, block = slice(column, column + len(weights)), slice(at + 1, at + 1 + len(turning))
             # Shrinking the λ̇ of far faces evens out the columns.
             shrink = 1.0 / np.maximum(slack, 1.0)
-            rows[at, :m], rows[at, own] = rate[:m], -np.maximum(slack, 0.0) * shrink
+            rows[at, :m], rows[at, own] = rate[:m], -slack * shrink
             row_lower[at] = -pair.allowed - rate[m]
             rows[block, :m], rows[block, own] = (
                 turning[:, :m],

@@ -266,8 +266,9 @@ def barrier_rows(
         if gap > reach and not shapes[k, MOVING]:
             continue
         floor = shapes[k, FLOOR] + stray(shapes, k, change, rest)
-        if law.step_aside:  # leave early enough that it could still stop, as the stop check demands
-            floor += norm(vx, vy) * rest
+        if law.step_aside:  # leave so early that it can still stop once it has the obstacle's speed
+            fleeing = time + norm(vx, vy) / law.braking
+            floor = max(floor, shapes[k, FLOOR] + stray(shapes, k, change, fleeing) + norm(vx, vy) * fleeing)
         floor = min(floor, gap)
         for part in range(len(parts)):
             mine, radii = span(parts, part), shapes[k, RADIUS] + parts[part, RADIUS]

@@ -3,7 +3,7 @@
 import heapq
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,10 +18,12 @@ from polytope_cbf.nominal._floor_plan import FloorPlan, try_moves
 from polytope_cbf.safety._settings import Settings
 
 _PAD = 0.01  # m beyond the margin, for the tracker's error
+_TIGHT_PAD = 0.001  # m, for the short moves out of a tight spot, which are driven slowly
 _PLENTY = 0.15  # m beyond the margin; less clearance costs more
 _GREED = 1.5  # the weight of the guide: paths up to this much longer, found far sooner
 _REVERSE, _CUSP, _CHANGE, _TIGHT = 1.5, 0.4, 0.03, 3.0  # costs: a factor, m, m and a factor
-_STRIDES = (0.16, 0.08, 0.04)  # m; a finer search follows one that finds nothing
+_STRIDES = (0.16, 0.08, 0.04, 0.02, 0.01)  # m
+_ENOUGH_MOVES = 3
 YAW_TOLERANCE = 0.15  # rad
 
 
@@ -53,6 +55,21 @@ def _moves(robot: Settings, stride: float) -> tuple[Array, float]:
     return table[~barred.any(axis=1)], turn
 
 
+class _Scale:
+    """The moves of one stride, their costs, and the cells that tell their ends apart."""
+
+    def __init__(self, robot: Settings, stride: float) -> None:
+        self.moves, self._turn = _moves(robot, stride)
+        self._side, pad = 0.5 * stride, _PAD if stride > 0.05 else _TIGHT_PAD
+        self.sizes = np.array([robot.shape.reach, robot.margin + _PLENTY, robot.margin + pad])
+        lengths = np.hypot(*self.moves.T[:2]) * np.where(self.moves[:, 0] < 0, _REVERSE, 1.0)
+        self.lengths = (lengths + 0.5 * robot.shape.reach * np.abs(self.moves[:, 2])).tolist()
+
+    def cell(self, pose: Vector3) -> tuple[float, int, int, int]:
+        x, y, yaw = pose
+        return self._side, round(x / self._side), round(y / self._side), round(yaw % math.tau / self._turn)
+
+
 class _Search:
     def __init__(
         self,
@@ -66,10 +83,10 @@ class _Search:
         self.robot, self.tolerance, self.body = robot, tolerance, shape.packed(angle)
         self.start = (start[0], start[1], start[2] + angle)
         self.goal, self.goal_yaw = (goal[0], goal[1]), goal[2] + angle if len(goal) > 2 else None
-        self.sizes = np.array([shape.reach, robot.margin + _PLENTY, robot.margin + _PAD])
+        sight = shape.reach + robot.margin + _PLENTY
         border = 2.0 * (shape.reach + robot.min_turning_radius) + 0.5
         self.floor = FloorPlan(
-            obstacles, np.array([start[:2], self.goal]), self.sizes[:2].sum(), border
+            obstacles, np.array([start[:2], self.goal]), sight, border
         )
         # The guide leads the point that lies deepest in the body.
         depth, self.anchor = 0.0, np.zeros(2)
@@ -84,9 +101,9 @@ class _Search:
         needs = depth + shape.radius + robot.margin
         self.guide = self.floor.guide(target, slack, needs, needs + _PLENTY).tolist()
 
-    def tried(self, pose: Sequence[float], moves: Array) -> list[list[float]]:
+    def tried(self, pose: Sequence[float], scale: _Scale) -> list[list[float]]:
         found = try_moves(
-            *self.body, self.floor.index, np.array(pose), moves, self.sizes, self.floor.scratch
+            *self.body, self.floor.index, np.array(pose), scale.moves, scale.sizes, self.floor.scratch
         )
         return list(found.tolist())
 
@@ -103,41 +120,48 @@ class _Search:
         lever = max(0.5 * self.robot.shape.reach, self.robot.min_turning_radius)
         return math.hypot(self.guide[line][column], lever * self.turn_left(yaw))
 
-    def run(self, stride: float, deadline: float) -> Plan | None:
-        moves, turn = _moves(self.robot, stride)
-        lengths = np.hypot(*moves.T[:2]) * np.where(moves[:, 0] < 0, _REVERSE, 1.0)
-        lengths = (lengths + 0.5 * self.sizes[0] * np.abs(moves[:, 2])).tolist()
+    def arrived(self, pose: Vector3) -> bool:
+        near = math.dist(pose[:2], self.goal) <= self.tolerance
+        return near and self.turn_left(pose[2]) <= YAW_TOLERANCE
+
+    def successors(self, pose: Vector3, scales: list[_Scale]) -> Iterator[tuple[_Scale, int, Vector3, float]]:
+        """Each free move, its end and the clearance there. In a tight spot, shorter ones too."""
+        for scale in scales:
+            free = 0
+            for move, (x, y, yaw, gap) in enumerate(self.tried(pose, scale)):
+                if not math.isnan(gap):
+                    free += 1
+                    yield scale, move, (x, y, yaw), gap
+            if free >= _ENOUGH_MOVES:
+                return
+
+    def run(self, strides: Sequence[float], deadline: float) -> Plan | None:
+        scales = [_Scale(self.robot, stride) for stride in strides]
+        moves = scales[0].moves
         changes = _CHANGE * (1.0 - np.eye(len(moves)))
         changes += _CUSP * (np.sign(moves[:, None, 0]) != np.sign(moves[None, :, 0]))
-        switch, cell, plenty = [*changes.tolist(), [0.0] * len(moves)], 0.5 * stride, self.sizes[1]
-        nodes = [(self.start, -1, -1)]  # pose, parent, and the move from it
+        switch, plenty = [*changes.tolist(), [0.0] * len(moves)], self.robot.margin + _PLENTY
+        nodes = [(self.start, -1, scales[-1], -1)]  # pose, parent, and the move from it
         waiting, closed = [(0.0, 0.0, 0)], set()
-
-        def key(x: float, y: float, yaw: float) -> tuple[int, int, int]:
-            return round(x / cell), round(y / cell), round((yaw - self.start[2]) % math.tau / turn)
-
         while waiting and time.monotonic() < deadline:
             _, cost, node = heapq.heappop(waiting)
-            pose, _, last = nodes[node]
-            if key(*pose) in closed:
+            pose, _, scale, last = nodes[node]
+            if scale.cell(pose) in closed:
                 continue
-            closed.add(key(*pose))
-            if (
-                math.dist(pose[:2], self.goal) <= self.tolerance
-                and self.turn_left(pose[2]) <= YAW_TOLERANCE
-            ):
+            closed.add(scale.cell(pose))
+            if self.arrived(pose):
                 chain = [nodes[node]]
-                while chain[-1][1] >= 0:
-                    chain.append(nodes[chain[-1][1]])
-                chain.reverse()
-                return Plan(np.array([n[0] for n in chain]), moves[[n[2] for n in chain[1:]]])
-            for move, (x, y, yaw, gap) in enumerate(self.tried(pose, moves)):
-                if not math.isnan(gap) and key(x, y, yaw) not in closed:
+                while chain[0][1] >= 0:
+                    chain.insert(0, nodes[chain[0][1]])
+                taken = [scale.moves[move] for _, _, scale, move in chain[1:]]
+                return Plan(np.array([link[0] for link in chain]), np.reshape(taken, (-1, 3)))
+            for scale, move, end, gap in self.successors(pose, scales):
+                if scale.cell(end) not in closed:
                     total = cost + switch[last][move]
-                    total += lengths[move] * (1.0 + _TIGHT * ((plenty - gap) / _PLENTY) ** 2)
-                    priority = total + _GREED * self.estimate(x, y, yaw)
+                    total += scale.lengths[move] * (1.0 + _TIGHT * ((plenty - gap) / _PLENTY) ** 2)
+                    priority = total + _GREED * self.estimate(*end)
                     if priority < math.inf:
-                        nodes.append(((x, y, yaw), node, move))
+                        nodes.append((end, node, scale, move))
                         heapq.heappush(waiting, (priority, total, len(nodes) - 1))
         return None
 
@@ -155,8 +179,8 @@ def plan(
     search = _Search(robot, obstacles, start, goal, tolerance)
     if search.estimate(*search.start) == math.inf:
         raise NoPathError("the goal is walled off, or in an obstacle")
-    for stride in _STRIDES:
-        found = search.run(stride, deadline)
+    for coarsest in range(3):  # a finer search follows one that finds nothing
+        found = search.run(_STRIDES[coarsest:], deadline)
         if found is not None:
             return found
     late = time.monotonic() >= deadline

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from polytope_cbf.sensing._settings import NODE_NAME
 from polytope_cbf.sensing._sources import SOURCES
 
 Finding = tuple[str, str, str]  # ok, note or problem; what; the fix
-_DISCOVERY = 1.0  # s
+_DISCOVERY, _FILTER_SEARCH = 1.0, 4.0  # s
 
 
 def _spin(node: Any, seconds: float) -> None:
@@ -35,27 +35,22 @@ def _spin(node: Any, seconds: float) -> None:
 
 def _live_params(node: Any) -> dict[str, Any] | None:
     """The running filter's parameters, if there is one in this namespace."""
-    if (NODE_NAME, node.get_namespace()) not in node.get_node_names_and_namespaces():
+
+    def answer(ask: Callable[[], Any]) -> Any:
+        for _ in range(3):  # an answer can be lost while discovery is still under way
+            request = ask()
+            rclpy.spin_until_future_complete(node, request, timeout_sec=1.0)
+            if request.done():
+                return request.result()
         return None
+
     client = AsyncParameterClient(node, NODE_NAME)
-    if not client.wait_for_services(2.0):
+    listing = client.wait_for_services(_FILTER_SEARCH) and answer(client.list_parameters)
+    reply = listing and answer(lambda: client.get_parameters(listing.result.names))
+    if not reply:
         return None
-    listing = client.list_parameters()
-    rclpy.spin_until_future_complete(node, listing, timeout_sec=2.0)
-    if not listing.done():
-        return None
-    names = listing.result().result.names
-    # rclpy answers with nothing at all if any name in a request is unset.
-    requests = [client.get_parameters([name]) for name in names]
-    params = {}
-    for name, request in zip(names, requests, strict=True):
-        rclpy.spin_until_future_complete(node, request, timeout_sec=0.5)
-        if not request.done():
-            request = client.get_parameters([name])
-            rclpy.spin_until_future_complete(node, request, timeout_sec=2.0)
-        if request.done() and request.result().values:
-            params[name] = plain(parameter_value_to_python(request.result().values[0]))
-    return params
+    values = (plain(parameter_value_to_python(value)) for value in reply.values)
+    return dict(zip(listing.result.names, values, strict=True))
 
 
 class _Examination:
@@ -119,7 +114,8 @@ class _Examination:
                     )
                 )
         for name, key, topic, types in inputs:
-            found = list(self._wiring(key, topic, types)) or list(self._content(name, topic))
+            found = list(self._wiring(key, topic, types))
+            found += self._content(name, topic) if self.heard[topic] else []
             yield from found or [
                 (
                     "ok",
@@ -206,7 +202,7 @@ class _Examination:
     def _output(self, topic: str, stamped: bool | None) -> Iterator[Finding]:
         name, bases = self._resolved(topic), base_subscribers(self.node, topic)
         for info in self.node.get_publishers_info_by_topic(topic):
-            if info.node_name != NODE_NAME:
+            if info.node_name not in (NODE_NAME, "_NODE_NAME_UNKNOWN_"):
                 what = (
                     f"{name} has another publisher, {info.node_name},"
                     " whose commands bypass the filter"

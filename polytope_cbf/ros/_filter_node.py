@@ -12,7 +12,7 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import SetBool
 
 from polytope_cbf._errors import InputError, SettingsError, quote
-from polytope_cbf._schema import build
+from polytope_cbf._schema import build, refuse_unknown
 from polytope_cbf.ros import _parameters
 from polytope_cbf.ros._reporter import Reporter
 from polytope_cbf.ros._runtime import now_of, run_node
@@ -69,7 +69,8 @@ class _Wiring:
 
 class FilterNode(LifecycleNode):
     def __init__(self) -> None:
-        super().__init__(NODE_NAME)
+        # rclpy's own refusal of an undeclared parameter does not name it; _on_parameters does.
+        super().__init__(NODE_NAME, allow_undeclared_parameters=True)
         self._params = _parameters.overrides(self)
         own = build(
             NodeSettings,
@@ -186,7 +187,8 @@ class FilterNode(LifecycleNode):
                 self._wiring.pipeline.update(changes)
             else:  # what depends on other settings is checked at configure
                 known = declared(tuple(self._params.get("observation_sources", ["obstacles"])))
-                for name in changes.keys() & known.keys():
+                refuse_unknown(changes, known)
+                for name in changes:
                     if changes[name] is not None:
                         known[name][0].convert(name, changes[name])
         except InputError as error:

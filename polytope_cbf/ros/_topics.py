@@ -2,9 +2,11 @@
 
 import importlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from polytope_cbf._jit import Vector3
@@ -13,6 +15,8 @@ from polytope_cbf.sensing._discovery import TWISTS
 from polytope_cbf.sensing._pipeline import Pipeline
 from polytope_cbf.sensing._sources import SOURCES
 
+# DDS frees a topic's old type only once the executor lets go of it. The next refresh tries again.
+_TYPE_IN_USE = rclpy_implementation.RCLError
 _ONLOOKERS = ("_ros2cli", "rosbag2", "rviz", "rqt", "foxglove", "plotjuggler")
 
 
@@ -83,8 +87,6 @@ class Listener:
         )
         if self._subscription is not None and (kind, reliable, latched) != self._choice:
             self.close()
-            if self._choice and kind != self._choice[0]:
-                return  # DDS frees the topic's old type only once the executor lets go of it
         if self._subscription is None:
             qos = QoSProfile(
                 depth=self._depth,
@@ -95,11 +97,12 @@ class Listener:
                 if latched
                 else DurabilityPolicy.VOLATILE,
             )
-            self._subscription = self._node.create_subscription(
-                message_class(kind), self._topic, self._callback, qos
-            )
+            with suppress(_TYPE_IN_USE):
+                self._subscription = self._node.create_subscription(
+                    message_class(kind), self._topic, self._callback, qos
+                )
             self._choice = kind, reliable, latched
-        self.matched = bool(offers)
+        self.matched = bool(offers) and self._subscription is not None
 
     def close(self) -> None:
         if self._subscription is not None:
@@ -111,37 +114,48 @@ class CommandPublisher:
     """Publishes Twist or TwistStamped: as `stamped` says, or else as the subscribers want."""
 
     def __init__(self, node: Any, topic: str, stamped: bool | None, frame: str) -> None:
-        self._node, self._topic, self._fixed, self._frame = node, topic, stamped is not None, frame
-        self._open(bool(stamped))
-        self.refresh()
-
-    def _open(self, stamped: bool) -> None:
-        self._stamped, self._message = stamped, TwistStamped() if stamped else Twist()
-        self._twist = self._message.twist if stamped else self._message
-        if stamped:
-            self._message.header.frame_id = self._frame
-        self._publisher = self._node.create_publisher(type(self._message), self._topic, 1)
+        self._node, self._topic, self._fixed, self._stamped = (
+            node,
+            topic,
+            stamped is not None,
+            bool(stamped),
+        )
+        self._message = TwistStamped()
+        self._message.header.frame_id = frame
+        self._publisher: Any = None
         self.matched = False
+        self.refresh()
 
     def refresh(self) -> None:
         wanted = (
             set()
             if self._fixed
-            else {info.topic_type for info in base_subscribers(self._node, self._topic)}
+            else {i.topic_type for i in base_subscribers(self._node, self._topic)}
         )
-        self.matched = self._fixed or TWISTS[self._stamped] in wanted
-        if not self.matched and TWISTS[not self._stamped] in wanted:
+        if TWISTS[self._stamped] not in wanted and TWISTS[not self._stamped] in wanted:
+            self._stamped = not self._stamped
             self.close()
-            self._open(not self._stamped)
+        if self._publisher is None:
+            with suppress(_TYPE_IN_USE):
+                kind = TwistStamped if self._stamped else Twist
+                self._publisher = self._node.create_publisher(kind, self._topic, 1)
+        self.matched = self._publisher is not None and (
+            self._fixed or TWISTS[self._stamped] in wanted
+        )
 
     def publish(self, command: Vector3) -> None:
-        self._twist.linear.x, self._twist.linear.y, self._twist.angular.z = map(float, command)
+        if self._publisher is None:
+            return
+        twist = self._message.twist
+        twist.linear.x, twist.linear.y, twist.angular.z = map(float, command)
         if self._stamped:
             self._message.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(self._message)
+        self._publisher.publish(self._message if self._stamped else twist)
 
     def close(self) -> None:
-        self._node.destroy_publisher(self._publisher)
+        if self._publisher is not None:
+            self._node.destroy_publisher(self._publisher)
+        self._publisher = None
 
 
 def listen_to_world(

@@ -32,8 +32,9 @@ TUNING = np.dtype(
     EXPECTED,  # the velocity of a base that follows its limits exactly
     MEASURED,
     POSE,
-) = range(7)
-VECTORS = 7
+    REFUSED,  # the nominal when the robot was last blocked
+) = range(8)
+VECTORS = 8
 
 # The bases that a command must be safe for. Their rows in `tracks`: frame, velocity and time.
 # They act after the full latency or none of it, and at the acceleration limits or at once.
@@ -51,6 +52,7 @@ MEMORY = np.dtype(
         ("response", "f8"),
         ("freed_for", "f8"),  # s for which a blocked robot has had a way on
         ("stalled_for", "f8"),  # s spent blocked since the nominal's arc was last free
+        ("blocked_at", "f8"),  # the clearance then
         ("clearance", "f8"),
         ("nearest", "i8"),
         ("discs", "i8"),  # how much of each work array is in use

@@ -11,9 +11,17 @@ from polytope_cbf.dynamics._motion import INSTANT, between, braked, clipped, rim
 from polytope_cbf.geometry._convex import MOVING, RADIUS
 from polytope_cbf.geometry._nearby import Near
 from polytope_cbf.safety._prepare import feasible, satisfies
-from polytope_cbf.safety._state import CHORD_ERROR, HIGH, LOW, NOMINAL, TARGET, TRACK_IS_INSTANT
+from polytope_cbf.safety._state import (
+    CHORD_ERROR,
+    HIGH,
+    LOW,
+    NOMINAL,
+    REFUSED,
+    TARGET,
+    TRACK_IS_INSTANT,
+)
 from polytope_cbf.safety._sweep import path_clears
-from polytope_cbf.safety._tracking import difference, track_start
+from polytope_cbf.safety._tracking import difference, store, track_start
 
 # Where an answer comes from: no QP, the QP, or the QP without its acceleration limits.
 CLIPPED, SOLVED, RELAXED = range(3)
@@ -26,7 +34,8 @@ _BISECTIONS = 3
 _MOVER_SAMPLING = 0.04  # s between samples when something else moves
 _AT_REST = 0.004  # m/s; creeping on more slowly than this is being blocked
 _MOVING_AGAIN = 0.03  # m/s that a blocked robot must be offered, for _FREED_TIME, to move again
-_FREED_TIME = 0.15  # s
+_FREED_TIME = 0.3  # s
+_BACKED_OFF = 0.06  # m
 
 
 @helper
@@ -112,20 +121,29 @@ def _reachable(last: Vector3, answer: Vector3, low: Vector3, high: Vector3) -> V
 
 
 @helper
-def _is_blocked(tuning: Any, memory: Any, command: Vector3, unhindered: Vector3) -> bool:
+def _is_blocked(
+    tuning: Any, memory: Any, vectors: Array, command: Vector3, unhindered: Vector3
+) -> bool:
     """Whether the robot gets next to nothing of what it asks for.
 
-    It takes more to set off again.
+    It stays blocked through a sensor's noise: until it is asked for something else, the nearest
+    obstacle backs off, or a way on has been open for a while.
     """
     offered, asked = rim_speed(command, tuning.radius), rim_speed(unhindered, tuning.radius)
-    if asked == 0.0 or offered >= 0.999 * asked:
-        return False
-    if not memory.blocked:
-        memory.freed_for = 0.0
-        return offered < min(_AT_REST, 0.1 * asked)
-    freed = offered >= min(_MOVING_AGAIN, 0.3 * asked)
-    memory.freed_for = memory.freed_for + tuning.dt if freed else 0.0
-    return bool(memory.freed_for < _FREED_TIME)
+    nominal, refused = row(vectors, NOMINAL), row(vectors, REFUSED)
+    same_wish = rim_speed(difference(nominal, refused), 1.0) < 0.3 * rim_speed(refused, 1.0)
+    if (
+        asked > 0.0
+        and memory.blocked
+        and same_wish
+        and memory.clearance < memory.blocked_at + _BACKED_OFF
+    ):
+        freed = offered >= min(_MOVING_AGAIN, 0.3 * asked)
+        memory.freed_for = memory.freed_for + tuning.dt if freed else 0.0
+        return bool(memory.freed_for < _FREED_TIME)
+    store(vectors, REFUSED, nominal)
+    memory.freed_for, memory.blocked_at = 0.0, memory.clearance
+    return offered < min(_AT_REST, 0.1 * asked)
 
 
 @kernel
@@ -188,7 +206,7 @@ def conclude(
             tuning, memory.response, limits, (body, parts), near, tracks, options, scratch
         )
     unhindered = feasible(tuning, limits, clipped(nominal, low, high))
-    memory.blocked = braking == _ZERO and _is_blocked(tuning, memory, command, unhindered)
+    memory.blocked = braking == _ZERO and _is_blocked(tuning, memory, vectors, command, unhindered)
     if memory.blocked and tuning.guarded and not tuning.clf:
         command = _ZERO
     record(history, command, memory.now)

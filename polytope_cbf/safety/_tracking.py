@@ -38,16 +38,27 @@ def _store_track(tracks: Array, k: int, state: tuple[Frame, Vector3], time: floa
 
 @helper
 def _learn_response(
-    memory: Any, limits: Array, before: Vector3, promised: Vector3, now: Vector3, elapsed: float
+    memory: Any,
+    limits: Array,
+    velocities: tuple[Vector3, Vector3, Vector3],
+    lag: Vector3,
+    elapsed: float,
 ) -> None:
-    """Estimate what part of its stated acceleration the base really has."""
+    """Estimate what part of its stated acceleration the base really has.
+
+    `velocities` are the last measured one, the one that the limits promised, and the new one.
+    """
+    before, promised, now = velocities
     gain = got = 0.0
     for axis in range(3):
         full = elapsed * min(limits[ACCEL, axis], limits[DECEL, axis], 20.0)
         change = (promised[axis] - before[axis]) / full
-        if abs(change) > 0.5:  # only a step near the limit says anything about the limit
+        achieved = math.copysign(1.0, change) * (now[axis] - before[axis]) / full
+        # A base that is at its own top speed, or stalled, says nothing about its brakes.
+        capped = change * before[axis] >= 0.0 and achieved < 0.1
+        if abs(change) > 0.5 and not capped:
             gain += abs(change)
-            got += math.copysign(1.0, change) * (now[axis] - before[axis]) / full
+            got += achieved if lag[axis] > 2.0 * _NOISE else abs(change)
     if gain > 0.0:
         keep = math.exp(-elapsed)
         memory.promised = keep * memory.promised + elapsed * gain
@@ -91,14 +102,15 @@ def observe(
     delay, elapsed = tuning.latency, time - memory.pose_time
     expected, before = row(vectors, EXPECTED), row(vectors, MEASURED)
     steady = True
-    if elapsed > 1e-9:
-        since, until = max(memory.pose_time, time - 5.0) - delay, time - delay
-        expected = replay(history, limits, 1.0, expected, since, until)[1]
-        if has_velocity and memory.has_velocity and (memory.mismatch or before != measured):
-            promised = replay(history, limits, 1.0, before, since, until)[1]
-            _learn_response(memory, limits, before, promised, measured, elapsed)
+    since, until = max(memory.pose_time, time - 5.0) - delay, time - delay
+    expected = replay(history, limits, 1.0, expected, since, until)[1]
     if not has_velocity:
         measured = expected
+    excess = _disagreement(history, until - tuning.dt, expected, measured)
+    doubt = memory.response < 1.0 or rim_speed(excess, 1.0) > 2.0 * _NOISE
+    if doubt and elapsed > 1e-9 and has_velocity and memory.has_velocity:
+        promised = replay(history, limits, 1.0, before, since, until)[1]
+        _learn_response(memory, limits, (before, promised, measured), excess, elapsed)
     if memory.has_pose:
         moved = difference(pose, row(vectors, POSE))
         turned = (
@@ -115,7 +127,6 @@ def observe(
     store(vectors, EXPECTED, expected)
     store(vectors, MEASURED, measured)
     memory.has_pose, memory.has_velocity, memory.pose_time = True, has_velocity, time
-    excess = _disagreement(history, time - delay - tuning.dt, expected, measured)
     memory.mismatch = (
         tuning.guarded and rim_speed(excess, tuning.radius) > tuning.velocity_tolerance
     )

@@ -1,6 +1,7 @@
 """The arrays that a filter's kernels work in, and the solvers that read them."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -88,12 +89,17 @@ class Workspace:
         try:
             return self._answer(count, lower, upper, pose), SOLVED
         except (InfeasibleError, InaccurateError):
-            # The rows ask for more than one period's braking. With zero in the box and no demand
-            # to make way, there is always an answer to move toward.
-            np.minimum(lower[:inputs], 0.0, out=lower[:inputs])
-            np.maximum(upper, 0.0, out=upper)
-            self._rows[:count, LIMIT] = upper[inputs:]
-            return self._answer(count, lower, upper, pose), RELAXED
+            pass
+        # The rows ask for more than one period's change. Find an answer to move toward.
+        if self._settings.step_aside:
+            lower[:inputs], upper[:inputs] = self.limits[:2, list(self._model.axes)]
+            with suppress(InfeasibleError, InaccurateError):
+                return self._answer(count, lower, upper, pose), RELAXED
+        # With zero in the box and no demand to make way, there always is one.
+        np.minimum(lower[:inputs], 0.0, out=lower[:inputs])
+        np.maximum(upper, 0.0, out=upper)
+        self._rows[:count, LIMIT] = upper[inputs:]
+        return self._answer(count, lower, upper, pose), RELAXED
 
     def _answer(self, count: int, lower: Array, upper: Array, pose: Vector3) -> Array:
         if self.pairs is None and self._osqp is None:

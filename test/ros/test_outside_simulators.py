@@ -95,10 +95,13 @@ class MuJoCo:
         self._model = self._mujoco.MjModel.from_xml_string(f"""
             <mujoco><option timestep="0.002" integrator="implicitfast" cone="elliptic"/>
             <worldbody><geom type="plane" size="9 9 1"/>{"".join(posts + walls)}
-              <body name="base" pos="0 0 .1"><freejoint/><geom type="box" pos="0 0 .05" size=".5 .3 .08" mass="30"/>
-                {wheel.format(0.19, "left")}{wheel.format(-0.19, "right")}{caster.format(0.4)}{caster.format(-0.4)}</body>
+              <body name="base" pos="0 0 .1"><freejoint/>
+                <geom type="box" pos="0 0 .05" size=".5 .3 .08" mass="30"/>
+                {wheel.format(0.19, "left")}{wheel.format(-0.19, "right")}
+                {caster.format(0.4)}{caster.format(-0.4)}</body>
             </worldbody>
-            <actuator><velocity joint="left" kv="15" forcerange="-15 15"/><velocity joint="right" kv="15" forcerange="-15 15"/></actuator>
+            <actuator><velocity joint="left" kv="15" forcerange="-15 15"/>
+              <velocity joint="right" kv="15" forcerange="-15 15"/></actuator>
             </mujoco>""")
         self._data, self.touched = self._mujoco.MjData(self._model), False
         self.advance(PERIOD)
@@ -135,7 +138,7 @@ class MuJoCo:
 
 
 def hostile(step, ranges):
-    """Full speed at the nearest return, forwards and backwards by turns, with spells of spinning."""
+    """Full speed at the nearest return, forwards and backwards by turns, or in circles."""
     bearing, phase = ANGLES[np.argmin(ranges)], step // 125 % 5
     if phase == 4:
         return 1.0, 0.0, -1.5

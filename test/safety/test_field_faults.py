@@ -106,3 +106,11 @@ def test_a_slow_base_is_reported_and_still_stops(formulation, strength):
     run = drive((1, 0, 0), 9, [wall(4)], plant=plant, formulation=formulation)
     assert Status.VELOCITY_MISMATCH in {result.status for result in run.results}
     assert run.least >= 0.049 and run.poses[-1, 0] > 3.3
+
+
+@pytest.mark.parametrize("delay", [0.0, 0.05])
+def test_a_quick_base_is_not_taken_for_a_slow_one(formulation, delay):
+    run = drive(
+        (1, 0, 0), 1.6, [wall(4)], plant=Plant((0, 0, 0), delay, (1, 1, 2)), formulation=formulation
+    )
+    assert {result.status for result in run.results} == {Status.OK}
