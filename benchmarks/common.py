@@ -15,7 +15,7 @@ BARN_BODY = [[0.254, 0.215], [-0.254, 0.215], [-0.254, -0.215], [0.254, -0.215]]
 
 def barn_robot(speed: float) -> dict[str, Any]:
     return {
-        "footprint": BARN_BODY,
+        "footprint": str(BARN_BODY),
         "max_velocity": [speed, 0.0, 1.57],
         "max_accel": [2.0, 0.0, 4.0],
         "latency": 0.06,

@@ -1,11 +1,13 @@
 """The whole step beside its peers, as ratios from one run."""
 
 import argparse
+import itertools
 import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import osqp
@@ -13,7 +15,16 @@ import shapely
 
 from benchmarks import peers
 from benchmarks.common import BARN_BODY, verdict
-from benchmarks.workloads import ROBOT, State, cloud_at, record, room_laser, slalom, timed
+from benchmarks.workloads import (
+    ROBOT,
+    Job,
+    State,
+    cloud_at,
+    record,
+    room_laser,
+    side_by_side,
+    slalom,
+)
 from polytope_cbf import Obstacles, Polytope, SafetyFilter
 from polytope_cbf._jit import Array
 from polytope_cbf.geometry._convex import pair_distances
@@ -22,23 +33,23 @@ from polytope_cbf.sensing import Body, CloudSource, GridSource, ScanSource, Tran
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import load_planar
 
-# The work, our times, the peer's name and times, and the most that ours / theirs may be.
-Row = tuple[str, Array, str, Array, float]
+# The work, our job, the peer's name and job, and the most that ours / theirs may be.
+Row = tuple[str, Job, str, Job, float]
 Sensor = Callable[[], Callable[[int], Obstacles]]
 MOUNT = Transform(z=0.4)
 OUTLINE = np.array(BARN_BODY)
 
 
-def our_steps(states: list[State], sensor: Sensor, params: dict[str, Any] = ROBOT) -> Array:
+def our_steps(states: list[State], sensor: Sensor, params: dict[str, Any] = ROBOT) -> Job:
     def start() -> Callable[[int], Any]:
         step, see = SafetyFilter.from_params(params).step, sensor()
         return lambda k: step(states[k].pose, states[k].velocity, states[k].nominal, see(k))
 
-    return timed(start, [state.at_work for state in states])
+    return Job(start, [state.at_work for state in states])
 
 
-def their_steps(states: list[State], step: Callable[[int], Any]) -> Array:
-    return timed(lambda: step, [state.at_work for state in states])
+def their_steps(states: list[State], step: Callable[[int], Any]) -> Job:
+    return Job(lambda: step, [state.at_work for state in states])
 
 
 def among_discs(count: int) -> Iterator[Row]:
@@ -52,35 +63,27 @@ def among_discs(count: int) -> Iterator[Row]:
         yield f"step, {count} discs", ours, f"CBFpy ({name})", theirs, 1 / 2
 
 
-def _time_in_osqp(dual_run: Callable[[], Any], steps: int) -> Array:
-    """For each step, the time inside OSQP's own update and solve calls and nowhere else."""
-    spent: list[float] = []
-    originals = {name: getattr(osqp.OSQP, name) for name in ("update", "solve")}
-    step = SafetyFilter.step
+class InsideOsqp(Job):
+    """Counts only the time in OSQP's own update and solve calls, and none for building the QPs."""
 
-    def clocked(original: Any) -> Any:
-        def call(*args: Any, **options: Any) -> Any:
-            began = time.perf_counter()
-            result = original(*args, **options)
-            spent[-1] += time.perf_counter() - began
-            return result
+    def times(self) -> list[float]:
+        step, spent = self.start(), [0.0]
 
-        return call
+        def clocked(original: Any) -> Any:
+            def call(*args: Any, **options: Any) -> Any:
+                began = time.perf_counter()
+                result = original(*args, **options)
+                spent[-1] += time.perf_counter() - began
+                return result
 
-    def counted(*args: Any) -> Any:
-        spent.append(0.0)
-        return step(*args)
+            return call
 
-    try:
-        SafetyFilter.step = counted
-        for name, original in originals.items():
-            setattr(osqp.OSQP, name, clocked(original))
-        dual_run()
-    finally:
-        SafetyFilter.step = step
-        for name, original in originals.items():
-            setattr(osqp.OSQP, name, original)
-    return np.array([t for t in spent[-steps:] if t > 0.0])
+        calls = {name: clocked(getattr(osqp.OSQP, name)) for name in ("update", "solve")}
+        with mock.patch.multiple(osqp.OSQP, **calls):
+            for index in range(len(self.counted)):
+                step(index)
+                spent.append(0.0)
+        return list(itertools.compress(spent, self.counted))
 
 
 def sofa() -> Iterator[Row]:
@@ -106,7 +109,7 @@ def sofa() -> Iterator[Row]:
         our_steps(states, sensor, paper),
         1 / 20,
     )
-    alone = _time_in_osqp(lambda: our_steps(states, sensor, paper), len(states) - 10)
+    alone = InsideOsqp(**vars(our_steps(states, sensor, paper)))
     yield "sofa step", ours, "the same, time inside OSQP only", alone, math.inf
 
 
@@ -124,9 +127,9 @@ def polygon_pairs() -> Iterator[Row]:
     coal = peers.coal_distances(firsts, seconds)
     for found in (pair_distances(*packed)[:, 0], coal()):
         assert np.allclose(np.maximum(found, 0.0), shapely.distance(*shapes), atol=1e-5)
-    ours = timed(lambda: lambda _: pair_distances(*packed), [True] * 100)
-    yield "1,000 pair distances", ours, "coal", timed(lambda: lambda _: coal(), [True] * 30), 1 / 5
-    theirs = timed(lambda: lambda _: shapely.distance(*shapes), [True] * 30)
+    ours = Job(lambda: lambda _: pair_distances(*packed), [True] * 100)
+    yield "1,000 pair distances", ours, "coal", Job(lambda: lambda _: coal(), [True] * 30), 1 / 5
+    theirs = Job(lambda: lambda _: shapely.distance(*shapes), [True] * 30)
     yield "1,000 pair distances", ours, "Shapely, vectorised", theirs, 1 / 2
 
 
@@ -149,7 +152,7 @@ def scans() -> Iterator[Row]:
     yield "1,080-beam scan to command", our_steps(states, sensor), "approach model", theirs, 2.0
 
 
-def _cloud_times(points: int, with_peer: bool = False) -> Array:
+def _cloud_job(points: int, with_peer: bool = False) -> Job:
     states, laser = record(Obstacles(circles=slalom(60)))[:250], room_laser(points // 16)
     readings = [cloud_at(laser, state.pose, 16) for state in states]
     bases = [Transform.planar(*state.pose) for state in states]
@@ -169,21 +172,21 @@ def _cloud_times(points: int, with_peer: bool = False) -> Array:
 def clouds() -> Iterator[Row]:
     yield (
         "24,000-point cloud to command",
-        _cloud_times(24_000),
+        _cloud_job(24_000),
         "approach model",
-        _cloud_times(24_000, True),
+        _cloud_job(24_000, True),
         2.0,
     )
     yield (
         "100,000-point cloud to command",
-        _cloud_times(100_000),
+        _cloud_job(100_000),
         "itself, 10,000",
-        _cloud_times(10_000),
+        _cloud_job(10_000),
         10.0,
     )
 
 
-def _map_times(copies: int) -> Array:
+def _map_job(copies: int) -> Job:
     """The slalom on a 20 × 20 m map of 5 cm cells, and that map repeated along y."""
     discs, origin = slalom(60), Transform(-5.0, -10.0)
     y, x = (np.indices((400, 400)) + 0.5) * 0.05 + np.array([-10.0, -5.0])[:, None, None]
@@ -201,7 +204,7 @@ def _map_times(copies: int) -> Array:
 
 
 def maps() -> Iterator[Row]:
-    yield "step on a 4,000 m² map", _map_times(10), "itself, 400 m²", _map_times(1), 1.3
+    yield "step on a 4,000 m² map", _map_job(10), "itself, 400 m²", _map_job(1), 1.3
 
 
 def _spread(times: Array) -> str:
@@ -225,7 +228,8 @@ def main() -> int:
         f" {'p50 / p99 / max, µs':>25}  ratio of p50s"
     )
     for name in options.parse_args().only or groups:
-        for work, ours, peer, theirs, most in groups[name]():
+        for work, our_job, peer, their_job, most in groups[name]():
+            ours, theirs = side_by_side(our_job, their_job)
             ratio, tail = (
                 np.median(ours) / np.median(theirs),
                 np.percentile(ours, 99) / np.median(ours),

@@ -1,5 +1,6 @@
 """Closed-loop drives, recorded so that the filter and its peers can be timed on the same states."""
 
+import itertools
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -19,7 +20,7 @@ from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
 from polytope_cbf.sim._plant import Plant
 
 ROBOT = barn_robot(1.0)
-_REPEATS = 3
+_SECONDS = 4.0  # for each comparison
 
 
 @dataclass(frozen=True)
@@ -73,15 +74,30 @@ def cloud_at(laser: SimulatedLaser, pose: Vector3, rings: int) -> Array:
     return np.ascontiguousarray(points.reshape(-1, 3), dtype=np.float32)
 
 
-def timed(start: Callable[[], Callable[[int], Any]], counted: Sequence[bool]) -> Array:
-    """Seconds for each counted step. `start` makes a fresh stepper; the first pass is a warm-up."""
-    times = []
-    for repeat in range(_REPEATS + 1):
-        step = start()
-        for index, counts in enumerate(counted):
+@dataclass(frozen=True)
+class Job:
+    """`start` makes a fresh stepper. Every step is run, and the `counted` ones are timed."""
+
+    start: Callable[[], Callable[[int], Any]]
+    counted: Sequence[bool]
+
+    def times(self) -> list[float]:
+        step, times = self.start(), []
+        for index in range(len(self.counted)):
             began = time.perf_counter()
             step(index)
-            spent = time.perf_counter() - began
-            if repeat and counts:
-                times.append(spent)
-    return np.array(times)
+            times.append(time.perf_counter() - began)
+        return list(itertools.compress(times, self.counted))
+
+
+def side_by_side(*jobs: Job) -> list[Array]:
+    """Seconds for each job's steps, after a warm-up.
+
+    Passes alternate, to share the machine's noise.
+    """
+    for job in jobs:
+        job.times()
+    passes, end = [], time.monotonic() + _SECONDS
+    while len(passes) < 3 or time.monotonic() < end:
+        passes.append([job.times() for job in jobs])
+    return [np.concatenate(times) for times in zip(*passes, strict=True)]

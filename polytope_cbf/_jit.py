@@ -46,9 +46,13 @@ def kernel(function: _Function) -> _Function:
     return _compile(function)
 
 
+def entry(function: _Function) -> _Function:
+    """A kernel that allocates nothing. Without reference counts, arrays cost nothing to pass."""
+    return _compile(function, _nrt=False)
+
+
 def helper(function: _Function) -> _Function:
-    """A kernel that allocates nothing and is only called from other kernels."""
-    # Without reference counts, passing an array to it costs nothing.
+    """The same, for a kernel that only other kernels call."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 

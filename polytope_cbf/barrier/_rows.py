@@ -28,6 +28,7 @@ from polytope_cbf.geometry._convex import (
     best_face,
     body_distance,
     bounding_box,
+    box_radius,
     face_gap,
     into_frame,
     move_edges,
@@ -238,7 +239,7 @@ def barrier_rows(
     discs, edges, shapes = near
     frame, time, rest = ahead
     box = bounding_box(body, parts)
-    radius = norm(max(-box[0], box[2]), max(-box[1], box[3]))
+    radius = box_radius(box)
     speed = norm(max(-law.low[0], law.high[0]), max(-law.low[1], law.high[1]))
     speed += radius * max(-law.low[2], law.high[2])
     reach = law.margin + law.buffer + binding_distance(law.gain, law.braking, law.guarded, speed)
@@ -268,7 +269,9 @@ def barrier_rows(
         floor = shapes[k, FLOOR] + stray(shapes, k, change, rest)
         if law.step_aside:  # leave so early that it can still stop once it has the obstacle's speed
             fleeing = time + norm(vx, vy) / law.braking
-            floor = max(floor, shapes[k, FLOOR] + stray(shapes, k, change, fleeing) + norm(vx, vy) * fleeing)
+            floor = max(
+                floor, shapes[k, FLOOR] + stray(shapes, k, change, fleeing) + norm(vx, vy) * fleeing
+            )
         floor = min(floor, gap)
         for part in range(len(parts)):
             mine, radii = span(parts, part), shapes[k, RADIUS] + parts[part, RADIUS]

@@ -267,6 +267,12 @@ def bounding_box(body: Array, parts: Array) -> tuple[float, float, float, float]
 
 
 @inlined
+def box_radius(box: tuple[float, float, float, float]) -> float:
+    """The distance from the origin to a box's farthest corner."""
+    return norm(max(-box[0], box[2]), max(-box[1], box[3]))
+
+
+@inlined
 def near_box(box: tuple[float, float, float, float], x: float, y: float, reach: float) -> bool:
     """Whether a point is inside a box or within `reach` of it."""
     dx, dy = max(box[0] - x, x - box[2], 0.0), max(box[1] - y, y - box[3], 0.0)

@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from polytope_cbf._jit import Array, helper, kernel
+from polytope_cbf._jit import Array, helper
 from polytope_cbf.geometry._convex import (
     BOUND,
     CENTRE_X,
@@ -23,6 +21,7 @@ from polytope_cbf.geometry._convex import (
     body_distance,
     body_point_distance,
     bounding_box,
+    box_radius,
     into_frame,
     move_edges,
     near_box,
@@ -72,12 +71,25 @@ def _lower_floors(body: Array, parts: Array, wall: tuple[float, float, float], n
             shapes[k, FLOOR] = min(shapes[k, FLOOR], gap)
 
 
-@kernel
+@helper
+def _upper_bound(
+    body: Array, parts: Array, discs: Array, frame: tuple[float, float, float, float]
+) -> float:
+    """A bound on the clearance from a sample of the discs, so that most need no exact distance."""
+    least = math.inf
+    for k in range(0, len(discs) if len(discs) > 100 else 0, 24):
+        x, y = into_frame(discs[k, 0], discs[k, 1], frame)
+        least = min(least, norm(x - body[0, 0], y - body[0, 1]) - parts[0, RADIUS] + 1e-6)
+    return least
+
+
+@helper
 def gather(
     body: Array,
     parts: Array,
     world: tuple[Array, Array, Array, Array],
     room: Near,
+    walls: Array,
     frame: tuple[float, float, float, float],
     reach: float,
     horizon: float,
@@ -88,12 +100,13 @@ def gather(
 
     Near is within `reach` metres of the body. A moving shape gets its travel over `horizon`
     seconds and `stray` metres more. The clearance is NaN if a point or a disc is not valid.
+    `walls` is scratch space.
     """
     points, discs, edges, shapes = world
     box = bounding_box(body, parts)
+    outer = box_radius(box)
     near_discs, near_edges, near_shapes = room
-    walls = np.empty((_MAX_WALLS, 3))
-    clearance, nearest = math.inf, -1
+    clearance, nearest = _upper_bound(body, parts, discs, frame), -1
     disc_count = edge_count = shape_count = wall_count = 0
 
     for item in range(len(points) + len(discs)):
@@ -104,6 +117,10 @@ def gather(
             x, y, radius = discs[k, 0], discs[k, 1], discs[k, 2]
         if not (abs(x) + abs(y) + radius <= 3.0 * MAX_COORDINATE and radius >= 0.0):
             return (near_discs[:0], near_edges[:0], near_shapes[:0]), math.nan, item
+        if (x - frame[0]) ** 2 + (y - frame[1]) ** 2 > (
+            outer + max(reach, clearance) + radius
+        ) ** 2:
+            continue
         x, y = into_frame(x, y, frame)
         if near_box(box, x, y, max(clearance, floor) + radius):
             distance, nx, ny = body_point_distance(body, parts, x, y)

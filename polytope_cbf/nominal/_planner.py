@@ -67,7 +67,12 @@ class _Scale:
 
     def cell(self, pose: Vector3) -> tuple[float, int, int, int]:
         x, y, yaw = pose
-        return self._side, round(x / self._side), round(y / self._side), round(yaw % math.tau / self._turn)
+        return (
+            self._side,
+            round(x / self._side),
+            round(y / self._side),
+            round(yaw % math.tau / self._turn),
+        )
 
 
 class _Search:
@@ -85,9 +90,7 @@ class _Search:
         self.goal, self.goal_yaw = (goal[0], goal[1]), goal[2] + angle if len(goal) > 2 else None
         sight = shape.reach + robot.margin + _PLENTY
         border = 2.0 * (shape.reach + robot.min_turning_radius) + 0.5
-        self.floor = FloorPlan(
-            obstacles, np.array([start[:2], self.goal]), sight, border
-        )
+        self.floor = FloorPlan(obstacles, np.array([start[:2], self.goal]), sight, border)
         # The guide leads the point that lies deepest in the body.
         depth, self.anchor = 0.0, np.zeros(2)
         for part in (part @ rotation(angle) for part in shape.parts if len(part) > 2):
@@ -103,7 +106,12 @@ class _Search:
 
     def tried(self, pose: Sequence[float], scale: _Scale) -> list[list[float]]:
         found = try_moves(
-            *self.body, self.floor.index, np.array(pose), scale.moves, scale.sizes, self.floor.scratch
+            *self.body,
+            self.floor.index,
+            np.array(pose),
+            scale.moves,
+            scale.sizes,
+            self.floor.scratch,
         )
         return list(found.tolist())
 
@@ -124,7 +132,9 @@ class _Search:
         near = math.dist(pose[:2], self.goal) <= self.tolerance
         return near and self.turn_left(pose[2]) <= YAW_TOLERANCE
 
-    def successors(self, pose: Vector3, scales: list[_Scale]) -> Iterator[tuple[_Scale, int, Vector3, float]]:
+    def successors(
+        self, pose: Vector3, scales: list[_Scale]
+    ) -> Iterator[tuple[_Scale, int, Vector3, float]]:
         """Each free move, its end and the clearance there. In a tight spot, shorter ones too."""
         for scale in scales:
             free = 0

@@ -22,8 +22,8 @@ from polytope_cbf.sensing._pipeline import Pipeline
 from polytope_cbf.sensing._settings import NODE_NAME, Config, NodeSettings, declared, is_ours
 
 _ZERO = (0.0, 0.0, 0.0)
-_POLL = 0.1  # s between looks at the graph while a topic is unmatched
-_SLOW_POLLS = 5  # and this many times as long once all are
+_POLL = 0.25  # s between looks at the graph while a topic is unmatched
+_SLOW_POLLS = 4  # and this many times as long once all are
 _CLOCK_SILENCE = 1.0  # s of wall time
 
 
@@ -202,4 +202,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(main())

@@ -14,7 +14,7 @@ from polytope_cbf.ros._runtime import LATCHED
 from polytope_cbf.safety._result import Result, Status
 from polytope_cbf.sensing._pipeline import Pipeline
 
-_DIAGNOSTICS_PERIOD, _MARKERS_PERIOD = 0.5, 0.1  # s
+_DIAGNOSTICS_PERIOD, _MARKERS_PERIOD = 1.0, 0.1  # s
 
 
 class Reporter:

@@ -44,7 +44,12 @@ def run_node(make_node: Callable[[], Any]) -> int:
     """Spin until a signal or an exception. Either way, the node's `halt` runs while ROS is up."""
     stopping: list[int] = []
     node, code = None, 0
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        hint = "A footprint needs quotes, and a list must not mix 1 with 0.5."
+        print(f"error: {error}\n{hint}", file=sys.stderr)
+        return 2
     try:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         node = make_node()

@@ -29,6 +29,7 @@ _STATUSES = (
 )
 _ZERO = (0.0, 0.0, 0.0)
 _NO_ANSWER = np.zeros(2)
+_NEVER = -math.inf
 _LATE = 0.06  # s; a step this much, and half a period, behind its time is an overrun
 
 
@@ -43,6 +44,7 @@ class SafetyFilter:
         self._settings = settings
         self._model = MODELS[settings.model]
         self._period = 1.0 / settings.rate
+        self._longest_gap = 1.5 * self._period + _LATE
         self.reset()
 
     @classmethod
@@ -97,7 +99,11 @@ class SafetyFilter:
         """
         work, model = self._work, self._model
         try:
-            now = self._clock(time)
+            now = (
+                self._now + self._period
+                if time is None and self._now > _NEVER
+                else self._clock(time)
+            )
             x, y, yaw = pose
             pose = x, y, yaw = float(x), float(y), float(yaw)
             vx, vy, wz = _ZERO if velocity is None else velocity
@@ -109,10 +115,10 @@ class SafetyFilter:
             values = (x, y, yaw, float(vx), float(vy), float(wz), float(ux), float(uy), float(uw))
             fresh = 0.0 <= pose_age <= MAX_POSE_AGE
         except (TypeError, ValueError, OverflowError):
-            given = ", ".join(map(quote, (pose, velocity, nominal, time)))
+            quoted = ", ".join(map(quote, (pose, velocity, nominal, time)))
             return self.brake(
                 Status.INVALID_INPUT,
-                f"pose, velocity and nominal need 3 numbers each, and time one: {given}",
+                f"pose, velocity and nominal need 3 numbers each, and time one: {quoted}",
             )
         if not isinstance(obstacles, Obstacles) or obstacles.problem:
             problem = getattr(obstacles, "problem", f"not an Obstacles: {quote(obstacles)}")
@@ -120,19 +126,18 @@ class SafetyFilter:
         if not fresh:
             return self.brake(Status.STALE_INPUT, f"the pose is {pose_age:g} s old", time=now)
         gap = now - self._now
-        first = self._now == -math.inf and math.isfinite(now)
-        if not (0.0 <= gap <= 1.5 * self._period + _LATE or first):
+        if not 0.0 <= gap <= self._longest_gap and not (self._now == _NEVER and math.isfinite(now)):
             return self.brake(Status.OVERRUN, f"{gap:.3f} s since the last step", time=now)
 
         world = (obstacles._points, obstacles._discs, obstacles._edges, obstacles._shapes)
         items = len(world[0]) + len(world[1]) + len(world[2])
         if items > work.capacity:
             work.grow(items, 0)
-        timing = (velocity is not None, now, float(pose_age))
-        count = prepare(*work.inputs, *world, *values, *timing)
+        given = world + values + (velocity is not None, now, float(pose_age))
+        count = prepare(*(work.inputs + given))
         while count > work.row_capacity:
             work.grow(0, count)
-            count = prepare(*work.inputs, *world, *values, *timing)
+            count = prepare(*(work.inputs + given))
         if count < NO_QP:
             return self._refuse(count, (pose, velocity, nominal), obstacles, now)
         try:

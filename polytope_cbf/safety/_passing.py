@@ -2,7 +2,7 @@
 
 import math
 
-from polytope_cbf._jit import Array, Vector3, helper, kernel
+from polytope_cbf._jit import Array, Vector3, entry, helper
 from polytope_cbf.dynamics._motion import Frame
 from polytope_cbf.geometry._convex import (
     BOUND,
@@ -40,7 +40,7 @@ def _free_time(shapes: Array, frame: Frame, vx: float, vy: float, radius: float)
     return time
 
 
-@kernel
+@entry
 def keep_right(
     shapes: Array, frame: Frame, nominal: Vector3, radius: float, holonomic: bool
 ) -> Vector3:

@@ -3,9 +3,7 @@
 import math
 from typing import Any
 
-import numpy as np
-
-from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel
+from polytope_cbf._jit import Array, Vector3, entry, helper, inlined
 from polytope_cbf.barrier._rows import LIMIT, ROW_COLUMNS, Law, barrier_rows, binding_distance
 from polytope_cbf.dynamics._forecast import SENT, arc_path
 from polytope_cbf.dynamics._motion import (
@@ -124,7 +122,7 @@ def _write_problem(tuning: Any, vectors: Array, rows: Array, A: Array, bounds: A
         bounds[0, inputs + i] = rows[i, LIMIT]
 
 
-@kernel
+@helper
 def _steered(
     tuning: Any,
     memory: Any,
@@ -133,15 +131,14 @@ def _steered(
     tracks: Array,
     nominal: Vector3,
     horizon: float,
-    scratch: Array,
+    work: tuple[Array, Array, Array],
 ) -> Vector3:
     """The nominal itself while its arc is free."""
-    body, parts, headings = shape
+    (body, parts, headings), (scratch, path, free) = shape, work
     frame, _, time = track_start(tracks, SLOWEST)
     nominal = keep_right(near[2], frame, nominal, tuning.radius + tuning.margin, tuning.holonomic)
     speed = norm(nominal[0], nominal[1])
     duration = min(0.7 * horizon / speed, 1.0 / max(abs(nominal[2]), 1e-9))
-    path = np.empty((32, 6))
     count = arc_path(frame, time, nominal, duration, tuning.radius, 0.004, path)
     if count and path_clears(body, parts, near, path[:count], (0.0, 0.0), 0.0, scratch):
         memory.side = memory.stalled_for = 0.0
@@ -152,12 +149,12 @@ def _steered(
     look = (horizon, tuning.margin + BUFFER, tuning.gain)
     box = bounding_box(body, parts)
     steered, memory.side = steer(
-        headings, near, frame, box, nominal, tuning.holonomic, look, memory.side
+        headings, near, frame, box, nominal, tuning.holonomic, look, memory.side, free
     )
     return steered
 
 
-@kernel
+@entry
 def prepare(
     tunings: Array,
     memories: Array,
@@ -172,6 +169,8 @@ def prepare(
     near_shapes: Array,
     scratch: Array,
     rows: Array,
+    path: Array,
+    free: Array,
     headings: Array,
     A: Array,
     bounds: Array,
@@ -243,6 +242,7 @@ def prepare(
         parts,
         (points, discs, edges, shapes),
         (near_discs, near_edges, near_shapes),
+        path,
         (x, y, math.cos(yaw), math.sin(yaw)),
         ahead + reach + floor + BUFFER,
         lasting,
@@ -260,7 +260,9 @@ def prepare(
     target = _ZERO if tuning.clf else nominal
     if tuning.steering and norm(nominal[0], nominal[1]) > 1e-3:
         shape = (body, parts, headings)
-        target = _steered(tuning, memory, shape, near, tracks, nominal, horizon, scratch)
+        target = _steered(
+            tuning, memory, shape, near, tracks, nominal, horizon, (scratch, path, free)
+        )
         if tuning.curvature < math.inf and target[0] != nominal[0]:
             # A car must keep rolling to turn.
             rolling = min(abs(nominal[0]), max(abs(target[0]), abs(target[2]) / tuning.curvature))

@@ -54,6 +54,7 @@ MEMORY = np.dtype(
         ("stalled_for", "f8"),  # s spent blocked since the nominal's arc was last free
         ("blocked_at", "f8"),  # the clearance then
         ("clearance", "f8"),
+        ("false_starts", "i8"),
         ("nearest", "i8"),
         ("discs", "i8"),  # how much of each work array is in use
         ("edges", "i8"),

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel
+from polytope_cbf._jit import Array, Vector3, helper, inlined
 from polytope_cbf.dynamics._motion import Frame
 from polytope_cbf.geometry._convex import (
     BOUND,
@@ -41,6 +41,11 @@ _SWITCH_COST = 0.12  # m, for changing sides
 _OFFSET_COST = 0.1  # m/rad
 _COMFORT = 0.1  # m of extra room to take where there is any
 _SPACING = 0.02  # m between the points that stand for a surface
+
+
+def free_runs() -> Array:
+    """Scratch space for `steer`."""
+    return np.empty(2 * _FAN + 1, dtype=np.float32)
 
 
 def heading_table(footprint: Footprint, drive_angle: float, holonomic: bool) -> Array:
@@ -111,7 +116,8 @@ def _free_runs(
     discs, edges, shapes = near
     far, pad, speed = look
     free[:] = far
-    reach = norm(far, max(-box[0], box[2], -box[1], box[3])) + pad
+    widest = max(-box[0], box[2], -box[1], box[3]) + pad
+    reach = norm(far, widest) + pad
     cos, sin = table[_COS, first + _FAN], table[_SIN, first + _FAN]
     last_x = last_y = math.inf
     for k in range(len(discs)):
@@ -124,7 +130,8 @@ def _free_runs(
         ):
             continue
         x, y = into_frame(discs[k, 0], discs[k, 1], frame)
-        if norm(x, y) < reach + discs[k, 2]:
+        in_fan = x * cos + y * sin > -(widest + discs[k, 2])  # what lies behind meets no heading
+        if in_fan and x * x + y * y < (reach + discs[k, 2]) ** 2:
             last_x, last_y = discs[k, 0], discs[k, 1]
             _cast_padded(
                 table, first, (x, y, discs[k, 2]), box, _pad(pad, discs[k, DISC_FLOOR]), free
@@ -190,7 +197,7 @@ def _centred(free: Array, best: int, low: int, high: int, range_: float) -> int:
     return min(max(best, right + wanted), left - wanted)
 
 
-@kernel
+@helper
 def steer(
     table: Array,
     near: Near,
@@ -200,6 +207,7 @@ def steer(
     holonomic: bool,
     look: Vector3,
     side: float,
+    free: Array,
 ) -> tuple[Vector3, float]:
     """A nominal that heads past the obstacles, and the side taken: 1 left, -1 right, 0 none.
 
@@ -218,7 +226,6 @@ def steer(
             min(high, straight + _HEADINGS // 4 - 1),
         )
     front = table[_FRONT, first + _FAN]
-    free = np.empty(2 * _FAN + 1, dtype=np.float32)
     if _free_runs(table, first, near, frame, box, (front + horizon, pad, speed), free):
         side = -1.0  # peers all pass on the right, which breaks their symmetry
     best = _best_heading(table, free, low, high, side)

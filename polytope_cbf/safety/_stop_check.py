@@ -3,9 +3,7 @@
 import math
 from typing import Any
 
-import numpy as np
-
-from polytope_cbf._jit import Array, Vector3, helper, kernel
+from polytope_cbf._jit import Array, Vector3, entry, helper
 from polytope_cbf.dynamics._forecast import SENT, arc_path, held_time, record, stop_path
 from polytope_cbf.dynamics._motion import INSTANT, between, braked, clipped, rim_speed, row
 from polytope_cbf.geometry._convex import MOVING, RADIUS
@@ -29,7 +27,6 @@ CLIPPED, SOLVED, RELAXED = range(3)
 UNCHANGED, CHANGED, BLOCKED, INSIDE, MISMATCH, WRONG_ANSWER = range(6)
 
 _ZERO = (0.0, 0.0, 0.0)
-_MAX_SAMPLES = 1024
 _BISECTIONS = 3
 _MOVER_SAMPLING = 0.04  # s between samples when something else moves
 _AT_REST = 0.004  # m/s; creeping on more slowly than this is being blocked
@@ -75,7 +72,7 @@ def _stops_safely(
     return True
 
 
-@kernel
+@helper
 def _safe_command(
     tuning: Any,
     response: float,
@@ -84,13 +81,12 @@ def _safe_command(
     near: Near,
     tracks: Array,
     options: tuple[Vector3, Vector3],
-    scratch: Array,
+    work: tuple[Array, Array],
 ) -> Vector3:
     """The wanted command if it passes; else the nearest that does, on the way to braking."""
     wanted, braking = options
     if wanted == braking or len(near[0]) + len(near[2]) == 0:
         return wanted
-    work = (np.empty((_MAX_SAMPLES, 6)), scratch)
     passed, failed, part = 0.0, 1.0, 1.0
     for _ in range(_BISECTIONS + 1):
         command = wanted if part == 1.0 else between(braking, wanted, part)
@@ -127,7 +123,7 @@ def _is_blocked(
     """Whether the robot gets next to nothing of what it asks for.
 
     It stays blocked through a sensor's noise: until it is asked for something else, the nearest
-    obstacle backs off, or a way on has been open for a while.
+    obstacle backs off, or a way on has been open for a while, which each false start doubles.
     """
     offered, asked = rim_speed(command, tuning.radius), rim_speed(unhindered, tuning.radius)
     nominal, refused = row(vectors, NOMINAL), row(vectors, REFUSED)
@@ -140,13 +136,20 @@ def _is_blocked(
     ):
         freed = offered >= min(_MOVING_AGAIN, 0.3 * asked)
         memory.freed_for = memory.freed_for + tuning.dt if freed else 0.0
-        return bool(memory.freed_for < _FREED_TIME)
+        if memory.freed_for < _FREED_TIME * 2.0 ** min(memory.false_starts, 3):
+            return True
+        memory.false_starts += 1
+        return False
+    if not (same_wish and abs(memory.clearance - memory.blocked_at) < _BACKED_OFF):
+        memory.false_starts = 0
+    if offered >= min(_AT_REST, 0.1 * asked):
+        return False
     store(vectors, REFUSED, nominal)
     memory.freed_for, memory.blocked_at = 0.0, memory.clearance
-    return offered < min(_AT_REST, 0.1 * asked)
+    return True
 
 
-@kernel
+@entry
 def conclude(
     tunings: Array,
     memories: Array,
@@ -161,6 +164,7 @@ def conclude(
     near_shapes: Array,
     scratch: Array,
     rows: Array,
+    path: Array,
     answer: Array,
     source: int,
     tolerance: float,
@@ -203,7 +207,7 @@ def conclude(
         )
         options = (command, braking)
         command = _safe_command(
-            tuning, memory.response, limits, (body, parts), near, tracks, options, scratch
+            tuning, memory.response, limits, (body, parts), near, tracks, options, (path, scratch)
         )
     unhindered = feasible(tuning, limits, clipped(nominal, low, high))
     memory.blocked = braking == _ZERO and _is_blocked(tuning, memory, vectors, command, unhindered)
@@ -222,7 +226,7 @@ def conclude(
     return command[0], command[1], command[2], code, changed, memory.clearance, memory.nearest
 
 
-@kernel
+@entry
 def brake(tunings: Array, memories: Array, limits: Array, history: Array, now: float) -> Vector3:
     """The next command along the path that the last accepted one was proved on."""
     tuning, memory = tunings[0], memories[0]

@@ -30,8 +30,10 @@ from polytope_cbf.safety._state import (
     VECTORS,
     tuning_record,
 )
-from polytope_cbf.safety._steering import heading_table
+from polytope_cbf.safety._steering import free_runs, heading_table
 from polytope_cbf.safety._stop_check import RELAXED, SOLVED
+
+_MAX_SAMPLES = 1024  # of a path; a command whose stop needs more is not sent
 
 
 class Workspace:
@@ -54,6 +56,7 @@ class Workspace:
             kept = np.arange(-len(self.history), 0).clip(-len(previous.history))
             self.history = previous.history[kept]
         self._tracks = np.zeros((len(TRACK_DELAYS) if self.tuning["latency"][0] else 2, 8))
+        self._path, self._free = np.empty((_MAX_SAMPLES, 6)), free_runs()
         self.capacity = self.row_capacity = 0
         self.grow(64, 64)
 
@@ -78,9 +81,17 @@ class Workspace:
             self._rows, self._A = np.empty((size, ROW_COLUMNS)), np.empty((size, len(self._cost)))
             self._bounds = np.full((3, size + 3), -UNBOUNDED)
             self._gradient = self._bounds[2, : len(self._cost)]
-        state = (self.vectors, self.history, self._tracks, *self._near, self._scratch, self._rows)
+        state = (
+            self.vectors,
+            self.history,
+            self._tracks,
+            *self._near,
+            self._scratch,
+            self._rows,
+            self._path,
+        )
         self.shared = (self.tuning, self.memory, self.limits, *self._body, *state)
-        self.inputs = (*self.shared, self._headings, self._A, self._bounds)
+        self.inputs = (*self.shared, self._free, self._headings, self._A, self._bounds)
 
     def solve(self, count: int, pose: Vector3) -> tuple[Array, int]:
         """The unchecked answer to the QP that `prepare` wrote, and where it comes from."""

@@ -13,7 +13,7 @@ from polytope_cbf.sensing._frames import Transform
 
 MAX_CELLS = 200_000_000
 MAX_RECTANGLES = 50_000  # in the window
-_SLACK = 0.5  # m that the robot may move before the window is cut again
+_SLACK = 3.0  # m that the robot may move before the window is cut again
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from polytope_cbf._errors import InputError
-from polytope_cbf._jit import Array, helper, inlined, kernel
+from polytope_cbf._jit import Array, float_array, helper, inlined, kernel
 from polytope_cbf.geometry._convex import body_point_distance, into_frame, norm
 from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
 from polytope_cbf.sensing._frames import Transform
@@ -54,27 +54,36 @@ def _is_return(value: float, limits: tuple[float, float]) -> bool:
 
 
 @helper
+def _locate(
+    old: Array, sensor: tuple[float, ...], fan: tuple[float, float], places: Array, distances: Array
+) -> None:
+    """Each old return's beam number and range. The loop has no branch, so it is vectorised."""
+    flat, per_radian, turn = old.reshape(-1), 1.0 / fan[1], abs(math.tau / fan[1])
+    per_turn = 1.0 / turn
+    for k in range(len(old)):
+        x, y, z = untransformed(sensor, flat[5 * k], flat[5 * k + 1], flat[5 * k + 2])
+        place = (bearing(y, x) - fan[0]) * per_radian + 0.5
+        place -= turn * np.floor(place * per_turn)
+        places[k], distances[k] = abs(place) if abs(z) < _PLANE else math.inf, norm(x, y)
+
+
+@helper
 def _carry_over(
     old: Array,
+    located: tuple[Array, Array],
     ranges: Array,
-    fan: tuple[float, float],
     limits: tuple[float, float],
-    sensor: tuple[float, ...],
     ageing: tuple[float, float, float, float],
     rows: Array,
     count: int,
 ) -> int:
     """Keep each old return that this scan can neither see again nor see through."""
-    passed, moved, lifetime, keep_range = ageing
-    per_radian, turn = 1.0 / fan[1], abs(math.tau / fan[1])
+    (places, distances), (passed, moved, lifetime, keep_range) = located, ageing
     for k in range(len(old)):
-        x, y, z = untransformed(sensor, old[k, 0], old[k, 1], old[k, 2])
-        distance, age = norm(x, y), old[k, AGE] + moved
+        place, distance, age = places[k], distances[k], old[k, AGE] + moved
         if distance > keep_range:
             continue
-        place = (bearing(y, x) - fan[0]) * per_radian + 0.5
-        place -= turn * math.floor(place / turn)
-        if place < len(ranges) and distance >= limits[0] and abs(z) < _PLANE:
+        if place < len(ranges) and distance >= limits[0]:
             value = ranges[int(place)]
             if value >= distance - SEEN_AGAIN and value >= limits[0] and value > 0.0:
                 continue
@@ -95,41 +104,9 @@ def _on_same_surface(ranges: Array, i: int, distance: float) -> bool:
     return max(before, after) >= distance - SEEN_AGAIN
 
 
-@helper
-def _denoise(ranges: Array, limits: tuple[float, float], step: float, out: Array) -> None:
-    """Average each return with its neighbours on the same surface, within the scan's own noise.
-
-    A clean scan is left as it is, and nothing that stands out from the noise is smoothed away.
-    """
-    total, used = 0.0, 0
-    for i in range(1, len(ranges) - 1, 3):
-        bend = abs(ranges[i - 1] - 2.0 * ranges[i] + ranges[i + 1])
-        bend = min(bend, abs(ranges[i - 1] - ranges[i]) + abs(ranges[i] - ranges[i + 1]))
-        if bend < 0.15 and _is_return(ranges[i], limits):
-            total, used = total + bend, used + 1
-    noise = total / (1.8 * used) if used > 20 else 0.0
-    for i in range(len(ranges)):
-        out[i] = ranges[i]
-    if noise < 0.004:
-        return
-    for i in range(len(ranges)):
-        here = ranges[i]
-        if not _is_return(here, limits):
-            continue
-        # Pairs of neighbours, so that a slanted wall stays where it is.
-        width = min(int(1.5 * noise / (here * step)), 6, i, len(ranges) - 1 - i)
-        total, used = here, 1
-        for j in range(1, width + 1):
-            left, right = ranges[i - j], ranges[i + j]
-            if not (abs(left - here) < 5.0 * noise and abs(right - here) < 5.0 * noise):
-                break
-            total, used = total + left + right, used + 2
-        out[i] = max(total / used, limits[0])
-
-
 @kernel
 def _take_scan(
-    readings: Array,
+    ranges: Array,
     directions: Array,
     old: Array,
     body: Array,
@@ -148,8 +125,6 @@ def _take_scan(
         (v[29], v[30]),
     )
     lowest, highest, ageing = v[31], v[32], (v[33], v[34], v[35], v[36])
-    ranges = np.empty(len(readings))
-    _denoise(readings, limits, abs(fan[1]), ranges)
     rows = np.empty((len(ranges) + len(old), 5))
     box, half_gap = mask_box(mask, mask_parts), min(0.5 * abs(fan[1]), _MAX_HALF_GAP)
     count = 0
@@ -174,7 +149,9 @@ def _take_scan(
             if lowest <= z <= highest and not is_masked(mask, mask_parts, box, base, x, y):
                 remember(rows, count, (x, y, z), value * half_gap, 0.0)
                 count += 1
-    count = _carry_over(old, ranges, fan, limits, sensor, ageing, rows, count)
+    located = np.empty(len(old)), np.empty(len(old))
+    _locate(old, sensor, fan, located[0], located[1])
+    count = _carry_over(old, located, ranges, limits, ageing, rows, count)
     discs = np.empty((count, 3))
     for k in range(count):
         write_disc(discs, k, rows[k, 0], rows[k, 1], rows[k, SIZE])
@@ -196,7 +173,7 @@ class ScanSource:
         height_band: tuple[float, float] = (-math.inf, math.inf),
     ) -> None:
         self.body, self._keep_range, self._band = body, keep_range, height_band
-        self._memory = Memory(memory_time)
+        self._memory, self._values = Memory(memory_time), np.empty(37)
         self._fan, self._directions = (0.0, 0.0, -1), np.empty((0, 2))
 
     def update(
@@ -225,7 +202,7 @@ class ScanSource:
             self._fan, beams = (first, step, len(ranges)), first + step * np.arange(len(ranges))
             self._directions = np.column_stack([np.cos(beams), np.sin(beams)])
         memory, matrix = self._memory, sensor.matrix()
-        values = (
+        self._values[:] = (
             *matrix,
             *(matrix if sensor_at_end is None else sensor_at_end.matrix()),
             *base.pose(),
@@ -238,9 +215,9 @@ class ScanSource:
             memory.lifetime,
             self._keep_range,
         )
-        readings = np.array(ranges, dtype=np.float64)
+        readings = float_array(ranges)
         discs, rows = _take_scan(
-            readings, self._directions, memory.rows, *self.body.arrays, np.array(values)
+            readings, self._directions, memory.rows, *self.body.arrays, self._values
         )
         memory.rows = rows[: MAX_MEMORY + len(ranges)]
         return from_arrays(discs)

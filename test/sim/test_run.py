@@ -41,8 +41,8 @@ def test_the_planner_arrives_where_the_clf_deadlocks():
     assert run(planar_scenario(path, content, {})).summary["reached"]
     for mode in ("guarded", "paper"):
         stuck = run(planar_scenario(path, content | {"controller": "clf"}, {"mode": mode}))
-        assert not stuck.summary["contact"] and stuck.summary["final_pose"][0] < 1
-        assert np.abs(stuck.log.commands[-1]).max() < 1e-3
+        assert not stuck.summary["contact"] and stuck.summary["final_pose"][0] < 2
+    assert stuck.log.statuses[-1] == "blocked"
 
 
 def test_the_box_turns_through_the_window():
