@@ -124,7 +124,7 @@ def _free_runs(
         # Thin out dense scans, but keep the ends of each surface.
         if (
             k + 1 < len(discs)
-            and abs(discs[k, 0] - last_x) + abs(discs[k, 1] - last_y) + discs[k, 2] < _SPACING
+            and abs(discs[k, 0] - last_x) + abs(discs[k, 1] - last_y) + discs[k, 2] < 1.5 * _SPACING
             and abs(discs[k, 0] - discs[k + 1, 0]) + abs(discs[k, 1] - discs[k + 1, 1])
             < 3 * _SPACING
         ):

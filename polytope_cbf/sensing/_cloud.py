@@ -16,13 +16,13 @@ from polytope_cbf.sensing._returns import (
     SIZE,
     Body,
     Memory,
+    as_discs,
     bearing,
     is_masked,
     mask_box,
     remember,
     transformed,
     untransformed,
-    write_disc,
 )
 
 MAX_POINTS = 5_000_000
@@ -183,10 +183,7 @@ def _take_cloud(
         centre = (0.5 * (boxes[k, 0] + boxes[k, 2]), 0.5 * (boxes[k, 1] + boxes[k, 3]), boxes[k, 4])
         remember(rows, count, centre, norm(boxes[k, 2] - centre[0], boxes[k, 3] - centre[1]), 0.0)
         count += 1
-    discs = np.empty((count, 3))
-    for k in range(count):
-        write_disc(discs, k, rows[k, 0], rows[k, 1], rows[k, SIZE])
-    return discs, rows[:count]
+    return as_discs(rows[:count]), rows[:count]
 
 
 class CloudSource:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf._jit import Array, helper, inlined, kernel
 from polytope_cbf.geometry._convex import body_point_distance, bounding_box, into_frame, near_box
 from polytope_cbf.geometry._footprint import Footprint, pack_parts
 from polytope_cbf.sensing._frames import Transform
@@ -118,10 +118,16 @@ def is_masked(
 def remember(
     rows: Array, at: int, point: tuple[float, float, float], size: float, age: float
 ) -> None:
-    rows[at, 0], rows[at, 1], rows[at, 2] = point
-    rows[at, SIZE], rows[at, AGE] = size, age
+    k = np.uintp(at)  # a signed index is checked for being negative at every use
+    rows[k, 0], rows[k, 1], rows[k, 2] = point
+    rows[k, SIZE], rows[k, AGE] = size, age
 
 
-@inlined
-def write_disc(discs: Array, at: int, x: float, y: float, radius: float) -> None:
-    discs[at, 0], discs[at, 1], discs[at, 2] = x, y, radius
+@kernel
+def as_discs(rows: Array) -> Array:
+    discs = np.empty((len(rows), 3))
+    source, target = rows.reshape(-1), discs.reshape(-1)
+    for k in range(len(rows)):
+        target[3 * k], target[3 * k + 1] = source[5 * k], source[5 * k + 1]
+        target[3 * k + 2] = source[5 * k + SIZE]
+    return discs

@@ -18,13 +18,13 @@ from polytope_cbf.sensing._returns import (
     SIZE,
     Body,
     Memory,
+    as_discs,
     bearing,
     is_masked,
     mask_box,
     remember,
     transformed,
     untransformed,
-    write_disc,
 )
 
 MAX_BEAMS = 100_000
@@ -84,7 +84,7 @@ def _carry_over(
         if distance > keep_range:
             continue
         if place < len(ranges) and distance >= limits[0]:
-            value = ranges[int(place)]
+            value = ranges[np.uintp(place)]
             if value >= distance - SEEN_AGAIN and value >= limits[0] and value > 0.0:
                 continue
             if not (_is_return(value, limits) or value == -math.inf):
@@ -152,10 +152,7 @@ def _take_scan(
     located = np.empty(len(old)), np.empty(len(old))
     _locate(old, sensor, fan, located[0], located[1])
     count = _carry_over(old, located, ranges, limits, ageing, rows, count)
-    discs = np.empty((count, 3))
-    for k in range(count):
-        write_disc(discs, k, rows[k, 0], rows[k, 1], rows[k, SIZE])
-    return discs, rows[:count]
+    return as_discs(rows[:count]), rows[:count]
 
 
 class ScanSource:
