@@ -1,0 +1,55 @@
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+from polytope_cbf import Status
+from polytope_cbf.sensing._settings import read_params
+from polytope_cbf.sim._run import run
+from polytope_cbf.sim._scenario import load_planar
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def samples(language):
+    pattern = re.compile(rf"```{language}\n(.*?)```", re.DOTALL)
+    return [
+        pytest.param(code, id=page.stem)
+        for page in PAGES
+        for code in pattern.findall(page.read_text())
+    ]
+
+
+@pytest.mark.parametrize("code", samples("python"))
+def test_a_sample_prints_what_its_comment_says(code, capsys, monkeypatch):
+    for table in ("sensing._sources.SOURCES", "dynamics._models.MODELS"):
+        module, _, name = f"polytope_cbf.{table}".rpartition(".")
+        monkeypatch.setattr(
+            f"{module}.{name}", dict(getattr(__import__(module, fromlist=[name]), name))
+        )
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", code) != []
+
+
+@pytest.mark.parametrize("text", samples("yaml"))
+def test_a_sample_file_loads(text, tmp_path):
+    (tmp_path / "sample.yaml").write_text(text)
+    if "ros__parameters" in text:
+        assert read_params(tmp_path / "sample.yaml")["observation_sources"]
+    else:
+        assert run(load_planar(str(tmp_path / "sample.yaml"))).summary["reached"]
+
+
+def test_the_reference_tables_are_current():
+    generate = runpy.run_path(str(ROOT / "docs/generate.py"))
+    for page in PAGES:
+        assert generate["refreshed"](page.read_text()) == page.read_text(), "run `make docs`"
+
+
+def test_every_status_is_explained_and_every_link_leads_somewhere():
+    assert all(f"`{status}`" in (ROOT / "docs/troubleshooting.md").read_text() for status in Status)
+    for page in PAGES:
+        for link in re.findall(r"\]\(([^)#:]+)[^):]*\)", page.read_text()):
+            assert (page.parent / link).exists(), (page, link)

@@ -1,0 +1,110 @@
+import shutil
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import shapely
+import yaml
+
+from polytope_cbf.geometry._footprint import place
+from polytope_cbf.sensing._settings import Config, read_params
+from polytope_cbf.sim._scenario import load_planar
+
+ROOT = Path(__file__).parents[2]
+VALIDATOR = """
+#include <iostream>
+#include <sdf/Root.hh>
+int main(int, char **arguments) {
+  sdf::Root root;
+  auto errors = root.Load(arguments[1]);
+  for (auto &error : errors) std::cerr << error << std::endl;
+  return errors.size();
+}
+"""
+
+
+def robot_of(name):
+    return Config.from_params(read_params(ROOT / "config" / name)).filter
+
+
+def boxes(name):
+    """The shadow of a file's box collisions that stand above the floor."""
+    found = []
+    for collision in ElementTree.parse(ROOT / "gazebo" / name).iterfind(
+        ".//collision/geometry/box/../.."
+    ):
+        x, y, z, _, _, yaw = map(float, collision.findtext("pose").split())
+        half = 0.5 * np.array(collision.findtext(".//size").split()[:2], dtype=float)
+        if z > 0:
+            found.append(
+                shapely.Polygon(place(half * [[1, 1], [-1, 1], [-1, -1], [1, -1]], (x, y, yaw)))
+            )
+    return shapely.union_all(found)
+
+
+def test_the_parameter_files_load_and_the_sofas_is_the_scenarios():
+    assert robot_of("safety_filter.yaml").model == "diff_drive"
+    ours, theirs = robot_of("sofa.yaml"), load_planar("sofa").agents[0].robot
+    assert np.array_equal(ours.shape.outline, theirs.shape.outline) and np.array_equal(
+        ours.limits, theirs.limits
+    )
+    assert (ours.margin, ours.alpha, ours.latency) == (theirs.margin, theirs.alpha, theirs.latency)
+
+
+def test_rviz_shows_the_filters_markers():
+    displays = yaml.safe_load((ROOT / "config/polytope_cbf.rviz").read_text())[
+        "Visualization Manager"
+    ]["Displays"]
+    assert "safety_filter/markers" in [
+        display.get("Topic", {}).get("Value") for display in displays
+    ]
+
+
+def test_gazebos_shapes_are_the_footprint_and_the_corridor():
+    assert (
+        boxes("sofa.sdf").hausdorff_distance(shapely.Polygon(robot_of("gazebo.yaml").shape.outline))
+        < 1e-3
+    )
+    walls = shapely.union_all([shapely.Polygon(wall) for wall in load_planar("sofa").polygons])
+    assert boxes("corridor.sdf").symmetric_difference(walls).area < 1e-9
+
+
+def test_the_bridge_carries_the_models_topics():
+    bridged = {
+        entry["gz_topic_name"]
+        for entry in yaml.safe_load((ROOT / "gazebo/bridge.yaml").read_text())
+    }
+    used = {
+        "/" + e.text
+        for e in ElementTree.parse(ROOT / "gazebo/sofa.sdf").iter()
+        if e.tag.endswith("topic")
+    }
+    assert bridged == used - {"/wheel_odom"} | {"/clock"}
+
+
+def test_libsdformat_accepts_the_model_and_the_world(tmp_path):
+    names = (
+        [f"sdformat{version}" for version in range(12, 17)] if shutil.which("pkg-config") else []
+    )
+    asked = (
+        subprocess.run(["pkg-config", "--cflags", "--libs", n], capture_output=True, text=True)
+        for n in names
+    )
+    flags = next((answer.stdout.split() for answer in asked if answer.returncode == 0), None)
+    if flags is None or not shutil.which("g++"):
+        pytest.skip("libsdformat-dev or g++ is not installed")
+    (tmp_path / "check.cc").write_text(VALIDATOR)
+    subprocess.run(
+        ["g++", "-std=c++17", "check.cc", "-o", "check", *flags], cwd=tmp_path, check=True
+    )
+    (tmp_path / "broken.sdf").write_text(
+        (ROOT / "gazebo/sofa.sdf").read_text().replace("<child>left", "<child>no")
+    )
+    files = [ROOT / "gazebo/sofa.sdf", ROOT / "gazebo/corridor.sdf", tmp_path / "broken.sdf"]
+    assert [subprocess.run([tmp_path / "check", file]).returncode == 0 for file in files] == [
+        True,
+        True,
+        False,
+    ]

@@ -1,0 +1,87 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+PACKAGE = Path(__file__).parents[2] / "polytope_cbf"
+LAYERS = ["geometry", "dynamics", "barrier", "safety", "sensing", "nominal", "sim", "ros", "cli"]
+
+
+def python(code):
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, cwd=PACKAGE.parent
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def test_a_folder_imports_only_from_those_before_it():
+    for rank, layer in enumerate(LAYERS):
+        for file in (PACKAGE / layer).rglob("*.py"):
+            used = set(re.findall(r"(?:from|import) polytope_cbf\.([a-z]+)", file.read_text()))
+            assert used <= set(LAYERS[: rank + 1]), file
+            assert layer == "ros" or not re.search(
+                r"(from|import) (rclpy|\w+_msgs)", file.read_text()
+            ), file
+
+
+def test_the_judges_share_no_code_with_the_filter():
+    for name in ("_judge.py", "_judge_3d.py"):
+        assert "polytope_cbf" not in (PACKAGE / "sim" / name).read_text()
+
+
+def test_the_library_loads_no_ros_and_no_plotting():
+    assert (
+        python(
+            "import sys, polytope_cbf.sensing; print({'rclpy', 'matplotlib'} & set(sys.modules))"
+        )
+        == "set()"
+    )
+
+
+def test_kernels_work_with_no_writable_cache():
+    code = """
+from numba.core.caching import CacheImpl
+CacheImpl._locator_classes = []  # what Numba is left with when every folder is read-only
+from polytope_cbf.geometry._footprint import Footprint
+print(len(Footprint.polygon([[0, 0], [1, 0], [0, 1]]).parts))
+"""
+    assert python(code) == "1"
+
+
+def test_nothing_compiles_after_the_warm_up():
+    code = """
+import sys; sys.path.insert(0, "test")
+import messages as m, numpy as np
+from polytope_cbf._jit import KERNELS
+from polytope_cbf.sensing._pipeline import Pipeline
+kinds = ["scan", "range", "pointcloud", "grid", "markers"]
+types = {f"{k}.type": k for k in kinds}
+pipeline = Pipeline({"robot_radius": 1, "observation_sources": kinds} | types)
+pipeline.warm_up()
+before = [len(kernel.signatures) for kernel in KERNELS]
+fields = [m.new("sensor_msgs/PointField", name=n, offset=8 * k, datatype=8)
+          for k, n in enumerate("xyz")]
+changes = [{}, {"footprint": [0, 0, 1, 0, 0.1, 0.1, 0, 1]}, {"formulation": "dual"}]
+for k, change in enumerate(changes * 2):
+    now = 1 + 0.02 * k
+    head, cells = {"header": m.header(now, "odom")}, np.frombuffer(bytes([100, 0]), np.int8)
+    info = m.new("nav_msgs/MapMetaData", resolution=1.0, width=2, height=1, origin=m.pose(3, 0))
+    readings = [
+        m.scan(now, [2.0, -np.inf][: 1 + k % 2]),
+        m.new("sensor_msgs/Range", **head, max_range=4, range=3),
+        m.new("sensor_msgs/PointCloud2", **head, height=1, width=1, fields=fields, point_step=24,
+              data=np.ones(3).view("u1")),
+        m.new("nav_msgs/OccupancyGrid", **head, info=info, data=cells),
+        m.markers(m.marker(now, 1, (4 - 0.01 * k, 0, 1))),
+    ]
+    pipeline.update(change)
+    pipeline.on_odometry(m.odometry(now), now)
+    pipeline.on_nominal(m.twist(1), now)
+    for kind, reading in zip(kinds, readings):
+        pipeline.on_reading(kind, reading, now)
+    result = pipeline.step(now)
+    assert result.pairs and not result.status.is_fault, result
+print(before == [len(kernel.signatures) for kernel in KERNELS])
+"""
+    assert python(code) == "True"
