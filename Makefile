@@ -31,8 +31,8 @@ bench: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.node
 
-bench-safety: $(VENV)/.has-bench
-	for name in hostile barn "barn --laser" doorway crowds real_data spatial swap deadlock; do \
+bench-safety: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
+	for name in hostile barn "barn --laser" doorway crowds real_data spatial swap deadlock demos; do \
 	  $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
 
 docs: $(VENV)/.has-dev

@@ -1,6 +1,8 @@
 """Quadratic programs on DAQP or OSQP. A solver's status is never taken as proof."""
 
+import io
 from collections import OrderedDict
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,7 +102,9 @@ class Osqp:
                 solver.setup(P=cost, A=matrix, **vectors, **self._options)
             else:
                 solver.update(Px=problem.H.T[cost_mask.T], Ax=rows.T[row_mask.T], **vectors)
-            result = solver.solve(raise_error=False)
+            # With no active constraint its polishing prints a line, verbose or not.
+            with redirect_stdout(io.StringIO()):
+                result = solver.solve(raise_error=False)
         except Exception as error:
             raise SolverError(f"OSQP raised {error!r}") from error
         if "primal infeasible" in result.info.status:
