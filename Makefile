@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 DATA ?= data
 
 # A sourced ROS install must not mix with the wheels.
-unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH
+unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
 .PHONY: demo test lint tf2-msgs bench bench-safety docs

@@ -17,6 +17,8 @@ from polytope_cbf._jit import Array
 MAX_YAML_BYTES = 2_000_000
 MAX_CSV_BYTES = 20_000_000
 _MAX_YAML_VALUES = 1_000_000  # once aliases are expanded
+# A comment, but not a row whose first cell is a spreadsheet's #REF!; or Excel's delimiter line.
+_NOT_A_ROW = re.compile(r"\s*(#(?![^\s,;|]*[,;\t|]\s*[-+.\d])|sep=)", re.IGNORECASE)
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -116,7 +118,7 @@ def read_table(path: Path, columns: Sequence[str], required: int | None = None) 
     lines = [
         (number, line)
         for number, line in enumerate(read_text(path, MAX_CSV_BYTES).split("\n"), 1)
-        if line.strip(' \t,;"') and not line.lstrip().lower().startswith(("#", "sep="))
+        if line.strip(' \t,;"') and not _NOT_A_ROW.match(line)
     ]
     if not lines:
         raise InputError(f"{path}: holds no rows")

@@ -219,7 +219,7 @@ def prepare(
     store(vectors, HIGH, high)
     frame, _, time = track_start(tracks, SLOWEST)
     top = _larger(low, high)
-    for k in range(len(tracks)):
+    for k in range(memory.tracks):
         top = _larger(top, track_start(tracks, k)[1])
     braking = tuning.braking * memory.response
     rest = time + tuning.dt + stop_time(top, limits) / memory.response
@@ -232,7 +232,7 @@ def prepare(
         _DUAL_REACH if tuning.keep_all and len(points) + len(discs) + len(shapes) < 100 else 0.0,
     )
     ahead = 0.0
-    for k in range(len(tracks)):
+    for k in range(memory.tracks):
         swing = tuning.radius * norm(tracks[k, 2] - 1.0, tracks[k, 3])
         ahead = max(ahead, norm(tracks[k, 0], tracks[k, 1]) + swing)
     floor = tuning.margin + (CHORD_ERROR if tuning.guarded else 0.0)

@@ -124,7 +124,7 @@ class Settings(BarrierSettings):
     latency: float = setting(
         0.1,
         "number",
-        "Longest time from a command to the base acting on it.",
+        "Time from a command to the base acting on it.",
         "s",
         low=0,
         high=2,

@@ -37,10 +37,12 @@ TUNING = np.dtype(
 VECTORS = 8
 
 # The bases that a command must be safe for. Their rows in `tracks`: frame, velocity and time.
-# They act after the full latency or none of it, and at the acceleration limits or at once.
-TRACK_DELAYS = (1.0, 1.0, 0.0)
-TRACK_IS_INSTANT = (False, True, True)
-SLOWEST = 0
+# They act after the latency or with none, and at the acceleration limits or at once. The last one
+# has the delay that the base is seen to have, and is used only while that is shorter.
+TRACK_DELAYS = (1.0, 1.0, 0.0, math.nan)
+TRACK_IS_INSTANT = (False, True, True, False)
+SLOWEST, FITTED = 0, 3
+DELAY_STEPS = 12  # into which the latency is divided, to find the real delay
 
 MEMORY = np.dtype(
     [
@@ -54,6 +56,8 @@ MEMORY = np.dtype(
         ("stalled_for", "f8"),  # s spent blocked since the nominal's arc was last free
         ("blocked_at", "f8"),  # the clearance then
         ("clearance", "f8"),
+        ("misfit", "f8", (DELAY_STEPS + 1,)),  # how badly each shorter delay explains the base
+        ("tracks", "i8"),
         ("false_starts", "i8"),
         ("nearest", "i8"),
         ("discs", "i8"),  # how much of each work array is in use

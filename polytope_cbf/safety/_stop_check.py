@@ -207,7 +207,14 @@ def conclude(
         )
         options = (command, braking)
         command = _safe_command(
-            tuning, memory.response, limits, (body, parts), near, tracks, options, (path, scratch)
+            tuning,
+            memory.response,
+            limits,
+            (body, parts),
+            near,
+            tracks[: memory.tracks],
+            options,
+            (path, scratch),
         )
     unhindered = feasible(tuning, limits, clipped(nominal, low, high))
     memory.blocked = braking == _ZERO and _is_blocked(tuning, memory, vectors, command, unhindered)

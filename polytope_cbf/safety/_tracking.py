@@ -7,7 +7,15 @@ from polytope_cbf._jit import Array, Vector3, helper, inlined
 from polytope_cbf.dynamics._forecast import SENT, replay
 from polytope_cbf.dynamics._motion import ACCEL, DECEL, INSTANT, Frame, rim_speed, row
 from polytope_cbf.geometry._convex import norm
-from polytope_cbf.safety._state import EXPECTED, MEASURED, POSE, TRACK_DELAYS, TRACK_IS_INSTANT
+from polytope_cbf.safety._state import (
+    DELAY_STEPS,
+    EXPECTED,
+    FITTED,
+    MEASURED,
+    POSE,
+    TRACK_DELAYS,
+    TRACK_IS_INSTANT,
+)
 
 _NOISE = 0.01  # m/s; a measured velocity this near the expected one tells nothing new
 _LEAST_RESPONSE = 0.2
@@ -68,6 +76,34 @@ def _learn_response(
 
 
 @helper
+def _fit_delay(
+    memory: Any, limits: Array, history: Array, velocities: tuple[Vector3, Vector3], period: Vector3
+) -> None:
+    """Score each delay by how well it leads from the last measured velocity to the new one.
+
+    `period` is the two measurements' times and the stated latency.
+    """
+    (before, now), (since, until, latency) = velocities, period
+    keep = 1.0 - min(0.1 * (until - since), 1.0)
+    for k in range(DELAY_STEPS + 1):
+        lag = latency * (1.0 - k / DELAY_STEPS)
+        miss = difference(replay(history, limits, 1.0, before, since - lag, until - lag)[1], now)
+        memory.misfit[k] = (
+            keep * memory.misfit[k] + miss[0] ** 2 + miss[1] ** 2 + 0.25 * miss[2] ** 2
+        )
+
+
+@helper
+def _fitted_part(memory: Any) -> float:
+    """The part of the stated latency that the base is seen to have."""
+    best = 0
+    for k in range(DELAY_STEPS + 1):
+        if memory.misfit[k] < 0.95 * memory.misfit[best] - 1e-6:
+            best = k
+    return 1.0 - best / DELAY_STEPS
+
+
+@helper
 def _disagreement(history: Array, since: float, expected: Vector3, measured: Vector3) -> Vector3:
     """How far the measured velocity is outside all that the recent commands can explain."""
     low = high = expected
@@ -111,6 +147,9 @@ def observe(
     if doubt and elapsed > 1e-9 and has_velocity and memory.has_velocity:
         promised = replay(history, limits, 1.0, before, since, until)[1]
         _learn_response(memory, limits, (before, promised, measured), excess, elapsed)
+    surprised = rim_speed(difference(measured, expected), tuning.radius) > 0.1 * _NOISE
+    if surprised and elapsed > 1e-9 and has_velocity and memory.has_velocity and delay > 0.0:
+        _fit_delay(memory, limits, history, (before, measured), (since + delay, time, delay))
     if memory.has_pose:
         moved = difference(pose, row(vectors, POSE))
         turned = (
@@ -136,7 +175,10 @@ def observe(
     now = memory.now
     if not tuning.guarded:
         time = now
-    for k in range(len(tracks)):
-        lag, response = delay * TRACK_DELAYS[k], INSTANT if TRACK_IS_INSTANT[k] else memory.response
+    fitted = _fitted_part(memory)
+    memory.tracks = 2 if delay == 0.0 else FITTED + (fitted < 1.0)
+    for k in range(memory.tracks):
+        lag = delay * (fitted if k == FITTED else TRACK_DELAYS[k])
+        response = INSTANT if TRACK_IS_INSTANT[k] else memory.response
         _store_track(tracks, k, replay(history, limits, response, measured, time - lag, now), lag)
     return steady

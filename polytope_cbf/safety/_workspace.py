@@ -55,7 +55,7 @@ class Workspace:
             self.memory, self.vectors = previous.memory, previous.vectors
             kept = np.arange(-len(self.history), 0).clip(-len(previous.history))
             self.history = previous.history[kept]
-        self._tracks = np.zeros((len(TRACK_DELAYS) if self.tuning["latency"][0] else 2, 8))
+        self._tracks = np.zeros((len(TRACK_DELAYS), 8))
         self._path, self._free = np.empty((_MAX_SAMPLES, 6)), free_runs()
         self.capacity = self.row_capacity = 0
         self.grow(64, 64)

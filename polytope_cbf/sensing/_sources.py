@@ -217,8 +217,7 @@ class Markers(_Shapes):
             key = (marker.ns, marker.id)
             self._locked.pop(key, None)
             if marker.action == markers.DELETEALL:
-                self._tracker.clear()
-                self._locked.clear()
+                self._delete_all(marker.ns)
             elif found is None:
                 self._tracker.remove(key)
             else:
@@ -227,6 +226,11 @@ class Markers(_Shapes):
                 self._tracker.observe(key, found[0], when, expires, marker.type in markers.RIGID)
                 if marker.frame_locked:
                     self._locked[key] = marker, expires, found[1]
+
+    def _delete_all(self, namespace: str) -> None:
+        """As in RViz, a namespace limits it to the markers in that one."""
+        self._tracker.clear(lambda key: namespace in ("", key[0]))
+        self._locked = {k: v for k, v in self._locked.items() if namespace not in ("", k[0])}
 
     def _placed(self, marker: Any) -> tuple[Shape, Transform]:
         stamp = None if marker.frame_locked else seconds(marker.header.stamp) or None

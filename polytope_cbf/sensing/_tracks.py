@@ -2,8 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -91,9 +92,10 @@ class Tracker:
         self._tracks.pop(key, None)
         self._built = None
 
-    def clear(self) -> None:
-        """Remove every shape. Those that come straight back keep their history."""
-        self._removed, self._tracks, self._built = self._tracks or self._removed, {}, None
+    def clear(self, chosen: Callable[[Any], bool]) -> None:
+        """Remove the shapes of the chosen ids. Those that come straight back keep their history."""
+        removed = {key: self._tracks.pop(key) for key in list(self._tracks) if chosen(key)}
+        self._removed, self._built = removed or self._removed, None
 
     def obstacles(self, now: float) -> Obstacles:
         """The shapes, moved on to where they are by now."""

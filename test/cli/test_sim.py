@@ -86,6 +86,7 @@ def test_a_map_is_a_world(cli):
         (SCENARIO.replace("[2, 0]", "[1e6, 0]") + "path: [[0, 0]]", WORLD, ["goal", "limit"]),
         (SCENARIO.replace("world", "gone"), WORLD, ["obstacles.csv", "gone.csv"]),
         (SCENARIO, WORLD + "1,two,3", ["obstacles.csv", "line 4", "'two'"]),
+        (SCENARIO, WORLD + "# a note\n#REF!,1,3", ["obstacles.csv", "line 5", "#REF!"]),
         (SCENARIO, WORLD + "1,5,0,6,0,25", ["obstacles.csv", "line 4"]),
         (SCENARIO, "x,y,diameter\n1,1,1", ["obstacles.csv", "header"]),
         ("", WORLD, ["nothing"]),

@@ -13,6 +13,12 @@ def test_a_hostile_driver_cannot_break_the_margin(formulation, count):
     assert runs[:, 2].mean() > 1.5 and not runs[:, 3].any()
 
 
+@pytest.mark.parametrize("seed", [831, 2430, *range(20)])
+def test_a_base_with_less_delay_than_stated_is_followed(seed):
+    least, margin, _, _ = hostile.episode(seed, early=True)
+    assert least > margin - 0.003
+
+
 def test_the_same_driver_crashes_the_plain_controller():
     assert sum(hostile.episode(seed, {"mode": "paper"})[0] <= 0 for seed in range(10)) >= 3
 

@@ -84,6 +84,12 @@ def test_a_marker_that_cannot_be_read_brakes_until_a_good_message(marker):
     assert tick(pipeline, 1.02, m.markers()).status is Status.OK
 
 
+def test_deleting_a_namespace_spares_the_others():
+    cubes = [m.marker(1, kinds.CUBE, (x, 0, 0), ns=name) for x, name in ((2, "a"), (3, "b"))]
+    message = m.markers(*cubes, m.marker(1, 0, ns="a", action=kinds.DELETEALL))
+    assert tick(with_source("markers"), 1, message).clearance == 2
+
+
 def instance(now, x):
     shape = m.new(
         "geometry_msgs/PolygonInstance", polygon=m.polygon([(x, 0), (x + 1, 0), (x, 1)]), id=7
