@@ -145,13 +145,19 @@ def _room(law: Law, owner: _Owner, plane: Vector3, x: float, y: float) -> float:
 def _roomiest_face(
     law: Law, owner: _Owner, shape: Shape, vertex: Vector3, room: float
 ) -> tuple[Vector3, float]:
-    """The face plane that hinders the wanted twist least, if it leaves more than `room`."""
+    """The face or side plane that hinders the wanted twist least, if it leaves more than `room`."""
     (edges, faces), (x, y, sign) = shape, vertex
     best = (math.nan, 0.0, 0.0)
-    for i in range(faces[0], faces[1] if faces[1] - faces[0] > 1 else faces[0]):
-        gap = face_gap(edges, i, x, y)
+    speed = norm(law.wanted[0], law.wanted[1])
+    for i in range(faces[0], faces[1] + 2 * (speed > 0.0 and faces[1] > faces[0])):
+        if i < faces[1]:
+            gap, nx, ny = face_gap(edges, i, x, y), edges[i, 3], -edges[i, 2]
+        else:  # its two sides as the robot travels, where a round or pointed shape has no face
+            side = (2 * (i - faces[1]) - 1) / speed
+            nx, ny = -side * law.wanted[1], side * law.wanted[0]
+            gap = x * nx + y * ny - support(edges, faces, nx, ny)
         if gap > 0.0 and gap - owner.radii >= owner.floor - _TIE:
-            plane = (gap - owner.radii, sign * edges[i, 3], -sign * edges[i, 2])
+            plane = (gap - owner.radii, sign * nx, sign * ny)
             if _room(law, owner, plane, x, y) > room + _TIE:
                 best, room = plane, _room(law, owner, plane, x, y)
     return best, room
@@ -169,7 +175,7 @@ def _vertex_row(
     if not law.guarded:
         return _write(law, owner, plane, point, True, rows, count) if closest else count
     corner = (x - distance * nx, y - distance * ny, -sign)
-    at_corner = own[1][1] - own[1][0] > 1 and _is_vertex(shape, corner[0], corner[1])
+    at_corner = own[1][1] > own[1][0] and _is_vertex(shape, corner[0], corner[1])
     if at_corner and point_distance(own[0], own[1], corner[0], corner[1])[0] < distance - _TIE:
         return count  # that corner's own row is tighter
     # Any separating plane is a proof. A face's plane lets two corners pass at full speed.

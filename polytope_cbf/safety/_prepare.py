@@ -147,9 +147,9 @@ def _steered(
     if _UNSTEERED[0] < memory.stalled_for < _UNSTEERED[1]:
         return nominal
     look = (horizon, tuning.margin + BUFFER, tuning.gain)
-    box = bounding_box(body, parts)
+    outline = (body, parts, bounding_box(body, parts))
     steered, memory.side = steer(
-        headings, near, frame, box, nominal, tuning.holonomic, look, memory.side, free
+        headings, near, frame, outline, nominal, tuning.holonomic, look, memory.side, free
     )
     return steered
 

@@ -20,6 +20,7 @@ from polytope_cbf.geometry._convex import (
     SHARE,
     SPEED_X,
     SPEED_Y,
+    body_point_distance,
     into_frame,
     near_box,
     norm,
@@ -29,6 +30,8 @@ from polytope_cbf.geometry._convex import (
 from polytope_cbf.geometry._footprint import Footprint, rotation
 from polytope_cbf.geometry._nearby import DISC_FLOOR, Near
 from polytope_cbf.safety._state import BUFFER
+
+Body = tuple[Array, Array, tuple[float, float, float, float]]  # edges, parts and bounding box
 
 _HEADINGS = 512  # round the circle; a door with 2 cm to spare needs steps under one degree
 _STEP = math.tau / _HEADINGS
@@ -80,19 +83,13 @@ def _cast(table: Array, first: int, disc: Vector3, free: Array) -> None:
 
 @inlined
 def _cast_padded(
-    table: Array,
-    first: int,
-    disc: Vector3,
-    box: tuple[float, float, float, float],
-    pad: float,
-    free: Array,
+    table: Array, first: int, disc: Vector3, body: Body, pad: float, free: Array
 ) -> None:
     x, y, radius = disc
     if near_box(
-        box, x, y, radius + pad
+        body[2], x, y, radius + pad
     ):  # what is already this near must not block moving along it
-        gap = norm(max(box[0] - x, x - box[2], 0.0), max(box[1] - y, y - box[3], 0.0))
-        pad = max(gap - radius - 1e-4, 0.0)
+        pad = min(pad, max(body_point_distance(body[0], body[1], x, y)[0] - radius - 1e-4, 0.0))
     _cast(table, first, (x, y, radius + pad), free)
 
 
@@ -104,17 +101,11 @@ def _pad(pad: float, floor: float) -> float:
 
 @helper
 def _free_runs(
-    table: Array,
-    first: int,
-    near: Near,
-    frame: Frame,
-    box: tuple[float, float, float, float],
-    look: Vector3,
-    free: Array,
+    table: Array, first: int, near: Near, frame: Frame, body: Body, look: Vector3, free: Array
 ) -> bool:
     """Fill `free`; `look` is the range, the pad and the speed. True if a peer robot is ahead."""
     discs, edges, shapes = near
-    far, pad, speed = look
+    (far, pad, speed), box = look, body[2]
     free[:] = far
     widest = max(-box[0], box[2], -box[1], box[3]) + pad
     reach = norm(far, widest) + pad
@@ -134,7 +125,7 @@ def _free_runs(
         if in_fan and x * x + y * y < (reach + discs[k, 2]) ** 2:
             last_x, last_y = discs[k, 0], discs[k, 1]
             _cast_padded(
-                table, first, (x, y, discs[k, 2]), box, _pad(pad, discs[k, DISC_FLOOR]), free
+                table, first, (x, y, discs[k, 2]), body, _pad(pad, discs[k, DISC_FLOOR]), free
             )
 
     peer_ahead = False
@@ -156,14 +147,14 @@ def _free_runs(
             x, y = into_frame(edges[i, 0], edges[i, 1], shifted)
             dx, dy = into_frame(edges[i, 2], edges[i, 3], (0.0, 0.0, frame[2], frame[3]))
             if norm(x, y) < reach + radius:
-                _cast_padded(table, first, (x, y, radius), box, room, free)
+                _cast_padded(table, first, (x, y, radius), body, room, free)
             if y * dx - x * dy > 0.0:  # the edge faces the robot
                 foot = -(x * dx + y * dy)
                 along = max(foot - reach, 0.0)
                 while along < min(foot + reach, edges[i, 4]):
                     if norm(x + along * dx, y + along * dy) < reach + radius:
                         point = (x + along * dx, y + along * dy, radius)
-                        _cast_padded(table, first, point, box, room, free)
+                        _cast_padded(table, first, point, body, room, free)
                     along += 2.0 * _SPACING
     return peer_ahead
 
@@ -202,7 +193,7 @@ def steer(
     table: Array,
     near: Near,
     frame: Frame,
-    box: tuple[float, float, float, float],
+    body: Body,
     nominal: Vector3,
     holonomic: bool,
     look: Vector3,
@@ -226,7 +217,7 @@ def steer(
             min(high, straight + _HEADINGS // 4 - 1),
         )
     front = table[_FRONT, first + _FAN]
-    if _free_runs(table, first, near, frame, box, (front + horizon, pad, speed), free):
+    if _free_runs(table, first, near, frame, body, (front + horizon, pad, speed), free):
         side = -1.0  # peers all pass on the right, which breaks their symmetry
     best = _best_heading(table, free, low, high, side)
     if best == _FAN:

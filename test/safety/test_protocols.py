@@ -40,6 +40,14 @@ def test_it_gets_through_clutter_that_crashes_the_follower(speed, guard):
     assert [barn.drive(*world, speed, guard)[:2] for world in worlds] == [(True, False)] * 5
 
 
+@pytest.mark.parametrize("outline", ["", [(0.25, 0), (0, 0.25), (-0.25, 0), (0, -0.25)]])
+def test_a_robot_with_no_flat_side_gets_through_too(outline):
+    shape = {"footprint": outline, "robot_radius": 0.25}
+    assert [barn.drive(*forest(seed), 1.0, "filter", shape)[:2] for seed in range(10)] == [
+        (True, False)
+    ] * 10
+
+
 def test_it_gets_through_clutter_on_a_noisy_laser_alone():
     runs = np.array([barn.drive(*forest(seed), 1.0, "laser") for seed in range(20)])
     assert runs[:, 0].mean() >= 0.95 and not runs[:, 1].any()
