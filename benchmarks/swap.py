@@ -61,7 +61,7 @@ def main() -> int:
             flush=True,
         )
         holds = holds and arrived.mean() >= 0.95 and not runs[:, 1].any()
-    few, many = step_time_per_robot(10), step_time_per_robot(100)
+    few, many = np.median([[step_time_per_robot(n) for n in (10, 100)] for _ in range(7)], axis=0)
     print(
         f"step per robot: {1e6 * few:.0f} µs among 10, {1e6 * many:.0f}"
         f" µs among 100 ({many / few:.2f}×)"

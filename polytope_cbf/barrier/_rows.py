@@ -270,14 +270,17 @@ def barrier_rows(
         move_edges(edges, (first, end), (x, y, frame[2], frame[3]), scratch, 0)
         vx, vy = into_frame(shapes[k, SPEED_X], shapes[k, SPEED_Y], (0.0, 0.0, frame[2], frame[3]))
         gap = body_distance(body, parts, scratch, theirs)[0] - shapes[k, RADIUS]
-        if gap > reach and not shapes[k, MOVING]:
-            continue
         floor = shapes[k, FLOOR] + stray(shapes, k, change, rest)
         if law.step_aside:  # leave so early that it can still stop once it has the obstacle's speed
             fleeing = time + norm(vx, vy) / law.braking
             floor = max(
                 floor, shapes[k, FLOOR] + stray(shapes, k, change, fleeing) + norm(vx, vy) * fleeing
             )
+        closing = (speed + norm(vx, vy)) / shapes[k, SHARE]
+        limit = floor + law.buffer + binding_distance(law.gain, law.braking, law.guarded, closing)
+        limit = max(limit, reach)
+        if gap > limit:
+            continue
         floor = min(floor, gap)
         for part in range(len(parts)):
             mine, radii = span(parts, part), shapes[k, RADIUS] + parts[part, RADIUS]
@@ -288,12 +291,11 @@ def barrier_rows(
             if core < TOUCHING and theirs[1] > 1 and mine[1] - mine[0] > 1:
                 count = _overlap_rows(law, owner, (body, mine), (scratch, theirs), rows, count)
                 continue
-            # A vertex that lies behind the plane between the two by more than this cannot bind.
-            limit = math.inf if shapes[k, MOVING] else reach + radii
+            # A vertex that lies behind the plane between the two by more than `limit` cannot bind.
             if mine[1] - mine[0] > 1 or theirs[1] == 1:
                 side = support(body, mine, -nx, -ny)
                 for j in range(theirs[1]):
-                    if -nx * scratch[j, 0] - ny * scratch[j, 1] - side <= limit:
+                    if -nx * scratch[j, 0] - ny * scratch[j, 1] - side <= limit + radii:
                         vertex = (scratch[j, 0], scratch[j, 1], 1.0)
                         count = _vertex_row(
                             law, owner, (body, mine), vertex, (scratch, theirs), rows, count
@@ -301,7 +303,7 @@ def barrier_rows(
             if theirs[1] > 1:
                 side = support(scratch, theirs, nx, ny)
                 for i in range(mine[0], mine[1]):
-                    if nx * body[i, 0] + ny * body[i, 1] - side <= limit:
+                    if nx * body[i, 0] + ny * body[i, 1] - side <= limit + radii:
                         vertex = (body[i, 0], body[i, 1], -1.0)
                         count = _vertex_row(
                             law, owner, (scratch, theirs), vertex, (body, mine), rows, count
