@@ -42,7 +42,7 @@ def test_the_planner_arrives_where_the_clf_deadlocks():
     for mode in ("guarded", "paper"):
         stuck = run(planar_scenario(path, content | {"controller": "clf"}, {"mode": mode}))
         assert not stuck.summary["contact"] and stuck.summary["final_pose"][0] < 2
-    assert stuck.log.statuses[-1] == "blocked"
+    assert np.ptp(np.array(stuck.log.poses[-1000:])[:, 0, :2], axis=0).max() < 0.1
 
 
 def test_the_box_turns_through_the_window():
