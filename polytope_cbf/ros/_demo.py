@@ -18,7 +18,7 @@ from polytope_cbf._jit import Vector3
 from polytope_cbf.ros._processes import NodeProcess, isolate
 from polytope_cbf.ros._runtime import LATCHED
 from polytope_cbf.sensing._messages import pose_of, seconds, twist_of
-from polytope_cbf.sim._graph import graph, namespaces
+from polytope_cbf.sim._graph import NodeSpec, graph, namespaces
 from polytope_cbf.sim._recording import Log, Recording
 from polytope_cbf.sim._scenario import Scenario, load_planar
 from polytope_cbf.sim._world import Referee
@@ -39,14 +39,15 @@ class _Recorder:
         self.track: list[list[Vector3]] = [list(self.poses)]
         self.command_times: list[float] = []
         self._latest: dict[str, Any] = {"nominal": (0.0, 0.0, 0.0), "status": ""}
-        self._stamp = 0.0
+        self._stamp, self.filtering = 0.0, False
         prefixes = [name and name + "/" for name in namespaces(scenario)]
         for index, prefix in enumerate(prefixes):
             node.create_subscription(
                 Odometry, prefix + "odom", lambda m, k=index: self._on_odometry(k, m), 100
             )
         first, note = prefixes[0], self._latest.update
-        node.create_subscription(Twist, first + "cmd_vel", self._on_command, 100)
+        self._node = node
+        self._commands = node.create_subscription(Twist, first + "cmd_vel", self._on_command, 100)
         node.create_subscription(
             Twist, first + "cmd_vel_nominal", lambda m: note(nominal=twist_of(m)), 1
         )
@@ -71,6 +72,9 @@ class _Recorder:
             self.command_times.append(time.monotonic())
 
     def _on_step(self, message: Any) -> None:
+        self.filtering = self.filtering or bool(
+            self._stamp and self._node.count_publishers(self._commands.topic_name)
+        )
         latest, now = self._latest, self._stamp - self.began
         if now >= 0.0 and (not self.log.times or now > self.log.times[-1]):
             self.log.add(
@@ -96,17 +100,24 @@ def run_demo(
         node = rclpy.create_node("recorder", namespace=root)
         stack.callback(node.destroy_node)
         recorder, children = _Recorder(node, scenario), []
-        for spec in specs:
-            children.append(
-                NodeProcess(spec.executable, f"{root}/{spec.namespace}".rstrip("/"), spec.params)
-            )
-            stack.callback(children[-1].stop)
+
+        def start(chosen: list[NodeSpec]) -> None:
+            for spec in chosen:
+                namespace = f"{root}/{spec.namespace}".rstrip("/")
+                children.append(NodeProcess(spec.executable, namespace, spec.params))
+                stack.callback(children[-1].stop)
+
+        # Nothing drives until the recorder hears the filter, so that the whole run is judged.
+        drivers = [spec for spec in specs if spec.executable == "nominal_controller_node"]
+        start([spec for spec in specs if spec not in drivers])
         log, deadline, checked = recorder.log, time.monotonic() + _START_UP, 0.0
         while not (
             log.times
             and (log.times[-1] >= scenario.keys.time_limit or referee.arrived(log.poses[-1]))
         ):
             rclpy.spin_once(node, timeout_sec=0.1)
+            if recorder.filtering and len(children) < len(specs):
+                start(drivers)
             if time.monotonic() > checked + 0.2:
                 checked = time.monotonic()
                 progress(log.times[-1] if log.times else 0.0)

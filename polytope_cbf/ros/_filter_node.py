@@ -15,7 +15,7 @@ from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._schema import build, refuse_unknown
 from polytope_cbf.ros import _parameters
 from polytope_cbf.ros._reporter import Reporter
-from polytope_cbf.ros._runtime import now_of, run_node
+from polytope_cbf.ros._runtime import clock_of, now_of, run_node
 from polytope_cbf.ros._topics import CommandPublisher, Listener, listen_to_world, twist_types
 from polytope_cbf.safety._result import Result, Status
 from polytope_cbf.sensing._pipeline import Pipeline
@@ -23,7 +23,7 @@ from polytope_cbf.sensing._settings import NODE_NAME, Config, NodeSettings, decl
 
 _ZERO = (0.0, 0.0, 0.0)
 _POLL = 0.25  # s between looks at the graph while a topic is unmatched
-_SLOW_POLLS = 4  # and this many times as long once all are
+_SLOW_POLLS = 4  # and this many times as long once all are, or the robot moves
 _CLOCK_SILENCE = 1.0  # s of wall time
 
 
@@ -53,12 +53,12 @@ class _Wiring:
         check_topics(node, pipeline.config)
         pipeline.warm_up()
         settings = pipeline.config.node
-        stamped = settings.enable_stamped_cmd_vel
+        stamped, self.clock = settings.enable_stamped_cmd_vel, clock_of(node)
         nominal = Listener(
             node,
             settings.cmd_vel_in_topic,
             twist_types(stamped),
-            lambda m: pipeline.on_nominal(m, now_of(node)),
+            lambda m: pipeline.on_nominal(m, self.clock()),
         )
         self.output = CommandPublisher(
             node, settings.cmd_vel_out_topic, stamped, settings.base_frame_id
@@ -136,7 +136,7 @@ class FilterNode(LifecycleNode):
         wiring = self._wiring
         if wiring is None or self._timer is None:
             return
-        began, now = time.perf_counter(), now_of(self)
+        began, now = time.perf_counter(), wiring.clock()
         result = wiring.pipeline.step(now)
         spent, self._stepped = time.perf_counter() - began, time.monotonic()
         moving = result.command != _ZERO
@@ -147,14 +147,19 @@ class FilterNode(LifecycleNode):
             wiring.output.publish(result.command)
         wiring.reporter.report(result, now, spent)
 
+    def _settled(self) -> bool:
+        """Whether commands flow, so that a topic which is still unmatched is not a vital one."""
+        return math.isnan(self._moved) and self._wiring is not None and self._wiring.output.matched
+
     def _poll(self) -> None:
         wiring, self._polls = self._wiring, self._polls + 1
         if wiring is None:
             return
         for end in wiring.ends:
-            if not end.matched or self._polls % _SLOW_POLLS == 0:
+            if self._polls % _SLOW_POLLS == 0 or not (end.matched or self._settled()):
                 end.refresh()
-        wiring.reporter.refresh()
+        if self._polls % 2 == 0:
+            wiring.reporter.refresh()
         silence = time.monotonic() - self._stepped
         if (
             self._timer is not None
@@ -184,6 +189,11 @@ class FilterNode(LifecycleNode):
         changes = {p.name: _parameters.plain(p.value) for p in parameters if is_ours(p.name)}
         try:
             if self._wiring is not None:
+                if any(
+                    p.name == "use_sim_time" and p.value != self.get_parameter(p.name).value
+                    for p in parameters
+                ):
+                    raise SettingsError("use_sim_time: cannot change while running")
                 self._wiring.pipeline.update(changes)
             else:  # what depends on other settings is checked at configure
                 known = declared(tuple(self._params.get("observation_sources", ["obstacles"])))

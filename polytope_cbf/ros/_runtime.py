@@ -31,6 +31,14 @@ def now_of(node: Any) -> float:
     return float(1e-9 * node.get_clock().now().nanoseconds)
 
 
+def clock_of(node: Any) -> Callable[[], float]:
+    """The node's time in seconds.
+
+    Without sim time that is the system's, which is cheaper to read.
+    """
+    return (lambda: now_of(node)) if node.get_parameter("use_sim_time").value else time.time
+
+
 def tf_message_type() -> Any:
     """tf2_msgs/TFMessage, or None where that package is not installed."""
     try:

@@ -10,7 +10,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from polytope_cbf._jit import Vector3
-from polytope_cbf.ros._runtime import now_of, tf_message_type
+from polytope_cbf.ros._runtime import clock_of, tf_message_type
 from polytope_cbf.sensing._discovery import TWISTS
 from polytope_cbf.sensing._pipeline import Pipeline
 from polytope_cbf.sensing._sources import SOURCES
@@ -165,7 +165,7 @@ def listen_to_world(
 
     `heard` is told each message's topic.
     """
-    config, listeners = pipeline.config, []
+    config, listeners, clock = pipeline.config, [], clock_of(node)
 
     def listen(
         topic: str, types: Sequence[str], take: Callable[[Any], None], depth: int, match_qos: bool
@@ -178,12 +178,12 @@ def listen_to_world(
         listeners.append(Listener(node, topic, types, noting if heard else take, depth, match_qos))
 
     def reader(name: str) -> Callable[[Any], None]:
-        return lambda message: pipeline.on_reading(name, message, now_of(node))
+        return lambda message: pipeline.on_reading(name, message, clock())
 
     listen(
         config.node.odom_topic,
         ["nav_msgs/msg/Odometry"],
-        lambda m: pipeline.on_odometry(m, now_of(node)),
+        lambda m: pipeline.on_odometry(m, clock()),
         5,
         False,
     )
