@@ -169,11 +169,15 @@ def soak(seconds: float) -> bool:
     import psutil
 
     robot, laser = Robot("safety_filter_node", CLOUD), room_laser(300_000 // 64)
-    # Gaps are timed in a process of their own: this one is busy making clouds.
+    # Gaps are timed in a process of their own: this one is busy sending clouds.
     probe = NodeProcess("benchmarks.gap_probe", robot.node.get_namespace(), {})
 
+    # Made beforehand, so that simulating the sensor is not a second load on the machine.
+    poses = np.array([state.pose for state in record(Obstacles(circles=slalom(60)))[::3]])
+    clouds = [cloud_message(cloud_at(laser, pose, 64)) for pose in poses]
+
     def cloud(header: Any, pose: Any) -> Any:
-        message = cloud_message(cloud_at(laser, pose, 64))
+        message = clouds[np.abs(poses - pose).sum(axis=1).argmin()]
         message.header = header
         return message
 

@@ -137,7 +137,7 @@ class FilterNode(LifecycleNode):
         if wiring is None or self._timer is None:
             return
         began, now = time.perf_counter(), wiring.clock()
-        result = wiring.pipeline.step(now)
+        result = wiring.pipeline.step(now, hurried=True)
         spent, self._stepped = time.perf_counter() - began, time.monotonic()
         moving = result.command != _ZERO
         # The first zero always goes out, however short the timeout.
@@ -145,6 +145,7 @@ class FilterNode(LifecycleNode):
             self._moved = math.nan if moving else now
         if not now - self._moved > wiring.pipeline.config.node.stop_pub_timeout:
             wiring.output.publish(result.command)
+        wiring.pipeline.read_heavy(now)
         wiring.reporter.report(result, now, spent)
 
     def _settled(self) -> bool:

@@ -176,10 +176,17 @@ class Pipeline:
     def nominal_is_fresh(self, now: float) -> bool:
         return now - self.nominal_time <= self.config.node.cmd_vel_timeout
 
-    def step(self, now: float) -> Result:
+    def read_heavy(self, now: float) -> None:
+        """Take in the clouds that a hurried step left waiting."""
+        for feed in self.feeds.values():
+            if feed.source.heavy and feed.source.settings.enabled:
+                feed.take_waiting(now)
+
+    def step(self, now: float, hurried: bool = False) -> Result:
+        """A `hurried` step leaves new clouds for `read_heavy`, so that its command is on time."""
         self._watch_clock(now)
         fresh = self.nominal_is_fresh(now)
-        fault = self.sense(now)
+        fault = self.sense(now, hurried)
         if not self.enabled:
             self.filter.reset()
             sane = fresh and all(map(math.isfinite, self.nominal))
@@ -212,14 +219,15 @@ class Pipeline:
             return Status.STALE_INPUT, f"odometry: nothing {since} on {self.config.node.odom_topic}"
         return self._odom_fault
 
-    def sense(self, now: float) -> Fault | None:
+    def sense(self, now: float, hurried: bool = False) -> Fault | None:
         """Bring `obstacles` up to date, or say why they cannot be."""
         fault = self.odometry_fault(now) or self._footprint_fault
         seen = {}
         for name, feed in self.feeds.items():
             if not feed.source.settings.enabled:
                 continue
-            feed.take_waiting(now)
+            if not (hurried and feed.source.heavy) or feed.fault(now):
+                feed.take_waiting(now)
             fault = fault or feed.fault(now)
             if fault is None and self.pose is not None:
                 try:

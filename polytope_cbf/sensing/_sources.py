@@ -44,6 +44,7 @@ class Source:
 
     message_types: ClassVar[tuple[str, ...]]
     latest_only: ClassVar[bool] = True  # a new message makes the older ones worthless
+    heavy: ClassVar[bool] = False  # reading it takes milliseconds
     required: ClassVar[bool] = True  # its silence stops the robot
 
     def __init__(self, settings: SourceSettings, robot: Settings, context: Context) -> None:
@@ -135,6 +136,7 @@ class Range(_Ranging):
 class Cloud(_Ranging):
     message_types = ("sensor_msgs/msg/PointCloud2",)
     reader_class = CloudSource
+    heavy = True
 
     def take(self, message: Any, stamp: float, now: float) -> None:
         self._read(message.header, stamp, (cloud_points(message),))
