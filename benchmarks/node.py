@@ -181,7 +181,8 @@ def soak(seconds: float) -> bool:
         message.header = header
         return message
 
-    robot.sense("cloud", PointCloud2, 10, cloud)
+    # A little fast, so that clouds arrive at every phase of the period, not at a lucky one.
+    robot.sense("cloud", PointCloud2, 10.01, cloud)
     with subprocess.Popen(
         [
             sys.executable,

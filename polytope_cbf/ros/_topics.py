@@ -1,6 +1,5 @@
 """Subscriptions and publishers that take their type and QoS from the graph."""
 
-import importlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -11,6 +10,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from polytope_cbf._jit import Vector3
 from polytope_cbf.ros._runtime import clock_of, tf_message_type
+from polytope_cbf.ros._wire import subscribe
 from polytope_cbf.sensing._discovery import TWISTS
 from polytope_cbf.sensing._pipeline import Pipeline
 from polytope_cbf.sensing._sources import SOURCES
@@ -18,11 +18,6 @@ from polytope_cbf.sensing._sources import SOURCES
 # DDS frees a topic's old type only once the executor lets go of it. The next refresh tries again.
 _TYPE_IN_USE = rclpy_implementation.RCLError
 _ONLOOKERS = ("_ros2cli", "rosbag2", "rviz", "rqt", "foxglove", "plotjuggler")
-
-
-def message_class(name: str) -> Any:
-    package, _, kind = name.split("/")
-    return getattr(importlib.import_module(f"{package}.msg"), kind)
 
 
 def twist_types(stamped: bool | None) -> Sequence[str]:
@@ -98,9 +93,7 @@ class Listener:
                 else DurabilityPolicy.VOLATILE,
             )
             with suppress(_TYPE_IN_USE):
-                self._subscription = self._node.create_subscription(
-                    message_class(kind), self._topic, self._callback, qos
-                )
+                self._subscription = subscribe(self._node, kind, self._topic, self._callback, qos)
             self._choice = kind, reliable, latched
         self.matched = bool(offers) and self._subscription is not None
 
