@@ -199,10 +199,9 @@ class CloudSource:
         keep_range: float = 4.0,
         height_band: tuple[float, float] = (0.05, 2.0),
     ) -> None:
-        self.body, self._keep_range, self._band = body, keep_range, height_band
+        self.body, self.keep_range, self._band = body, keep_range, height_band
         self._memory = Memory(memory_time)
-        side = min(math.ceil(2.0 * keep_range / _CELL), _MAX_SIDE)
-        self._grid = np.full((side, side), -1, dtype=np.int32)
+        self._grid = np.empty((0, 0), dtype=np.int32)
         self._view = np.full(_VIEW_COLUMNS * _VIEW_ROWS + 1, -1.0, dtype=np.float32)
         self._view[-1] = np.inf
 
@@ -218,11 +217,14 @@ class CloudSource:
             offset = np.array((sensor.inverse() @ base)[:3])
             if np.abs(offset).max() > 100.0:
                 points, sensor = points - offset, sensor @ Transform(*offset)
+        side = min(math.ceil(2.0 * self.keep_range / _CELL), _MAX_SIDE)
+        if len(self._grid) != side:
+            self._grid = np.full((side, side), -1, dtype=np.int32)
         memory = self._memory
         band = (base.z + self._band[0], base.z + self._band[1])
         moved = memory.elapsed(sensor, stamp)[1]
         values = np.array(
-            (*sensor.matrix(), *base.pose(), *band, moved, memory.lifetime, self._keep_range)
+            (*sensor.matrix(), *base.pose(), *band, moved, memory.lifetime, self.keep_range)
         )
         points = np.require(points, np.float32, ["C", "A", "W"])
         mask = self.body.arrays[2:]

@@ -53,7 +53,8 @@ class GridSource:
     def __init__(
         self, threshold: float = 65, unknown_is_obstacle: bool = False, keep_range: float = 4.0
     ) -> None:
-        self._threshold, self._unknown, self._range = threshold, unknown_is_obstacle, keep_range
+        self._threshold, self._unknown = threshold, unknown_is_obstacle
+        self.keep_range = self._cut_range = keep_range
         self._cells, self._resolution = np.zeros((0, 0), dtype=np.int8), 1.0
         self._centre: tuple[float, float] | None = None
         self._rectangles = np.empty((0, 4))
@@ -78,7 +79,8 @@ class GridSource:
     def obstacles(self, origin: Transform, x: float, y: float) -> Obstacles:
         """What is near (x, y). `origin` is the pose of the grid's corner, in the same frame."""
         here = (origin.inverse() @ Transform(x, y, origin.z))[:2]
-        if self._centre is None or math.dist(here, self._centre) > _SLACK:
+        outgrown = self.keep_range > self._cut_range
+        if outgrown or self._centre is None or math.dist(here, self._centre) > _SLACK:
             self._cut(here)
         if self._placed is None or self._placed[0] != origin:
             corners = np.ascontiguousarray(
@@ -89,7 +91,7 @@ class GridSource:
         return self._placed[1]
 
     def _cut(self, centre: tuple[float, float]) -> None:
-        half = self._range + _SLACK
+        half = self.keep_range + _SLACK
         left, bottom = (max(math.floor((c - half) / self._resolution), 0) for c in centre)
         right, top = (max(math.ceil((c + half) / self._resolution), 0) for c in centre)
         window = self._cells[bottom:top, left:right]
@@ -100,4 +102,4 @@ class GridSource:
                 f"a grid has {len(rectangles)} blocks near the robot; the limit is {MAX_RECTANGLES}"
             )
         self._rectangles = rectangles + np.array([left, bottom, left, bottom])
-        self._centre, self._placed = centre, None
+        self._centre, self._cut_range, self._placed = centre, self.keep_range, None

@@ -97,7 +97,7 @@ class Pipeline:
         robot = self.config.filter
         self.filter.update({f.name: getattr(robot, f.name) for f in dataclasses.fields(robot)})
         for name, feed in self.feeds.items():
-            feed.source.settings, feed.source.robot = self.config.sources[name], robot
+            feed.source.configure(self.config.sources[name], robot)
             if self.config.sources[name].enabled and not before.sources[name].enabled:
                 feed.restart()
 

@@ -169,7 +169,7 @@ class ScanSource:
         keep_range: float = 4.0,
         height_band: tuple[float, float] = (-math.inf, math.inf),
     ) -> None:
-        self.body, self._keep_range, self._band = body, keep_range, height_band
+        self.body, self.keep_range, self._band = body, keep_range, height_band
         self._memory, self._values = Memory(memory_time), np.empty(37)
         self._fan, self._directions = (0.0, 0.0, -1), np.empty((0, 2))
 
@@ -210,7 +210,7 @@ class ScanSource:
             base.z + self._band[1],
             *memory.elapsed(sensor, stamp),
             memory.lifetime,
-            self._keep_range,
+            self.keep_range,
         )
         readings = float_array(ranges)
         discs, rows = _take_scan(

@@ -55,6 +55,10 @@ class Source:
     def start(self) -> None:
         """Set up, with nothing remembered."""
 
+    def configure(self, settings: SourceSettings, robot: Settings) -> None:
+        """Take new settings, and keep what is remembered."""
+        self.settings, self.robot = settings, robot
+
     def stamp(self, message: Any) -> float:
         """When it was measured; zero if the message does not say."""
         return seconds(message.header.stamp)
@@ -95,12 +99,14 @@ class _Ranging(Source):
             self._body(), memory, self.keep_range, self.settings.height_band
         )
 
+    def configure(self, settings: SourceSettings, robot: Settings) -> None:
+        super().configure(settings, robot)
+        self._reader.body, self._reader.keep_range = self._body(), self.keep_range
+
     def _body(self) -> Body:
         return Body(self.robot.shape, self.settings.mask(self.robot.shape))
 
     def _read(self, header: Any, stamp: float, reading: tuple[Any, ...], *rest: Any) -> None:
-        if self._reader.body.footprint is not self.robot.shape:
-            self._reader.body = self._body()
         base = self.context.locate(self.context.base_frame, stamp)
         self._latest = self._reader.update(
             *reading, self.sensor_pose(header, stamp), base, stamp, *rest
@@ -146,14 +152,19 @@ class Grid(Source):
     message_types = ("nav_msgs/msg/OccupancyGrid",)
 
     def start(self) -> None:
-        settings = self.settings
         self._grid = GridSource(
-            settings.occupied_threshold,
-            settings.unknown_is_obstacle,
-            max(self.keep_range, self.context.map_range),
+            self.settings.occupied_threshold, self.settings.unknown_is_obstacle, self.keep_range
         )
         self._frame, self._origin = "", Transform()
         self._fixed: Transform | None = None
+
+    def configure(self, settings: SourceSettings, robot: Settings) -> None:
+        super().configure(settings, robot)
+        self._grid.keep_range = self.keep_range
+
+    @property
+    def keep_range(self) -> float:
+        return max(super().keep_range, self.context.map_range)
 
     def take(self, message: Any, stamp: float, now: float) -> None:
         info, frame = message.info, frame_of(message.header)

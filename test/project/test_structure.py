@@ -79,6 +79,9 @@ for k, change in enumerate(changes * 2):
     pipeline.on_odometry(m.odometry(now), now)
     pipeline.on_nominal(m.twist(1), now)
     for kind, reading in zip(kinds, readings):
+        if k >= 3:  # as from the wire: the arrays are read-only views
+            data = bytes(m.STORE.serialize_cdr(reading, reading.__msgtype__))
+            reading = m.STORE.deserialize_cdr(data, reading.__msgtype__)
         pipeline.on_reading(kind, reading, now)
     result = pipeline.step(now)
     assert result.pairs and not result.status.is_fault, result

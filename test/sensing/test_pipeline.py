@@ -206,3 +206,30 @@ def test_a_silent_peer_stays_an_obstacle_and_its_own_echo_does_not():
 def test_a_bad_parameter_is_refused_by_name(params, cause):
     with pytest.raises(SettingsError, match=cause):
         Pipeline(ROBOT | params)
+
+
+@pytest.mark.parametrize("kind", ["pointcloud", "grid"])
+def test_a_faster_robot_looks_farther(kind):
+    def reading(now):
+        if kind == "grid":
+            info = m.new(
+                "nav_msgs/MapMetaData", resolution=0.1, width=1, height=1, origin=m.pose(9, 0)
+            )
+            cells = np.array([100], np.int8)
+            return m.new(
+                "nav_msgs/OccupancyGrid", header=m.header(now, "odom"), info=info, data=cells
+            )
+        fields = [
+            m.new("sensor_msgs/PointField", name=name, offset=4 * k, datatype=7)
+            for k, name in enumerate("xyz")
+        ]
+        data = np.array([9, 0, 0.5], np.float32).view("u1")
+        shape = {"height": 1, "width": 1, "fields": fields, "point_step": 12, "data": data}
+        return m.new("sensor_msgs/PointCloud2", header=m.header(now, "base_link"), **shape)
+
+    pipeline = with_source(kind)
+    assert tick(pipeline, 1, reading(1)).clearance == math.inf
+    pipeline.update({"max_velocity": [4.0, 0.0, 1.0]})
+    # A map is sent once, so the change alone must bring the rest of it into view.
+    again = None if kind == "grid" else reading(1.02)
+    assert tick(pipeline, 1.02, again).clearance == pytest.approx(8.5, abs=0.01)
