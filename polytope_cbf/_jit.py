@@ -17,6 +17,11 @@ Vector3 = tuple[float, float, float]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "nogil": True}
 
+# For an index in an inner loop: a signed one is checked for being negative at every use.
+unsigned: Any = np.uintp
+# For a constant in a single-precision loop, which a Python float would turn into a double one.
+single: Any = np.float32
+
 KERNELS: list[Any] = []
 
 

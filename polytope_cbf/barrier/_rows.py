@@ -13,7 +13,7 @@ import math
 from typing import NamedTuple
 
 from polytope_cbf._jit import Array, Vector3, helper, inlined
-from polytope_cbf.dynamics._motion import Frame
+from polytope_cbf.dynamics._motion import Frame, scaled
 from polytope_cbf.geometry._convex import (
     DRIFT,
     FLOOR,
@@ -24,6 +24,7 @@ from polytope_cbf.geometry._convex import (
     SPEED_X,
     SPEED_Y,
     TOUCHING,
+    Box,
     Shape,
     best_face,
     body_distance,
@@ -89,7 +90,7 @@ def allowed_speed(law: Law, distance: float, floor: float) -> float:
 @inlined
 def binding_distance(gain: float, braking: float, guarded: bool, speed: float) -> float:
     """Beyond this slack, an approach at `speed` is allowed."""
-    return speed * speed / (2.0 * braking) + speed / gain if guarded else 2.0 * speed / gain
+    return speed * (speed * (0.5 / braking) + 1.0 / gain if guarded else 2.0 / gain)
 
 
 @inlined
@@ -108,6 +109,13 @@ def _row(
 
 
 @inlined
+def _fastest_approach(law: Law, nx: float, ny: float, turn: float) -> float:
+    """The most that a row's left side can be, over the box of twists."""
+    sliding = max(nx * law.low[0], nx * law.high[0]) + max(ny * law.low[1], ny * law.high[1])
+    return sliding + max(turn * law.low[2], turn * law.high[2])
+
+
+@inlined
 def _write(
     law: Law,
     owner: _Owner,
@@ -120,9 +128,7 @@ def _write(
     """Add the row of a plane (gap, nx, ny) if it can bind. Rows past the end are only counted."""
     distance, nx, ny = plane
     turn, limit = _row(law, owner, distance, (nx, ny), point[0], point[1])
-    worst = max(nx * law.low[0], nx * law.high[0]) + max(ny * law.low[1], ny * law.high[1])
-    worst += max(turn * law.low[2], turn * law.high[2])
-    if worst <= limit + 1e-12 and not (law.keep_all and closest):
+    if _fastest_approach(law, nx, ny, turn) <= limit + 1e-12 and not (law.keep_all and closest):
         return count
     if count < len(rows):
         rows[count, 0], rows[count, 1], rows[count, 2], rows[count, LIMIT] = nx, ny, turn, limit
@@ -227,6 +233,22 @@ def stray(shapes: Array, k: int, change: tuple[float, float], time: float) -> fl
 
 
 @helper
+def _binding_zone(law: Law, box: Box, speed: float) -> tuple[Box, float]:
+    """No fixed point's row can bind beyond its floor plus this distance from this box.
+
+    `binding_distance` is convex, so up to the top `speed` it is at most τ times the approach. The
+    points at τ n·v along each n form the circle with diameter τv, which lies ahead of the robot.
+    """
+    if law.keep_all:
+        return box, math.inf
+    speed = max(speed, 1e-9)
+    tau = binding_distance(law.gain, law.braking, law.guarded, speed) / speed
+    (back, right, _), (ahead, left, _) = scaled(law.low, 0.5 * tau), scaled(law.high, 0.5 * tau)
+    zone = (box[0] + back, box[1] + right, box[2] + ahead, box[3] + left)
+    return zone, law.buffer + tau * speed - norm(max(-back, ahead), max(-right, left))
+
+
+@helper
 def barrier_rows(
     law: Law,
     body: Array,
@@ -250,14 +272,23 @@ def barrier_rows(
     speed += radius * max(-law.low[2], law.high[2])
     reach = law.margin + law.buffer + binding_distance(law.gain, law.braking, law.guarded, speed)
     reach = math.inf if law.keep_all else reach
+    zone, zone_reach = _binding_zone(law, box, speed)
     count = 0
 
     for k in range(len(discs)):
         x, y = into_frame(discs[k, 0], discs[k, 1], frame)
-        if near_box(box, x, y, reach + discs[k, 2]):
+        if near_box(zone, x, y, zone_reach + max(discs[k, DISC_FLOOR], law.margin) + discs[k, 2]):
             for part in range(len(parts)):
                 radii = discs[k, 2] + parts[part, RADIUS]
                 floor = discs[k, DISC_FLOOR]
+                core, nx, ny = point_distance(body, span(parts, part), x, y)
+                approach = _fastest_approach(law, nx, ny, x * ny - y * nx)
+                slack = core - radii - max(floor, law.margin) - law.buffer
+                if (
+                    slack > binding_distance(law.gain, law.braking, law.guarded, approach)
+                    and not law.keep_all
+                ):
+                    continue
                 owner = _Owner(discs[k, DISC_ITEM], part, floor, radii, 0.0, 0.0, 1.0, math.inf)
                 count = _vertex_row(
                     law, owner, (body, span(parts, part)), (x, y, 1.0), (body, (0, 0)), rows, count

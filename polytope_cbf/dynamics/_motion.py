@@ -9,6 +9,7 @@ from polytope_cbf._jit import Array, Vector3, inlined
 
 LOWEST, HIGHEST, ACCEL, DECEL = range(4)  # ACCEL and DECEL are both positive
 INSTANT = 1e9  # an acceleration, or a multiple of the limits, that stands for no limit
+ZERO = (0.0, 0.0, 0.0)
 
 Frame = tuple[float, float, float, float]
 
@@ -73,6 +74,16 @@ def scaled(twist: Vector3, factor: float) -> Vector3:
 
 
 @inlined
+def added(a: Vector3, b: Vector3) -> Vector3:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@inlined
+def dot(a: Vector3, b: Vector3) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
 def between(start: Vector3, end: Vector3, part: float) -> Vector3:
     return (
         start[0] + part * (end[0] - start[0]),
@@ -114,4 +125,4 @@ def stop_time(twist: Vector3, limits: Array) -> float:
 def braked(command: Vector3, limits: Array, dt: float) -> Vector3:
     """The command after braking for dt along its own arc, as hard as the limits allow."""
     needed = stop_time(command, limits)
-    return scaled(command, 1.0 - dt / needed) if needed > dt * (1.0 + 1e-9) else (0.0, 0.0, 0.0)
+    return scaled(command, 1.0 - dt / needed) if needed > dt * (1.0 + 1e-9) else ZERO

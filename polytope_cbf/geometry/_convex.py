@@ -23,6 +23,7 @@ FLOOR = 12  # the least distance that the robot may keep from it, set at each st
 SHAPE_COLUMNS = 13
 
 Shape = tuple[Array, tuple[int, int]]  # edges, and one shape's rows in them
+Box = tuple[float, float, float, float]  # least x, least y, greatest x, greatest y
 
 TOUCHING = 1e-9  # m; nearer cores have no closest-point direction
 MAX_COORDINATE = 1e8  # m; leaves room for UTM, and keeps squares and rounding small
@@ -255,8 +256,7 @@ def body_point_distance(body: Array, parts: Array, x: float, y: float) -> Vector
 
 
 @helper
-def bounding_box(body: Array, parts: Array) -> tuple[float, float, float, float]:
-    """A body's least x, least y, greatest x and greatest y."""
+def bounding_box(body: Array, parts: Array) -> Box:
     rows, radius = (0, len(body)), parts[0, RADIUS]
     return (
         -support(body, rows, -1.0, 0.0) - radius,
@@ -267,13 +267,13 @@ def bounding_box(body: Array, parts: Array) -> tuple[float, float, float, float]
 
 
 @inlined
-def box_radius(box: tuple[float, float, float, float]) -> float:
+def box_radius(box: Box) -> float:
     """The distance from the origin to a box's farthest corner."""
     return norm(max(-box[0], box[2]), max(-box[1], box[3]))
 
 
 @inlined
-def near_box(box: tuple[float, float, float, float], x: float, y: float, reach: float) -> bool:
+def near_box(box: Box, x: float, y: float, reach: float) -> bool:
     """Whether a point is inside a box or within `reach` of it."""
     dx, dy = max(box[0] - x, x - box[2], 0.0), max(box[1] - y, y - box[3], 0.0)
     return dx * dx + dy * dy <= reach * reach

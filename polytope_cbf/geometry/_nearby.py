@@ -2,7 +2,7 @@
 
 import math
 
-from polytope_cbf._jit import Array, helper
+from polytope_cbf._jit import Array, helper, unsigned
 from polytope_cbf.geometry._convex import (
     BOUND,
     CENTRE_X,
@@ -107,31 +107,30 @@ def gather(
     outer = box_radius(box)
     near_discs, near_edges, near_shapes = room
     clearance, nearest = _upper_bound(body, parts, discs, frame), -1
+    too_far = outer + max(reach, clearance)
     disc_count = edge_count = shape_count = wall_count = 0
 
     for item in range(len(points) + len(discs)):
         if item < len(points):
             x, y, radius = points[item, 0], points[item, 1], 0.0
         else:
-            k = item - len(points)
+            k = unsigned(item - len(points))
             x, y, radius = discs[k, 0], discs[k, 1], discs[k, 2]
         if not (abs(x) + abs(y) + radius <= 3.0 * MAX_COORDINATE and radius >= 0.0):
             return (near_discs[:0], near_edges[:0], near_shapes[:0]), math.nan, item
-        if (x - frame[0]) ** 2 + (y - frame[1]) ** 2 > (
-            outer + max(reach, clearance) + radius
-        ) ** 2:
+        if (x - frame[0]) ** 2 + (y - frame[1]) ** 2 > (too_far + radius) ** 2:
             continue
         x, y = into_frame(x, y, frame)
         if near_box(box, x, y, max(clearance, floor) + radius):
             distance, nx, ny = body_point_distance(body, parts, x, y)
             distance -= radius
             if distance < clearance:
-                clearance, nearest = distance, item
+                clearance, nearest, too_far = distance, item, outer + max(reach, distance)
             if 0.0 < distance < floor:
                 wall_count = _note_wall(walls, wall_count, distance, nx, ny)
-        near_discs[disc_count, 0], near_discs[disc_count, 1] = x, y
-        near_discs[disc_count, 2] = radius
-        near_discs[disc_count, DISC_FLOOR], near_discs[disc_count, DISC_ITEM] = floor, item
+        j = unsigned(disc_count)
+        near_discs[j, 0], near_discs[j, 1], near_discs[j, 2] = x, y, radius
+        near_discs[j, DISC_FLOOR], near_discs[j, DISC_ITEM] = floor, item
         disc_count += near_box(box, x, y, reach + radius)
 
     for k in range(len(shapes)):
@@ -154,7 +153,7 @@ def gather(
             continue
         if 0.0 < distance < floor and not shapes[k, MOVING]:
             wall_count = _note_wall(walls, wall_count, distance, nx, ny)
-        j = shape_count
+        j = unsigned(shape_count)
         for column in range(SHAPE_COLUMNS):
             near_shapes[j, column] = shapes[k, column]
         near_shapes[j, FIRST], near_shapes[j, END] = rows
@@ -163,7 +162,7 @@ def gather(
             shapes[k, SPEED_X], shapes[k, SPEED_Y], (0.0, 0.0, frame[2], frame[3])
         )
         near_shapes[j, OWNER], near_shapes[j, FLOOR] = item, floor
-        edge_count, shape_count = rows[1], j + 1
+        edge_count, shape_count = rows[1], shape_count + 1
 
     near = (near_discs[:disc_count], near_edges[:edge_count], near_shapes[:shape_count])
     for i in range(wall_count):

@@ -10,12 +10,12 @@ import numpy as np
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.dynamics._models import MODELS
+from polytope_cbf.dynamics._motion import ZERO
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.nominal._planner import NoPathError, plan, warm_up
 from polytope_cbf.nominal._tracker import PlanTracker
 from polytope_cbf.safety._settings import Settings
 
-_ZERO = (0.0, 0.0, 0.0)
 _PATIENCE = 0.5  # s of being blocked before planning again
 _OFF_PATH = 0.3  # m
 
@@ -47,7 +47,7 @@ class Navigator:
 
     def __call__(self, pose: Vector3, blocked: bool = False) -> Vector3:
         if self._worker is not None and self._worker.is_alive():
-            return _ZERO
+            return ZERO
         if self.state == "planning" and self._goal is not None:
             job = (pose, self._goal, self._obstacles())
             if self._background:
@@ -55,9 +55,9 @@ class Navigator:
                 self._worker.start()
             else:
                 self._plan(*job)
-            return _ZERO
+            return ZERO
         if self._tracker is None or self._goal is None:
-            return _ZERO
+            return ZERO
         command = self._tracker(pose)
         self._blocked_for = self._blocked_for + 1.0 / self._robot.rate if blocked else 0.0
         if self._tracker.finished and math.dist(pose[:2], self._goal[:2]) <= self._tolerance:
@@ -68,7 +68,7 @@ class Navigator:
             or self._tracker.error > _OFF_PATH
         ):
             self.set_goal(self._goal)
-            return _ZERO
+            return ZERO
         return command
 
     def _plan(self, pose: Vector3, goal: Sequence[float], obstacles: Obstacles) -> None:

@@ -13,6 +13,7 @@ from std_srvs.srv import SetBool
 
 from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._schema import build, refuse_unknown
+from polytope_cbf.dynamics._motion import ZERO
 from polytope_cbf.ros import _parameters
 from polytope_cbf.ros._reporter import Reporter
 from polytope_cbf.ros._runtime import clock_of, now_of, run_node
@@ -21,7 +22,6 @@ from polytope_cbf.safety._result import Result, Status
 from polytope_cbf.sensing._pipeline import Pipeline
 from polytope_cbf.sensing._settings import NODE_NAME, Config, NodeSettings, declared, is_ours
 
-_ZERO = (0.0, 0.0, 0.0)
 _POLL = 0.25  # s between looks at the graph while a topic is unmatched
 _SLOW_POLLS = 4  # and this many times as long once all are, or the robot moves
 _CLOCK_SILENCE = 1.0  # s of wall time
@@ -128,7 +128,7 @@ class FilterNode(LifecycleNode):
     def halt(self) -> None:
         """Stop filtering, and leave the base with a zero command."""
         if self._timer is not None and self._wiring is not None:
-            self._wiring.output.publish(_ZERO)
+            self._wiring.output.publish(ZERO)
             self.destroy_timer(self._timer)
         self._timer = None
 
@@ -139,7 +139,7 @@ class FilterNode(LifecycleNode):
         began, now = time.perf_counter(), wiring.clock()
         result = wiring.pipeline.step(now, hurried=True)
         spent, self._stepped = time.perf_counter() - began, time.monotonic()
-        moving = result.command != _ZERO
+        moving = result.command != ZERO
         # The first zero always goes out, however short the timeout.
         if moving or not self._moved <= now:
             self._moved = math.nan if moving else now
@@ -167,14 +167,14 @@ class FilterNode(LifecycleNode):
             and silence > _CLOCK_SILENCE + 1.0 / wiring.pipeline.config.filter.rate
         ):
             if math.isnan(self._moved):  # the base may not have stopped with the clock
-                wiring.output.publish(_ZERO)
+                wiring.output.publish(ZERO)
                 self._moved = now_of(self)
             reason = (
                 "the clock has stopped: the simulation is paused, or"
                 " use_sim_time is set with no /clock"
             )
             wiring.reporter.report(
-                Result(_ZERO, math.nan, Status.STALE_INPUT, reason), now_of(self), 0.0
+                Result(ZERO, math.nan, Status.STALE_INPUT, reason), now_of(self), 0.0
             )
 
     def _on_enable(self, request: Any, response: Any) -> Any:

@@ -11,13 +11,14 @@ from polytope_cbf._errors import SettingsError, quote
 from polytope_cbf._schema import build, specs
 from polytope_cbf.barrier._solvers import SolverError
 from polytope_cbf.dynamics._models import MODELS
+from polytope_cbf.dynamics._motion import ZERO
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.safety import _prepare, _stop_check
 from polytope_cbf.safety._prepare import NO_QP, prepare
 from polytope_cbf.safety._result import Result, Status
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.safety._state import MAX_POSE_AGE, MEASURED
-from polytope_cbf.safety._stop_check import CLIPPED, MISMATCH, WRONG_ANSWER, conclude
+from polytope_cbf.safety._stop_check import MISMATCH, SOLVED, WRONG_ANSWER, conclude
 from polytope_cbf.safety._workspace import Workspace
 
 _STATUSES = (
@@ -27,8 +28,6 @@ _STATUSES = (
     Status.INSIDE_MARGIN,
     Status.VELOCITY_MISMATCH,
 )
-_ZERO = (0.0, 0.0, 0.0)
-_NO_ANSWER = np.zeros(2)
 _NEVER = -math.inf
 _LATE = 0.06  # s; a step this much, and half a period, behind its time is an overrun
 
@@ -60,7 +59,7 @@ class SafetyFilter:
     def reset(self) -> None:
         """Forget the past, as before a new run."""
         self._work = Workspace(self._settings)
-        self._now = -math.inf
+        self._now = _NEVER
 
     def update(self, params: Mapping[str, Any]) -> None:
         """Change settings while the robot moves. A bad change raises and alters nothing."""
@@ -78,7 +77,7 @@ class SafetyFilter:
             [(1, -1), (2, -1), (2, 1), (1.5, 0.5), (1, 1)], (self._settings.shape.reach, 0)
         )
         obstacles = Obstacles([wall], [(0, -99, 1)], [(0, 99)], [(0, 0)], [(1, 0)])
-        trial.step(_ZERO, _ZERO, (1.0, 0.0, 0.0), obstacles).nearest_pairs(1)
+        trial.step(ZERO, ZERO, (1.0, 0.0, 0.0), obstacles).nearest_pairs(1)
         trial.brake(Status.STALE_INPUT)
 
     def step(
@@ -99,14 +98,10 @@ class SafetyFilter:
         """
         work, model = self._work, self._model
         try:
-            now = (
-                self._now + self._period
-                if time is None and self._now > _NEVER
-                else self._clock(time)
-            )
+            now = self._clock(time)
             x, y, yaw = pose
             pose = x, y, yaw = float(x), float(y), float(yaw)
-            vx, vy, wz = _ZERO if velocity is None else velocity
+            vx, vy, wz = ZERO if velocity is None else velocity
             ux, uy, uw = nominal
             if model.drive_angle:
                 yaw += model.drive_angle
@@ -141,7 +136,7 @@ class SafetyFilter:
         if count < NO_QP:
             return self._refuse(count, (pose, velocity, nominal), obstacles, now)
         try:
-            answer, source = (_NO_ANSWER, CLIPPED) if count == NO_QP else work.solve(count, pose)
+            answer, source = (work.answer, SOLVED) if count == NO_QP else work.solve(count, pose)
             vx, vy, wz, code, changed, clearance, nearest = conclude(
                 *work.shared, answer, source, work.tolerance
             )
@@ -169,7 +164,7 @@ class SafetyFilter:
     def _clock(self, time: float | None) -> float:
         if time is not None:
             return float(time)
-        return self._now + self._period if self._now > -math.inf else 0.0
+        return self._now + self._period if self._now > _NEVER else 0.0
 
     def _brake_seeing(self, status: Status, reason: str, now: float) -> Result:
         result = self.brake(status, reason, time=now)

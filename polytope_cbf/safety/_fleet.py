@@ -11,6 +11,7 @@ from polytope_cbf._errors import SettingsError, quote
 from polytope_cbf._jit import Array, Vector3, float_array
 from polytope_cbf._schema import build
 from polytope_cbf.dynamics._models import MODELS
+from polytope_cbf.dynamics._motion import ZERO
 from polytope_cbf.dynamics._rigid import planar_fleet
 from polytope_cbf.geometry._convex import OWNER
 from polytope_cbf.geometry._obstacles import Obstacles, convex_items, from_arrays, merge
@@ -23,7 +24,6 @@ from polytope_cbf.safety._settings import Settings
 from polytope_cbf.safety._system_filter import SystemFilter
 
 COORDINATIONS = ("decentralised", "centralised")
-_ZERO = (0.0, 0.0, 0.0)
 
 
 def covering_polytope(vertices: Array, radius: float) -> Polytope:
@@ -59,7 +59,7 @@ class FleetFilter:
         self._models = [MODELS[robot.model] for robot in self._robots]
         self._filters = [SafetyFilter(r) for r in self._robots if coordination == "decentralised"]
         self._fixed: tuple[Obstacles | None, list[Polytope]] = (None, [])
-        self._sent: list[Vector3] = [_ZERO] * len(robots)
+        self._sent: list[Vector3] = [ZERO] * len(robots)
         if not self._filters:
             if any(model.car_like for model in self._models):
                 raise SettingsError(
@@ -95,7 +95,7 @@ class FleetFilter:
                 raise ValueError(obstacles.problem or "a pose or a twist is not finite")
         except (TypeError, ValueError) as error:
             stopped = [
-                Result(_ZERO, math.nan, Status.INVALID_INPUT, str(error)) for _ in self._robots
+                Result(ZERO, math.nan, Status.INVALID_INPUT, str(error)) for _ in self._robots
             ]
             results = [
                 one.brake(Status.INVALID_INPUT, str(error)) for one in self._filters

@@ -4,12 +4,14 @@ import math
 from typing import Any
 
 from polytope_cbf._jit import Array, Vector3, entry, helper, inlined
+from polytope_cbf.barrier._one_row import solve_by_one_row
 from polytope_cbf.barrier._rows import LIMIT, ROW_COLUMNS, Law, barrier_rows, binding_distance
 from polytope_cbf.dynamics._forecast import SENT, arc_path
 from polytope_cbf.dynamics._motion import (
     HIGHEST,
     INSTANT,
     LOWEST,
+    ZERO,
     clipped,
     follow,
     rim_speed,
@@ -21,6 +23,7 @@ from polytope_cbf.geometry._convex import MAX_COORDINATE, bounding_box, norm
 from polytope_cbf.geometry._nearby import Near, gather
 from polytope_cbf.safety._passing import keep_right
 from polytope_cbf.safety._state import (
+    ANSWER,
     BUFFER,
     CHORD_ERROR,
     EXPECTED,
@@ -40,7 +43,6 @@ NO_QP, BAD_POSE, BAD_VELOCITY, BAD_NOMINAL, BAD_OBSTACLE, JUMPED = range(-1, -7,
 _MAX_SPEED = 100.0  # m/s or rad/s; a measured velocity beyond this is garbage
 _DUAL_REACH = 10.0  # m; the dual form takes far pairs too, as the paper does
 _UNSTEERED = (0.3, 0.8)  # s of being blocked between which the plain nominal gets one try
-_ZERO = (0.0, 0.0, 0.0)
 
 
 @inlined
@@ -54,12 +56,17 @@ def _larger(a: Vector3, b: Vector3) -> Vector3:
 
 
 @inlined
-def feasible(tuning: Any, limits: Array, twist: Vector3) -> Vector3:
-    """The twist within the velocity limits and the turning radius."""
-    vx, vy, wz = clipped(twist, row(limits, LOWEST), row(limits, HIGHEST))
+def within_turning_radius(tuning: Any, twist: Vector3) -> Vector3:
+    vx, vy, wz = twist
     if tuning.curvature < math.inf:
         wz = math.copysign(min(abs(wz), abs(vx) * tuning.curvature), wz)
     return vx, vy, wz
+
+
+@inlined
+def feasible(tuning: Any, limits: Array, twist: Vector3) -> Vector3:
+    """The twist within the velocity limits and the turning radius."""
+    return within_turning_radius(tuning, clipped(twist, row(limits, LOWEST), row(limits, HIGHEST)))
 
 
 @helper
@@ -67,9 +74,7 @@ def _start_history(
     tuning: Any, memory: Any, vectors: Array, history: Array, velocity: Vector3
 ) -> None:
     """A base that is first seen moving is taken to have been told to."""
-    vx, vy, wz = velocity
-    if tuning.curvature < math.inf:
-        wz = math.copysign(min(abs(wz), abs(vx) * tuning.curvature), wz)
+    vx, vy, wz = within_turning_radius(tuning, velocity)
     for i in range(len(history)):
         store(history, i, (vx, vy if tuning.holonomic else 0.0, wz))
         history[i, SENT] = -math.inf
@@ -98,19 +103,9 @@ def _turning_rows(tuning: Any, direction: float, rows: Array, count: int) -> int
     return count
 
 
-@inlined
-def satisfies(rows: Array, twist: Vector3, tolerance: float) -> bool:
-    for i in range(len(rows)):
-        value = rows[i, 0] * twist[0] + rows[i, 1] * twist[1] + rows[i, 2] * twist[2]
-        if not value <= rows[i, LIMIT] + tolerance:
-            return False
-    return True
-
-
 @helper
-def _write_problem(tuning: Any, vectors: Array, rows: Array, A: Array, bounds: Array) -> None:
+def _write_problem(weights: Vector3, vectors: Array, rows: Array, A: Array, bounds: Array) -> None:
     """The QP in the model's inputs: `bounds` has the upper bounds, the lower ones, and f."""
-    weights = (tuning.weight_x, tuning.weight_y, tuning.weight_w)
     inputs = A.shape[1]
     for column in range(inputs):
         axis = 2 if column == inputs - 1 else column
@@ -209,7 +204,7 @@ def prepare(
     state = (pose, measured, has_velocity, now - pose_age)
     steady = observe(tuning, memory, limits, vectors, history, tracks, state)
     sane = math.isfinite(nominal_x) and math.isfinite(nominal_y) and math.isfinite(nominal_w)
-    nominal = feasible(tuning, limits, nominal if sane else _ZERO)
+    nominal = feasible(tuning, limits, nominal if sane else ZERO)
     store(vectors, NOMINAL, nominal)
 
     last = row(history, len(history) - 1)
@@ -257,7 +252,7 @@ def prepare(
     if not steady:
         return JUMPED
 
-    target = _ZERO if tuning.clf else nominal
+    target = ZERO if tuning.clf else nominal
     if tuning.steering and norm(nominal[0], nominal[1]) > 1e-3:
         shape = (body, parts, headings)
         target = _steered(
@@ -281,8 +276,8 @@ def prepare(
         braking,
         tuning.step_aside,
         tuning.keep_all,
-        clipped(low, low, _ZERO),
-        clipped(_ZERO, high, (INSTANT, INSTANT, INSTANT)),
+        clipped(low, low, ZERO),
+        clipped(ZERO, high, (INSTANT, INSTANT, INSTANT)),
         wanted,
     )
     change = (tuning.speed_change, tuning.obstacle_accel)
@@ -292,7 +287,11 @@ def prepare(
     memory.rows = count
     if count > len(rows):
         return count
-    if not tuning.keep_all and satisfies(rows[:count], wanted, 1e-12):
-        return NO_QP  # with a diagonal Q, the clipped target is the optimum
-    _write_problem(tuning, vectors, rows[:count], A, bounds)
+    weights = (tuning.weight_x, tuning.weight_y, tuning.weight_w)
+    if not tuning.keep_all:
+        found, answer = solve_by_one_row(target, weights, (low, high), rows[:count])
+        if found:
+            store(vectors, ANSWER, answer)
+            return NO_QP
+    _write_problem(weights, vectors, rows[:count], A, bounds)
     return count

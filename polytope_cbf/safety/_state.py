@@ -33,8 +33,9 @@ TUNING = np.dtype(
     MEASURED,
     POSE,
     REFUSED,  # the nominal when the robot was last blocked
-) = range(8)
-VECTORS = 8
+    ANSWER,  # to a QP that needs no solver
+) = range(9)
+VECTORS = 9
 
 # The bases that a command must be safe for. Their rows in `tracks`: frame, velocity and time.
 # They act after the latency or with none, and at the acceleration limits or at once. The last one

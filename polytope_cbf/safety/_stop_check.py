@@ -4,11 +4,12 @@ import math
 from typing import Any
 
 from polytope_cbf._jit import Array, Vector3, entry, helper
+from polytope_cbf.barrier._one_row import EXACT, most_broken
 from polytope_cbf.dynamics._forecast import SENT, arc_path, held_time, record, stop_path
-from polytope_cbf.dynamics._motion import INSTANT, between, braked, clipped, rim_speed, row
+from polytope_cbf.dynamics._motion import INSTANT, ZERO, between, braked, clipped, rim_speed, row
 from polytope_cbf.geometry._convex import MOVING, RADIUS
 from polytope_cbf.geometry._nearby import Near
-from polytope_cbf.safety._prepare import feasible, satisfies
+from polytope_cbf.safety._prepare import feasible, within_turning_radius
 from polytope_cbf.safety._state import (
     CHORD_ERROR,
     HIGH,
@@ -21,12 +22,11 @@ from polytope_cbf.safety._state import (
 from polytope_cbf.safety._sweep import path_clears
 from polytope_cbf.safety._tracking import difference, store, track_start
 
-# Where an answer comes from: no QP, the QP, or the QP without its acceleration limits.
-CLIPPED, SOLVED, RELAXED = range(3)
+# Where an answer comes from: the QP, or the QP without its acceleration limits.
+SOLVED, RELAXED = range(2)
 # What `conclude` made of it.
 UNCHANGED, CHANGED, BLOCKED, INSIDE, MISMATCH, WRONG_ANSWER = range(6)
 
-_ZERO = (0.0, 0.0, 0.0)
 _BISECTIONS = 3
 _MOVER_SAMPLING = 0.04  # s between samples when something else moves
 _AT_REST = 0.004  # m/s; creeping on more slowly than this is being blocked
@@ -175,30 +175,27 @@ def conclude(
     """
     tuning, memory = tunings[0], memories[0]
     last, low, high = row(history, len(history) - 1), row(vectors, LOW), row(vectors, HIGH)
-    nominal, command = row(vectors, NOMINAL), clipped(row(vectors, TARGET), low, high)
-    if source != CLIPPED:
-        command = (answer[0], answer[1] if len(answer) == 3 else 0.0, answer[-1])
-        outside = rim_speed(difference(command, clipped(command, low, high)), 1.0)
-        if source == RELAXED:
-            outside = rim_speed(command, 0.0) * 0.0  # NaN if the answer is not finite
-        if not (outside <= tolerance and satisfies(rows[: memory.rows], command, tolerance)):
-            return 0.0, 0.0, 0.0, WRONG_ANSWER, True, memory.clearance, memory.nearest
-        if source == RELAXED:
-            command = _reachable(last, command, low, high)
-        command, wanted = clipped(command, low, high), clipped(row(vectors, TARGET), low, high)
-        if rim_speed(difference(command, wanted), 1.0) < tolerance and satisfies(
-            rows[: memory.rows], wanted, 0.0
-        ):
-            command = wanted
-        elif rim_speed(command, 1.0) < tolerance:
-            command = _ZERO
-        elif abs(command[2]) < 1e-9:
-            command = (command[0], command[1], 0.0)
-    if tuning.curvature < math.inf:
-        turn = min(abs(command[2]), abs(command[0]) * tuning.curvature)
-        command = (command[0], command[1], math.copysign(turn, command[2]))
+    nominal, wanted = row(vectors, NOMINAL), clipped(row(vectors, TARGET), low, high)
+    rows = rows[: memory.rows]
+    command = (answer[0], answer[1] if len(answer) == 3 else 0.0, answer[-1])
+    outside = rim_speed(difference(command, clipped(command, low, high)), 1.0)
+    if source == RELAXED:
+        outside = rim_speed(command, 0.0) * 0.0  # NaN if the answer is not finite
+    if not outside <= tolerance or most_broken(rows, command, tolerance) >= 0:
+        return 0.0, 0.0, 0.0, WRONG_ANSWER, True, memory.clearance, memory.nearest
+    if source == RELAXED:
+        command = _reachable(last, command, low, high)
+    command = clipped(command, low, high)
+    near_wanted = rim_speed(difference(command, wanted), 1.0) < tolerance
+    if near_wanted and most_broken(rows, wanted, EXACT) < 0:
+        command = wanted
+    elif rim_speed(command, 1.0) < tolerance:
+        command = ZERO
+    elif abs(command[2]) < 1e-9:
+        command = (command[0], command[1], 0.0)
+    command = within_turning_radius(tuning, command)
 
-    braking = braked(last, limits, tuning.dt) if tuning.guarded else _ZERO
+    braking = braked(last, limits, tuning.dt) if tuning.guarded else ZERO
     if tuning.guarded:
         near = (
             near_discs[: memory.discs],
@@ -217,9 +214,9 @@ def conclude(
             (path, scratch),
         )
     unhindered = feasible(tuning, limits, clipped(nominal, low, high))
-    memory.blocked = braking == _ZERO and _is_blocked(tuning, memory, vectors, command, unhindered)
+    memory.blocked = braking == ZERO and _is_blocked(tuning, memory, vectors, command, unhindered)
     if memory.blocked and tuning.guarded and not tuning.clf:
-        command = _ZERO
+        command = ZERO
     record(history, command, memory.now)
 
     changed = rim_speed(difference(command, unhindered), 1.0) > 1e-6
@@ -238,11 +235,11 @@ def brake(tunings: Array, memories: Array, limits: Array, history: Array, now: f
     """The next command along the path that the last accepted one was proved on."""
     tuning, memory = tunings[0], memories[0]
     if not memory.started:
-        return _ZERO
+        return ZERO
     last = row(history, len(history) - 1)
     # Catch up on the braking of any periods that were missed.
     missed = max(now - history[-1, SENT], tuning.dt) if history[-1, SENT] > -math.inf else tuning.dt
-    command = braked(last, limits, missed) if tuning.guarded else _ZERO
+    command = braked(last, limits, missed) if tuning.guarded else ZERO
     record(history, command, now)
     memory.blocked = False
     return command

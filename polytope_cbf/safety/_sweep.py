@@ -6,7 +6,7 @@ vertex's chords between samples are tested exactly against the other shape, both
 
 import math
 
-from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf._jit import Array, Vector3, helper, inlined
 from polytope_cbf.barrier._rows import stray
 from polytope_cbf.dynamics._forecast import TIME, TRAVEL, sample_frame
 from polytope_cbf.geometry._convex import (
@@ -19,6 +19,7 @@ from polytope_cbf.geometry._convex import (
     SPEED_X,
     SPEED_Y,
     TOUCHING,
+    Box,
     Shape,
     body_distance,
     body_point_distance,
@@ -37,6 +38,7 @@ from polytope_cbf.geometry._convex import (
 from polytope_cbf.geometry._nearby import DISC_FLOOR, Near
 
 _ROUNDING = 1e-9  # m
+_MAX_GROWTH = 0.06  # m by which a disc is grown to stand for its neighbours
 
 Motion = tuple[float, float, float, float]  # an obstacle's vx and vy; it strays by at + bt²
 _STILL = (0.0, 0.0, 0.0, 0.0)
@@ -145,7 +147,7 @@ def _shape_clears(
 
 
 @helper
-def _swept_box(body: Array, parts: Array, path: Array) -> tuple[float, float, float, float]:
+def _swept_box(body: Array, parts: Array, path: Array) -> Box:
     box = bounding_box(body, parts)
     half_x, half_y = 0.5 * (box[2] - box[0]), 0.5 * (box[3] - box[1])
     swept = (math.inf, math.inf, -math.inf, -math.inf)
@@ -160,6 +162,48 @@ def _swept_box(body: Array, parts: Array, path: Array) -> tuple[float, float, fl
             max(swept[3], y + dy),
         )
     return swept
+
+
+@inlined
+def _point_clears(body: Array, parts: Array, path: Array, x: float, y: float, need: float) -> bool:
+    for part in range(len(parts)):
+        core = need + parts[part, RADIUS]
+        if not _vertex_clears((body, span(parts, part)), path, (x, y, False), _STILL, core):
+            return False
+    return True
+
+
+@inlined
+def _within(outer: Vector3, x: float, y: float, radius: float) -> bool:
+    room = outer[2] - radius
+    return room >= 0.0 and (x - outer[0]) ** 2 + (y - outer[1]) ** 2 <= room * room
+
+
+@helper
+def _discs_clear(body: Array, parts: Array, discs: Array, path: Array, box: Box) -> bool:
+    """A scan's discs come in dense runs, so one larger disc that clears proves all inside it."""
+    proved = refused = (0.0, 0.0, -math.inf)
+    for k in range(len(discs)):
+        x, y, need = discs[k, 0], discs[k, 1], discs[k, DISC_FLOOR] + discs[k, 2]
+        if y + need < box[1] or y - need > box[3] or x + need < box[0] or x - need > box[2]:
+            continue
+        if _within(proved, x, y, need):
+            continue
+        start_x, start_y = into_frame(x, y, sample_frame(path, 0))
+        gap = body_point_distance(body, parts, start_x, start_y)[0]
+        if gap - need >= path[-1, TRAVEL]:
+            proved = (x, y, gap - path[-1, TRAVEL])
+            continue
+        larger = (x, y, need + min(0.5 * (gap - need), _MAX_GROWTH))
+        dense = k + 1 < len(discs) and _within(larger, discs[k + 1, 0], discs[k + 1, 1], need)
+        if dense and not _within(refused, x, y, need):
+            if _point_clears(body, parts, path, x, y, larger[2]):
+                proved = larger
+                continue
+            refused = larger
+        if not _point_clears(body, parts, path, x, y, min(need, gap) - _ROUNDING):
+            return False
+    return True
 
 
 @helper
@@ -187,19 +231,8 @@ def path_clears(
     """Whether each obstacle stays beyond its floor, or no nearer than at the path's start."""
     discs, edges, shapes = near
     box = _swept_box(body, parts, path)
-    for k in range(len(discs)):
-        x, y, need = discs[k, 0], discs[k, 1], discs[k, DISC_FLOOR] + discs[k, 2]
-        if near_box(box, x, y, need):
-            start_x, start_y = into_frame(x, y, sample_frame(path, 0))
-            gap = body_point_distance(body, parts, start_x, start_y)[0]
-            if gap - need < path[-1, TRAVEL]:
-                for part in range(len(parts)):
-                    core = min(need, gap) + parts[part, RADIUS] - _ROUNDING
-                    if not _vertex_clears(
-                        (body, span(parts, part)), path, (x, y, False), _STILL, core
-                    ):
-                        return False
-
+    if not _discs_clear(body, parts, discs, path, box):
+        return False
     for k in range(len(shapes)):
         vx, vy, end_time = shapes[k, SPEED_X], shapes[k, SPEED_Y], path[-1, TIME]
         roam = norm(vx, vy) * end_time + stray(shapes, k, change, end_time)

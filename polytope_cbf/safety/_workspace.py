@@ -22,6 +22,7 @@ from polytope_cbf.dynamics._models import MODELS
 from polytope_cbf.geometry._convex import SHAPE_COLUMNS
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.safety._state import (
+    ANSWER,
     MAX_POSE_AGE,
     MEMORY,
     NOMINAL,
@@ -55,6 +56,7 @@ class Workspace:
             self.memory, self.vectors = previous.memory, previous.vectors
             kept = np.arange(-len(self.history), 0).clip(-len(previous.history))
             self.history = previous.history[kept]
+        self.answer = self.vectors[ANSWER]
         self._tracks = np.zeros((len(TRACK_DELAYS), 8))
         self._path, self._free = np.empty((_MAX_SAMPLES, 6)), free_runs()
         self.capacity = self.row_capacity = 0

@@ -18,8 +18,11 @@ from polytope_cbf.sensing._returns import (
     Memory,
     as_discs,
     bearing,
+    frame_at,
     is_masked,
     mask_box,
+    matrix_at,
+    position,
     remember,
     transformed,
     untransformed,
@@ -85,22 +88,26 @@ def _directions(points: Array, cells: Array, ranges: Array) -> None:
 
 @helper
 def _carry_over(
-    old: Array, view: Array, sensor: tuple[float, ...], moved: float, lifetime: float, rows: Array
+    old: tuple[Array, int],
+    view: Array,
+    sensor: tuple[float, ...],
+    moved: float,
+    lifetime: float,
+    new: Array,
 ) -> int:
     """Keep each old return that is hidden, or that lies where this sensor has never seen anything.
 
     `view` is the farthest return in each direction: 0 if there is none now, and -1 if there never
     was. Its last entry is the nearest range that the sensor ever gave.
     """
-    count = 0
-    for k in range(len(old)):
-        x, y, z = untransformed(sensor, old[k, 0], old[k, 1], old[k, 2])
+    returns, count = old[0], 0
+    for k in range(old[1]):
+        point, age = position(returns, k), returns[AGE, k] + moved
+        x, y, z = untransformed(sensor, point[0], point[1], point[2])
         cell, distance = _direction(x, y, z)
         blind = distance < view[-1] - 1e-3 or view[cell] < 0.0
-        if (blind or 0.0 < view[cell] < distance - SEEN_AGAIN) and old[k, AGE] + moved < lifetime:
-            remember(
-                rows, count, (old[k, 0], old[k, 1], old[k, 2]), old[k, SIZE], old[k, AGE] + moved
-            )
+        if (blind or 0.0 < view[cell] < distance - SEEN_AGAIN) and age < lifetime:
+            remember(new, count, point, returns[SIZE, k], age)
             count += 1
     return count
 
@@ -109,17 +116,17 @@ def _carry_over(
 def _take_cloud(
     points: Array,
     old: Array,
+    old_count: int,
     view: Array,
     grid: Array,
     mask: Array,
     mask_parts: Array,
     values: Array,
-) -> tuple[Array, Array]:
-    """The discs and the new memory. `grid` holds -1 in every cell, before and after."""
+) -> tuple[Array, Array, int]:
+    """The discs, and the new memory with its count. `grid` is all -1, before and after."""
     v = values
-    sensor = (v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], v[8], v[9], v[10], v[11])
-    base = (v[12], v[13], math.cos(v[14]), math.sin(v[14]))
-    lowest, highest, moved, lifetime, keep_range = v[15], v[16], v[17], v[18], v[19]
+    sensor, base = matrix_at(v, 0), frame_at(v, 7)
+    lowest, highest, moved, lifetime, keep_range = v[14], v[15], v[16], v[17], v[18]
     side = len(grid)
     per_metre, box = side / (2.0 * keep_range), mask_box(mask, mask_parts)
     corner_x, corner_y = base[0] - keep_range, base[1] - keep_range
@@ -160,30 +167,29 @@ def _take_cloud(
             boxes[k, 2], boxes[k, 3] = max(boxes[k, 2], x), max(boxes[k, 3], y)
     view[-1] = nearest
 
-    rows = np.empty((len(old) + used, 5))
-    kept = _carry_over(old, view, sensor, moved, lifetime, rows)
+    new = np.empty((5, old_count + used))
+    kept = _carry_over((old, old_count), view, sensor, moved, lifetime, new)
     count = 0
     for k in range(kept):  # one remembered return for each cell that has no new one
-        column, row = (rows[k, 0] - corner_x) * per_metre, (rows[k, 1] - corner_y) * per_metre
+        column, row = (new[0, k] - corner_x) * per_metre, (new[1, k] - corner_y) * per_metre
         if (
             0.0 <= column < side
             and 0.0 <= row < side
             and cells[int(row) * side + int(column)] == -1
         ):
             cells[int(row) * side + int(column)] = -2
-            remember(rows, count, (rows[k, 0], rows[k, 1], rows[k, 2]), rows[k, SIZE], rows[k, AGE])
+            remember(new, count, position(new, k), new[SIZE, k], new[AGE, k])
             count += 1
     for k in range(count):
         cells[
-            int((rows[k, 1] - corner_y) * per_metre) * side
-            + int((rows[k, 0] - corner_x) * per_metre)
+            int((new[1, k] - corner_y) * per_metre) * side + int((new[0, k] - corner_x) * per_metre)
         ] = -1
     for k in range(used):
         cells[places[k]] = -1
         centre = (0.5 * (boxes[k, 0] + boxes[k, 2]), 0.5 * (boxes[k, 1] + boxes[k, 3]), boxes[k, 4])
-        remember(rows, count, centre, norm(boxes[k, 2] - centre[0], boxes[k, 3] - centre[1]), 0.0)
+        remember(new, count, centre, norm(boxes[k, 2] - centre[0], boxes[k, 3] - centre[1]), 0.0)
         count += 1
-    return as_discs(rows[:count]), rows[:count]
+    return as_discs(new, count), new, count
 
 
 class CloudSource:
@@ -223,10 +229,10 @@ class CloudSource:
         memory = self._memory
         band = (base.z + self._band[0], base.z + self._band[1])
         moved = memory.elapsed(sensor, stamp)[1]
-        values = np.array(
-            (*sensor.matrix(), *base.pose(), *band, moved, memory.lifetime, self.keep_range)
-        )
+        values = np.array((*sensor, *base, *band, moved, memory.lifetime, self.keep_range))
         points = np.require(points, np.float32, ["C", "A", "W"])
         mask = self.body.arrays[2:]
-        discs, memory.rows = _take_cloud(points, memory.rows, self._view, self._grid, *mask, values)
+        discs, memory.returns, memory.count = _take_cloud(
+            points, memory.returns, memory.count, self._view, self._grid, *mask, values
+        )
         return from_arrays(discs)

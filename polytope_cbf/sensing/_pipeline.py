@@ -9,6 +9,7 @@ import numpy as np
 
 from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._jit import Vector3
+from polytope_cbf.dynamics._motion import ZERO
 from polytope_cbf.geometry._obstacles import MAX_POINTS, Obstacles, merge
 from polytope_cbf.safety._filter import SafetyFilter
 from polytope_cbf.safety._result import Result, Status
@@ -22,8 +23,6 @@ from polytope_cbf.sensing._scan import ScanSource
 from polytope_cbf.sensing._settings import Config, declared
 from polytope_cbf.sensing._sources import SOURCES, Context
 
-_ZERO = (0.0, 0.0, 0.0)
-
 
 class Pipeline:
     """Give it each message with the time at which it came, and call `step` once in each period."""
@@ -35,7 +34,7 @@ class Pipeline:
         self.filter, self.frames = SafetyFilter(self.config.filter), FrameTree()
         self.feeds = {source: self._feed(source, name) for source in self.config.sources}
         self.enabled = True
-        self.nominal, self.velocity = _ZERO, _ZERO
+        self.nominal, self.velocity = ZERO, ZERO
         self.pose: Vector3 | None = None
         self.obstacles = Obstacles()
         self._footprint_fault: Fault | None = None
@@ -191,7 +190,7 @@ class Pipeline:
             self.filter.reset()
             sane = fresh and all(map(math.isfinite, self.nominal))
             return Result(
-                self.nominal if sane else _ZERO,
+                self.nominal if sane else ZERO,
                 math.nan,
                 Status.DISABLED,
                 "the filter is disabled",
@@ -200,7 +199,7 @@ class Pipeline:
         if fault is not None:
             return self.filter.brake(*fault, time=now)
         age = max(now - self.odom_time, 0.0)
-        nominal = self.nominal if fresh else _ZERO
+        nominal = self.nominal if fresh else ZERO
         result = self.filter.step(
             self.pose, self.velocity, nominal, self.obstacles, time=now, pose_age=age
         )

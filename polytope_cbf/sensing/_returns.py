@@ -1,6 +1,7 @@
 """What range sensors share: the robot as they see it, and the memory of their returns.
 
-A memory has a row for each return: x, y and z in the odometry frame, its radius, and its age.
+A memory has a column for each return: x, y and z in the odometry frame, its radius, and its age.
+Loops along such rows can be vectorised.
 """
 
 import math
@@ -10,8 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from polytope_cbf._jit import Array, helper, inlined, kernel
-from polytope_cbf.geometry._convex import body_point_distance, bounding_box, into_frame, near_box
+from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel, single, unsigned
+from polytope_cbf.dynamics._motion import Frame
+from polytope_cbf.geometry._convex import (
+    Box,
+    body_point_distance,
+    bounding_box,
+    into_frame,
+    near_box,
+)
 from polytope_cbf.geometry._footprint import Footprint, pack_parts
 from polytope_cbf.sensing._frames import Transform
 
@@ -54,7 +62,7 @@ class Memory:
     """
 
     def __init__(self, lifetime: float) -> None:
-        self.lifetime, self.rows = lifetime, np.empty((0, 5))
+        self.lifetime, self.returns, self.count = lifetime, np.empty((5, 0)), 0
         self._last: tuple[Transform, float] | None = None
 
     def elapsed(self, sensor: Transform, stamp: float) -> tuple[float, float]:
@@ -62,6 +70,27 @@ class Memory:
         (before, then), self._last = self._last or (sensor, stamp), (sensor, stamp)
         passed = max(stamp - then, 0.0)
         return passed, passed if math.dist(before, sensor) > _STILL else 0.0
+
+
+_matrix, _pose = inlined(Transform.matrix), inlined(Transform.pose)
+
+
+@inlined
+def _transform_at(v: Array, i: int) -> Any:
+    return v[i], v[i + 1], v[i + 2], v[i + 3], v[i + 4], v[i + 5], v[i + 6]
+
+
+@inlined
+def matrix_at(values: Array, start: int) -> tuple[float, ...]:
+    """The matrix of the Transform whose seven numbers begin at `start`."""
+    return _matrix(_transform_at(values, start))
+
+
+@inlined
+def frame_at(values: Array, start: int) -> Frame:
+    """The same, as a frame in the plane."""
+    x, y, yaw = _pose(_transform_at(values, start))
+    return x, y, math.cos(yaw), math.sin(yaw)
 
 
 @inlined
@@ -85,29 +114,24 @@ def untransformed(m: tuple[float, ...], x: float, y: float, z: float) -> tuple[f
 
 @inlined
 def bearing(y: float, x: float) -> float:
-    """atan2 to 1e-5 rad, several times faster."""
-    small, large = min(abs(x), abs(y)), max(abs(x), abs(y), 1e-300)
-    t = small / large
+    """atan2 to 1e-5 rad, in single precision and several times faster."""
+    x, y = single(x), single(y)
+    steep = abs(y) > abs(x)
+    t = abs(x if steep else y) / (abs(y if steep else x) + single(1e-30))
     s = t * t
-    angle = t * (0.999866 + s * (-0.3302995 + s * (0.180141 + s * (-0.085133 + s * 0.0208351))))
-    angle = 0.5 * math.pi - angle if abs(y) > abs(x) else angle
-    return math.copysign(math.pi - angle if x < 0.0 else angle, y)
+    angle = single(0.180141) + s * (single(-0.085133) + s * single(0.0208351))
+    angle = t * (single(0.999866) + s * (single(-0.3302995) + s * angle))
+    angle = single(0.5 * math.pi) - angle if steep else angle
+    return math.copysign(single(math.pi) - angle if x < 0 else angle, y)
 
 
 @helper
-def mask_box(mask: Array, parts: Array) -> tuple[float, float, float, float]:
+def mask_box(mask: Array, parts: Array) -> Box:
     return bounding_box(mask, parts) if len(parts) else (math.inf, math.inf, -math.inf, -math.inf)
 
 
 @inlined
-def is_masked(
-    mask: Array,
-    parts: Array,
-    box: tuple[float, float, float, float],
-    base: tuple[float, float, float, float],
-    x: float,
-    y: float,
-) -> bool:
+def is_masked(mask: Array, parts: Array, box: Box, base: Frame, x: float, y: float) -> bool:
     if not len(parts):
         return False
     x, y = into_frame(x, y, base)
@@ -115,19 +139,22 @@ def is_masked(
 
 
 @inlined
-def remember(
-    rows: Array, at: int, point: tuple[float, float, float], size: float, age: float
-) -> None:
-    k = np.uintp(at)  # a signed index is checked for being negative at every use
-    rows[k, 0], rows[k, 1], rows[k, 2] = point
-    rows[k, SIZE], rows[k, AGE] = size, age
+def position(returns: Array, k: int) -> Vector3:
+    return returns[0, k], returns[1, k], returns[2, k]
+
+
+@inlined
+def remember(returns: Array, at: int, point: Vector3, size: float, age: float) -> None:
+    k = unsigned(at)
+    returns[0, k], returns[1, k], returns[2, k] = point
+    returns[SIZE, k], returns[AGE, k] = size, age
 
 
 @kernel
-def as_discs(rows: Array) -> Array:
-    discs = np.empty((len(rows), 3))
-    source, target = rows.reshape(-1), discs.reshape(-1)
-    for k in range(len(rows)):
-        target[3 * k], target[3 * k + 1] = source[5 * k], source[5 * k + 1]
-        target[3 * k + 2] = source[5 * k + SIZE]
+def as_discs(returns: Array, count: int) -> Array:
+    discs = np.empty((count, 3))
+    flat = discs.reshape(-1)
+    for k in range(count):
+        flat[3 * k], flat[3 * k + 1] = returns[0, k], returns[1, k]
+        flat[3 * k + 2] = returns[SIZE, k]
     return discs

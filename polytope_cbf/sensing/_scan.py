@@ -1,12 +1,13 @@
 """Laser scans and range sensors as discs that cover the gaps between their beams."""
 
 import math
+import struct
 from typing import Any
 
 import numpy as np
 
 from polytope_cbf._errors import InputError
-from polytope_cbf._jit import Array, float_array, helper, inlined, kernel
+from polytope_cbf._jit import Array, float_array, helper, inlined, kernel, single, unsigned
 from polytope_cbf.geometry._convex import body_point_distance, into_frame, norm
 from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
 from polytope_cbf.sensing._frames import Transform
@@ -20,8 +21,11 @@ from polytope_cbf.sensing._returns import (
     Memory,
     as_discs,
     bearing,
+    frame_at,
     is_masked,
     mask_box,
+    matrix_at,
+    position,
     remember,
     transformed,
     untransformed,
@@ -29,6 +33,7 @@ from polytope_cbf.sensing._returns import (
 
 MAX_BEAMS = 100_000
 _MAX_HALF_GAP = 0.05  # rad; beams farther apart than twice this are separate sensors, not a fan
+_VALUES = struct.Struct("31d")  # fills an array several times faster than NumPy does
 _PLANE = 0.1  # m; a remembered return farther than this from the scan's plane is not in view
 
 
@@ -50,49 +55,86 @@ def _exit_range(
 
 @inlined
 def _is_return(value: float, limits: tuple[float, float]) -> bool:
-    return value > 0.0 and limits[0] <= value < limits[1]
+    return (value > 0.0) & (limits[0] <= value) & (value < limits[1])
 
 
 @helper
-def _locate(
-    old: Array, sensor: tuple[float, ...], fan: tuple[float, float], places: Array, distances: Array
-) -> None:
-    """Each old return's beam number and range. The loop has no branch, so it is vectorised."""
-    flat, per_radian, turn = old.reshape(-1), 1.0 / fan[1], abs(math.tau / fan[1])
-    per_turn = 1.0 / turn
-    for k in range(len(old)):
-        x, y, z = untransformed(sensor, flat[5 * k], flat[5 * k + 1], flat[5 * k + 2])
-        place = (bearing(y, x) - fan[0]) * per_radian + 0.5
+def _place(ranges: Array, directions: Array, pose: tuple[float, ...], points: Array) -> None:
+    """Where each beam ends, as rows of x, y and z. The loop has no branch, so it is vectorised."""
+    for i in range(len(ranges)):
+        x, y = ranges[i] * directions[0, i], ranges[i] * directions[1, i]
+        points[0, i], points[1, i], points[2, i] = transformed(pose, x, y, 0.0)
+
+
+@helper
+def _blend(points: Array, last: Array) -> None:
+    """Move each point toward its place for the sensor's last pose, by how late its beam was."""
+    per_beam = 1.0 / max(last.shape[1] - 1, 1)
+    for axis in range(3):
+        for i in range(last.shape[1]):
+            points[axis, i] += i * per_beam * (last[axis, i] - points[axis, i])
+
+
+@helper
+def _size(
+    ranges: Array,
+    limits: tuple[float, float],
+    band: tuple[float, float],
+    half_gap: float,
+    new: Array,
+) -> int:
+    """Give each beam a radius, or -1 if it is no obstacle. Counts those too near to measure."""
+    too_near = 0
+    for i in range(len(ranges)):
+        counts = _is_return(ranges[i], limits) & (band[0] <= new[2, i]) & (new[2, i] <= band[1])
+        new[SIZE, i], new[AGE, i] = ranges[i] * half_gap if counts else -1.0, 0.0
+        too_near += ranges[i] == -math.inf
+    return too_near
+
+
+@helper
+def _locate(old: Array, sensor: tuple[float, ...], fan: tuple[float, float], seen: Array) -> None:
+    """Write each old return's beam number and range to `seen`.
+
+    Neither loop has a branch, so both are vectorised; apart, the second is twice as wide.
+    """
+    for k in range(seen.shape[1]):
+        seen[0, k], seen[1, k], seen[2, k] = untransformed(sensor, old[0, k], old[1, k], old[2, k])
+    first, per_radian = single(fan[0] % math.tau), single(1.0 / fan[1])
+    turn, per_turn = single(abs(math.tau / fan[1])), single(abs(fan[1] / math.tau))
+    for k in range(seen.shape[1]):
+        x, y, z = position(seen, k)
+        place = (bearing(y, x) - first) * per_radian + single(0.5)
         place -= turn * np.floor(place * per_turn)
-        places[k], distances[k] = abs(place) if abs(z) < _PLANE else math.inf, norm(x, y)
+        seen[0, k] = abs(place) if abs(z) < single(_PLANE) else single(math.inf)
+        seen[1, k] = norm(x, y)
 
 
 @helper
 def _carry_over(
     old: Array,
-    located: tuple[Array, Array],
+    seen: Array,
     ranges: Array,
     limits: tuple[float, float],
     ageing: tuple[float, float, float, float],
-    rows: Array,
+    new: Array,
     count: int,
 ) -> int:
     """Keep each old return that this scan can neither see again nor see through."""
-    (places, distances), (passed, moved, lifetime, keep_range) = located, ageing
-    for k in range(len(old)):
-        place, distance, age = places[k], distances[k], old[k, AGE] + moved
-        if distance > keep_range:
-            continue
-        if place < len(ranges) and distance >= limits[0]:
-            value = ranges[np.uintp(place)]
+    passed, moved, lifetime, keep_range = ageing
+    beams, faded = single(len(ranges)), passed * lifetime / FADE_TIME
+    for k in range(seen.shape[1]):
+        place, distance, older = seen[0, k], float(seen[1, k]), moved
+        if place < beams and distance >= limits[0]:
+            value = ranges[unsigned(np.int32(place))]
             if value >= distance - SEEN_AGAIN and value >= limits[0] and value > 0.0:
                 continue
             if not (_is_return(value, limits) or value == -math.inf):
-                age = old[k, AGE] + passed * lifetime / FADE_TIME
+                older = faded
             elif value > 0.0 and _on_same_surface(ranges, int(place), distance):
                 continue
-        if age < lifetime:
-            remember(rows, count, (old[k, 0], old[k, 1], old[k, 2]), old[k, SIZE], age)
+        if distance <= keep_range and old[AGE, k] + older < lifetime:
+            remember(new, count, position(old, k), old[SIZE, k], old[AGE, k] + older)
             count += 1
     return count
 
@@ -109,50 +151,44 @@ def _take_scan(
     ranges: Array,
     directions: Array,
     old: Array,
+    old_count: int,
     body: Array,
     parts: Array,
     mask: Array,
     mask_parts: Array,
     values: Array,
-) -> tuple[Array, Array]:
-    """The discs and the new memory. `values` is flat because Numba is slow to look at tuples."""
+) -> tuple[Array, Array, int]:
+    """The discs, and the new memory with its count. Numba takes flat `values` fastest."""
     v = values
-    sensor = (v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], v[8], v[9], v[10], v[11])
-    finish = (v[12], v[13], v[14], v[15], v[16], v[17], v[18], v[19], v[20], v[21], v[22], v[23])
-    base, fan, limits = (
-        (v[24], v[25], math.cos(v[26]), math.sin(v[26])),
-        (v[27], v[28]),
-        (v[29], v[30]),
-    )
-    lowest, highest, ageing = v[31], v[32], (v[33], v[34], v[35], v[36])
-    rows = np.empty((len(ranges) + len(old), 5))
+    sensor, finish, base = matrix_at(v, 0), matrix_at(v, 7), frame_at(v, 14)
+    fan, limits, ageing = (v[21], v[22]), (v[23], v[24]), (v[27], v[28], v[29], v[30])
+    lowest, highest = v[16] + v[25], v[16] + v[26]
+    new = np.empty((5, len(ranges) + old_count))
     box, half_gap = mask_box(mask, mask_parts), min(0.5 * abs(fan[1]), _MAX_HALF_GAP)
+    _place(ranges, directions, sensor, new)
+    if finish != sensor:
+        last = np.empty((3, len(ranges)))
+        _place(ranges, directions, finish, last)
+        _blend(new, last)
+    too_near = _size(ranges, limits, (lowest, highest), half_gap, new)
     count = 0
-    moving, per_beam = finish != sensor, 1.0 / max(len(ranges) - 1, 1)
     for i in range(len(ranges)):
-        value, cos, sin = ranges[i], directions[i, 0], directions[i, 1]
-        if value == -math.inf:  # too near to measure: it may be touching the body
+        if new[SIZE, i] >= 0.0 and not is_masked(mask, mask_parts, box, base, new[0, i], new[1, i]):
+            if count < i:
+                remember(new, count, position(new, i), new[SIZE, i], 0.0)
+            count += 1
+    for i in range(len(ranges) if too_near else 0):
+        if ranges[i] == -math.inf:  # it may be touching the body
+            cos, sin = directions[0, i], directions[1, i]
             tip = transformed(sensor, cos, sin, 0.0)
             start, end = into_frame(sensor[3], sensor[7], base), into_frame(tip[0], tip[1], base)
             along = _exit_range(body, parts, start, (end[0] - start[0], end[1] - start[1]))
-            remember(rows, count, transformed(sensor, along * cos, along * sin, 0.0), 0.0, math.inf)
+            remember(new, count, transformed(sensor, along * cos, along * sin, 0.0), 0.0, math.inf)
             count += 1
-        elif _is_return(value, limits):
-            x, y, z = transformed(sensor, value * cos, value * sin, 0.0)
-            if moving:  # the sensor moved while it swept
-                last, part = transformed(finish, value * cos, value * sin, 0.0), i * per_beam
-                x, y, z = (
-                    x + part * (last[0] - x),
-                    y + part * (last[1] - y),
-                    z + part * (last[2] - z),
-                )
-            if lowest <= z <= highest and not is_masked(mask, mask_parts, box, base, x, y):
-                remember(rows, count, (x, y, z), value * half_gap, 0.0)
-                count += 1
-    located = np.empty(len(old)), np.empty(len(old))
-    _locate(old, sensor, fan, located[0], located[1])
-    count = _carry_over(old, located, ranges, limits, ageing, rows, count)
-    return as_discs(rows[:count]), rows[:count]
+    seen = np.empty((3, old_count), np.float32)
+    _locate(old, sensor, fan, seen)
+    count = _carry_over(old, seen, ranges, limits, ageing, new, count)
+    return as_discs(new, count), new, count
 
 
 class ScanSource:
@@ -170,8 +206,8 @@ class ScanSource:
         height_band: tuple[float, float] = (-math.inf, math.inf),
     ) -> None:
         self.body, self.keep_range, self._band = body, keep_range, height_band
-        self._memory, self._values = Memory(memory_time), np.empty(37)
-        self._fan, self._directions = (0.0, 0.0, -1), np.empty((0, 2))
+        self._memory, self._values = Memory(memory_time), np.empty(_VALUES.size // 8)
+        self._fan, self._directions = (0.0, 0.0, -1), np.empty((2, 0))
 
     def update(
         self,
@@ -197,26 +233,32 @@ class ScanSource:
             raise InputError(f"a scan has range_min {limits[0]:g} and range_max {limits[1]:g}")
         if self._fan != (first, step, len(ranges)):
             self._fan, beams = (first, step, len(ranges)), first + step * np.arange(len(ranges))
-            self._directions = np.column_stack([np.cos(beams), np.sin(beams)])
-        memory, matrix = self._memory, sensor.matrix()
-        self._values[:] = (
-            *matrix,
-            *(matrix if sensor_at_end is None else sensor_at_end.matrix()),
-            *base.pose(),
+            self._directions = np.array([np.cos(beams), np.sin(beams)])
+        memory = self._memory
+        _VALUES.pack_into(
+            self._values.data,
+            0,
+            *sensor,
+            *(sensor_at_end or sensor),
+            *base,
             first,
             step or 1e-3,
             *limits,
-            base.z + self._band[0],
-            base.z + self._band[1],
+            *self._band,
             *memory.elapsed(sensor, stamp),
             memory.lifetime,
             self.keep_range,
         )
         readings = float_array(ranges)
-        discs, rows = _take_scan(
-            readings, self._directions, memory.rows, *self.body.arrays, self._values
+        discs, memory.returns, count = _take_scan(
+            readings,
+            self._directions,
+            memory.returns,
+            memory.count,
+            *self.body.arrays,
+            self._values,
         )
-        memory.rows = rows[: MAX_MEMORY + len(ranges)]
+        memory.count = min(count, MAX_MEMORY + len(ranges))
         return from_arrays(discs)
 
 
