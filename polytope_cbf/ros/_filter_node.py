@@ -16,7 +16,7 @@ from polytope_cbf._schema import build, refuse_unknown
 from polytope_cbf.dynamics._motion import ZERO
 from polytope_cbf.ros import _parameters
 from polytope_cbf.ros._reporter import Reporter
-from polytope_cbf.ros._runtime import clock_of, now_of, run_node
+from polytope_cbf.ros._runtime import clock_of, now_of, reuse_large_buffers, run_node
 from polytope_cbf.ros._topics import CommandPublisher, Listener, listen_to_world, twist_types
 from polytope_cbf.safety._result import Result, Status
 from polytope_cbf.sensing._pipeline import Pipeline
@@ -96,6 +96,7 @@ class FilterNode(LifecycleNode):
             self._error = error
             self.get_logger().error(str(error))
             return TransitionCallbackReturn.FAILURE
+        reuse_large_buffers()
         gc.collect()
         gc.freeze()  # a full collection of the compiler's objects would take several periods
         return TransitionCallbackReturn.SUCCESS

@@ -1,5 +1,6 @@
 """Starting, spinning and stopping a node."""
 
+import ctypes
 import os
 import signal
 import sys
@@ -16,6 +17,18 @@ from rclpy.signals import SignalHandlerOptions
 from polytope_cbf._errors import InputError
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's malloc.h
+
+
+def reuse_large_buffers() -> None:
+    """Have glibc keep freed buffers of a cloud's size.
+
+    ROS allocates three for each message, and faulting in fresh pages can take a whole period.
+    """
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
+    if mallopt is not None:
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)  # the most that it allows
+        mallopt(_M_TRIM_THRESHOLD, 96 << 20)
 
 
 def make_executor() -> Any:
