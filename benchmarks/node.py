@@ -21,10 +21,10 @@ from benchmarks.common import verdict
 from benchmarks.workloads import ROBOT, cloud_at, record, room_laser, slalom
 from polytope_cbf import Obstacles
 from polytope_cbf._jit import Array
+from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.ros._markers import set_pose
 from polytope_cbf.ros._processes import NodeProcess, isolate
 from polytope_cbf.ros._sim_node import scan_message
-from polytope_cbf.sensing._pipeline import Pipeline
 
 SCAN = ROBOT | {"observation_sources": ["scan"], "scan.type": "scan", "stop_pub_timeout": 1e6}
 CLOUD = ROBOT | {

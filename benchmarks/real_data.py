@@ -13,11 +13,11 @@ import shapely
 
 from benchmarks.common import parser, verdict
 from polytope_cbf import InputError, SafetyFilter
-from polytope_cbf.cli._nav2 import convert
+from polytope_cbf.onboarding._nav2 import convert
+from polytope_cbf.onboarding._replay import replay
+from polytope_cbf.pipeline._settings import read_params
 from polytope_cbf.sensing import Body, GridSource, ScanSource, Transform, load_map
-from polytope_cbf.sensing._settings import read_params
 from polytope_cbf.sim._judge import bodies
-from polytope_cbf.sim._replay import replay
 
 BODY = [[0.235, 0.205], [-0.235, 0.205], [-0.235, -0.205], [0.235, -0.205]]  # the Freiburg robot
 Check = tuple[str, bool]

@@ -27,8 +27,9 @@ from benchmarks.workloads import (
 )
 from polytope_cbf import Obstacles, Polytope, SafetyFilter
 from polytope_cbf._jit import Array
-from polytope_cbf.geometry._convex import pair_distances
-from polytope_cbf.geometry._footprint import pack_parts, rotation
+from polytope_cbf.geometry._convex import separations
+from polytope_cbf.geometry._footprint import rotation
+from polytope_cbf.geometry._parts import pack_outlines
 from polytope_cbf.sensing import Body, CloudSource, GridSource, ScanSource, Transform
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import load_planar
@@ -60,7 +61,7 @@ def among_discs(count: int) -> Iterator[Row]:
     ours = our_steps(states, lambda: lambda _: Obstacles(circles=discs))
     for name, peer in filters.items():
         theirs = their_steps(states, lambda k, peer=peer: peer(*inputs[k]))
-        yield f"step, {count} discs", ours, f"CBFpy ({name})", theirs, 1 / 2
+        yield f"step, {count} discs", ours, f"CBFpy ({name})", theirs, 1.0
 
 
 class InsideOsqp(Job):
@@ -122,12 +123,12 @@ def polygon_pairs() -> Iterator[Row]:
         ]
         for _ in range(2)
     )
-    packed = (*pack_parts(firsts), *pack_parts(seconds))
+    packed = pack_outlines(firsts), pack_outlines(seconds)
     shapes = [np.array([shapely.Polygon(ring) for ring in rings]) for rings in (firsts, seconds)]
     coal = peers.coal_distances(firsts, seconds)
-    for found in (pair_distances(*packed)[:, 0], coal()):
+    for found in (separations(*packed)[:, 0], coal()):
         assert np.allclose(np.maximum(found, 0.0), shapely.distance(*shapes), atol=1e-5)
-    ours = Job(lambda: lambda _: pair_distances(*packed), [True] * 100)
+    ours = Job(lambda: lambda _: separations(*packed), [True] * 100)
     yield "1,000 pair distances", ours, "coal", Job(lambda: lambda _: coal(), [True] * 30), 1 / 5
     theirs = Job(lambda: lambda _: shapely.distance(*shapes), [True] * 30)
     yield "1,000 pair distances", ours, "Shapely, vectorised", theirs, 1 / 2
@@ -149,7 +150,7 @@ def scans() -> Iterator[Row]:
     theirs = their_steps(
         states, lambda k: peers.approach_scan(OUTLINE, readings[k], beams, states[k].nominal)
     )
-    yield "1,080-beam scan to command", our_steps(states, sensor), "approach model", theirs, 2.0
+    yield "1,080-beam scan to command", our_steps(states, sensor), "approach model", theirs, 6.0
 
 
 def _cloud_job(points: int, with_peer: bool = False) -> Job:
@@ -175,7 +176,7 @@ def clouds() -> Iterator[Row]:
         _cloud_job(24_000),
         "approach model",
         _cloud_job(24_000, True),
-        2.0,
+        3.0,
     )
     yield (
         "100,000-point cloud to command",

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from polytope_cbf._schema import specs
+from polytope_cbf.pipeline._settings import NodeSettings, source_specs
+from polytope_cbf.report._figures import snapshots
 from polytope_cbf.safety._settings import Settings
-from polytope_cbf.sensing._settings import NodeSettings, SourceSettings
 from polytope_cbf.sim._laser import LaserSettings
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import ControllerSettings, ObstacleKeys, PlanarKeys, load_planar
-from polytope_cbf.sim.report._figures import snapshots
 
-PARAMETERS = {"filter": Settings, "node": NodeSettings, "source": SourceSettings}
+PARAMETERS = {"filter": specs(Settings), "node": specs(NodeSettings), "source": source_specs()}
 SCENARIO = {
     "scenario": PlanarKeys,
     "obstacles": ObstacleKeys,
@@ -31,7 +31,7 @@ def _default(value: Any) -> str:
 
 def table(name: str) -> str:
     lines = ["| name | default | unit | meaning |", "| --- | --- | --- | --- |"]
-    for key, (spec, default) in specs((PARAMETERS | SCENARIO)[name]).items():
+    for key, (spec, default) in (PARAMETERS.get(name) or specs(SCENARIO[name])).items():
         limited = spec.choices or (spec.kind.startswith("number") and spec.allowed != "a number")
         allowed = f" {spec.allowed[0].upper()}{spec.allowed[1:]}." if limited else ""
         live = " ↻" if spec.live and name in PARAMETERS else ""

@@ -68,6 +68,14 @@ def inlined(function: _Function) -> _Function:
     )
 
 
+def view(function: _Function) -> _Function:
+    """A helper that returns rows of a table that it was given.
+
+    It is pasted into its caller, so that the rows' references are counted only if the caller's are.
+    """
+    return _compile(function, inline="always")
+
+
 def float_array(values: Any) -> Array:
     """A fresh, writable, C-ordered copy: any other array type would compile a new kernel."""
     return np.array(values, dtype=np.float64, order="C")

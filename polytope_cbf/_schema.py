@@ -4,7 +4,7 @@ import dataclasses
 import difflib
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,7 +24,7 @@ class Spec:
     low: float = -math.inf
     high: float = math.inf
     size: int = 3
-    choices: tuple[str, ...] = ()
+    choices: Collection[str] = ()  # it may be a registry, which can still grow
     live: bool = False
     infinite: bool = False
 

@@ -7,12 +7,11 @@ import numpy as np
 from polytope_cbf._jit import Array
 from polytope_cbf.barrier._dual_distance import DualDistance
 from polytope_cbf.barrier._dual_qp import DualPair, MovingPolytope
-from polytope_cbf.barrier._rows import CLOSEST, DISTANCE, ITEM, LIMIT, PART
-from polytope_cbf.dynamics._motion import Frame
-from polytope_cbf.geometry._convex import OWNER, RADIUS, SPEED_X, SPEED_Y
 from polytope_cbf.geometry._footprint import Footprint, rotation
-from polytope_cbf.geometry._nearby import DISC_ITEM, Near
+from polytope_cbf.geometry._nearby import Near
 from polytope_cbf.geometry._pairs import halfspaces
+from polytope_cbf.geometry._parts import corners
+from polytope_cbf.geometry._plane import Frame
 
 MAX_PAIRS = 12  # the farther ones keep their reduced rows, which say the same
 _APART = 1e-4  # m; nearer than this, λ has no direction to speak of
@@ -36,36 +35,35 @@ class PlanarPairs:
     ) -> tuple[list[DualPair], Array]:
         """The pairs, in the robot's frame at `time`, and which rows they replace."""
         pairs: list[DualPair] = []
-        seen: dict[tuple[float, float], float] = {}  # each pair's allowed speed
+        seen: dict[tuple[int, int], float] = {}  # each pair's allowed speed
         replaced = np.zeros(len(rows), dtype=bool)
-        closest = np.flatnonzero(rows[:, CLOSEST])
-        for index in closest[np.argsort(rows[closest, DISTANCE], kind="stable")]:
-            item, part = rows[index, ITEM], rows[index, PART]
+        closest = np.flatnonzero(rows["closest"])
+        order = closest[np.argsort(rows["distance"][closest], kind="stable")]
+        columns = (rows[name][order].tolist() for name in ("item", "part", "distance", "limit"))
+        for index, item, part, distance, limit in zip(order, *columns, strict=True):
             if (item, part) not in seen:
                 if len(pairs) == MAX_PAIRS:
                     break
                 vertices, radius = self._obstacle(item, near, frame, time)
-                if rows[index, DISTANCE] + radius + self._radius < _APART:
+                if distance + radius + self._radius < _APART:
                     continue
-                seen[item, part] = rows[index, LIMIT]
-                mine = self._parts[int(part)]
+                seen[item, part] = limit
+                mine, origin = self._parts[part], self._corners[part][0]
                 # The row's right side already holds the obstacle's own speed along the normal.
                 other = MovingPolytope.rigid(*halfspaces(vertices), self._still)
-                origin = self._corners[int(part)][0]
                 found = self.distance((mine.A, mine.b), (other.A, other.b), origin, (item, part))
-                pairs.append(DualPair(mine, other, found, rows[index, LIMIT]))
-            replaced[index] = rows[index, LIMIT] >= seen[item, part] - 1e-9
+                pairs.append(DualPair(mine, other, found, limit))
+            replaced[index] = limit >= seen[item, part] - 1e-9
         return pairs, replaced
 
     @staticmethod
-    def _obstacle(item: float, near: Near, frame: Frame, time: float) -> tuple[Array, float]:
-        discs, edges, shapes = near
-        found = discs[discs[:, DISC_ITEM] == item]
-        if len(found):
-            vertices, radius = found[:, :2], found[0, 2]
+    def _obstacle(item: int, near: Near, frame: Frame, time: float) -> tuple[Array, float]:
+        discs = near.discs[near.discs["item"] == item]
+        if len(discs):
+            vertices, radius = corners(discs), discs["radius"][0]
         else:
-            shape = shapes[shapes[:, OWNER] == item][0]
-            vertices = edges[int(shape[0]) : int(shape[1]), :2] + time * shape[[SPEED_X, SPEED_Y]]
-            radius = shape[RADIUS]
+            part = near.parts[near.parts["owner"] == item][0]
+            vertices = corners(near.edges[part.first_edge : part.end_edge])
+            vertices, radius = vertices + time * np.array([part.vx, part.vy]), part.radius
         x, y, cos, sin = frame
         return (vertices - (x, y)) @ np.array([[cos, -sin], [sin, cos]]), float(radius)

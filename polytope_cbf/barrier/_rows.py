@@ -1,342 +1,206 @@
-"""The reduced form: λ̇ eliminated, one row in the twist u for each near feature.
+"""The rows of the reduced form: one for each near vertex, the robot's and the obstacles'.
 
-For a plane with normal n from the robot to the obstacle, through the feature's point p:
-
-    n · (v + ω × p) ≤ allowed(d) + n · (the obstacle's velocity)
-
-The paper's ḣ ≥ −α(h − ε₁²) is allowed(d) = α(d² − ε₁²)/2d. The guarded law is the speed from which
-the base can brake within its slack s: s = allowed²/2a + allowed/γ. The right side is never
-negative for a fixed obstacle, so standing still satisfies every row.
+The paper has one constraint for each pair, at its closest points. With a row for every vertex, the
+corner that is about to become the closest is already held.
 """
 
 import math
 from typing import NamedTuple
 
-from polytope_cbf._jit import Array, Vector3, helper, inlined
-from polytope_cbf.dynamics._motion import Frame, scaled
+from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf.barrier._law import binding_distance
+from polytope_cbf.barrier._planes import (
+    OF_OBSTACLE,
+    OF_ROBOT,
+    TIE,
+    Vertex,
+    is_corner,
+    plane_through,
+    roomiest_plane,
+    vertices_matter,
+)
+from polytope_cbf.barrier._row import (
+    Pairing,
+    Plane,
+    Policy,
+    add_row,
+    fastest_approach,
+    room_left,
+    row_normal,
+)
+from polytope_cbf.dynamics._twist import greatest, rim_speed, scaled
 from polytope_cbf.geometry._convex import (
-    DRIFT,
-    FLOOR,
-    MOVING,
-    OWNER,
-    RADIUS,
-    SHARE,
-    SPEED_X,
-    SPEED_Y,
     TOUCHING,
-    Box,
-    Shape,
+    Gap,
     best_face,
-    body_distance,
+    body_gap,
     bounding_box,
-    box_radius,
     face_gap,
-    into_frame,
-    move_edges,
-    near_box,
-    norm,
-    pair_distance,
-    point_distance,
-    span,
+    point_gap,
+    separation,
     support,
 )
-from polytope_cbf.geometry._nearby import DISC_FLOOR, DISC_ITEM, Near
-
-# After its three coefficients: the right side, the feature's distance, whose it is, and whether it
-# is on the pair's closest points.
-LIMIT, DISTANCE, ITEM, PART, CLOSEST = 3, 4, 5, 6, 7
-ROW_COLUMNS = 8
-_TIE = 1e-9  # m
-_TRAILING_BUFFER = 0.3  # the tail may swing into the buffer, or the robot could not leave a wall
-
-
-class Law(NamedTuple):
-    """How fast a feature may approach, and which rows are wanted."""
-
-    guarded: bool
-    gain: float  # α or γ, 1/s
-    margin: float
-    buffer: float  # aim this far outside the margin
-    braking: float  # m/s²
-    step_aside: bool
-    keep_all: bool  # also write rows that cannot bind
-    low: Vector3  # the box of twists that the rows must cover
-    high: Vector3
-    wanted: Vector3  # the twist that the choice of planes should favour
+from polytope_cbf.geometry._nearby import Near
+from polytope_cbf.geometry._parts import (
+    Drift,
+    Outline,
+    Part,
+    PartSet,
+    frame_against,
+    outline_of,
+    seen_from,
+    stray,
+)
+from polytope_cbf.geometry._plane import Frame, box_radius, into_frame, near_box, norm, turned_into
 
 
-class _Owner(NamedTuple):
-    item: float
-    part: int
-    floor: float  # the least distance that its rows allow
-    radii: float
-    speed_x: float
-    speed_y: float
-    share: float
-    nearest: float  # the pair's distance
+class Outlook(NamedTuple):
+    """Where and when the rows apply."""
+
+    frame: Frame  # the robot's when the command takes effect
+    time: float  # s until then
+    rest: float  # s until the robot could be at rest
+    drift: Drift
 
 
-@inlined
-def allowed_speed(law: Law, distance: float, floor: float) -> float:
-    if not law.guarded:
-        if distance <= law.margin:
-            return 0.0
-        return law.gain * (distance * distance - law.margin * law.margin) / (2.0 * distance)
-    push = 2.0 * law.braking * max(distance - floor, 0.0)
-    knee = law.braking / law.gain
-    return push / (math.sqrt(push + knee * knee) + knee)
+class Facing(NamedTuple):
+    """A vertex, the core that it belongs to, and the other core of the pair."""
 
-
-@inlined
-def binding_distance(gain: float, braking: float, guarded: bool, speed: float) -> float:
-    """Beyond this slack, an approach at `speed` is allowed."""
-    return speed * (speed * (0.5 / braking) + 1.0 / gain if guarded else 2.0 / gain)
-
-
-@inlined
-def _row(
-    law: Law, owner: _Owner, distance: float, normal: tuple[float, float], x: float, y: float
-) -> tuple[float, float]:
-    """A plane's ω coefficient and its right side."""
-    floor = owner.floor
-    if floor >= law.margin:
-        trailing = x * law.wanted[0] + y * law.wanted[1] < 0.0
-        floor += law.buffer * (_TRAILING_BUFFER if trailing else 1.0)
-    allowed = owner.share * allowed_speed(law, distance, floor)
-    away = normal[0] * owner.speed_x + normal[1] * owner.speed_y
-    limit = allowed + away if owner.share == 1.0 else allowed
-    return x * normal[1] - y * normal[0], limit if law.step_aside else max(limit, 0.0)
-
-
-@inlined
-def _fastest_approach(law: Law, nx: float, ny: float, turn: float) -> float:
-    """The most that a row's left side can be, over the box of twists."""
-    sliding = max(nx * law.low[0], nx * law.high[0]) + max(ny * law.low[1], ny * law.high[1])
-    return sliding + max(turn * law.low[2], turn * law.high[2])
-
-
-@inlined
-def _write(
-    law: Law,
-    owner: _Owner,
-    plane: Vector3,
-    point: tuple[float, float],
-    closest: bool,
-    rows: Array,
-    count: int,
-) -> int:
-    """Add the row of a plane (gap, nx, ny) if it can bind. Rows past the end are only counted."""
-    distance, nx, ny = plane
-    turn, limit = _row(law, owner, distance, (nx, ny), point[0], point[1])
-    if _fastest_approach(law, nx, ny, turn) <= limit + 1e-12 and not (law.keep_all and closest):
-        return count
-    if count < len(rows):
-        rows[count, 0], rows[count, 1], rows[count, 2], rows[count, LIMIT] = nx, ny, turn, limit
-        rows[count, DISTANCE], rows[count, ITEM], rows[count, PART] = (
-            distance,
-            owner.item,
-            owner.part,
-        )
-        rows[count, CLOSEST] = closest
-    return count + 1
-
-
-@inlined
-def _room(law: Law, owner: _Owner, plane: Vector3, x: float, y: float) -> float:
-    turn, limit = _row(law, owner, plane[0], (plane[1], plane[2]), x, y)
-    return limit - plane[1] * law.wanted[0] - plane[2] * law.wanted[1] - turn * law.wanted[2]
-
-
-@helper
-def _roomiest_face(
-    law: Law, owner: _Owner, shape: Shape, vertex: Vector3, room: float
-) -> tuple[Vector3, float]:
-    """The face or side plane that hinders the wanted twist least, if it leaves more than `room`."""
-    (edges, faces), (x, y, sign) = shape, vertex
-    best = (math.nan, 0.0, 0.0)
-    speed = norm(law.wanted[0], law.wanted[1])
-    for i in range(faces[0], faces[1] + 2 * (speed > 0.0 and faces[1] > faces[0])):
-        if i < faces[1]:
-            gap, nx, ny = face_gap(edges, i, x, y), edges[i, 3], -edges[i, 2]
-        else:  # its two sides as the robot travels, where a round or pointed shape has no face
-            side = (2 * (i - faces[1]) - 1) / speed
-            nx, ny = -side * law.wanted[1], side * law.wanted[0]
-            gap = x * nx + y * ny - support(edges, faces, nx, ny)
-        if gap > 0.0 and gap - owner.radii >= owner.floor - _TIE:
-            plane = (gap - owner.radii, sign * nx, sign * ny)
-            if _room(law, owner, plane, x, y) > room + _TIE:
-                best, room = plane, _room(law, owner, plane, x, y)
-    return best, room
-
-
-@inlined
-def _vertex_row(
-    law: Law, owner: _Owner, shape: Shape, vertex: Vector3, own: Shape, rows: Array, count: int
-) -> int:
-    """The row of a vertex (x, y, sign) of `own` against `shape`; sign is -1 for the robot's."""
-    x, y, sign = vertex
-    distance, nx, ny = point_distance(shape[0], shape[1], x, y)
-    plane, point = (distance - owner.radii, sign * nx, sign * ny), (x, y)
-    closest = plane[0] <= owner.nearest + _TIE
-    if not law.guarded:
-        return _write(law, owner, plane, point, True, rows, count) if closest else count
-    corner = (x - distance * nx, y - distance * ny, -sign)
-    at_corner = own[1][1] > own[1][0] and _is_vertex(shape, corner[0], corner[1])
-    if at_corner and point_distance(own[0], own[1], corner[0], corner[1])[0] < distance - _TIE:
-        return count  # that corner's own row is tighter
-    # Any separating plane is a proof. A face's plane lets two corners pass at full speed.
-    room = _room(law, owner, plane, x, y)
-    if room < 0.0:
-        face, room = _roomiest_face(law, owner, shape, vertex, room)
-        if not math.isnan(face[0]):
-            plane, closest = face, False
-        face, room = _roomiest_face(law, owner, own, corner, room)
-        if at_corner and not math.isnan(face[0]):
-            plane, point, closest = face, (corner[0], corner[1]), False
-    return _write(law, owner, plane, point, closest and distance > TOUCHING, rows, count)
-
-
-@helper
-def _is_vertex(shape: Shape, x: float, y: float) -> bool:
-    edges, rows = shape
-    for i in range(rows[0], rows[1]):  # noqa: SIM110  Numba has no any() over a generator
-        if abs(edges[i, 0] - x) + abs(edges[i, 1] - y) < _TIE:
-            return True
-    return False
-
-
-@helper
-def _overlap_rows(
-    law: Law, owner: _Owner, mine: Shape, theirs: Shape, rows: Array, count: int
-) -> int:
-    """For overlapping cores: no vertex may sink deeper behind the face of least penetration."""
-    my_gap, my_face, _ = best_face(mine[0], mine[1], theirs[0], theirs[1])
-    their_gap, their_face, _ = best_face(theirs[0], theirs[1], mine[0], mine[1])
-    faces, face, sign, (corners, which) = mine[0], my_face, 1.0, theirs
-    if their_gap >= my_gap - _TIE:
-        faces, face, sign, (corners, which) = theirs[0], their_face, -1.0, mine
-    for i in range(which[0], which[1]):
-        x, y = corners[i, 0], corners[i, 1]
-        gap = face_gap(faces, face, x, y) - owner.radii
-        plane = (gap, sign * faces[face, 3], -sign * faces[face, 2])
-        count = _write(law, owner, plane, (x, y), False, rows, count)
-    return count
-
-
-@inlined
-def stray(shapes: Array, k: int, change: tuple[float, float], time: float) -> float:
-    """How far a shape may be from its forecast; `change` is a jump in m/s and a rate in m/s²."""
-    if not shapes[k, MOVING]:
-        return 0.0
-    jump = min(change[0], norm(shapes[k, SPEED_X], shapes[k, SPEED_Y]))
-    return (shapes[k, DRIFT] + jump * (shapes[k, SHARE] == 1.0) + 0.5 * change[1] * time) * time
-
-
-@helper
-def _binding_zone(law: Law, box: Box, speed: float) -> tuple[Box, float]:
-    """No fixed point's row can bind beyond its floor plus this distance from this box.
-
-    `binding_distance` is convex, so up to the top `speed` it is at most τ times the approach. The
-    points at τ n·v along each n form the circle with diameter τv, which lies ahead of the robot.
-    """
-    if law.keep_all:
-        return box, math.inf
-    speed = max(speed, 1e-9)
-    tau = binding_distance(law.gain, law.braking, law.guarded, speed) / speed
-    (back, right, _), (ahead, left, _) = scaled(law.low, 0.5 * tau), scaled(law.high, 0.5 * tau)
-    zone = (box[0] + back, box[1] + right, box[2] + ahead, box[3] + left)
-    return zone, law.buffer + tau * speed - norm(max(-back, ahead), max(-right, left))
+    vertex: Vertex
+    own: Outline  # empty for a fixed disc
+    other: Outline
 
 
 @helper
 def barrier_rows(
-    law: Law,
-    body: Array,
-    parts: Array,
-    near: Near,
-    ahead: tuple[Frame, float, float],
-    change: tuple[float, float],
-    scratch: Array,
-    rows: Array,
+    policy: Policy, body: PartSet, near: Near, outlook: Outlook, moved: Array, rows: Array
 ) -> int:
-    """Write the rows, and return how many there are.
+    """Write the rows, and count them: more than `rows` holds, if it is too short."""
+    law, count = policy.law, _disc_rows(policy, body, near.discs, outlook.frame, rows)
+    speed = _top_speed(policy, body)
+    reach = (
+        math.inf if policy.keep_closest else law.margin + law.buffer + binding_distance(law, speed)
+    )
+    for k in range(len(near.parts)):
+        obstacle = near.parts[k]
+        frame = frame_against(obstacle, outlook.frame, outlook.time)
+        theirs = seen_from(outline_of(near.edges, obstacle), frame, moved)
+        vx, vy = turned_into(obstacle.vx, obstacle.vy, frame)
+        gap = body_gap(body, theirs).distance - obstacle.radius
+        floor = _floor(policy, obstacle, norm(vx, vy), outlook)
+        closing = (speed + norm(vx, vy)) / obstacle.share
+        within = max(floor + law.buffer + binding_distance(law, closing), reach)
+        for index in range(len(body.parts) if gap <= within else 0):
+            mine = outline_of(body.edges, body.parts[index])
+            radii = obstacle.radius + body.parts[index].radius
+            distance = separation(mine, theirs).distance - radii
+            pair = Pairing(
+                obstacle.owner, index, distance, min(floor, gap), radii, vx, vy, obstacle.share
+            )
+            count = _pair_rows(policy, pair, mine, theirs, within, rows, count)
+    return count
 
-    `ahead` is the robot's frame and time when the command takes effect, and the time when it could
-    be at rest.
-    """
-    discs, edges, shapes = near
-    frame, time, rest = ahead
-    box = bounding_box(body, parts)
-    radius = box_radius(box)
-    speed = norm(max(-law.low[0], law.high[0]), max(-law.low[1], law.high[1]))
-    speed += radius * max(-law.low[2], law.high[2])
-    reach = law.margin + law.buffer + binding_distance(law.gain, law.braking, law.guarded, speed)
-    reach = math.inf if law.keep_all else reach
-    zone, zone_reach = _binding_zone(law, box, speed)
-    count = 0
 
+@inlined
+def _top_speed(policy: Policy, body: PartSet) -> float:
+    """No point of the body moves faster under any twist that the rows must cover."""
+    fastest = greatest(scaled(policy.box.low, -1.0), policy.box.high)
+    return rim_speed(fastest, box_radius(bounding_box(body)))
+
+
+@inlined
+def _floor(policy: Policy, obstacle: Part, speed: float, outlook: Outlook) -> float:
+    """An obstacle's floor, raised by how far it may stray before the robot can stop."""
+    floor = obstacle.floor + stray(obstacle, outlook.drift, outlook.rest)
+    if policy.step_aside:  # leave so early that it can still stop once it has the obstacle's speed
+        fleeing = outlook.time + speed / policy.law.braking
+        floor = max(
+            floor, obstacle.floor + stray(obstacle, outlook.drift, fleeing) + speed * fleeing
+        )
+    return floor
+
+
+@helper
+def _disc_rows(policy: Policy, body: PartSet, discs: Array, frame: Frame, rows: Array) -> int:
+    law, box, count = policy.law, bounding_box(body), 0
+    reach = math.inf if policy.keep_closest else binding_distance(law, _top_speed(policy, body))
     for k in range(len(discs)):
-        x, y = into_frame(discs[k, 0], discs[k, 1], frame)
-        if near_box(zone, x, y, zone_reach + max(discs[k, DISC_FLOOR], law.margin) + discs[k, 2]):
-            for part in range(len(parts)):
-                radii = discs[k, 2] + parts[part, RADIUS]
-                floor = discs[k, DISC_FLOOR]
-                core, nx, ny = point_distance(body, span(parts, part), x, y)
-                approach = _fastest_approach(law, nx, ny, x * ny - y * nx)
-                slack = core - radii - max(floor, law.margin) - law.buffer
-                if (
-                    slack > binding_distance(law.gain, law.braking, law.guarded, approach)
-                    and not law.keep_all
-                ):
-                    continue
-                owner = _Owner(discs[k, DISC_ITEM], part, floor, radii, 0.0, 0.0, 1.0, math.inf)
-                count = _vertex_row(
-                    law, owner, (body, span(parts, part)), (x, y, 1.0), (body, (0, 0)), rows, count
-                )
+        disc = discs[k]
+        x, y = into_frame(disc.x, disc.y, frame)
+        kept = max(disc.floor, law.margin) + law.buffer
+        for index in range(
+            len(body.parts) if near_box(box, x, y, reach + kept + disc.radius) else 0
+        ):
+            mine = outline_of(body.edges, body.parts[index])
+            radii, gap = disc.radius + body.parts[index].radius, point_gap(mine, x, y)
+            approach = fastest_approach(row_normal(Plane(gap, x, y)), policy.box)
+            if policy.keep_closest or gap.distance - radii - kept <= binding_distance(
+                law, approach
+            ):
+                pair = Pairing(disc.item, index, math.inf, disc.floor, radii, 0.0, 0.0, 1.0)
+                facing = Facing(Vertex(x, y, OF_OBSTACLE), mine[:0], mine)
+                count = _vertex_row(policy, pair, facing, rows, count)
+    return count
 
-    for k in range(len(shapes)):
-        first, end = span(shapes, k)
-        theirs = (0, end - first)
-        x, y = frame[0] - shapes[k, SPEED_X] * time, frame[1] - shapes[k, SPEED_Y] * time
-        move_edges(edges, (first, end), (x, y, frame[2], frame[3]), scratch, 0)
-        vx, vy = into_frame(shapes[k, SPEED_X], shapes[k, SPEED_Y], (0.0, 0.0, frame[2], frame[3]))
-        gap = body_distance(body, parts, scratch, theirs)[0] - shapes[k, RADIUS]
-        floor = shapes[k, FLOOR] + stray(shapes, k, change, rest)
-        if law.step_aside:  # leave so early that it can still stop once it has the obstacle's speed
-            fleeing = time + norm(vx, vy) / law.braking
-            floor = max(
-                floor, shapes[k, FLOOR] + stray(shapes, k, change, fleeing) + norm(vx, vy) * fleeing
-            )
-        closing = (speed + norm(vx, vy)) / shapes[k, SHARE]
-        limit = floor + law.buffer + binding_distance(law.gain, law.braking, law.guarded, closing)
-        limit = max(limit, reach)
-        if gap > limit:
+
+@helper
+def _pair_rows(
+    policy: Policy,
+    pair: Pairing,
+    mine: Outline,
+    theirs: Outline,
+    within: float,
+    rows: Array,
+    count: int,
+) -> int:
+    """A row for each vertex that lies `within` metres of the plane between the two."""
+    apart = separation(mine, theirs)
+    if apart.distance < TOUCHING and len(theirs) > 1 and len(mine) > 1:
+        return _overlap_rows(policy, pair, mine, theirs, rows, count)
+    for own, other, side in ((theirs, mine, OF_OBSTACLE), (mine, theirs, OF_ROBOT)):
+        if not vertices_matter(own, other, side):
             continue
-        floor = min(floor, gap)
-        for part in range(len(parts)):
-            mine, radii = span(parts, part), shapes[k, RADIUS] + parts[part, RADIUS]
-            core, nx, ny, _, _ = pair_distance(body, mine, scratch, theirs)
-            owner = _Owner(
-                shapes[k, OWNER], part, floor, radii, vx, vy, shapes[k, SHARE], core - radii
-            )
-            if core < TOUCHING and theirs[1] > 1 and mine[1] - mine[0] > 1:
-                count = _overlap_rows(law, owner, (body, mine), (scratch, theirs), rows, count)
-                continue
-            # A vertex that lies behind the plane between the two by more than `limit` cannot bind.
-            if mine[1] - mine[0] > 1 or theirs[1] == 1:
-                side = support(body, mine, -nx, -ny)
-                for j in range(theirs[1]):
-                    if -nx * scratch[j, 0] - ny * scratch[j, 1] - side <= limit + radii:
-                        vertex = (scratch[j, 0], scratch[j, 1], 1.0)
-                        count = _vertex_row(
-                            law, owner, (body, mine), vertex, (scratch, theirs), rows, count
-                        )
-            if theirs[1] > 1:
-                side = support(scratch, theirs, nx, ny)
-                for i in range(mine[0], mine[1]):
-                    if nx * body[i, 0] + ny * body[i, 1] - side <= limit + radii:
-                        vertex = (body[i, 0], body[i, 1], -1.0)
-                        count = _vertex_row(
-                            law, owner, (scratch, theirs), vertex, (body, mine), rows, count
-                        )
+        nx, ny = -side * apart.nx, -side * apart.ny
+        face = support(other, nx, ny)
+        for i in range(len(own)):
+            if nx * own[i].x + ny * own[i].y - face <= within + pair.radii:
+                facing = Facing(Vertex(own[i].x, own[i].y, side), own, other)
+                count = _vertex_row(policy, pair, facing, rows, count)
+    return count
+
+
+@helper
+def _vertex_row(policy: Policy, pair: Pairing, facing: Facing, rows: Array, count: int) -> int:
+    vertex, own, other = facing
+    gap = point_gap(other, vertex.x, vertex.y)
+    nearest = plane_through(vertex, pair, gap)
+    closest = nearest.gap.distance <= pair.distance + TIE
+    if not policy.law.guarded:
+        return add_row(policy, pair, nearest, True, rows, count) if closest else count
+    foot = Vertex(vertex.x - gap.distance * gap.nx, vertex.y - gap.distance * gap.ny, -vertex.side)
+    at_corner = len(own) > 0 and is_corner(other, foot)
+    if at_corner and point_gap(own, foot.x, foot.y).distance < gap.distance - TIE:
+        return count  # that corner's own row is tighter
+    plane = nearest
+    if room_left(policy, pair, plane) < 0.0:
+        plane = roomiest_plane(policy, pair, other, vertex, plane)
+        if at_corner:
+            plane = roomiest_plane(policy, pair, own, foot, plane)
+    closest = closest and plane == nearest and gap.distance > TOUCHING
+    return add_row(policy, pair, plane, closest, rows, count)
+
+
+@helper
+def _overlap_rows(
+    policy: Policy, pair: Pairing, mine: Outline, theirs: Outline, rows: Array, count: int
+) -> int:
+    """For overlapping cores: no vertex may sink deeper behind the face of least penetration."""
+    my_face, their_face = best_face(mine, theirs), best_face(theirs, mine)
+    face, corners, side = mine[my_face.edge], theirs, OF_OBSTACLE
+    if their_face.gap >= my_face.gap - TIE:
+        face, corners, side = theirs[their_face.edge], mine, OF_ROBOT
+    for i in range(len(corners)):
+        vertex = Vertex(corners[i].x, corners[i].y, side)
+        gap = Gap(face_gap(face, vertex.x, vertex.y), face.dy, -face.dx)
+        count = add_row(policy, pair, plane_through(vertex, pair, gap), False, rows, count)
     return count

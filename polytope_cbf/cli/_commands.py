@@ -10,9 +10,9 @@ from typing import Any
 
 from polytope_cbf._errors import InputError, quote
 from polytope_cbf._files import parse_yaml
-from polytope_cbf.cli._nav2 import convert
-from polytope_cbf.safety._filter import SafetyFilter
-from polytope_cbf.sensing._settings import read_params
+from polytope_cbf.onboarding._nav2 import convert
+from polytope_cbf.pipeline._settings import read_params
+from polytope_cbf.safety.planar._filter import SafetyFilter
 from polytope_cbf.sim._recording import Recording
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import BUILT_IN, load_planar, naming, planar_scenario, read_scenario
@@ -72,7 +72,7 @@ def _present(recording: Recording, args: Namespace, report: Path | None) -> None
     if args.json:
         print(json.dumps(recording.summary))
     if report is not None:
-        from polytope_cbf.sim.report._page import facts, render
+        from polytope_cbf.report._page import facts, render
 
         _write(report, render(recording), "w")
         if not args.json:
@@ -143,7 +143,7 @@ def demo(args: Namespace) -> int:
 
 
 def replay(args: Namespace) -> int:
-    from polytope_cbf.sim._replay import replay as replay_bag
+    from polytope_cbf.onboarding._replay import replay as replay_bag
 
     report = _report_path(args, args.bag.resolve().stem)
     params = None if args.params is None else read_params(args.params)

@@ -6,11 +6,14 @@ Each is a twist in the drive frame: the body frame, turned so that x points the 
 import math
 from dataclasses import dataclass
 
+from polytope_cbf._errors import SettingsError, quote
 from polytope_cbf._jit import Vector3
 
 
 @dataclass(frozen=True)
 class Model:
+    """How a base on the floor can move."""
+
     holonomic: bool = False  # it can move sideways
     car_like: bool = False  # |ω| ≤ |v| / min_turning_radius
     drive_angle: float = 0.0  # rad, from the body's x axis to the drive frame's
@@ -40,3 +43,9 @@ MODELS = {
     "ackermann": Model(car_like=True),
     "sofa": Model(drive_angle=math.pi / 4),
 }
+
+
+def register_model(name: str, model: Model) -> None:
+    """Make `name` a value of the `model` setting."""
+    if MODELS.setdefault(name, model) != model:
+        raise SettingsError(f"model: {quote(name)} is taken")

@@ -1,21 +1,33 @@
-"""Kernels for a base that follows commands within its limits, in the drive frame.
-
-`limits` has a column for each of vx, vy and ω, and the rows below. A frame is (x, y, cos, sin).
-"""
+"""Kernels for a base that follows commands within its limits, in the drive frame."""
 
 import math
+from typing import NamedTuple
 
-from polytope_cbf._jit import Array, Vector3, inlined
+from polytope_cbf._jit import helper, inlined
+from polytope_cbf.dynamics._twist import ZERO, Twist, scaled
+from polytope_cbf.geometry._plane import Frame, out_of_frame
 
-LOWEST, HIGHEST, ACCEL, DECEL = range(4)  # ACCEL and DECEL are both positive
 INSTANT = 1e9  # an acceleration, or a multiple of the limits, that stands for no limit
-ZERO = (0.0, 0.0, 0.0)
 
-Frame = tuple[float, float, float, float]
+
+class Limits(NamedTuple):
+    lowest: Twist
+    highest: Twist
+    accel: Twist
+    decel: Twist  # positive, like accel
+
+
+class Base(NamedTuple):
+    """How a base follows a command."""
+
+    limits: Limits
+    response: float  # the multiple of the acceleration limits that it has
 
 
 @inlined
-def ramp(speed: float, target: float, accel: float, decel: float, dt: float) -> tuple[float, float]:
+def _ramp(
+    speed: float, target: float, accel: float, decel: float, dt: float
+) -> tuple[float, float]:
     """One axis's speed after dt, and the distance covered."""
     if speed == target:
         return speed, speed * dt
@@ -34,21 +46,20 @@ def ramp(speed: float, target: float, accel: float, decel: float, dt: float) -> 
     return target, covered + 0.5 * (speed + target) * needed + target * (dt - needed)
 
 
-@inlined
-def follow(
-    velocity: Vector3, command: Vector3, limits: Array, response: float, dt: float
-) -> tuple[Vector3, Vector3]:
-    """The velocity after dt, and its integral. `response` scales the acceleration limits."""
-    if response >= INSTANT:
-        return command, (command[0] * dt, command[1] * dt, command[2] * dt)
-    x = ramp(velocity[0], command[0], response * limits[ACCEL, 0], response * limits[DECEL, 0], dt)
-    y = ramp(velocity[1], command[1], response * limits[ACCEL, 1], response * limits[DECEL, 1], dt)
-    w = ramp(velocity[2], command[2], response * limits[ACCEL, 2], response * limits[DECEL, 2], dt)
-    return (x[0], y[0], w[0]), (x[1], y[1], w[1])
+@helper
+def follow(base: Base, velocity: Twist, command: Twist, dt: float) -> tuple[Twist, Twist]:
+    """The velocity after dt, and its integral."""
+    gain, accel, decel = base.response, base.limits.accel, base.limits.decel
+    if gain >= INSTANT:
+        return command, scaled(command, dt)
+    vx, ahead = _ramp(velocity.vx, command.vx, gain * accel.vx, gain * decel.vx, dt)
+    vy, aside = _ramp(velocity.vy, command.vy, gain * accel.vy, gain * decel.vy, dt)
+    wz, turn = _ramp(velocity.wz, command.wz, gain * accel.wz, gain * decel.wz, dt)
+    return Twist(vx, vy, wz), Twist(ahead, aside, turn)
 
 
 @inlined
-def advance(frame: Frame, motion: Vector3) -> Frame:
+def advance(frame: Frame, motion: Twist) -> Frame:
     """The frame after moving along the arc of a twist's integral."""
     dx, dy, turn = motion
     square = turn * turn
@@ -58,71 +69,18 @@ def advance(frame: Frame, motion: Vector3) -> Frame:
     else:
         along, across = math.sin(turn) / turn, (1.0 - math.cos(turn)) / turn
     cos, sin = 1.0 - across * turn, along * turn
-    forward, left = along * dx - across * dy, across * dx + along * dy
-    x, y, c, s = frame
-    return (
-        x + c * forward - s * left,
-        y + s * forward + c * left,
-        c * cos - s * sin,
-        s * cos + c * sin,
-    )
+    x, y = out_of_frame(along * dx - across * dy, across * dx + along * dy, frame)
+    return Frame(x, y, frame.cos * cos - frame.sin * sin, frame.sin * cos + frame.cos * sin)
 
 
 @inlined
-def scaled(twist: Vector3, factor: float) -> Vector3:
-    return twist[0] * factor, twist[1] * factor, twist[2] * factor
+def stop_time(twist: Twist, limits: Limits) -> float:
+    decel = limits.decel
+    return max(abs(twist.vx) / decel.vx, abs(twist.vy) / decel.vy, abs(twist.wz) / decel.wz)
 
 
 @inlined
-def added(a: Vector3, b: Vector3) -> Vector3:
-    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
-
-
-@inlined
-def dot(a: Vector3, b: Vector3) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inlined
-def between(start: Vector3, end: Vector3, part: float) -> Vector3:
-    return (
-        start[0] + part * (end[0] - start[0]),
-        start[1] + part * (end[1] - start[1]),
-        start[2] + part * (end[2] - start[2]),
-    )
-
-
-@inlined
-def clipped(twist: Vector3, low: Vector3, high: Vector3) -> Vector3:
-    return (
-        min(max(twist[0], low[0]), high[0]),
-        min(max(twist[1], low[1]), high[1]),
-        min(max(twist[2], low[2]), high[2]),
-    )
-
-
-@inlined
-def row(table: Array, index: int) -> Vector3:
-    return table[index, 0], table[index, 1], table[index, 2]
-
-
-@inlined
-def rim_speed(twist: Vector3, radius: float) -> float:
-    """No point within `radius` of the origin moves faster than this."""
-    return math.sqrt(twist[0] * twist[0] + twist[1] * twist[1]) + radius * abs(twist[2])
-
-
-@inlined
-def stop_time(twist: Vector3, limits: Array) -> float:
-    return max(
-        abs(twist[0]) / limits[DECEL, 0],
-        abs(twist[1]) / limits[DECEL, 1],
-        abs(twist[2]) / limits[DECEL, 2],
-    )
-
-
-@inlined
-def braked(command: Vector3, limits: Array, dt: float) -> Vector3:
+def braked(command: Twist, limits: Limits, dt: float) -> Twist:
     """The command after braking for dt along its own arc, as hard as the limits allow."""
     needed = stop_time(command, limits)
     return scaled(command, 1.0 - dt / needed) if needed > dt * (1.0 + 1e-9) else ZERO

@@ -8,6 +8,7 @@ import numpy as np
 from polytope_cbf._errors import ModelError
 from polytope_cbf._jit import Array
 from polytope_cbf.dynamics._models import Model
+from polytope_cbf.dynamics._motion import Limits
 from polytope_cbf.dynamics._system import Shape, System, input_box
 from polytope_cbf.geometry._footprint import rotation
 from polytope_cbf.geometry._polytope import Polytope
@@ -86,12 +87,9 @@ def _planar_shape(part: Polytope, robot: int) -> Shape:
 
 
 def planar_fleet(
-    models: Sequence[Model], bodies: Sequence[Sequence[Polytope]], limits: Sequence[Array]
+    models: Sequence[Model], bodies: Sequence[Sequence[Polytope]], limits: Sequence[Limits]
 ) -> System:
-    """Robots on the floor as one system: their poses in a row, and their models' inputs in a row.
-
-    Each robot's `limits` are its lowest and highest twists in the drive frame.
-    """
+    """Robots on the floor as one system: their poses in a row, and their inputs in a row."""
     starts = np.cumsum([0] + [len(model.axes) for model in models])
 
     def g(state: Array) -> Array:
@@ -105,7 +103,10 @@ def planar_fleet(
         return result
 
     low, high = np.hstack(
-        [table[:2, list(m.axes)] for m, table in zip(models, limits, strict=True)]
+        [
+            np.take([own.lowest, own.highest], m.axes, axis=1)
+            for m, own in zip(models, limits, strict=True)
+        ]
     )
     owners = [k for k, parts in enumerate(bodies) for _ in parts]
     shapes = [_planar_shape(part, k) for k, parts in enumerate(bodies) for part in parts]

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from polytope_cbf._errors import GeometryError
-from polytope_cbf._jit import Array, float_array
-from polytope_cbf.geometry._convex import BOUND, RADIUS, pack
+from polytope_cbf._jit import Array
 from polytope_cbf.geometry._outline import convex_parts, parse_points, simple_outline
+from polytope_cbf.geometry._parts import PartSet, pack_outlines
 
 MAX_VERTICES = 256
 MAX_REACH = 50.0  # m
@@ -23,12 +23,6 @@ def rotation(angle: float) -> Array:
 def place(points: Array, pose: Sequence[float] | Array) -> Array:
     """Points of a body that stands at (x, y, yaw), in the frame of that pose."""
     return points @ rotation(pose[2]).T + (pose[0], pose[1])
-
-
-def pack_parts(parts: Sequence[Array]) -> tuple[Array, Array]:
-    """The `edges` and `shapes` arrays of convex outlines."""
-    counts = np.array([len(part) for part in parts], dtype=np.int64)
-    return pack(float_array(np.concatenate(parts) if len(parts) else np.empty((0, 2))), counts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +52,12 @@ class Footprint:
         """The distance from the origin to the farthest point."""
         return float(np.hypot(*self.outline.T).max()) + self.radius
 
-    def packed(self, turned_by: float = 0.0) -> tuple[Array, Array]:
-        """The kernels' arrays, in a frame that is turned from the body frame by an angle."""
-        edges, shapes = pack_parts([part @ rotation(turned_by) for part in self.parts])
-        shapes[:, RADIUS] = self.radius
-        shapes[:, BOUND] += self.radius
-        return edges, shapes
+    def packed(self, turned_by: float = 0.0) -> PartSet:
+        """The kernels' tables, in a frame that is turned from the body frame by an angle."""
+        body = pack_outlines([part @ rotation(turned_by) for part in self.parts])
+        body.parts["radius"] = self.radius
+        body.parts["bound"] += self.radius
+        return body
 
     def drawn(self) -> Array:
         return drawn_outline(self.outline, self.radius)

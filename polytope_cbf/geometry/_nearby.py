@@ -1,170 +1,208 @@
-"""The obstacles within reach, moved into the robot's frame."""
+"""The obstacles within reach of a body, moved into its frame."""
 
 import math
+from typing import NamedTuple
 
-from polytope_cbf._jit import Array, helper, unsigned
+from polytope_cbf._jit import Array, Vector3, helper, inlined, unsigned, view
+from polytope_cbf._records import Record
 from polytope_cbf.geometry._convex import (
-    BOUND,
-    CENTRE_X,
-    CENTRE_Y,
-    DRIFT,
-    END,
-    FIRST,
-    FLOOR,
-    MAX_COORDINATE,
-    MOVING,
-    OWNER,
-    RADIUS,
-    SHAPE_COLUMNS,
-    SPEED_X,
-    SPEED_Y,
-    body_distance,
-    body_point_distance,
+    Gap,
+    body_gap,
+    body_point_gap,
+    body_support,
     bounding_box,
-    box_radius,
-    into_frame,
-    move_edges,
-    near_box,
-    norm,
-    span,
     support,
 )
+from polytope_cbf.geometry._parts import PartSet, outline_of, seen_from
+from polytope_cbf.geometry._plane import (
+    MAX_COORDINATE,
+    Frame,
+    box_radius,
+    into_frame,
+    near_box,
+    norm,
+    turned_into,
+)
 
-# A near disc is x, y, radius and these two. Near shapes hold their item number as OWNER.
-DISC_FLOOR, DISC_ITEM = 3, 4
-_MAX_WALLS = 8
+MAX_WALLS = 8
 
-Near = tuple[Array, Array, Array]  # discs, edges, shapes
+
+class World(NamedTuple):
+    """All obstacles, in the frame of the pose. Items count through points, discs, then parts."""
+
+    points: Array  # rows of x, y
+    discs: Array  # rows of x, y, radius
+    edges: Array
+    parts: Array
+
+
+class Disc(Record):
+    """A near point or circle, which is fixed."""
+
+    x: float
+    y: float
+    radius: float
+    floor: float  # the least distance that the robot may keep from it
+    item: int
+
+
+class Near(NamedTuple):
+    """Obstacles in the body's frame. A part's `owner` is its item."""
+
+    discs: Array  # of Disc
+    edges: Array
+    parts: Array
+
+
+class Search(NamedTuple):
+    frame: Frame  # the body's
+    reach: float  # m from the body
+    floor: float  # m to keep from each obstacle
+    horizon: float  # s of a moving part's travel that are added to the reach
+    stray: float  # m that are added too
+
+
+class Found(Record):
+    """What a search found, and how many rows of each table it filled."""
+
+    clearance: float  # NaN if the nearest item is not a valid obstacle
+    nearest: int
+    discs: int
+    edges: int
+    parts: int
+    walls: int
+
+
+class NearRoom(NamedTuple):
+    """Where a search writes."""
+
+    found: Found
+    discs: Array
+    edges: Array
+    parts: Array
+    walls: Array  # of Gap: the nearest obstacle inside the floor, in each direction
+
+
+@view
+def near_in(room: NearRoom) -> Near:
+    found = room.found
+    return Near(room.discs[: found.discs], room.edges[: found.edges], room.parts[: found.parts])
 
 
 @helper
-def _note_wall(walls: Array, count: int, distance: float, nx: float, ny: float) -> int:
+def find_near(body: PartSet, world: World, search: Search, room: NearRoom) -> Near:
+    found = room.found
+    found.clearance, found.nearest = _clearance_bound(body, world.discs, search.frame), -1
+    found.discs = found.edges = found.parts = found.walls = 0
+    _find_discs(body, world, search, room)
+    if not math.isnan(found.clearance):
+        _find_parts(body, world, search, room)
+    near = near_in(room)
+    for i in range(found.walls):
+        _lower_floors(body, room.walls[i], near)
+    return near
+
+
+@inlined
+def _disc_of(world: World, item: int) -> Vector3:
+    if item < len(world.points):
+        return world.points[item, 0], world.points[item, 1], 0.0
+    k = unsigned(item - len(world.points))
+    return world.discs[k, 0], world.discs[k, 1], world.discs[k, 2]
+
+
+@helper
+def _clearance_bound(body: PartSet, discs: Array, frame: Frame) -> float:
+    """A bound on the clearance from a sample of the discs, so that most need no exact distance."""
+    least, corner = math.inf, body.edges[0]
+    for k in range(0, len(discs) if len(discs) > 100 else 0, 24):
+        x, y = into_frame(discs[k, 0], discs[k, 1], frame)
+        least = min(least, norm(x - corner.x, y - corner.y) - body.parts[0].radius + 1e-6)
+    return least
+
+
+@helper
+def _find_discs(body: PartSet, world: World, search: Search, room: NearRoom) -> None:
+    found, frame, box = room.found, search.frame, bounding_box(body)
+    outer = box_radius(box)
+    for item in range(len(world.points) + len(world.discs)):
+        x, y, radius = _disc_of(world, item)
+        if not (abs(x) + abs(y) + radius <= 3.0 * MAX_COORDINATE and radius >= 0.0):
+            found.clearance, found.nearest = math.nan, item
+            return
+        too_far = outer + max(search.reach, found.clearance) + radius
+        if (x - frame.x) ** 2 + (y - frame.y) ** 2 > too_far**2:
+            continue
+        x, y = into_frame(x, y, frame)
+        if near_box(box, x, y, max(found.clearance, search.floor) + radius):
+            distance, nx, ny = body_point_gap(body, x, y)
+            distance -= radius
+            if distance < found.clearance:
+                found.clearance, found.nearest = distance, item
+            if 0.0 < distance < search.floor:
+                _note_wall(room, Gap(distance, nx, ny))
+        if near_box(box, x, y, search.reach + radius):
+            disc = room.discs[unsigned(found.discs)]
+            disc.x, disc.y, disc.radius, disc.floor, disc.item = x, y, radius, search.floor, item
+            found.discs += 1
+
+
+@helper
+def _find_parts(body: PartSet, world: World, search: Search, room: NearRoom) -> None:
+    found, frame, box = room.found, search.frame, bounding_box(body)
+    for k in range(len(world.parts)):
+        part, item = world.parts[k], len(world.points) + len(world.discs) + k
+        x, y = into_frame(part.centre_x, part.centre_y, frame)
+        reach = search.reach
+        if part.moving:
+            reach += (norm(part.vx, part.vy) + part.drift) * search.horizon + search.stray
+        if not near_box(box, x, y, max(found.clearance, reach) + part.bound):
+            continue
+        outline = seen_from(outline_of(world.edges, part), frame, room.edges[found.edges :])
+        distance, nx, ny = body_gap(body, outline)
+        distance -= part.radius
+        if distance < found.clearance:
+            found.clearance, found.nearest = distance, item
+        if distance > reach:
+            continue
+        if 0.0 < distance < search.floor and not part.moving:
+            _note_wall(room, Gap(distance, nx, ny))
+        room.parts[found.parts] = part
+        moved = room.parts[found.parts]
+        moved.first_edge, moved.end_edge = found.edges, found.edges + len(outline)
+        moved.centre_x, moved.centre_y, moved.owner, moved.floor = x, y, item, search.floor
+        moved.vx, moved.vy = turned_into(part.vx, part.vy, frame)
+        found.edges, found.parts = moved.end_edge, found.parts + 1
+
+
+@helper
+def _note_wall(room: NearRoom, gap: Gap) -> None:
     """Keep the nearest intruder in each direction."""
-    for i in range(count):
-        if walls[i, 1] * nx + walls[i, 2] * ny > 0.95:
-            if distance < walls[i, 0]:
-                walls[i, 0], walls[i, 1], walls[i, 2] = distance, nx, ny
-            return count
-    if count == _MAX_WALLS:
-        return count
-    walls[count, 0], walls[count, 1], walls[count, 2] = distance, nx, ny
-    return count + 1
+    for i in range(room.found.walls):
+        wall = room.walls[i]
+        if wall.nx * gap.nx + wall.ny * gap.ny > 0.95:
+            if gap.distance < wall.distance:
+                wall.distance, wall.nx, wall.ny = gap
+            return
+    if room.found.walls < MAX_WALLS:
+        wall = room.walls[room.found.walls]
+        wall.distance, wall.nx, wall.ny = gap
+        room.found.walls += 1
 
 
 @helper
-def _lower_floors(body: Array, parts: Array, wall: tuple[float, float, float], near: Near) -> None:
+def _lower_floors(body: PartSet, wall: Gap, near: Near) -> None:
     """Let the robot slide along a wall that is already inside the margin.
 
     A wall is often many obstacles. Those that lie no nearer than the intruder's tangent may be
     passed at the gap they have now.
     """
-    discs, edges, shapes = near
-    distance, nx, ny = wall
-    side = support(body, (0, len(body)), nx, ny) + parts[0, RADIUS]
-    for k in range(len(discs)):
-        gap = discs[k, 0] * nx + discs[k, 1] * ny - discs[k, 2] - side
-        if gap >= distance - 1e-6:
-            discs[k, DISC_FLOOR] = min(discs[k, DISC_FLOOR], gap)
-    for k in range(len(shapes)):
-        gap = -support(edges, span(shapes, k), -nx, -ny) - shapes[k, RADIUS] - side
-        if gap >= distance - 1e-6 and not shapes[k, MOVING]:
-            shapes[k, FLOOR] = min(shapes[k, FLOOR], gap)
-
-
-@helper
-def _upper_bound(
-    body: Array, parts: Array, discs: Array, frame: tuple[float, float, float, float]
-) -> float:
-    """A bound on the clearance from a sample of the discs, so that most need no exact distance."""
-    least = math.inf
-    for k in range(0, len(discs) if len(discs) > 100 else 0, 24):
-        x, y = into_frame(discs[k, 0], discs[k, 1], frame)
-        least = min(least, norm(x - body[0, 0], y - body[0, 1]) - parts[0, RADIUS] + 1e-6)
-    return least
-
-
-@helper
-def gather(
-    body: Array,
-    parts: Array,
-    world: tuple[Array, Array, Array, Array],
-    room: Near,
-    walls: Array,
-    frame: tuple[float, float, float, float],
-    reach: float,
-    horizon: float,
-    stray: float,
-    floor: float,
-) -> tuple[Near, float, int]:
-    """The near obstacles, written to `room`, the clearance, and the nearest item.
-
-    Near is within `reach` metres of the body. A moving shape gets its travel over `horizon`
-    seconds and `stray` metres more. The clearance is NaN if a point or a disc is not valid.
-    `walls` is scratch space.
-    """
-    points, discs, edges, shapes = world
-    box = bounding_box(body, parts)
-    outer = box_radius(box)
-    near_discs, near_edges, near_shapes = room
-    clearance, nearest = _upper_bound(body, parts, discs, frame), -1
-    too_far = outer + max(reach, clearance)
-    disc_count = edge_count = shape_count = wall_count = 0
-
-    for item in range(len(points) + len(discs)):
-        if item < len(points):
-            x, y, radius = points[item, 0], points[item, 1], 0.0
-        else:
-            k = unsigned(item - len(points))
-            x, y, radius = discs[k, 0], discs[k, 1], discs[k, 2]
-        if not (abs(x) + abs(y) + radius <= 3.0 * MAX_COORDINATE and radius >= 0.0):
-            return (near_discs[:0], near_edges[:0], near_shapes[:0]), math.nan, item
-        if (x - frame[0]) ** 2 + (y - frame[1]) ** 2 > (too_far + radius) ** 2:
-            continue
-        x, y = into_frame(x, y, frame)
-        if near_box(box, x, y, max(clearance, floor) + radius):
-            distance, nx, ny = body_point_distance(body, parts, x, y)
-            distance -= radius
-            if distance < clearance:
-                clearance, nearest, too_far = distance, item, outer + max(reach, distance)
-            if 0.0 < distance < floor:
-                wall_count = _note_wall(walls, wall_count, distance, nx, ny)
-        j = unsigned(disc_count)
-        near_discs[j, 0], near_discs[j, 1], near_discs[j, 2] = x, y, radius
-        near_discs[j, DISC_FLOOR], near_discs[j, DISC_ITEM] = floor, item
-        disc_count += near_box(box, x, y, reach + radius)
-
-    for k in range(len(shapes)):
-        x, y = into_frame(shapes[k, CENTRE_X], shapes[k, CENTRE_Y], frame)
-        limit = reach
-        if shapes[k, MOVING]:
-            speed = norm(shapes[k, SPEED_X], shapes[k, SPEED_Y]) + shapes[k, DRIFT]
-            limit += speed * horizon + stray
-        if not near_box(box, x, y, max(clearance, limit) + shapes[k, BOUND]):
-            continue
-        first, end = span(shapes, k)
-        rows = (edge_count, edge_count + end - first)
-        move_edges(edges, (first, end), frame, near_edges, edge_count)
-        distance, nx, ny = body_distance(body, parts, near_edges, rows)
-        distance -= shapes[k, RADIUS]
-        item = len(points) + len(discs) + k
-        if distance < clearance:
-            clearance, nearest = distance, item
-        if distance > limit:
-            continue
-        if 0.0 < distance < floor and not shapes[k, MOVING]:
-            wall_count = _note_wall(walls, wall_count, distance, nx, ny)
-        j = unsigned(shape_count)
-        for column in range(SHAPE_COLUMNS):
-            near_shapes[j, column] = shapes[k, column]
-        near_shapes[j, FIRST], near_shapes[j, END] = rows
-        near_shapes[j, CENTRE_X], near_shapes[j, CENTRE_Y] = x, y
-        near_shapes[j, SPEED_X], near_shapes[j, SPEED_Y] = into_frame(
-            shapes[k, SPEED_X], shapes[k, SPEED_Y], (0.0, 0.0, frame[2], frame[3])
-        )
-        near_shapes[j, OWNER], near_shapes[j, FLOOR] = item, floor
-        edge_count, shape_count = rows[1], shape_count + 1
-
-    near = (near_discs[:disc_count], near_edges[:edge_count], near_shapes[:shape_count])
-    for i in range(wall_count):
-        _lower_floors(body, parts, (walls[i, 0], walls[i, 1], walls[i, 2]), near)
-    return near, clearance, nearest
+    side = body_support(body, wall.nx, wall.ny)
+    for disc in near.discs:
+        gap = disc.x * wall.nx + disc.y * wall.ny - disc.radius - side
+        if gap >= wall.distance - 1e-6:
+            disc.floor = min(disc.floor, gap)
+    for part in near.parts:
+        gap = -support(outline_of(near.edges, part), -wall.nx, -wall.ny) - part.radius - side
+        if gap >= wall.distance - 1e-6 and not part.moving:
+            part.floor = min(part.floor, gap)

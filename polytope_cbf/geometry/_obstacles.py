@@ -1,15 +1,16 @@
 """What the robot must not touch at one instant."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from polytope_cbf._errors import GeometryError, quote
 from polytope_cbf._jit import Array, float_array
-from polytope_cbf.geometry import _convex as convex
-from polytope_cbf.geometry._footprint import pack_parts
-from polytope_cbf.geometry._outline import MAX_COORDINATE, convex_parts, parse_points
+from polytope_cbf._records import stacked, table
+from polytope_cbf.geometry._outline import convex_parts, parse_points
+from polytope_cbf.geometry._parts import Edge, Part, PartSet, corners, pack_outlines
+from polytope_cbf.geometry._plane import MAX_COORDINATE
 
 MAX_POINTS = 2_000_000  # points and circles together
 MAX_VERTICES = 200_000  # over all polygons
@@ -17,7 +18,16 @@ MAX_POLYGON_VERTICES = 10_000
 MAX_SPEED = 1000.0  # m/s
 
 _NO_POINTS, _NO_DISCS = np.empty((0, 2)), np.empty((0, 3))
-_NO_EDGES, _NO_SHAPES = np.empty((0, 5)), np.empty((0, convex.SHAPE_COLUMNS))
+NO_PARTS = PartSet(table(Edge, 0), table(Part, 0))
+
+
+class _Run(NamedTuple):
+    """A source's name, and the index at which its obstacles of each kind end."""
+
+    name: str
+    points: int
+    discs: int
+    parts: int
 
 
 class Obstacles:
@@ -28,7 +38,7 @@ class Obstacles:
     `problem`, and the filter then brakes and reports it.
     """
 
-    __slots__ = ("_discs", "_edges", "_names", "_points", "_shapes", "problem")
+    __slots__ = ("_discs", "_edges", "_names", "_parts", "_points", "problem")
 
     def __init__(
         self,
@@ -40,9 +50,8 @@ class Obstacles:
     ) -> None:
         self.problem = ""
         self._points, self._discs = _NO_POINTS, _NO_DISCS
-        self._edges, self._shapes = _NO_EDGES, _NO_SHAPES
-        # Who is who: the index that ends each run of points, of discs and of shape owners.
-        self._names: tuple[tuple[str, int, int, int], ...] = ()
+        self._edges, self._parts = NO_PARTS
+        self._names: tuple[_Run, ...] = ()
         try:
             if points is not None:
                 self._points = _table("points", points, 2)
@@ -81,36 +90,33 @@ class Obstacles:
             parts += list(movers[:, None, :2])
             owners += range(len(polygons), len(polygons) + len(movers))
             radii, motion = np.append(radii, movers[:, 2]), np.vstack([motion, speeds[moving]])
-        self._edges, self._shapes = pack_shapes(parts, owners, radii, motion)
+        self._edges, self._parts = pack_obstacles(parts, owners, radii, motion)
 
     def __len__(self) -> int:
         """The number of points, circles and convex parts."""
-        return len(self._points) + len(self._discs) + len(self._shapes)
+        return len(self._points) + len(self._discs) + len(self._parts)
 
     def _least_distances(self, x: float, y: float) -> Array:
         """For each item, a lower bound on its distance from a point."""
-        bounds = self._shapes[:, convex.CENTRE_X : convex.BOUND + 1]
-        discs = np.vstack([np.pad(self._points, ((0, 0), (0, 1))), self._discs, bounds])
-        return np.asarray(np.hypot(discs[:, 0] - x, discs[:, 1] - y) - discs[:, 2])
+        bounds = np.column_stack([self._parts[key] for key in ("centre_x", "centre_y", "bound")])
+        xs, ys, radii = np.vstack([np.pad(self._points, ((0, 0), (0, 1))), self._discs, bounds]).T
+        return np.asarray(np.hypot(xs - x, ys - y) - radii)
 
     def _describe(self, item: int) -> str:
-        """Name an item, counted through points, then discs, then shapes."""
+        """Name an item, counted through points, then discs, then parts."""
         points, discs = len(self._points), len(self._discs)
         if item < points:
-            kind, column, index, where = "point", 1, item, self._points[item]
+            kind, group, index, (x, y) = "point", "points", item, self._points[item]
         elif item < points + discs:
-            kind, column, index, where = "circle", 2, item - points, self._discs[item - points]
+            kind, group, index = "circle", "discs", item - points
+            x, y, _ = self._discs[index]
         else:
-            index = item - points - discs
-            shape = self._shapes[index]
-            round_one = shape[convex.END] - shape[convex.FIRST] == 1
-            kind, column = "circle" if round_one else f"polygon {int(shape[convex.OWNER])}", 3
-            where = shape[convex.CENTRE_X :]
-        for run in self._names:
-            if index < int(run[column]):
-                kind = run[0]
-                break
-        return f"{kind} at ({where[0]:.2f}, {where[1]:.2f})"
+            group, index = "parts", item - points - discs
+            part = self._parts[index]
+            kind = "circle" if part.end_edge - part.first_edge == 1 else f"polygon {part.owner}"
+            x, y = part.centre_x, part.centre_y
+        name = next((run.name for run in self._names if index < getattr(run, group)), kind)
+        return f"{name} at ({x:.2f}, {y:.2f})"
 
 
 def check_vertex_count(in_polygon: int, in_all: int) -> None:
@@ -124,10 +130,10 @@ def check_vertex_count(in_polygon: int, in_all: int) -> None:
 
 def _table(name: str, values: Any, columns: int) -> Array:
     try:
-        table = float_array(values)
-        if table.ndim == 2 and table.shape[1] == columns:
-            return table
-        if table.size == 0:
+        rows = float_array(values)
+        if rows.ndim == 2 and rows.shape[1] == columns:
+            return rows
+        if rows.size == 0:
             return np.empty((0, columns))
     except (TypeError, ValueError, OverflowError):
         pass
@@ -135,35 +141,31 @@ def _table(name: str, values: Any, columns: int) -> Array:
 
 
 def _velocities(name: str, values: Any, count: int) -> Array:
-    table = np.empty((0, 2)) if values is None else _table(name, values, 2)
-    if not len(table):
+    rows = np.empty((0, 2)) if values is None else _table(name, values, 2)
+    if not len(rows):
         return np.zeros((count, 2))
-    if len(table) != count:
-        raise GeometryError(f"{name} has {len(table)} rows for {count} obstacles")
-    if not (np.abs(table) <= MAX_SPEED).all():
+    if len(rows) != count:
+        raise GeometryError(f"{name} has {len(rows)} rows for {count} obstacles")
+    if not (np.abs(rows) <= MAX_SPEED).all():
         raise GeometryError(f"{name} has a speed that is not finite or is over {MAX_SPEED:g} m/s")
-    return table
+    return rows
 
 
-def pack_shapes(
-    parts: Sequence[Array], owners: Any, radii: Any, velocities: Array
-) -> tuple[Array, Array]:
-    """The kernels' arrays for convex parts, with an owner, radius and velocity for each."""
-    edges, shapes = pack_parts(parts)
-    shapes[:, convex.OWNER] = owners
-    shapes[:, convex.RADIUS] = radii
-    shapes[:, convex.BOUND] += radii
-    shapes[:, convex.SPEED_X : convex.SPEED_Y + 1] = velocities
-    shapes[:, convex.MOVING] = velocities.any(axis=1)
-    return edges, shapes
+def pack_obstacles(
+    outlines: Sequence[Array], owners: Any, radii: Any, velocities: Array
+) -> PartSet:
+    """The kernels' tables for convex outlines, with an owner, radius and velocity for each."""
+    edges, parts = pack_outlines(outlines)
+    parts["owner"], parts["radius"], parts["moving"] = owners, radii, velocities.any(axis=1)
+    parts["vx"], parts["vy"] = velocities.T
+    parts["bound"] += radii
+    return PartSet(edges, parts)
 
 
-def from_arrays(
-    discs: Array = _NO_DISCS, edges: Array = _NO_EDGES, shapes: Array = _NO_SHAPES
-) -> Obstacles:
+def from_arrays(discs: Array = _NO_DISCS, packed: PartSet = NO_PARTS) -> Obstacles:
     """Obstacles that take over arrays which are already in the kernels' layout."""
     obstacles = Obstacles()
-    obstacles._discs, obstacles._edges, obstacles._shapes = discs, edges, shapes
+    obstacles._discs, (obstacles._edges, obstacles._parts) = discs, packed
     return obstacles
 
 
@@ -173,23 +175,24 @@ def merge(named: dict[str, Obstacles]) -> Obstacles:
     for name, one in named.items():
         if one.problem:
             merged.problem = f"{name}: {one.problem}"
-        shapes = one._shapes
-        if len(shapes) and len(merged._shapes):
-            shapes = shapes.copy()
-            shapes[:, convex.FIRST : convex.END + 1] += len(merged._edges)
-            shapes[:, convex.OWNER] += merged._shapes[:, convex.OWNER].max() + 1
+        parts = one._parts
+        if len(parts) and len(merged._parts):
+            parts = parts.copy()
+            parts["first_edge"] += len(merged._edges)
+            parts["end_edge"] += len(merged._edges)
+            parts["owner"] += merged._parts["owner"].max() + 1
         merged._points = _stack(merged._points, one._points)
         merged._discs = _stack(merged._discs, one._discs)
         merged._edges = _stack(merged._edges, one._edges)
-        merged._shapes = _stack(merged._shapes, shapes)
-        merged._names += ((name, len(merged._points), len(merged._discs), len(merged._shapes)),)
+        merged._parts = _stack(merged._parts, parts)
+        merged._names += (_Run(name, len(merged._points), len(merged._discs), len(merged._parts)),)
     return merged
 
 
 def _stack(first: Array, second: Array) -> Array:
     if not len(second):
         return first
-    return np.concatenate([first, second]) if len(first) else second
+    return stacked(first, second) if len(first) else second
 
 
 def convex_items(obstacles: Obstacles) -> list[tuple[Array, float]]:
@@ -204,6 +207,5 @@ def convex_item(obstacles: Obstacles, item: int) -> tuple[Array, float]:
     item -= len(points)
     if item < len(discs):
         return discs[item : item + 1, :2], float(discs[item, 2])
-    shape = obstacles._shapes[item - len(discs)]
-    rows = slice(int(shape[convex.FIRST]), int(shape[convex.END]))
-    return obstacles._edges[rows, :2], float(shape[convex.RADIUS])
+    part = obstacles._parts[item - len(discs)]
+    return corners(obstacles._edges[part.first_edge : part.end_edge]), float(part.radius)

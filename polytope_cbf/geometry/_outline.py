@@ -11,7 +11,7 @@ import shapely
 
 from polytope_cbf._errors import GeometryError, quote
 from polytope_cbf._jit import Array, float_array, kernel
-from polytope_cbf.geometry._convex import MAX_COORDINATE
+from polytope_cbf.geometry._plane import MAX_COORDINATE
 
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from polytope_cbf._jit import Array
-from polytope_cbf.geometry._convex import pair_distances
-from polytope_cbf.geometry._footprint import pack_parts
+from polytope_cbf.geometry._convex import Separation, separations
+from polytope_cbf.geometry._parts import pack_outlines
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +56,12 @@ def closest_pair(
     """The Pair of two shapes, each given as vertices and a radius."""
     origin = robot[0][0]
     mine, theirs = robot[0] - origin, other[0] - origin
-    found = pair_distances(*pack_parts([mine]), *pack_parts([theirs]))[0]
-    core, normal, point = found[0], found[1:3], found[3:5] + origin
+    found = Separation(*separations(pack_outlines([mine]), pack_outlines([theirs]))[0])
+    core, normal, point = (
+        found.distance,
+        np.array([found.nx, found.ny]),
+        origin + np.array([found.x, found.y]),
+    )
     pull = 2.0 * max(core, 0.0) * normal
     return Pair(
         part,

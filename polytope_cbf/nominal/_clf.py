@@ -8,7 +8,6 @@ from polytope_cbf._jit import Vector3
 from polytope_cbf.barrier._clf import clf_row
 from polytope_cbf.barrier._solvers import UNBOUNDED, run_daqp
 from polytope_cbf.dynamics._models import MODELS
-from polytope_cbf.dynamics._motion import HIGHEST, LOWEST
 from polytope_cbf.safety._settings import Settings
 
 
@@ -27,8 +26,8 @@ class ClfController:
             np.diag([1.0] * len(axes) + [clf.weight]),
             np.zeros(len(axes) + 1),
             np.append(clf.row, -1.0)[None],
-            np.append(robot.limits[HIGHEST, axes], [UNBOUNDED, clf.limit]),
-            np.append(robot.limits[LOWEST, axes], [0.0, -UNBOUNDED]),
+            np.append(np.take(robot.limits.highest, axes), [UNBOUNDED, clf.limit]),
+            np.append(np.take(robot.limits.lowest, axes), [0.0, -UNBOUNDED]),
         )
         sideways = float(answer[1]) if model.holonomic else 0.0
         return model.to_body((float(answer[0]), sideways, float(answer[-2])))

@@ -1,88 +1,101 @@
 """Obstacles indexed for the planner: exact clearance at any pose, and a guide to the goal."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from polytope_cbf._errors import InputError
-from polytope_cbf._jit import Array, helper, kernel
-from polytope_cbf.dynamics._motion import Frame, advance, rim_speed, row, scaled
-from polytope_cbf.geometry import _convex as convex
-from polytope_cbf.geometry._convex import body_distance, move_edges, norm, point_distance, span
-from polytope_cbf.geometry._obstacles import Obstacles, convex_items, pack_shapes
+from polytope_cbf._jit import Array, helper, kernel, view
+from polytope_cbf._records import table
+from polytope_cbf.dynamics._motion import advance
+from polytope_cbf.dynamics._twist import Twist, rim_speed, scaled
+from polytope_cbf.geometry._convex import body_gap, point_gap
+from polytope_cbf.geometry._obstacles import Obstacles, convex_items, pack_obstacles
+from polytope_cbf.geometry._parts import Edge, PartSet, outline_of, seen_from
+from polytope_cbf.geometry._plane import Frame, frame_of_pose, norm
 
 MAX_CELLS = 4_000_000
 _BLOCK = 0.5  # m, the side of a bucket
 _CELL = 0.05  # m, the finest cell of the guide
 _FINEST = 0.01  # m between the poses that are checked along a move
 
-Index = tuple[Array, Array, Array, Array, Array]  # edges, shapes, bucket starts, members, grid
+
+class Index(NamedTuple):
+    """Obstacles, and for each bucket of a grid the parts that can be seen from it."""
+
+    edges: Array
+    parts: Array
+    starts: Array  # of each bucket's run in `members`
+    members: Array
+    left: float
+    bottom: float
+    columns: int
+    lines: int
+    moved: Array  # room for one part's edges
+
+
+class Berth(NamedTuple):
+    """In metres."""
+
+    reach: float  # the body's
+    plenty: float  # more clearance than this is not measured
+    floor: float
+
+
+@view
+def _bucket(index: Index, x: float, y: float) -> Array:
+    column, line = math.floor((x - index.left) / _BLOCK), math.floor((y - index.bottom) / _BLOCK)
+    if not (0 <= column < index.columns and 0 <= line < index.lines):
+        return index.members[:0]
+    at = line * index.columns + column
+    return index.members[index.starts[at] : index.starts[at + 1]]
 
 
 @helper
-def _bucket(index: Index, x: float, y: float) -> tuple[int, int]:
-    grid = index[4]
-    column, line = math.floor((x - grid[0]) / _BLOCK), math.floor((y - grid[1]) / _BLOCK)
-    if not (0 <= column < grid[2] and 0 <= line < grid[3]):
-        return 0, 0
-    at = int(line * grid[2] + column)
-    return index[2][at], index[2][at + 1]
-
-
-@helper
-def _clearance(
-    body: Array, parts: Array, index: Index, frame: Frame, most: Array, scratch: Array
-) -> float:
-    """The body's clearance, up to most[1] metres; most[0] is the body's reach."""
-    edges, shapes, _, members, _ = index
-    best = most[1]
-    first, end = _bucket(index, frame[0], frame[1])
-    for k in members[first:end]:
-        rows = span(shapes, k)
-        gap = point_distance(edges, rows, frame[0], frame[1])[0] - shapes[k, convex.RADIUS]
-        if gap - most[0] < best:
-            move_edges(edges, rows, frame, scratch, 0)
-            gap = body_distance(body, parts, scratch, (0, rows[1] - rows[0]))[0]
-            best = min(best, gap - shapes[k, convex.RADIUS])
+def _clearance(body: PartSet, index: Index, frame: Frame, berth: Berth) -> float:
+    best = berth.plenty
+    for k in _bucket(index, frame.x, frame.y):
+        outline, radius = outline_of(index.edges, index.parts[k]), index.parts[k].radius
+        if point_gap(outline, frame.x, frame.y).distance - radius - berth.reach < best:
+            best = min(
+                best, body_gap(body, seen_from(outline, frame, index.moved)).distance - radius
+            )
     return best
 
 
 @kernel
-def try_moves(
-    body: Array, parts: Array, index: Index, pose: Array, moves: Array, sizes: Array, scratch: Array
-) -> Array:
+def try_moves(body: PartSet, index: Index, pose: Array, moves: Array, berth: Berth) -> Array:
     """For each move, a twist held for one second: the end pose and the clearance there.
 
-    `sizes` is the body's reach, the clearance that is plenty, and the floor. The clearance is NaN
-    if the move comes nearer than the floor, and nearer than it started.
+    The clearance is NaN if the move comes nearer than the floor, and nearer than it started.
     """
-    start = (pose[0], pose[1], math.cos(pose[2]), math.sin(pose[2]))
-    first = _clearance(body, parts, index, start, sizes, scratch)
-    floor, out = min(sizes[2], first - 1e-9), np.empty((len(moves), 4))
-    for k in range(len(moves)):
-        move, done, gap, frame = row(moves, k), 0.0, first, start
-        length = rim_speed(move, sizes[0])
+    x, y, yaw = pose
+    start = frame_of_pose(x, y, yaw)
+    first = _clearance(body, index, start, berth)
+    floor, out = min(berth.floor, first - 1e-9), np.empty((len(moves), 4))
+    for k, (vx, vy, wz) in enumerate(moves):
+        move, done, gap, frame = Twist(vx, vy, wz), 0.0, first, start
+        length = rim_speed(move, berth.reach)
         while done < 1.0 and gap >= floor:
             done = min(done + max(gap - floor, _FINEST) / max(length, 1e-9), 1.0)
             frame = advance(start, scaled(move, done))
-            gap = _clearance(body, parts, index, frame, sizes, scratch)
-        out[k, 0], out[k, 1], out[k, 2] = frame[0], frame[1], pose[2] + move[2]
+            gap = _clearance(body, index, frame, berth)
+        out[k, 0], out[k, 1], out[k, 2] = frame.x, frame.y, yaw + wz
         out[k, 3] = gap if gap >= floor else math.nan
     return out
 
 
 @kernel
 def _distance_field(index: Index, cell: float, columns: int, lines: int, most: float) -> Array:
-    edges, shapes, _, members, grid = index
     field = np.full((lines, columns), most)
     for line in range(lines):
         for column in range(columns):
-            x, y = grid[0] + (column + 0.5) * cell, grid[1] + (line + 0.5) * cell
-            first, end = _bucket(index, x, y)
-            for k in members[first:end]:
-                centre = norm(shapes[k, convex.CENTRE_X] - x, shapes[k, convex.CENTRE_Y] - y)
-                if centre - shapes[k, convex.BOUND] < field[line, column]:
-                    gap = point_distance(edges, span(shapes, k), x, y)[0] - shapes[k, convex.RADIUS]
+            x, y = index.left + (column + 0.5) * cell, index.bottom + (line + 0.5) * cell
+            for k in _bucket(index, x, y):
+                part = index.parts[k]
+                if norm(part.centre_x - x, part.centre_y - y) - part.bound < field[line, column]:
+                    gap = point_gap(outline_of(index.edges, part), x, y).distance - part.radius
                     field[line, column] = min(field[line, column], gap)
     return field
 
@@ -93,7 +106,7 @@ class FloorPlan:
     def __init__(self, obstacles: Obstacles, ends: Array, sight: float, border: float) -> None:
         items = convex_items(obstacles)
         radii = np.array([radius for _, radius in items])
-        edges, shapes = pack_shapes([v for v, _ in items], 0, radii, np.zeros((len(items), 2)))
+        edges, parts = pack_obstacles([v for v, _ in items], 0, radii, np.zeros((len(items), 2)))
         lows = np.array([v.min(axis=0) - r for v, r in items]).reshape(-1, 2)
         highs = np.array([v.max(axis=0) + r for v, r in items]).reshape(-1, 2)
         # A detour is sought as far out as the obstacles go, up to a long way round.
@@ -123,14 +136,8 @@ class FloorPlan:
         order = np.argsort(flat, kind="stable")
         members = np.repeat(np.arange(len(places)), [len(p) for p in places] or 0)[order]
         starts = np.searchsorted(flat[order], np.arange(columns * lines + 1))
-        self.index: Index = (
-            edges,
-            shapes,
-            starts,
-            members,
-            np.array([*self.corner, columns, lines]),
-        )
-        self.scratch = np.empty((max(len(edges), 1), 5))
+        (left, bottom), moved = self.corner.tolist(), table(Edge, len(edges))
+        self.index = Index(edges, parts, starts, members, left, bottom, columns, lines, moved)
         self.cell = max(_CELL, math.sqrt(self.size.prod() / 500_000))
 
     def guide(self, goal: Array, slack: float, needs: float, prefers: float) -> Array:

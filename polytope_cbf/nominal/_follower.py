@@ -6,7 +6,6 @@ import numpy as np
 
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.dynamics._models import MODELS
-from polytope_cbf.dynamics._motion import HIGHEST, LOWEST
 from polytope_cbf.safety._settings import Settings
 
 _SPACING = 0.05  # m
@@ -27,7 +26,7 @@ class PathFollower:
         self._samples = _resampled(path).tolist()
         self._speed, self._lookahead, self._target = speed, lookahead, 0
         self._model = MODELS[robot.model]
-        self._turns = float(robot.limits[LOWEST, 2]), float(robot.limits[HIGHEST, 2])
+        self._turns = robot.limits.lowest.wz, robot.limits.highest.wz
 
     def __call__(self, pose: Vector3, blocked: bool = False) -> Vector3:
         while True:

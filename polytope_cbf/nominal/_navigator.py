@@ -1,4 +1,4 @@
-"""The planner as a nominal controller: it plans, tracks, and plans again when it is blocked."""
+"""The planner as a nominal controller: it plans, follows, and plans again when it is blocked."""
 
 import math
 import threading
@@ -10,10 +10,10 @@ import numpy as np
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.dynamics._models import MODELS
-from polytope_cbf.dynamics._motion import ZERO
+from polytope_cbf.dynamics._twist import ZERO
 from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.nominal._plan_follower import PlanFollower
 from polytope_cbf.nominal._planner import NoPathError, plan, warm_up
-from polytope_cbf.nominal._tracker import PlanTracker
 from polytope_cbf.safety._settings import Settings
 
 _PATIENCE = 0.5  # s of being blocked before planning again
@@ -41,7 +41,7 @@ class Navigator:
 
     def set_goal(self, goal: Sequence[float] | None) -> None:
         self._goal, self._blocked_for = goal, 0.0
-        self._tracker: PlanTracker | None = None
+        self._follower: PlanFollower | None = None
         self.path: Array = np.empty((0, 3))  # poses of the body
         self.state = "idle" if goal is None else "planning"
 
@@ -56,31 +56,31 @@ class Navigator:
             else:
                 self._plan(*job)
             return ZERO
-        if self._tracker is None or self._goal is None:
+        if self._follower is None or self._goal is None:
             return ZERO
-        command = self._tracker(pose)
+        command = self._follower(pose)
         self._blocked_for = self._blocked_for + 1.0 / self._robot.rate if blocked else 0.0
-        if self._tracker.finished and math.dist(pose[:2], self._goal[:2]) <= self._tolerance:
-            self._tracker, self.state = None, "arrived"
+        if self._follower.finished and math.dist(pose[:2], self._goal[:2]) <= self._tolerance:
+            self._follower, self.state = None, "arrived"
         elif (
-            self._tracker.finished
+            self._follower.finished
             or self._blocked_for > _PATIENCE
-            or self._tracker.error > _OFF_PATH
+            or self._follower.error > _OFF_PATH
         ):
             self.set_goal(self._goal)
             return ZERO
         return command
 
     def _plan(self, pose: Vector3, goal: Sequence[float], obstacles: Obstacles) -> None:
-        began, tracker, path = time.perf_counter(), None, np.empty((0, 3))
+        began, follower, path = time.perf_counter(), None, np.empty((0, 3))
         try:
             found = plan(
                 self._robot, obstacles, pose, goal, 0.7 * self._tolerance, self._time_limit
             )
-            tracker, state = PlanTracker(self._robot, found), "following"
+            follower, state = PlanFollower(self._robot, found), "following"
             path = found.poses - (0.0, 0.0, MODELS[self._robot.model].drive_angle)
         except (NoPathError, InputError) as error:
             state = f"no path: {error}"
         self.planning_times.append(time.perf_counter() - began)
         if goal is self._goal:  # no newer goal came meanwhile
-            self._tracker, self.path, self.state = tracker, path, state
+            self._follower, self.path, self.state = follower, path, state

@@ -10,14 +10,13 @@ import numpy as np
 
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.dynamics._models import MODELS
-from polytope_cbf.dynamics._motion import HIGHEST, LOWEST
 from polytope_cbf.geometry._footprint import place, rotation
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.geometry._pairs import halfspaces
-from polytope_cbf.nominal._floor_plan import FloorPlan, try_moves
+from polytope_cbf.nominal._floor_plan import Berth, FloorPlan, try_moves
 from polytope_cbf.safety._settings import Settings
 
-_PAD = 0.01  # m beyond the margin, for the tracker's error
+_PAD = 0.01  # m beyond the margin, for the follower's error
 _TIGHT_PAD = 0.001  # m, for the short moves out of a tight spot, which are driven slowly
 _PLENTY = 0.15  # m beyond the margin; less clearance costs more
 _GREED = 1.5  # the weight of the guide: paths up to this much longer, found far sooner
@@ -51,7 +50,9 @@ def _moves(robot: Settings, stride: float) -> tuple[Array, float]:
     if model.holonomic:
         moves += [(x * stride, y * stride, 0.0) for x in (-0.7, 0, 0.7) for y in (-0.7, 0.7)]
     table, limits = np.array(moves), robot.limits
-    barred = ((table > 0) & (limits[HIGHEST] == 0)) | ((table < 0) & (limits[LOWEST] == 0))
+    barred = ((table > 0) & np.equal(limits.highest, 0)) | (
+        (table < 0) & np.equal(limits.lowest, 0)
+    )
     return table[~barred.any(axis=1)], turn
 
 
@@ -61,7 +62,7 @@ class _Scale:
     def __init__(self, robot: Settings, stride: float) -> None:
         self.moves, self._turn = _moves(robot, stride)
         self._side, pad = 0.5 * stride, _PAD if stride > 0.05 else _TIGHT_PAD
-        self.sizes = np.array([robot.shape.reach, robot.margin + _PLENTY, robot.margin + pad])
+        self.berth = Berth(robot.shape.reach, robot.margin + _PLENTY, robot.margin + pad)
         lengths = np.hypot(*self.moves.T[:2]) * np.where(self.moves[:, 0] < 0, _REVERSE, 1.0)
         self.lengths = (lengths + 0.5 * robot.shape.reach * np.abs(self.moves[:, 2])).tolist()
 
@@ -105,14 +106,7 @@ class _Search:
         self.guide = self.floor.guide(target, slack, needs, needs + _PLENTY).tolist()
 
     def tried(self, pose: Sequence[float], scale: _Scale) -> list[list[float]]:
-        found = try_moves(
-            *self.body,
-            self.floor.index,
-            np.array(pose),
-            scale.moves,
-            scale.sizes,
-            self.floor.scratch,
-        )
+        found = try_moves(self.body, self.floor.index, np.array(pose), scale.moves, scale.berth)
         return list(found.tolist())
 
     def turn_left(self, yaw: float) -> float:

@@ -14,14 +14,14 @@ from rclpy.signals import SignalHandlerOptions
 
 from polytope_cbf.geometry._footprint import rotation
 from polytope_cbf.geometry._pairs import halfspaces
+from polytope_cbf.pipeline._discovery import ODOMETRY, guess_sources, of_type
+from polytope_cbf.pipeline._pipeline import Pipeline
+from polytope_cbf.pipeline._settings import NODE_NAME
 from polytope_cbf.ros._parameters import plain
 from polytope_cbf.ros._runtime import now_of, tf_message_type
 from polytope_cbf.ros._topics import Listener, base_subscribers, listen_to_world, twist_types
 from polytope_cbf.safety._result import Status
-from polytope_cbf.sensing._discovery import ODOMETRY, guess_sources, of_type
-from polytope_cbf.sensing._pipeline import Pipeline
-from polytope_cbf.sensing._settings import NODE_NAME
-from polytope_cbf.sensing._sources import SOURCES
+from polytope_cbf.sensing.sources._source import SOURCES
 
 Finding = tuple[str, str, str]  # ok, note or problem; what; the fix
 _DISCOVERY, _FILTER_SEARCH = 1.0, 4.0  # s

@@ -13,14 +13,14 @@ from std_srvs.srv import SetBool
 
 from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._schema import build, refuse_unknown
-from polytope_cbf.dynamics._motion import ZERO
+from polytope_cbf.dynamics._twist import ZERO
+from polytope_cbf.pipeline._pipeline import Pipeline
+from polytope_cbf.pipeline._settings import NODE_NAME, Config, NodeSettings, declared, is_ours
 from polytope_cbf.ros import _parameters
 from polytope_cbf.ros._reporter import Reporter
 from polytope_cbf.ros._runtime import clock_of, now_of, reuse_large_buffers, run_node
 from polytope_cbf.ros._topics import CommandPublisher, Listener, listen_to_world, twist_types
 from polytope_cbf.safety._result import Result, Status
-from polytope_cbf.sensing._pipeline import Pipeline
-from polytope_cbf.sensing._settings import NODE_NAME, Config, NodeSettings, declared, is_ours
 
 _POLL = 0.25  # s between looks at the graph while a topic is unmatched
 _SLOW_POLLS = 4  # and this many times as long once all are, or the robot moves

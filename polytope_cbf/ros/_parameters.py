@@ -7,7 +7,7 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 
 from polytope_cbf._schema import Spec, build, specs
-from polytope_cbf.sensing._settings import is_ours
+from polytope_cbf.pipeline._settings import is_ours
 
 
 def plain(value: Any) -> Any:

@@ -9,11 +9,11 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from polytope_cbf._jit import Vector3
+from polytope_cbf.pipeline._discovery import TWISTS
+from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.ros._runtime import clock_of, tf_message_type
 from polytope_cbf.ros._wire import subscribe
-from polytope_cbf.sensing._discovery import TWISTS
-from polytope_cbf.sensing._pipeline import Pipeline
-from polytope_cbf.sensing._sources import SOURCES
+from polytope_cbf.sensing.sources._source import SOURCES
 
 # DDS frees a topic's old type only once the executor lets go of it. The next refresh tries again.
 _TYPE_IN_USE = rclpy_implementation.RCLError
@@ -182,8 +182,7 @@ def listen_to_world(
     )
     for name, source in config.sources.items():
         reads = SOURCES[source.type]
-        # A large cloud seldom arrives whole without resends; a small reading must never wait.
-        match_qos = source.type not in ("scan", "range")
+        match_qos = not reads.best_effort  # a large cloud seldom arrives whole without resends
         listen(
             source.topic or name,
             reads.message_types,

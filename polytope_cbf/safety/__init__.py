@@ -1,1 +1,1 @@
-"""The filters: settings, steering, stop check and result."""
+"""Settings and results, and the three filters that share them."""

@@ -2,6 +2,7 @@
 
 import math
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,6 +48,15 @@ _WORKING = {
 }
 
 
+class Scene(NamedTuple):
+    """What a step saw, kept for the figures that are worked out only when they are read."""
+
+    footprint: Footprint
+    pose: Vector3
+    obstacles: Obstacles
+    nearest: int  # the item, or -1
+
+
 class Result:
     """One step's outcome.
 
@@ -63,7 +73,7 @@ class Result:
         clearance: float,
         status: Status,
         reason: str = "",
-        _scene: tuple[Footprint, Vector3, Obstacles, int] | None = None,
+        _scene: Scene | None = None,
         changed: bool = True,
     ) -> None:
         self.command, self.clearance, self.status, self.reason = command, clearance, status, reason
@@ -75,9 +85,9 @@ class Result:
     @property
     def limiting_obstacle(self) -> str:
         """The nearest obstacle's name and place."""
-        if self._scene is None or self._scene[3] < 0:
+        if self._scene is None or self._scene.nearest < 0:
             return ""
-        return self._scene[2]._describe(self._scene[3])
+        return self._scene.obstacles._describe(self._scene.nearest)
 
     @property
     def pairs(self) -> list[Pair]:

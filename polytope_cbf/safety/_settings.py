@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from polytope_cbf._errors import GeometryError, SettingsError
-from polytope_cbf._jit import Array, Vector3
+from polytope_cbf._jit import Vector3
 from polytope_cbf._schema import setting
 from polytope_cbf.dynamics._models import MODELS
-from polytope_cbf.dynamics._motion import ACCEL, DECEL, HIGHEST, INSTANT, LOWEST
+from polytope_cbf.dynamics._motion import INSTANT, Limits
+from polytope_cbf.dynamics._twist import Twist
 from polytope_cbf.geometry._footprint import MAX_REACH, Footprint
 
 _SPEEDS, _ACCELS = "m/s, m/s, rad/s", "m/s², m/s², rad/s²"
@@ -65,7 +66,7 @@ class BarrierSettings:
 class Settings(BarrierSettings):
     """A planar base and how it is protected."""
 
-    model: str = setting("diff_drive", "text", "How the base moves.", choices=tuple(MODELS))
+    model: str = setting("diff_drive", "text", "How the base moves.", choices=MODELS)
     footprint: Any = setting(
         None,
         "any",
@@ -246,21 +247,21 @@ class Settings(BarrierSettings):
         return Footprint.disc(self.robot_radius)
 
     @cached_property
-    def limits(self) -> Array:
-        """The kernels' table of limits, in the drive frame."""
-        table = np.empty((4, 3))
-        table[HIGHEST], table[ACCEL] = self.max_velocity, self.max_accel
-        table[LOWEST] = self.min_velocity or -table[HIGHEST]
-        table[DECEL] = np.abs(self.max_decel or self.max_accel)
+    def limits(self) -> Limits:
+        """In the drive frame, with every default filled in."""
+        highest, accel = np.array(self.max_velocity), np.array(self.max_accel)
+        lowest = np.array(self.min_velocity or -highest)
+        decel = np.abs(self.max_decel or self.max_accel)
         if not MODELS[self.model].holonomic:
-            table[[LOWEST, HIGHEST], 1] = 0.0
+            lowest[1] = highest[1] = 0.0
         for axis, name in enumerate(("x", "y", "yaw")):
-            if table[LOWEST, axis] == table[HIGHEST, axis]:
-                # An axis that is not driven can still be pushed, and then stops like x.
-                table[ACCEL:, axis] = np.maximum(table[ACCEL:, 0], 0.01)
-            for key, value in zip(("max_accel", "max_decel"), table[ACCEL:, axis], strict=True):
-                if value < 0.01:
+            for key, rates in (("max_accel", accel), ("max_decel", decel)):
+                if lowest[axis] == highest[axis]:
+                    # An axis that is not driven can still be pushed, and then stops like x.
+                    rates[axis] = max(rates[0], 0.01)
+                if rates[axis] < 0.01:
                     raise SettingsError(
                         f"{key}: {getattr(self, key)} must not be zero for {name}, which may move"
                     )
-        return np.minimum(table, INSTANT)
+        rows = np.minimum([lowest, highest, accel, decel], INSTANT)
+        return Limits(*(Twist(*row) for row in rows.tolist()))

@@ -1,18 +1,25 @@
 """Scans, clouds, grids and frames, turned into Obstacles with no ROS."""
 
-from polytope_cbf.sensing._cloud import CloudSource, cloud_points
+from polytope_cbf._schema import setting
+from polytope_cbf.sensing._body import Body
+from polytope_cbf.sensing._cloud import CloudSource
+from polytope_cbf.sensing._cloud_points import cloud_points
 from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._grid import GridSource
 from polytope_cbf.sensing._map_file import load_map
-from polytope_cbf.sensing._returns import Body
 from polytope_cbf.sensing._scan import ScanSource
+from polytope_cbf.sensing.sources._source import Source, SourceSettings, register_source
 
 __all__ = [
     "Body",
     "CloudSource",
     "GridSource",
     "ScanSource",
+    "Source",
+    "SourceSettings",
     "Transform",
     "cloud_points",
     "load_map",
+    "register_source",
+    "setting",
 ]

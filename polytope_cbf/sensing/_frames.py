@@ -90,6 +90,11 @@ class Transform(NamedTuple):
 IDENTITY = Transform()
 
 
+def in_floats(transform: Transform) -> Transform:
+    """For a kernel, which an integer among the fields would compile anew."""
+    return Transform._make(map(float, transform))
+
+
 class _Link:
     """One frame's poses in its parent. A static link has no stamps."""
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, kernel
-from polytope_cbf.geometry._convex import pack
 from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
+from polytope_cbf.geometry._parts import pack
 from polytope_cbf.sensing._frames import Transform
 
 MAX_CELLS = 200_000_000
@@ -86,8 +86,8 @@ class GridSource:
             corners = np.ascontiguousarray(
                 rectangle_corners(self._rectangles, self._resolution, origin)
             )
-            edges, shapes = pack(corners.reshape(-1, 2), np.full(len(corners), 4))
-            self._placed = origin, from_arrays(edges=edges, shapes=shapes)
+            packed = pack(corners.reshape(-1, 2), np.full(len(corners), 4))
+            self._placed = origin, from_arrays(packed=packed)
         return self._placed[1]
 
     def _cut(self, centre: tuple[float, float]) -> None:

@@ -1,1 +1,1 @@
-"""Scenarios, the plant, the judge and the report."""
+"""Scenarios, the plant and the judge."""

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from polytope_cbf._jit import Vector3
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.nominal._navigator import Navigator
-from polytope_cbf.safety._filter import SafetyFilter
-from polytope_cbf.safety._fleet import FleetFilter
 from polytope_cbf.safety._result import Result, Status
+from polytope_cbf.safety.fleet._filter import FleetFilter
+from polytope_cbf.safety.planar._filter import SafetyFilter
 from polytope_cbf.sim._laser import SimulatedLaser
 from polytope_cbf.sim._recording import Log, Recording
 from polytope_cbf.sim._scenario import Scenario

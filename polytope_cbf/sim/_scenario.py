@@ -15,8 +15,8 @@ from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import Spec, build, setting
 from polytope_cbf.geometry._obstacles import Obstacles, check_vertex_count
 from polytope_cbf.geometry._outline import parse_points, simple_outline
-from polytope_cbf.safety._fleet import COORDINATIONS
 from polytope_cbf.safety._settings import Settings
+from polytope_cbf.safety.fleet._filter import COORDINATIONS
 from polytope_cbf.sensing import Transform, load_map
 from polytope_cbf.sensing._grid import cover, rectangle_corners
 from polytope_cbf.sim._laser import LaserSettings

@@ -8,7 +8,6 @@ import numpy as np
 
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.dynamics._models import MODELS
-from polytope_cbf.dynamics._motion import ACCEL, DECEL, HIGHEST
 from polytope_cbf.geometry._footprint import drawn_outline, place
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.nominal._clf import ClfController
@@ -30,7 +29,7 @@ def make_controller(
         return ClfController(robot, (agent.goal[0], agent.goal[1], agent.goal[2]))
     if settings.type == "planner":
         return Navigator(robot, obstacles, agent.goal, tolerance, settings.planning_time)
-    speed = settings.speed or float(robot.limits[HIGHEST, 0])
+    speed = settings.speed or robot.limits.highest.vx
     return PathFollower(robot, agent.path, speed, settings.lookahead)
 
 
@@ -42,7 +41,7 @@ def make_plant(agent: Agent, ideal: bool = False, transport: float = 0.0) -> Pla
     robot = agent.robot
     if ideal or robot.mode == "paper":
         return Plant(agent.start)
-    rates = robot.limits[[ACCEL, DECEL]]
+    rates = np.array([robot.limits.accel, robot.limits.decel])
     angle = MODELS[robot.model].drive_angle
     if angle:
         rates[:, :2] = np.outer(rates[:, 0], np.abs([math.cos(angle), math.sin(angle)]))

@@ -11,7 +11,7 @@ from polytope_cbf.barrier._dual_qp import DualPair, DualQp
 from polytope_cbf.barrier._solvers import Problem
 from polytope_cbf.dynamics._models import MODELS
 from polytope_cbf.dynamics._rigid import planar_fleet
-from polytope_cbf.safety._system_scene import Scene
+from polytope_cbf.safety.general._scene import Scene
 from polytope_cbf.sim._judge_3d import hull_distance
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import load_planar

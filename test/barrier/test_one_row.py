@@ -3,8 +3,11 @@ from collections import Counter
 import numba
 import numpy as np
 
+from polytope_cbf._records import table
 from polytope_cbf.barrier._one_row import solve_by_one_row
+from polytope_cbf.barrier._row import Row
 from polytope_cbf.barrier._solvers import UNBOUNDED, InfeasibleError, run_daqp
+from polytope_cbf.dynamics._twist import Twist, TwistBox
 
 
 @numba.njit
@@ -25,8 +28,9 @@ def test_the_closed_form_gives_the_solvers_answer_or_none():
         low, high = np.sort(rng.normal(size=(2, 3)), axis=0)
         if rng.random() < 0.5:
             low[1] = high[1] = target[1] = 0.0
-        box, rows = (tuple(low), tuple(high)), np.column_stack([normals, limits])
-        found, answer = closed_form(tuple(target), tuple(weights), box, rows)
+        box, rows = TwistBox(Twist(*low), Twist(*high)), table(Row, count)
+        rows["normal"], rows["limit"] = list(map(tuple, normals)), limits
+        found, answer = closed_form(Twist(*target), Twist(*weights), box, rows)
         bounds = np.append(high, limits), np.append(low, np.full(count, -UNBOUNDED))
         try:
             expected = run_daqp(np.diag(weights), -weights * target, normals, *bounds)[0]

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from polytope_cbf.sensing._settings import read_params
+from polytope_cbf.pipeline._settings import read_params
 
 COSTMAP = """
 local_costmap:

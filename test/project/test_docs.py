@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from polytope_cbf import Status
-from polytope_cbf.sensing._settings import read_params
+from polytope_cbf.pipeline._settings import read_params
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import load_planar
 

@@ -9,7 +9,7 @@ import shapely
 import yaml
 
 from polytope_cbf.geometry._footprint import place
-from polytope_cbf.sensing._settings import Config, read_params
+from polytope_cbf.pipeline._settings import Config, read_params
 from polytope_cbf.sim._scenario import load_planar
 
 ROOT = Path(__file__).parents[2]

@@ -4,7 +4,20 @@ import sys
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[2] / "polytope_cbf"
-LAYERS = ["geometry", "dynamics", "barrier", "safety", "sensing", "nominal", "sim", "ros", "cli"]
+LAYERS = [
+    "geometry",
+    "dynamics",
+    "barrier",
+    "safety",
+    "sensing",
+    "pipeline",
+    "nominal",
+    "sim",
+    "report",
+    "onboarding",
+    "ros",
+    "cli",
+]
 
 
 def python(code):
@@ -54,7 +67,7 @@ def test_nothing_compiles_after_the_warm_up():
 import sys; sys.path.insert(0, "test")
 import messages as m, numpy as np
 from polytope_cbf._jit import KERNELS
-from polytope_cbf.sensing._pipeline import Pipeline
+from polytope_cbf.pipeline._pipeline import Pipeline
 kinds = ["scan", "range", "pointcloud", "grid", "markers"]
 types = {f"{k}.type": k for k in kinds}
 pipeline = Pipeline({"robot_radius": 1, "observation_sources": kinds} | types)

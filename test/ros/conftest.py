@@ -2,7 +2,7 @@ import importlib.util
 
 import pytest
 
-from polytope_cbf.sensing._pipeline import Pipeline
+from polytope_cbf.pipeline._pipeline import Pipeline
 
 collect_ignore_glob = [] if importlib.util.find_spec("rclpy") else ["test_*.py"]
 

@@ -9,7 +9,7 @@ from benchmarks.hostile import rectangle
 from polytope_cbf import InputError, Status
 from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.sensing import Body, ScanSource, Transform
-from polytope_cbf.sensing._scan import range_as_scan
+from polytope_cbf.sensing.sources._range import range_as_scan
 from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
 
 HOME, FAN, LIMITS = Transform(), (-math.pi / 2, math.pi / 180), (0.0, 30.0)

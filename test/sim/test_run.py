@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from polytope_cbf.report._traces import traces
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import load_planar, planar_scenario, read_scenario
 from polytope_cbf.sim._spatial import run_spatial, spatial_scenario
-from polytope_cbf.sim.report._traces import traces
 
 
 @pytest.mark.parametrize("overrides", [{}, {"mode": "paper"}, {"steering": False}])

@@ -1,0 +1,230 @@
+"""What the filter would have done on a recorded drive. The robot still goes where it went."""
+
+import itertools
+import math
+import time
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from polytope_cbf._errors import InputError
+from polytope_cbf._jit import Array
+from polytope_cbf.geometry._footprint import place
+from polytope_cbf.geometry._parts import corners
+from polytope_cbf.onboarding._bag import Bag, open_bag
+from polytope_cbf.pipeline._discovery import ODOMETRY, TRANSFORMS, TWISTS, guess_sources, of_type
+from polytope_cbf.pipeline._pipeline import Pipeline
+from polytope_cbf.pipeline._settings import Config
+from polytope_cbf.safety._result import Status
+from polytope_cbf.sensing._messages import frame_of, seconds, twist_of
+from polytope_cbf.sensing.sources._source import SOURCES
+from polytope_cbf.sim._recording import Log, Recording, finite_or_none
+
+MAX_DURATION = 4 * 3600.0  # s
+_ASSUMED_RADIUS = 0.2  # m
+_KEPT_VIEWS = 1000
+
+
+def _guess(bag: Bag, given: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
+    """Parameters for a bag that comes with none."""
+    odometry, commands = (
+        of_type(bag.topics, [ODOMETRY], "odom"),
+        of_type(bag.topics, TWISTS, "cmd_vel"),
+    )
+    params = guess_sources(bag.topics)
+    if not odometry or not params:
+        missing = "LaserScan, PointCloud2 or Range" if odometry else "Odometry"
+        raise InputError(
+            f"{bag.path}: has no {missing} topic; it has {', '.join(bag.topics) or 'none'}"
+        )
+    first = next(bag.messages(odometry[:1]))[2]
+    twists = np.abs([(0.0, 0.0, 0.0)] + [twist_of(m) for _, _, m in bag.messages(commands[:1])])
+    top = np.minimum(np.nan_to_num(twists).max(axis=0), 50.0)
+    params |= {
+        "odom_topic": odometry[0],
+        "cmd_vel_in_topic": commands[0] if commands else "cmd_vel_nominal",
+        "cmd_vel_out_topic": "filtered",
+        "odom_frame_id": frame_of(first.header) or "odom",
+        "base_frame_id": first.child_frame_id.lstrip("/") or "base_link",
+        "cmd_vel_timeout": 3600.0,
+        "source_timeout": 1.0,
+        "robot_radius": _ASSUMED_RADIUS,
+        "model": "omni" if top[1] > 0 else "diff_drive",
+        "max_velocity": np.maximum(top, (0.5, 0.5, 1.0)).tolist(),
+    } | dict(given)
+    robot = Config.from_params(params).filter
+    shape = (
+        f"round, radius {robot.shape.radius:g} m"
+        if robot.shape.radius
+        else "with the given footprint"
+    )
+    notes.append(
+        f"No parameter file, so the robot is assumed: {robot.model}, {shape}, up to"
+        f" {robot.max_velocity[0]:g} m/s, braking at {robot.limits.decel.vx:g}"
+        f" m/s², latency {robot.latency:g} s."
+        " Give --params for your own."
+    )
+    return params
+
+
+def _find(bag: Bag, topic: str, types: tuple[str, ...]) -> str | None:
+    """The bag's topic of this name, in any namespace."""
+    name = "/" + topic.lstrip("/")
+    return next(
+        (found for found in of_type(bag.topics, types) if ("/" + found).endswith(name)), None
+    )
+
+
+def _routes(
+    bag: Bag, config: Config, notes: list[str]
+) -> tuple[str, str | None, list[tuple[str, str]]]:
+    """The odometry's topic, the commands', and each source's with its name."""
+    node = config.node
+    wanted: list[tuple[str, str, tuple[str, ...]]] = [("odom_topic", node.odom_topic, (ODOMETRY,))]
+    wanted += [
+        (name, s.topic or name, SOURCES[s.type].message_types)
+        for name, s in config.sources.items()
+        if s.enabled
+    ]
+    found = []
+    for name, topic, types in wanted:
+        recorded = _find(bag, topic, types)
+        if recorded is None:
+            others = ", ".join(of_type(bag.topics, types)) or "none"
+            raise InputError(
+                f"{bag.path}: {name}: no {types[0]} on {topic}; of that type it has {others}"
+            )
+        found.append((recorded, name))
+    commands = _find(bag, node.cmd_vel_in_topic, TWISTS) or _find(
+        bag, node.cmd_vel_out_topic, TWISTS
+    )
+    sensors = ", ".join(topic for topic, _ in found[1:])
+    notes.append(
+        f"Read odometry from {found[0][0]}, commands from"
+        f" {commands or 'nowhere'}, obstacles from {sensors}."
+    )
+    return found[0][0], commands, found[1:]
+
+
+def _clock_offset(bag: Bag, odometry: str, notes: list[str]) -> float:
+    """How far the recorder's clock is ahead of the robot's, in seconds; 0 if they are one."""
+    early = itertools.islice(bag.messages([odometry]), 50)
+    offset = min(at - (seconds(m.header.stamp) or at) for _, at, m in early)
+    if -0.05 < offset < 0.3:  # the messages' own delay
+        return 0.0
+    notes.append(f"The recorder's clock is {offset:.1f} s from the robot's; the robot's is used.")
+    return offset
+
+
+class _Replay:
+    def __init__(self, pipeline: Pipeline, steps: float) -> None:
+        self.pipeline, self.log, self.start = pipeline, Log(), math.nan
+        self.clearances: list[float] = []
+        self.views: list[Array] = []
+        self.stride = int(steps // _KEPT_VIEWS) + 1
+        self.faults: Counter[str] = Counter()
+        self.commands, self.changed = 0, set[int]()
+
+    def step(self, now: float) -> None:
+        pipeline, began = self.pipeline, time.perf_counter()
+        result = pipeline.step(now)
+        spent = time.perf_counter() - began
+        if pipeline.pose is None:
+            self.faults[result.reason] += 1
+            return
+        self.start = now if math.isnan(self.start) else self.start
+        fresh = pipeline.nominal_is_fresh(now)
+        if len(self.clearances) % self.stride == 0:
+            seen = pipeline.obstacles
+            points = np.vstack([seen._discs[:, :2], corners(seen._edges)])
+            self.views.append(points[:: len(points) // 400 + 1].copy())
+        nominal = pipeline.nominal if fresh else (0.0, 0.0, 0.0)
+        status = Status.OK if not fresh and result.reason.startswith("nominal") else result.status
+        self.log.add(
+            now - self.start, [pipeline.pose], nominal, result.command, status.value, spent
+        )
+        self.clearances.append(result.clearance)
+        if status.is_fault:
+            self.faults[result.reason] += 1
+        elif result.changed and any(nominal):
+            self.changed.add(self.commands)
+
+
+def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str, Any]) -> Recording:
+    """`interventions` counts the recorded commands that the filter would have changed."""
+    notes: list[str] = []
+    with open_bag(path) as bag:
+        if bag.duration > MAX_DURATION:
+            raise InputError(
+                f"{path}: lasts {bag.duration / 3600:.1f} h; the limit is {MAX_DURATION / 3600:g} h"
+            )
+        pipeline = Pipeline(
+            _guess(bag, overrides, notes) if params is None else {**params, **overrides}
+        )
+        pipeline.warm_up()
+        robot = pipeline.config.filter
+        odometry, commands, sources = _routes(bag, pipeline.config, notes)
+        transforms = of_type(bag.topics, [TRANSFORMS])
+        static = [topic for topic in transforms if topic.endswith("tf_static")]
+        for _, _, message in bag.messages(static):
+            pipeline.on_transforms(message, static=True)
+        offset, run = (
+            _clock_offset(bag, odometry, notes),
+            _Replay(pipeline, bag.duration * robot.rate),
+        )
+        scans, due, now = 0, math.nan, -math.inf
+        topics = {
+            odometry,
+            commands or odometry,
+            *(topic for topic, _ in sources),
+            *transforms,
+        } - set(static)
+        for topic, recorded, message in bag.messages(topics):
+            stamp = seconds(message.header.stamp) if topic == odometry and offset else 0.0
+            if stamp and not 0.0 <= recorded - offset - stamp <= 0.1:
+                offset = recorded - stamp  # simulated time runs at a pace of its own
+            now = (
+                recorded - offset if recorded - offset < now - 1.0 else max(now, recorded - offset)
+            )
+            due = due if -60.0 < due - now < 1.0 else now
+            while due < now:
+                run.step(due)
+                due += 1.0 / robot.rate
+            if topic == odometry:
+                pipeline.on_odometry(message, now)
+            elif topic == commands:
+                run.commands += 1
+                pipeline.on_nominal(message, now)
+            elif topic in transforms:
+                pipeline.on_transforms(message, static=False)
+            for name in (name for source, name in sources if source == topic):
+                scans += 1
+                pipeline.on_reading(name, message, now)
+        run.step(due)
+    clearances = np.array(run.clearances)
+    if np.isnan(clearances).all():
+        raise InputError(f"{path}: the filter could never run: {run.faults.most_common(1)[0][0]}")
+    notes += [f"Braked for {count} steps: {reason}" for reason, count in run.faults.most_common(3)]
+    summary = {
+        "scans": scans,
+        "commands": run.commands,
+        "interventions": len(run.changed),
+        "min_clearance": finite_or_none(np.nanmin(clearances)),
+    }
+    poses, outline = np.array(run.log.poses), robot.shape.drawn()
+    return Recording(
+        path.resolve().name,
+        "What the filter would have done on this drive. The robot is drawn where it really went.",
+        summary,
+        run.log,
+        clearances,
+        robot.margin,
+        [],
+        lambda step: [[place(outline, poses[step, 0])]],
+        poses[:, :, :2],
+        points=lambda step: run.views[step // run.stride],
+        notes=notes,
+    )

@@ -1,0 +1,1 @@
+"""From messages to a safe command, with no ROS: feeds, timeouts and the node's settings."""

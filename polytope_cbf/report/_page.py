@@ -1,0 +1,95 @@
+"""Fills the page's template, which escapes every name."""
+
+import base64
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from polytope_cbf._jit import Array
+from polytope_cbf.report._figures import COLOURS, figures, png, view_box
+from polytope_cbf.sim._recording import Recording, finite_or_none
+
+_MAX_FRAMES = 500
+_MAX_POINTS = 300  # in a frame
+
+
+def _animation(recording: Recording) -> dict[str, Any]:
+    log, (low, high) = recording.log, view_box(recording)
+
+    def millimetres(points: Array) -> list[int]:
+        return list(np.rint((points - low) * 1e3).astype(int).ravel().tolist())
+
+    def frame(step: int) -> dict[str, Any]:
+        seen = recording.points(step) if recording.points else np.empty((0, 2))
+        return {
+            "time": round(log.times[step], 3),
+            "status": log.statuses[step],
+            "clearance": finite_or_none(round(float(recording.clearances[step]), 4)),
+            "bodies": [[millimetres(ring) for ring in body] for body in recording.bodies(step)],
+            "centres": millimetres(recording.trails[step]),
+            "points": millimetres(seen[:: len(seen) // _MAX_POINTS + 1]),
+        }
+
+    steps = np.unique(np.linspace(0, len(log.times) - 1, _MAX_FRAMES).astype(int))
+    shown = [
+        r for r in recording.fixed if (r.max(axis=0) > low).all() and (r.min(axis=0) < high).all()
+    ]
+    return {
+        "size": millimetres(high),
+        "fixed": [millimetres(ring) for ring in shown],
+        "frames": [frame(int(step)) for step in steps],
+        "colours": COLOURS,
+    }
+
+
+def facts(recording: Recording) -> list[tuple[str, str]]:
+    """The summary as labels and values that a person reads."""
+    summary, spent = recording.summary, 1e3 * np.array(recording.log.step_times)
+    rows = []
+    if "reached" in summary:
+        outcome = "reached the goal" if summary["reached"] else "did not reach the goal"
+        rows += [("Outcome", "CONTACT" if summary["contact"] else f"{outcome}, no contact")]
+    rows += [
+        (key.capitalize(), str(summary[key]))
+        for key in ("scans", "commands", "interventions")
+        if key in summary
+    ]
+    least = summary["min_clearance"]
+    gap = "nothing seen" if least is None else f"{1e3 * least:.1f} mm"
+    rows += [("Least clearance", f"{gap} (margin {1e3 * recording.margin:g} mm)")]
+    rows += [("Time", f"{recording.log.times[-1]:.1f} s")]
+    if "command_rate" in summary:
+        rows += [
+            (
+                "Command rate",
+                f"{summary['command_rate']:.1f} Hz, longest gap"
+                f" {1e3 * summary['longest_gap']:.0f} ms",
+            )
+        ]
+    rows += [
+        ("Step time", f"{np.median(spent):.3f} ms median, {np.percentile(spent, 99):.3f} ms p99")
+    ]
+    counts = Counter(recording.log.statuses).most_common()
+    return [
+        *rows,
+        ("Statuses", ", ".join(f"{name} {count / len(spent):.1%}" for name, count in counts)),
+    ]
+
+
+def render(recording: Recording) -> str:
+    template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    return (
+        jinja2.Environment(autoescape=True)
+        .from_string(template)
+        .render(
+            recording=recording,
+            facts=facts(recording),
+            animation=_animation(recording),
+            figures=[
+                (caption, base64.b64encode(png(f)).decode()) for caption, f in figures(recording)
+            ],
+        )
+    )

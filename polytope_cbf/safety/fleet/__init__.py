@@ -1,0 +1,1 @@
+"""FleetFilter, and other robots as obstacles."""

@@ -1,0 +1,1 @@
+"""SystemFilter: any control-affine dynamics, in 2D or 3D."""

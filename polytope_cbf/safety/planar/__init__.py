@@ -1,0 +1,1 @@
+"""SafetyFilter, for a base on the floor. `_step.py` lists the stages, and each has a file."""

@@ -1,0 +1,210 @@
+"""The safety filter for a planar base."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from polytope_cbf._errors import SettingsError, quote
+from polytope_cbf._jit import Vector3
+from polytope_cbf._schema import build, specs
+from polytope_cbf.barrier._solvers import SolverError
+from polytope_cbf.dynamics._models import MODELS
+from polytope_cbf.dynamics._twist import ZERO, Twist
+from polytope_cbf.geometry._nearby import World
+from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.safety._result import Result, Scene, Status
+from polytope_cbf.safety._settings import Settings
+from polytope_cbf.safety.planar import _step
+from polytope_cbf.safety.planar._history import MAX_POSE_AGE, Given, history_for
+from polytope_cbf.safety.planar._robot import robot_of
+from polytope_cbf.safety.planar._scratch import scratch_for
+from polytope_cbf.safety.planar._solve import solver_for
+
+_STATUSES = {
+    _step.UNCHANGED: Status.OK,
+    _step.CHANGED: Status.FILTERED,
+    _step.BLOCKED: Status.BLOCKED,
+    _step.INSIDE: Status.INSIDE_MARGIN,
+    _step.MISMATCH: Status.VELOCITY_MISMATCH,
+}
+_BAD_INPUTS = {_step.BAD_POSE: "pose", _step.BAD_VELOCITY: "velocity", _step.BAD_NOMINAL: "nominal"}
+_NEVER = -math.inf
+_LATE = 0.06  # s; a step this much, and half a period, behind its time is an overrun
+
+
+class SafetyFilter:
+    """Changes a velocity command as little as it can, so that the robot touches nothing.
+
+    It remembers its recent commands, so use one filter for each robot, call `step` once in each
+    period, and send every command that it returns.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._model = MODELS[settings.model]
+        self._period = 1.0 / settings.rate
+        self._longest_gap = 1.5 * self._period + _LATE
+        self._robot, self._scratch = robot_of(settings), scratch_for(items=128, rows=128)
+        self.reset()
+
+    @classmethod
+    def from_params(cls, params: Mapping[str, Any]) -> "SafetyFilter":
+        """Make a filter from the node's parameter names. Bad ones raise SettingsError."""
+        return cls(build(Settings, params))
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """Every setting by name, defaults included."""
+        return {f.name: getattr(self._settings, f.name) for f in dataclasses.fields(Settings)}
+
+    def reset(self) -> None:
+        """Forget the past, as before a new run."""
+        self._history, self._solver = history_for(self._settings), solver_for(self._settings)
+        self._now = _NEVER
+
+    def update(self, params: Mapping[str, Any]) -> None:
+        """Change settings while the robot moves. A bad change raises and alters nothing."""
+        current = self.params
+        settings = build(Settings, {**current, **params})
+        for name, (spec, _) in specs(Settings).items():
+            if not spec.live and getattr(settings, name) != current[name]:
+                raise SettingsError(f"{name}: cannot change to {quote(params[name])} while running")
+        self._settings, self._robot = settings, robot_of(settings)
+        self._history, self._solver = history_for(settings, self._history), solver_for(settings)
+
+    def warm_up(self) -> None:
+        """Compile or load every kernel now, so that no later step has to."""
+        trial = SafetyFilter(self._settings)
+        wall = np.add(
+            [(1, -1), (2, -1), (2, 1), (1.5, 0.5), (1, 1)], (self._settings.shape.reach, 0)
+        )
+        obstacles = Obstacles([wall], [(0, -99, 1)], [(0, 99)], [(0, 0)], [(1, 0)])
+        trial.step(ZERO, ZERO, (1.0, 0.0, 0.0), obstacles).nearest_pairs(1)
+        with suppress(SolverError):
+            trial._solver.solve(trial._robot.tuning, trial._scratch, 0, ZERO)
+        trial.brake(Status.STALE_INPUT)
+
+    def step(
+        self,
+        pose: Any,
+        velocity: Any = None,
+        nominal: Any = None,
+        obstacles: Obstacles | None = None,
+        *,
+        time: float | None = None,
+        pose_age: float = 0.0,
+    ) -> Result:
+        """Filter one command. Bad input never raises: the result brakes and says why.
+
+        `pose` is (x, y, yaw) in the obstacles' frame. `velocity`, if it is measured, and `nominal`
+        are (vx, vy, wz) in the body frame. `time` is the clock in seconds; without it each call is
+        one period. `pose_age` is how old the pose and the velocity are, in seconds.
+        """
+        raw = {"pose": pose, "velocity": velocity, "nominal": nominal}
+        try:
+            now = self._clock(time)
+            x, y, yaw = map(float, pose)
+            measured = ZERO if velocity is None else self._in_drive_frame(velocity)
+            asked, heading = self._in_drive_frame(nominal), yaw + self._model.drive_angle
+            given = Given(
+                x, y, heading, measured, asked, velocity is not None, now, float(pose_age)
+            )
+            fresh = 0.0 <= pose_age <= MAX_POSE_AGE
+        except (TypeError, ValueError, OverflowError):
+            quoted = ", ".join(map(quote, (*raw.values(), time)))
+            return self.brake(
+                Status.INVALID_INPUT,
+                f"pose, velocity and nominal need 3 numbers each, and time one: {quoted}",
+            )
+        if not isinstance(obstacles, Obstacles) or obstacles.problem:
+            problem = getattr(obstacles, "problem", f"not an Obstacles: {quote(obstacles)}")
+            return self.brake(Status.INVALID_INPUT, f"obstacles: {problem}", time=now)
+        if not fresh:
+            return self.brake(Status.STALE_INPUT, f"the pose is {pose_age:g} s old", time=now)
+        gap = now - self._now
+        if not 0.0 <= gap <= self._longest_gap and not (self._now == _NEVER and math.isfinite(now)):
+            return self.brake(Status.OVERRUN, f"{gap:.3f} s since the last step", time=now)
+
+        outcome = self._propose(given, obstacles)
+        if outcome not in (_step.SOLVED, _step.NEEDS_SOLVER):
+            return self._brake_seeing(*self._refusal(outcome, raw, obstacles), now)
+        try:
+            verdict = self._decide(outcome, (x, y, yaw))
+        except SolverError as error:
+            return self._brake_seeing(Status.SOLVER_FAILURE, f"solver: {error}", now)
+        self._now = now
+        return Result(
+            self._model.to_body((verdict.vx, verdict.vy, verdict.wz)),
+            verdict.clearance,
+            _STATUSES[verdict.outcome],
+            self._mismatch() if verdict.outcome == _step.MISMATCH else "",
+            Scene(self._settings.shape, (x, y, yaw), obstacles, verdict.nearest),
+            verdict.changed,
+        )
+
+    def brake(self, status: Status, reason: str = "", *, time: float | None = None) -> Result:
+        """In place of `step`, when the caller cannot trust its inputs: brake on the proved path."""
+        now = self._clock(time if time is not None and math.isfinite(time) else None)
+        if now < self._now:  # the clock went back: keep the ages of the commands in flight
+            self._history.commands["sent"] += now - self._now - self._period
+            self._history.base.time += now - self._now - self._period
+        self._now = now
+        vx, vy, wz = _step.brake(self._robot.tuning, self._history, now)
+        return Result(self._model.to_body((vx, vy, wz)), math.nan, status, reason)
+
+    def _clock(self, time: float | None) -> float:
+        if time is not None:
+            return float(time)
+        return self._now + self._period if self._now > _NEVER else 0.0
+
+    def _in_drive_frame(self, twist: Any) -> Twist:
+        vx, vy, wz = twist
+        return Twist(*self._model.to_drive((float(vx), float(vy), float(wz))))
+
+    def _propose(self, given: Given, obstacles: Obstacles) -> int:
+        """The step's first half, in scratch space that is grown until it is enough."""
+        world = World(obstacles._points, obstacles._discs, obstacles._edges, obstacles._parts)
+        items = len(world.points) + len(world.discs) + len(world.edges)
+        if items > len(self._scratch.moved):
+            self._scratch = scratch_for(2 * items, len(self._scratch.rows))
+        while True:
+            outcome = _step.propose(self._robot, self._history, world, given, self._scratch)
+            if outcome != _step.NEEDS_ROOM:
+                return outcome
+            self._scratch = scratch_for(len(self._scratch.moved), 2 * self._scratch.proposal.rows)
+
+    def _decide(self, outcome: int, pose: Vector3) -> _step.Verdict:
+        scratch = self._scratch
+        if outcome == _step.NEEDS_SOLVER:
+            self._solver.solve(self._robot.tuning, scratch, int(scratch.proposal.rows), pose)
+        verdict = _step.decide(self._robot, self._history, scratch)
+        if verdict.outcome == _step.WRONG_ANSWER:
+            raise SolverError(f"its answer {scratch.proposal.answer} breaks a constraint")
+        return verdict
+
+    def _brake_seeing(self, status: Status, reason: str, now: float) -> Result:
+        result = self.brake(status, reason, time=now)
+        result.clearance = float(self._scratch.near.found.clearance)
+        return result
+
+    def _refusal(
+        self, outcome: int, raw: dict[str, Any], obstacles: Obstacles
+    ) -> tuple[Status, str]:
+        if outcome == _step.JUMPED:
+            return Status.POSE_JUMP, f"the pose jumped to {quote(raw['pose'])}"
+        if outcome == _step.BAD_OBSTACLE:
+            culprit = obstacles._describe(int(self._scratch.near.found.nearest))
+            reason = f"obstacles: {culprit} is not finite, or its radius is negative"
+        else:
+            name = _BAD_INPUTS[outcome]
+            reason = f"{name} is not finite or is absurdly large: {quote(raw[name])}"
+        return Status.INVALID_INPUT, reason
+
+    def _mismatch(self) -> str:
+        measured = self._history.base.measured
+        vx, vy, wz = self._model.to_body((measured.vx, measured.vy, measured.wz))
+        return f"the base moves at ({vx:.2f}, {vy:.2f}, {wz:.2f}), not as commanded"

@@ -1,0 +1,106 @@
+"""The settings as the kernels read them. Everything is in the drive frame."""
+
+import math
+from typing import NamedTuple
+
+from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf._records import Record, record
+from polytope_cbf.barrier._law import Law
+from polytope_cbf.dynamics._models import MODELS
+from polytope_cbf.dynamics._motion import Limits
+from polytope_cbf.dynamics._twist import Twist, TwistBox, as_twist, clipped
+from polytope_cbf.geometry._parts import Drift, PartSet
+from polytope_cbf.safety._settings import Settings
+from polytope_cbf.safety.planar._headings import heading_table
+
+CHORD_ERROR = 2.5e-4  # m that the stop check's chords may stray; it is added to the margin
+BUFFER = 0.003  # m beyond the margin that the QP aims for, so that the stop check is seldom needed
+
+
+class Tuning(Record):
+    limits: Limits
+    weights: Twist
+    drift: Drift
+    dt: float  # s between steps
+    latency: float
+    margin: float
+    gain: float  # 1/s
+    braking: float  # m/s² that the barrier counts on
+    radius: float  # m from the base to the body's farthest point
+    curvature: float  # 1/m; the most, which only a car has
+    horizon: float  # m past the bumper that the steering looks
+    velocity_tolerance: float
+    max_jump: float
+    guarded: bool
+    holonomic: bool
+    steering: bool
+    step_aside: bool
+    dual: bool
+    clf: bool
+
+
+class Robot(NamedTuple):
+    tuning: Tuning
+    body: PartSet
+    headings: Array
+
+
+def robot_of(settings: Settings) -> Robot:
+    model, decel, reach = MODELS[settings.model], settings.limits.decel, settings.shape.reach
+    guarded = settings.mode == "guarded"
+    tuning = record(
+        Tuning,
+        limits=settings.limits,
+        weights=settings.weights,
+        drift=(settings.obstacle_speed_change * guarded, settings.obstacle_accel * guarded),
+        dt=1.0 / settings.rate,
+        latency=settings.latency if guarded else 0.0,
+        margin=settings.margin,
+        # A held command must not use up more than half of the slack in one period.
+        gain=min(settings.alpha, 0.5 * settings.rate) if guarded else settings.alpha,
+        braking=0.7 * min(decel.vx, decel.vy, decel.wz * max(reach, 0.5)),
+        radius=reach,
+        curvature=1.0 / settings.min_turning_radius if model.car_like else math.inf,
+        horizon=max(settings.steering_horizon, model.car_like * 1.5 * settings.min_turning_radius),
+        velocity_tolerance=settings.velocity_tolerance,
+        max_jump=settings.max_pose_jump,
+        guarded=guarded,
+        holonomic=model.holonomic,
+        steering=settings.steering and guarded and not settings.clf_row,
+        step_aside=settings.step_aside,
+        dual=settings.formulation == "dual",
+        clf=settings.clf_row,
+    )
+    body = settings.shape.packed(model.drive_angle)
+    return Robot(tuning, body, heading_table(settings.shape, model))
+
+
+@inlined
+def law_of(tuning: Tuning, response: float) -> Law:
+    buffer = BUFFER if tuning.guarded else 0.0
+    return Law(tuning.guarded, tuning.gain, tuning.margin, buffer, tuning.braking * response)
+
+
+@inlined
+def drift_of(tuning: Tuning) -> Drift:
+    return Drift(tuning.drift.jump, tuning.drift.accel)
+
+
+@inlined
+def is_car(tuning: Tuning) -> bool:
+    return tuning.curvature < math.inf
+
+
+@inlined
+def within_turning_radius(tuning: Tuning, twist: Twist) -> Twist:
+    if not is_car(tuning):
+        return twist
+    turn = min(abs(twist.wz), abs(twist.vx) * tuning.curvature)
+    return Twist(twist.vx, twist.vy, math.copysign(turn, twist.wz))
+
+
+@helper
+def feasible(tuning: Tuning, twist: Twist) -> Twist:
+    """The twist within the velocity limits and the turning radius."""
+    speeds = TwistBox(as_twist(tuning.limits.lowest), as_twist(tuning.limits.highest))
+    return within_turning_radius(tuning, clipped(twist, speeds))

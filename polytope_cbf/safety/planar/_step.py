@@ -1,0 +1,169 @@
+"""One step, in two halves with a solver between them for the QPs that need one.
+
+observe → predict → gather → steer → barrier QP | check the answer → stop check → command
+"""
+
+import math
+from typing import NamedTuple
+
+from polytope_cbf._jit import entry, helper, inlined
+from polytope_cbf.barrier._one_row import solve_by_one_row
+from polytope_cbf.dynamics._commands import last_command, log_command
+from polytope_cbf.dynamics._motion import braked
+from polytope_cbf.dynamics._twist import (
+    ZERO,
+    Twist,
+    as_twist,
+    clipped,
+    difference,
+    rim_speed,
+    store_twist,
+)
+from polytope_cbf.geometry._nearby import World, near_in
+from polytope_cbf.geometry._plane import MAX_COORDINATE, frame_of_pose
+from polytope_cbf.safety.planar._blocked import is_blocked
+from polytope_cbf.safety.planar._gather import gather
+from polytope_cbf.safety.planar._history import Given, History
+from polytope_cbf.safety.planar._observe import observe, start_history
+from polytope_cbf.safety.planar._predict import Forecast, predict
+from polytope_cbf.safety.planar._program import answer_holds, as_command, write_rows
+from polytope_cbf.safety.planar._robot import Robot, Tuning, feasible
+from polytope_cbf.safety.planar._scratch import Scratch, box_of
+from polytope_cbf.safety.planar._solve import REDUCED_TOLERANCE
+from polytope_cbf.safety.planar._steer import steer
+from polytope_cbf.safety.planar._stop_check import stop_check
+
+_MAX_SPEED = 100.0  # m/s or rad/s; a measured velocity beyond this is garbage
+
+# How a half ends. They are plain numbers, which Numba returns far faster than an Enum's members.
+SOLVED, NEEDS_SOLVER, NEEDS_ROOM = range(3)
+BAD_POSE, BAD_VELOCITY, BAD_NOMINAL, BAD_OBSTACLE, JUMPED, WRONG_ANSWER = range(3, 9)
+UNCHANGED, CHANGED, BLOCKED, INSIDE, MISMATCH = range(9, 14)
+
+
+class Verdict(NamedTuple):
+    outcome: int
+    vx: float
+    vy: float
+    wz: float
+    changed: bool
+    clearance: float
+    nearest: int
+
+
+@entry
+def propose(robot: Robot, history: History, world: World, given: Given, scratch: Scratch) -> int:
+    """From the input to the QP, and to its answer if that has a closed form."""
+    tuning, found = robot.tuning, scratch.near.found
+    found.clearance, found.nearest = math.nan, -1
+    if not _size(*given.velocity) <= _MAX_SPEED:
+        return BAD_VELOCITY
+    if not history.base.started:
+        start_history(tuning, history, given.velocity)
+    if not _size(given.x, given.y, given.yaw) <= 3.0 * MAX_COORDINATE:
+        return BAD_POSE
+
+    steady = observe(tuning, history, given)
+    forecast = predict(tuning, history, given.now, scratch.starts)
+    near = gather(robot, world, frame_of_pose(given.x, given.y, given.yaw), forecast, scratch.near)
+    if math.isnan(found.clearance):
+        return BAD_OBSTACLE
+    if not _is_finite(given.nominal):
+        return BAD_NOMINAL
+    if not steady:
+        return JUMPED
+
+    nominal = feasible(tuning, given.nominal)
+    target = steer(robot, history.progress, near, forecast, nominal, scratch)
+    rows = write_rows(robot, near, forecast, nominal, target, scratch)
+    _hand_over(scratch, given.now, forecast, nominal, target, rows)
+    return NEEDS_ROOM if rows > len(scratch.rows) else _try_closed_form(tuning, scratch)
+
+
+@entry
+def decide(robot: Robot, history: History, scratch: Scratch) -> Verdict:
+    """From the QP's answer to the command."""
+    tuning, proposal, found = robot.tuning, scratch.proposal, scratch.near.found
+    rows, last = scratch.rows[: proposal.rows], last_command(history.commands)
+    if not answer_holds(proposal, rows):
+        return Verdict(WRONG_ANSWER, 0.0, 0.0, 0.0, True, found.clearance, found.nearest)
+
+    command, braking = as_command(tuning, proposal, rows, last), ZERO
+    if tuning.guarded:
+        braking, starts = braked(last, tuning.limits, tuning.dt), scratch.starts[: proposal.starts]
+        command = stop_check(robot, near_in(scratch.near), starts, command, braking, scratch)
+
+    nominal, progress = as_twist(proposal.nominal), history.progress
+    unhindered = feasible(tuning, clipped(nominal, box_of(proposal)))
+    progress.blocked = braking == ZERO and is_blocked(
+        tuning, progress, nominal, unhindered, command, found.clearance
+    )
+    if progress.blocked and tuning.guarded and not tuning.clf:
+        command = ZERO
+    log_command(history.commands, command, proposal.now)
+
+    changed = rim_speed(difference(command, unhindered), 1.0) > 1e-6
+    outcome, (vx, vy, wz) = _outcome(tuning, history, found.clearance, changed), command
+    return Verdict(outcome, vx, vy, wz, changed, found.clearance, found.nearest)
+
+
+@entry
+def brake(tuning: Tuning, history: History, now: float) -> Twist:
+    """In place of a step: the next command on the path that the last accepted one was proved on."""
+    if not history.base.started:
+        return ZERO
+    sent = history.commands[-1].sent
+    # Catch up on the braking of any periods that were missed.
+    missed = max(now - sent, tuning.dt) if sent > -math.inf else tuning.dt
+    last = last_command(history.commands)
+    command = braked(last, tuning.limits, missed) if tuning.guarded else ZERO
+    log_command(history.commands, command, now)
+    history.progress.blocked = False
+    return command
+
+
+@inlined
+def _size(a: float, b: float, c: float) -> float:
+    return abs(a) + abs(b) + abs(c)
+
+
+@inlined
+def _is_finite(twist: Twist) -> bool:
+    return math.isfinite(twist.vx) and math.isfinite(twist.vy) and math.isfinite(twist.wz)
+
+
+@inlined
+def _hand_over(
+    scratch: Scratch, now: float, forecast: Forecast, nominal: Twist, target: Twist, rows: int
+) -> None:
+    proposal = scratch.proposal
+    proposal.now, proposal.starts, proposal.rows = now, len(forecast.starts), rows
+    store_twist(proposal.nominal, nominal)
+    store_twist(proposal.target, target)
+    store_twist(proposal.box.low, forecast.box.low)
+    store_twist(proposal.box.high, forecast.box.high)
+
+
+@helper
+def _try_closed_form(tuning: Tuning, scratch: Scratch) -> int:
+    if tuning.dual:
+        return NEEDS_SOLVER
+    proposal = scratch.proposal
+    target, weights = as_twist(proposal.target), as_twist(tuning.weights)
+    found, answer = solve_by_one_row(
+        target, weights, box_of(proposal), scratch.rows[: proposal.rows]
+    )
+    store_twist(proposal.answer, answer)
+    proposal.relaxed, proposal.tolerance = False, REDUCED_TOLERANCE
+    return SOLVED if found else NEEDS_SOLVER
+
+
+@inlined
+def _outcome(tuning: Tuning, history: History, clearance: float, changed: bool) -> int:
+    if history.base.mismatch:
+        return MISMATCH
+    if history.progress.blocked:
+        return BLOCKED
+    if clearance < tuning.margin - 1e-4:
+        return INSIDE
+    return CHANGED if changed else UNCHANGED

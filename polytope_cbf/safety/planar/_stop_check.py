@@ -1,0 +1,73 @@
+"""Stage 6. No command leaves until the base is shown to stop safely after it."""
+
+import math
+
+from polytope_cbf._jit import Array, helper
+from polytope_cbf.dynamics._motion import INSTANT
+from polytope_cbf.dynamics._paths import Sampling, arc_path, as_start, held_time, stop_path
+from polytope_cbf.dynamics._twist import Twist, between
+from polytope_cbf.geometry._nearby import Near
+from polytope_cbf.safety.planar._robot import CHORD_ERROR, Robot, Tuning, drift_of, is_car
+from polytope_cbf.safety.planar._scratch import Scratch
+from polytope_cbf.safety.planar._sweep import Sweep, path_clears
+
+_BISECTIONS = 3
+_MOVER_SAMPLING = 0.04  # s between samples when something else moves
+
+
+@helper
+def stop_check(
+    robot: Robot, near: Near, starts: Array, wanted: Twist, braking: Twist, scratch: Scratch
+) -> Twist:
+    """The wanted command if it passes; else the nearest that does, on the way to braking."""
+    if wanted == braking or len(near.discs) + len(near.parts) == 0:
+        return wanted
+    passed, failed, part = 0.0, 1.0, 1.0
+    for _ in range(_BISECTIONS + 1):
+        command = wanted if part == 1.0 else between(braking, wanted, part)
+        if not _stops_safely(robot, near, starts, command, scratch):
+            failed = part
+        elif part == 1.0:
+            return wanted
+        else:
+            passed = part
+        part = 0.5 * (passed + failed)
+    if passed == 0.0 and wanted.wz != braking.wz and not is_car(robot.tuning):
+        # Along a wall it is often only the turn that cannot be had.
+        no_turn = Twist(wanted.vx, wanted.vy, braking.wz)
+        only_turn = Twist(braking.vx, braking.vy, wanted.wz)
+        for command in (no_turn, only_turn):
+            if _stops_safely(robot, near, starts, command, scratch):
+                return command
+    return between(braking, wanted, passed)
+
+
+@helper
+def _stops_safely(
+    robot: Robot, near: Near, starts: Array, command: Twist, scratch: Scratch
+) -> bool:
+    """Whether holding the command and then braking keeps the margin, for each kind of base."""
+    tuning, sampling = robot.tuning, _sampling(robot.tuning, near)
+    for stored in starts:
+        start = as_start(stored)
+        if start.response >= INSTANT and sampling.longest == math.inf:
+            # It stays on the command's arc, and with nothing else moving only the arc matters.
+            duration = held_time(command, tuning.limits, tuning.dt)
+            path = arc_path(start, command, duration, sampling, scratch.path)
+        else:
+            path = stop_path(start, command, tuning.limits, tuning.dt, sampling, scratch.path)
+        if not path_clears(
+            Sweep(robot.body, path, drift_of(tuning), tuning.dt), near, scratch.moved
+        ):
+            return False
+    return True
+
+
+@helper
+def _sampling(tuning: Tuning, near: Near) -> Sampling:
+    widest, longest = 0.0, math.inf
+    for k in range(len(near.discs)):
+        widest = max(widest, near.discs[k].radius)
+    for part in near.parts:
+        widest, longest = max(widest, part.radius), _MOVER_SAMPLING if part.moving else longest
+    return Sampling(tuning.radius + tuning.margin + widest, CHORD_ERROR, longest)

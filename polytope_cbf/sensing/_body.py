@@ -1,0 +1,58 @@
+"""The robot as its own sensors see it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from polytope_cbf._jit import inlined, view
+from polytope_cbf.geometry._convex import body_point_gap, bounding_box
+from polytope_cbf.geometry._footprint import Footprint
+from polytope_cbf.geometry._obstacles import NO_PARTS
+from polytope_cbf.geometry._parts import PartSet
+from polytope_cbf.geometry._plane import EMPTY_BOX, Box, Frame, into_frame, near_box
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """The robot's outline and the region whose returns are its own, both in the base frame."""
+
+    footprint: Footprint
+    mask: Footprint | None = None
+
+    @classmethod
+    def of(cls, footprint: Any, mask: Any = None) -> "Body":
+        """From outlines as the `footprint` setting takes them; a number is a radius."""
+        return cls(_shape(footprint), None if mask is None else _shape(mask))
+
+    @cached_property
+    def _packed(self) -> PartSet:
+        return self.footprint.packed()
+
+    @cached_property
+    def _packed_mask(self) -> PartSet:
+        return NO_PARTS if self.mask is None else self.mask.packed()
+
+
+def _shape(value: Any) -> Footprint:
+    return (
+        Footprint.disc(float(value)) if isinstance(value, int | float) else Footprint.polygon(value)
+    )
+
+
+class PlacedMask(NamedTuple):
+    shape: PartSet
+    box: Box
+    base: Frame  # in the odometry frame
+
+
+@view
+def place_mask(shape: PartSet, base: Frame) -> PlacedMask:
+    return PlacedMask(shape, bounding_box(shape) if len(shape.parts) else EMPTY_BOX, base)
+
+
+@inlined
+def is_masked(mask: PlacedMask, x: float, y: float) -> bool:
+    if not len(mask.shape.parts):
+        return False
+    x, y = into_frame(x, y, mask.base)
+    return near_box(mask.box, x, y, 0.0) and body_point_gap(mask.shape, x, y).distance <= 0.0

@@ -1,0 +1,126 @@
+"""What every type of source has, and the registry of the types."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from polytope_cbf._errors import SettingsError, quote
+from polytope_cbf._jit import Vector3
+from polytope_cbf._schema import setting
+from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.safety._settings import Settings
+from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.sensing._messages import frame_of, seconds
+
+SOURCES: dict[str, type["Source"]] = {}
+
+
+def register_source(name: str, source: type["Source"]) -> None:
+    """Make `name` a value of a source's `type`."""
+    if SOURCES.setdefault(name, source) is not source:
+        raise SettingsError(f"type: {quote(name)} is taken")
+
+
+@dataclass(frozen=True)
+class SourceSettings:
+    """A type of source adds its own as fields of a subclass."""
+
+    type: str = setting(
+        "", "text", "What it publishes. Only `obstacles` has a default: markers.", choices=SOURCES
+    )
+    topic: str | None = setting(None, "text", "Its topic. Unset: the source's name.")
+    enabled: bool = setting(True, "flag", "Whether it counts.", live=True)
+    source_timeout: float | None = setting(
+        None,
+        "number",
+        "Its own timeout. Unset: the node's, or never for a grid.",
+        "s",
+        low=0,
+        high=3600,
+        live=True,
+    )
+    mount_pose: tuple[float, ...] | None = setting(
+        None,
+        "numbers",
+        "The sensor's x, y, z, roll, pitch and yaw in the base frame, used in place of TF.",
+        "m, rad",
+        size=6,
+    )
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a source may ask of the robot."""
+
+    # A frame's pose in the odometry frame at a stamp; None is the latest. May raise TransformError.
+    locate: Callable[[str, float | None], Transform]
+    base_frame: str
+    name: str  # this robot's, in a fleet
+    timeout: Callable[[], float]
+    map_range: float  # m
+
+
+class Source:
+    """Turns one topic's messages into Obstacles in the odometry frame.
+
+    `take` and `obstacles` raise InputError or TransformError when they cannot be trusted.
+    """
+
+    message_types: ClassVar[tuple[str, ...]]
+    settings_class: ClassVar[type[SourceSettings]] = SourceSettings
+    latest_only: ClassVar[bool] = True  # a new message makes the older ones worthless
+    heavy: ClassVar[bool] = False  # reading it takes milliseconds
+    required: ClassVar[bool] = True  # its silence stops the robot
+    times_out: ClassVar[bool] = True  # the node's `source_timeout` applies
+    best_effort: ClassVar[bool] = False  # a message must never wait for a resend
+
+    def __init__(self, settings: Any, robot: Settings, context: Context) -> None:
+        self.settings, self.robot, self.context = settings, robot, context
+        self.latest = Obstacles()
+        self.start()
+
+    def start(self) -> None:
+        """Set up, with nothing remembered."""
+
+    def warm_up(self) -> None:
+        """Compile or load its kernels."""
+
+    def configure(self, settings: Any, robot: Settings) -> None:
+        """Take new settings, and keep what is remembered."""
+        self.settings, self.robot = settings, robot
+
+    def stamp(self, message: Any) -> float:
+        """When it was measured; zero if the message does not say."""
+        return seconds(message.header.stamp)
+
+    def take(self, message: Any, stamp: float, now: float) -> None:
+        """Read a message, as a rule into `latest`."""
+        raise NotImplementedError
+
+    def obstacles(self, now: float, pose: Vector3) -> Obstacles:
+        return self.latest
+
+    @property
+    def _latest(self) -> Obstacles:
+        """The name that released programs use for `latest`."""
+        return self.latest
+
+    @_latest.setter
+    def _latest(self, obstacles: Obstacles) -> None:
+        self.latest = obstacles
+
+    @property
+    def keep_range(self) -> float:
+        """How far from its origin anything can matter to the robot, in metres."""
+        lowest, highest, _, decel = self.robot.limits
+        speed = math.hypot(max(-lowest.vx, highest.vx), max(-lowest.vy, highest.vy))
+        travel = speed * (self.robot.latency + 1.0) + speed**2 / min(decel.vx, decel.vy)
+        return max(4.0, self.robot.shape.reach + self.robot.margin + travel)
+
+    def sensor_pose(self, header: Any, stamp: float) -> Transform:
+        """The pose, in the odometry frame, of the frame that a message's data is in."""
+        if self.settings.mount_pose is None:
+            return self.context.locate(frame_of(header), stamp)
+        mount = Transform.from_rpy(*self.settings.mount_pose)
+        return self.context.locate(self.context.base_frame, stamp) @ mount
