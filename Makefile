@@ -16,6 +16,7 @@ demo: $(VENV)/.has-$(ROS)
 	$(BIN)/polytope-cbf demo
 
 test: lint $(VENV)/.has-$(ROS) $(VENV)/.has-simulators
+	@$(MAKE) --no-print-directory tf2-msgs || echo "tf2_msgs could not be built, so the /tf tests skip."
 	$(BIN)/python -m pytest $(TESTS)
 
 lint: $(VENV)/.has-dev
@@ -25,7 +26,7 @@ lint: $(VENV)/.has-dev
 
 # Lets the /tf tests run on the wheels. Needs cmake and a C++ compiler.
 tf2-msgs: $(VENV)/.has-$(ROS)
-	test/tf2_msgs/build.sh $(VENV) $(ROS)
+	test/tf2-msgs-source/build.sh $(VENV) $(ROS)
 
 bench: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed

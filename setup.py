@@ -30,6 +30,8 @@ setup(
         (f"share/{NAME}/gazebo", glob("gazebo/*.*")),
     ],
     install_requires=[
+        # Numba fails on import beside an older one, such as Ubuntu 24.04's colcon brings.
+        "coverage>=7.6.1",
         "daqp>=0.7",
         "jinja2>=3",
         "matplotlib>=3.6",

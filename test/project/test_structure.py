@@ -1,7 +1,10 @@
 import re
 import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
+
+from packaging.requirements import Requirement
 
 PACKAGE = Path(__file__).parents[2] / "polytope_cbf"
 LAYERS = [
@@ -101,3 +104,13 @@ for k, change in enumerate(changes * 2):
 print(before == [len(kernel.signatures) for kernel in KERNELS])
 """
     assert python(code) == "True"
+
+
+def test_an_install_replaces_a_coverage_that_numba_cannot_import():
+    wanted = [Requirement(text) for text in metadata.requires("polytope_cbf")]
+    (coverage,) = (one.specifier for one in wanted if one.name == "coverage" and not one.marker)
+    assert "7.4.4" not in coverage and "7.6.0" not in coverage and "7.6.1" in coverage
+
+
+def test_no_test_folder_can_be_imported_in_place_of_a_ros_package():
+    assert not list(PACKAGE.parent.glob("test/*_msgs"))

@@ -106,7 +106,9 @@ def test_many_sources_work_at_once_and_a_map_may_be_latched_beforehand(rig):
 
 
 def test_tf_places_a_rolled_laser_on_a_moving_mount(rig):
-    tf = pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs is not built: run make tf2-msgs")
+    tf = pytest.importorskip(
+        "tf2_msgs.msg", reason="tf2_msgs is not built: `make tf2-msgs` says why"
+    )
     fixed = TransformStamped(header=rig.header("mast"), child_frame_id="laser")
     fixed.transform.rotation.x, fixed.transform.rotation.w = 1.0, 0.0
     rig.node.create_publisher(tf.TFMessage, "tf_static", LATCHED).publish(
