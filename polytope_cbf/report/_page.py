@@ -12,6 +12,7 @@ from polytope_cbf._jit import Array
 from polytope_cbf.report._figures import COLOURS, figures, png, view_box
 from polytope_cbf.sim._recording import Recording, finite_or_none
 
+_AT_GOAL = 0.25  # m; a scenario may be content with less, and the report then says how far off
 _MAX_FRAMES = 500
 _MAX_POINTS = 300  # in a frame
 
@@ -45,13 +46,22 @@ def _animation(recording: Recording) -> dict[str, Any]:
     }
 
 
+def _arrival(recording: Recording) -> str:
+    reached, off = recording.summary["reached"], recording.off_goal
+    if off is None or (reached and off <= _AT_GOAL):
+        return "reached the goal" if reached else "did not reach the goal"
+    driven = np.hypot(*np.diff(recording.trails[:, 0], axis=0).T).sum()
+    verdict = "as near as the scenario asks" if reached else "did not arrive"
+    return f"drove {driven:.1f} m and ended {off:.1f} m from the goal ({verdict})"
+
+
 def facts(recording: Recording) -> list[tuple[str, str]]:
     """The summary as labels and values that a person reads."""
     summary, spent = recording.summary, 1e3 * np.array(recording.log.step_times)
     rows = []
     if "reached" in summary:
-        outcome = "reached the goal" if summary["reached"] else "did not reach the goal"
-        rows += [("Outcome", "CONTACT" if summary["contact"] else f"{outcome}, no contact")]
+        outcome = "CONTACT" if summary["contact"] else f"{_arrival(recording)}, no contact"
+        rows += [("Outcome", outcome)]
     rows += [
         (key.capitalize(), str(summary[key]))
         for key in ("scans", "commands", "interventions")

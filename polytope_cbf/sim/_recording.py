@@ -62,6 +62,7 @@ class Recording:
     points: Callable[[int], Array] | None = None  # at a step: the sensors' returns
     barrier: Barrier | None = None
     notes: list[str] = field(default_factory=list)
+    off_goal: float | None = None  # m at the end, for the robot that is farthest from its own
 
 
 def finite_or_none(value: float) -> float | None:

@@ -64,11 +64,12 @@ class Referee:
         gaps = [judge.clearances(track) for judge, track in zip(self._judges, tracks, strict=True)]
         return np.asarray(np.min([*gaps, mutual_clearances(self._shapes, tracks)], axis=0))
 
+    def off_goal(self, poses: Sequence[Vector3]) -> float:
+        pairs = zip(poses, self._scenario.agents, strict=True)
+        return max(math.dist(pose[:2], agent.goal[:2]) for pose, agent in pairs)
+
     def arrived(self, poses: Sequence[Vector3]) -> bool:
-        tolerance, agents = self._scenario.keys.goal_tolerance, self._scenario.agents
-        return all(
-            math.dist(p[:2], a.goal[:2]) <= tolerance for p, a in zip(poses, agents, strict=True)
-        )
+        return self.off_goal(poses) <= self._scenario.keys.goal_tolerance
 
     def recording(self, log: Log, least: float, notes: list[str]) -> Recording:
         """`least` is the least gap between the steps as well as at them."""
@@ -101,4 +102,5 @@ class Referee:
             if len(agents) == 1
             else None,
             notes=notes,
+            off_goal=self.off_goal(log.poses[-1]),
         )

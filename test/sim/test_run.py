@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from polytope_cbf.report._page import facts
 from polytope_cbf.report._traces import traces
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import load_planar, planar_scenario, read_scenario
@@ -13,6 +14,11 @@ def test_the_sofa_goes_round_the_corner(formulation, least, overrides):
     summary = run(load_planar("sofa", overrides | {"formulation": formulation})).summary
     assert summary["reached"] and summary["final_pose"][0] > 4 and summary["time"] <= 35
     assert summary["min_clearance"] >= least
+
+
+def test_the_report_says_how_far_from_its_goal_the_sofa_ends():
+    outcome = dict(facts(run(load_planar("sofa"))))["Outcome"]
+    assert "ended 2.5 m from the goal" in outcome and "reached" not in outcome
 
 
 def test_without_the_filter_the_sofa_hits_the_wall():
