@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from polytope_cbf._errors import SettingsError, quote
+from polytope_cbf._held import hold
 from polytope_cbf._jit import Vector3
 from polytope_cbf._schema import build, specs
 from polytope_cbf.barrier._solvers import SolverError
@@ -48,7 +49,7 @@ class SafetyFilter:
         self._model = MODELS[settings.model]
         self._period = 1.0 / settings.rate
         self._longest_gap = 1.5 * self._period + _LATE
-        self._robot, self._scratch = robot_of(settings), scratch_for(items=128, rows=128)
+        self._work = _step.Work(robot_of(settings), history_for(settings), scratch_for(128, 128))
         self.reset()
 
     @classmethod
@@ -63,7 +64,8 @@ class SafetyFilter:
 
     def reset(self) -> None:
         """Forget the past, as before a new run."""
-        self._history, self._solver = history_for(self._settings), solver_for(self._settings)
+        self._renew(history=history_for(self._settings))
+        self._solver = solver_for(self._settings)
         self._now = _NEVER
 
     def update(self, params: Mapping[str, Any]) -> None:
@@ -73,8 +75,8 @@ class SafetyFilter:
         for name, (spec, _) in specs(Settings).items():
             if not spec.live and getattr(settings, name) != current[name]:
                 raise SettingsError(f"{name}: cannot change to {quote(params[name])} while running")
-        self._settings, self._robot = settings, robot_of(settings)
-        self._history, self._solver = history_for(settings, self._history), solver_for(settings)
+        self._settings, self._solver = settings, solver_for(settings)
+        self._renew(robot=robot_of(settings), history=history_for(settings, self._work.history))
 
     def warm_up(self) -> None:
         """Compile or load every kernel now, so that no later step has to."""
@@ -85,7 +87,7 @@ class SafetyFilter:
         obstacles = Obstacles([wall], [(0, -99, 1)], [(0, 99)], [(0, 0)], [(1, 0)])
         trial.step(ZERO, ZERO, (1.0, 0.0, 0.0), obstacles).nearest_pairs(1)
         with suppress(SolverError):
-            trial._solver.solve(trial._robot.tuning, trial._scratch, 0, ZERO)
+            trial._solver.solve(trial._work.robot.tuning, trial._work.scratch, 0, ZERO)
         trial.brake(Status.STALE_INPUT)
 
     def step(
@@ -150,11 +152,15 @@ class SafetyFilter:
         """In place of `step`, when the caller cannot trust its inputs: brake on the proved path."""
         now = self._clock(time if time is not None and math.isfinite(time) else None)
         if now < self._now:  # the clock went back: keep the ages of the commands in flight
-            self._history.commands["sent"] += now - self._now - self._period
-            self._history.base.time += now - self._now - self._period
+            self._work.history.commands["sent"] += now - self._now - self._period
+            self._work.history.base.time += now - self._now - self._period
         self._now = now
-        vx, vy, wz = _step.brake(self._robot.tuning, self._history, now)
+        vx, vy, wz = _step.brake(self._work.robot.tuning, self._work.history, now)
         return Result(self._model.to_body((vx, vy, wz)), math.nan, status, reason)
+
+    def _renew(self, **changed: Any) -> None:
+        self._work = self._work._replace(**changed)
+        self._held = hold(self._work)
 
     def _clock(self, time: float | None) -> float:
         if time is not None:
@@ -169,26 +175,27 @@ class SafetyFilter:
         """The step's first half, in scratch space that is grown until it is enough."""
         world = World(obstacles._points, obstacles._discs, obstacles._edges, obstacles._parts)
         items = len(world.points) + len(world.discs) + len(world.edges)
-        if items > len(self._scratch.moved):
-            self._scratch = scratch_for(2 * items, len(self._scratch.rows))
+        if items > len(self._work.scratch.moved):
+            self._renew(scratch=scratch_for(2 * items, len(self._work.scratch.rows)))
         while True:
-            outcome = _step.propose(self._robot, self._history, world, given, self._scratch)
+            outcome = _step.propose(self._held, world, given)
             if outcome != _step.NEEDS_ROOM:
                 return outcome
-            self._scratch = scratch_for(len(self._scratch.moved), 2 * self._scratch.proposal.rows)
+            scratch = self._work.scratch
+            self._renew(scratch=scratch_for(len(scratch.moved), 2 * scratch.proposal.rows))
 
     def _decide(self, outcome: int, pose: Vector3) -> _step.Verdict:
-        scratch = self._scratch
+        scratch = self._work.scratch
         if outcome == _step.NEEDS_SOLVER:
-            self._solver.solve(self._robot.tuning, scratch, int(scratch.proposal.rows), pose)
-        verdict = _step.decide(self._robot, self._history, scratch)
+            self._solver.solve(self._work.robot.tuning, scratch, int(scratch.proposal.rows), pose)
+        verdict = _step.decide(self._held)
         if verdict.outcome == _step.WRONG_ANSWER:
             raise SolverError(f"its answer {scratch.proposal.answer} breaks a constraint")
         return verdict
 
     def _brake_seeing(self, status: Status, reason: str, now: float) -> Result:
         result = self.brake(status, reason, time=now)
-        result.clearance = float(self._scratch.near.found.clearance)
+        result.clearance = float(self._work.scratch.near.found.clearance)
         return result
 
     def _refusal(
@@ -197,7 +204,7 @@ class SafetyFilter:
         if outcome == _step.JUMPED:
             return Status.POSE_JUMP, f"the pose jumped to {quote(raw['pose'])}"
         if outcome == _step.BAD_OBSTACLE:
-            culprit = obstacles._describe(int(self._scratch.near.found.nearest))
+            culprit = obstacles._describe(int(self._work.scratch.near.found.nearest))
             reason = f"obstacles: {culprit} is not finite, or its radius is negative"
         else:
             name = _BAD_INPUTS[outcome]
@@ -205,6 +212,6 @@ class SafetyFilter:
         return Status.INVALID_INPUT, reason
 
     def _mismatch(self) -> str:
-        measured = self._history.base.measured
+        measured = self._work.history.base.measured
         vx, vy, wz = self._model.to_body((measured.vx, measured.vy, measured.wz))
         return f"the base moves at ({vx:.2f}, {vy:.2f}, {wz:.2f}), not as commanded"

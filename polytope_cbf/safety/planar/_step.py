@@ -6,7 +6,8 @@ observe → predict → gather → steer → barrier QP | check the answer → s
 import math
 from typing import NamedTuple
 
-from polytope_cbf._jit import entry, helper, inlined
+from polytope_cbf._held import Held
+from polytope_cbf._jit import entry, helper, inlined, kernel
 from polytope_cbf.barrier._one_row import solve_by_one_row
 from polytope_cbf.dynamics._commands import last_command, log_command
 from polytope_cbf.dynamics._motion import braked
@@ -41,6 +42,12 @@ BAD_POSE, BAD_VELOCITY, BAD_NOMINAL, BAD_OBSTACLE, JUMPED, WRONG_ANSWER = range(
 UNCHANGED, CHANGED, BLOCKED, INSIDE, MISMATCH = range(9, 14)
 
 
+class Work(NamedTuple):
+    robot: Robot
+    history: History
+    scratch: Scratch
+
+
 class Verdict(NamedTuple):
     outcome: int
     vx: float
@@ -51,8 +58,19 @@ class Verdict(NamedTuple):
     nearest: int
 
 
-@entry
-def propose(robot: Robot, history: History, world: World, given: Given, scratch: Scratch) -> int:
+@kernel
+def propose(work: Held[Work], world: World, given: Given) -> int:
+    robot, history, scratch = work.value
+    return _propose(robot, history, world, given, scratch)
+
+
+@kernel
+def decide(work: Held[Work]) -> Verdict:
+    return _decide(*work.value)
+
+
+@helper
+def _propose(robot: Robot, history: History, world: World, given: Given, scratch: Scratch) -> int:
     """From the input to the QP, and to its answer if that has a closed form."""
     tuning, found = robot.tuning, scratch.near.found
     found.clearance, found.nearest = math.nan, -1
@@ -80,8 +98,8 @@ def propose(robot: Robot, history: History, world: World, given: Given, scratch:
     return NEEDS_ROOM if rows > len(scratch.rows) else _try_closed_form(tuning, scratch)
 
 
-@entry
-def decide(robot: Robot, history: History, scratch: Scratch) -> Verdict:
+@helper
+def _decide(robot: Robot, history: History, scratch: Scratch) -> Verdict:
     """From the QP's answer to the command."""
     tuning, proposal, found = robot.tuning, scratch.proposal, scratch.near.found
     rows, last = scratch.rows[: proposal.rows], last_command(history.commands)
