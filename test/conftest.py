@@ -1,6 +1,9 @@
+import pytest
 from hypothesis import HealthCheck, settings
 
+from polytope_cbf.dynamics._models import MODELS
 from polytope_cbf.ros._processes import isolate
+from polytope_cbf.sensing.sources._source import SOURCES
 
 isolate()
 settings.register_profile(
@@ -12,3 +15,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def registries():
+    """Takes back the sources and models that a test registers."""
+    before = [(registry, dict(registry)) for registry in (SOURCES, MODELS)]
+    yield
+    for registry, content in before:
+        registry.clear()
+        registry.update(content)

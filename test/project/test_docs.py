@@ -23,13 +23,8 @@ def samples(language):
 
 
 @pytest.mark.parametrize("code", samples("python"))
-def test_a_sample_prints_what_its_comment_says(code, capsys, monkeypatch):
-    for table in ("sensing._sources.SOURCES", "dynamics._models.MODELS"):
-        module, _, name = f"polytope_cbf.{table}".rpartition(".")
-        monkeypatch.setattr(
-            f"{module}.{name}", dict(getattr(__import__(module, fromlist=[name]), name))
-        )
-    exec(code, {})
+def test_a_sample_prints_what_its_comment_says(code, capsys, registries):
+    exec(code, {"__name__": "__main__"})
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", code) != []
 
 

@@ -151,3 +151,22 @@ def test_it_draws_itself_and_can_be_disabled(rig):
     assert rig.call(SetBool, "enable", data=False).success
     rig.says("disabled")
     assert rig.commands[-1] == (0.5, 0, 0)
+
+
+def test_the_released_topics_and_services_remain(rig):
+    rig.send_scans()
+    rig.start()
+    own, node = f"{rig.namespace}/safety_filter", ("safety_filter", rig.namespace)
+    published = dict(rig.node.get_publisher_names_and_types_by_node(*node))
+    assert (
+        published.items()
+        >= {
+            f"{rig.namespace}/cmd_vel": ["geometry_msgs/msg/Twist"],
+            f"{own}/status": ["std_msgs/msg/String"],
+            f"{own}/markers": ["visualization_msgs/msg/MarkerArray"],
+            f"{own}/step_time": ["std_msgs/msg/Float64"],
+            "/diagnostics": ["diagnostic_msgs/msg/DiagnosticArray"],
+        }.items()
+    )
+    services = dict(rig.node.get_service_names_and_types_by_node(*node))
+    assert services[f"{own}/enable"] == ["std_srvs/srv/SetBool"]

@@ -1,0 +1,100 @@
+"""Programs written for a release, and files stored with one, work in every later one."""
+
+import json
+import re
+import runpy
+from pathlib import Path
+
+import interface
+import messages as m
+import numpy as np
+import pytest
+import yaml
+
+from polytope_cbf import Pipeline
+from polytope_cbf.cli._main import main
+from polytope_cbf.pipeline._settings import flatten, node_sections, read_params
+from polytope_cbf.sim._scenario import read_scenario
+
+RELEASES = Path(__file__).parents[1] / "released"
+
+
+def each(pattern):
+    files = sorted(RELEASES.glob(f"*/{pattern}"))
+    assert files
+    return pytest.mark.parametrize("file", files, ids=lambda f: str(f.relative_to(RELEASES)))
+
+
+@each("interface.json")
+def test_names_take_the_same_arguments(file):
+    now = interface.describe()["names"]
+    for name, arguments in json.loads(file.read_text())["names"].items():
+        by_place = [one for one in arguments if one.startswith("positional")]
+        assert now[name][: len(by_place)] == by_place and set(arguments) <= set(now[name]), name
+        assert all("=" in one for one in set(now[name]) - set(arguments)), name
+
+
+@each("interface.json")
+def test_parameters_keep_their_defaults_and_take_what_they_took(file):
+    now = interface.describe()["parameters"]
+    for name, was in json.loads(file.read_text())["parameters"].items():
+        (kind, low, high, live), (new_kind, new_low, new_high, new_live) = (
+            was["spec"],
+            now[name]["spec"],
+        )
+        assert (now[name]["default"], new_kind) == (was["default"], kind), name
+        assert new_low <= low and high <= new_high and new_live >= live, name
+        assert set(was.get("choices", ())) <= set(now[name].get("choices", ())), name
+
+
+@each("interface.json")
+@pytest.mark.parametrize("part", ["flags", "launch_arguments"])
+def test_flags_and_launch_arguments_remain(file, part):
+    assert set(json.loads(file.read_text())[part]) <= set(interface.describe()[part])
+
+
+@each("programs/*.py")
+def test_a_documented_program_prints_the_same(file, capsys, registries):
+    runpy.run_path(str(file), run_name="__main__")
+    printed = capsys.readouterr().out.splitlines()
+    assert printed and printed == (re.findall(r"print\(.*\)  # (.*)", file.read_text()) or printed)
+
+
+def test_the_released_way_to_add_a_sensor_and_a_model_drives_a_robot(registries):
+    for name in ("architecture_1.py", "architecture_2.py"):
+        runpy.run_path(str(RELEASES / "33a4ae8/programs" / name))
+    pipeline = Pipeline({"robot_radius": 0.3, "model": "side_loader", "obstacles.type": "beacon"})
+    at = m.new(
+        "geometry_msgs/PointStamped", header=m.header(1, "odom"), point=m.vector(2, kind="Point")
+    )
+    pipeline.on_odometry(m.odometry(1), 1)
+    pipeline.on_nominal(m.twist(vy=0.5), 1)
+    pipeline.on_reading("obstacles", at, 1)
+    result = pipeline.step(1)
+    assert result.clearance == pytest.approx(1.6) and result.command[1] > 0
+
+
+@each("parameters/*.yaml")
+def test_a_stored_parameter_file_opens_whole(file):
+    (stored,) = node_sections(yaml.safe_load(file.read_text())).values()
+    assert read_params(file) == stored
+    config = Pipeline(stored).config
+    used = (
+        vars(config.filter)
+        | vars(config.node)
+        | flatten({k: vars(s) for k, s in config.sources.items()})
+    )
+    for name in stored.keys() & used.keys():
+        assert np.array_equal(used[name], stored[name]), name
+    assert all("." in name or name == "use_sim_time" for name in stored.keys() - used.keys())
+
+
+@each("scenarios/*.yaml")
+def test_a_stored_scenario_opens_whole_and_runs(file, capsys, tmp_path):
+    stored = yaml.safe_load(file.read_text())
+    assert read_scenario(str(file))[1] == stored
+    (tmp_path / "short.yaml").write_text(yaml.safe_dump(stored | {"time_limit": 1}))
+    assert main(["sim", str(tmp_path / "short.yaml"), "--json"]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert {"reached", "contact", "min_clearance", "time", "final_pose"} <= summary.keys()
+    assert not summary["contact"] and summary["final_pose"] != stored.get("start")
