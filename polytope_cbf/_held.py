@@ -6,7 +6,7 @@ record. For a step's tables, that is more than the work.
 
 from typing import Any, Generic, TypeVar
 
-from numba.core.types import StructRef
+from numba.core.types.containers import StructRef
 from numba.experimental import structref
 
 from polytope_cbf._jit import kernel
