@@ -9,6 +9,7 @@ import numpy as np
 
 from benchmarks.approach import approach
 from benchmarks.common import barn_robot, in_parallel, parser, verdict
+from benchmarks.real_base import LAG, real_laser, real_odometer, real_plant
 from polytope_cbf import Obstacles, SafetyFilter
 from polytope_cbf._files import read_table
 from polytope_cbf._jit import Array
@@ -18,9 +19,11 @@ from polytope_cbf.nominal._follower import PathFollower
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sim._judge import Judge
 from polytope_cbf.sim._plant import Plant
+from polytope_cbf.sim._sensed import SensedRobot
 
 SETTINGS = {1.0: 0.6, 2.0: 1.0}  # speed in m/s: lookahead in m
 PERIOD, TIME_LIMIT = 0.02, 40.0
+TURNED_OFF = [({"unseen_speed": math.inf}, 1.1)]  # and the most time that the defaults may take
 
 
 def drive(
@@ -57,6 +60,47 @@ def drive(
     return arrived and not touched, touched, plant.time
 
 
+def drive_real(
+    circles: Array, path: Array, seed: int, extra: dict[str, Any], lag: float = LAG
+) -> tuple[bool, bool, float]:
+    """`drive` at 1 m/s on the real base, by its laser and through Pipeline."""
+    plant = real_plant((*path[0], 1.57), 0.06, [2.0, 2.0, 4.0], lag=lag)
+    sensors = {"scan": real_laser([], circles, seed)}
+    sensed = SensedRobot(barn_robot(1.0) | extra, plant, sensors, real_odometer(seed))
+    robot, track, arrived = sensed.pipeline.config.filter, [plant.pose], False
+    follower = PathFollower(robot, path, 1.0, SETTINGS[1.0])
+    while plant.time < TIME_LIMIT and not arrived:
+        track += sensed.drive(follower(plant.pose))[1]
+        arrived = math.dist(plant.pose[:2], path[-1]) <= 1.0
+    touched = Judge(robot.shape.outline, robot.shape.radius, circles=circles).least(track) <= 0.0
+    return arrived and not touched, touched, plant.time
+
+
+def on_real_base(worlds: list[tuple[Array, Array]], extra: dict[str, Any]) -> bool:
+    """The defaults, beside each thing turned off. Times are over the worlds that both finish."""
+    print(f"{len(worlds)} worlds\nsettings             arrived  contacts  mean time  defaults take")
+    holds, defaults = True, None
+    for changes, most in (({}, 1.0), *TURNED_OFF):
+        jobs = [(*world, seed, extra | changes) for seed, world in enumerate(worlds)]
+        arrived, touched, times = np.array(in_parallel(drive_real, jobs)).T
+        defaults = defaults or (arrived, times)
+        both = (arrived > 0) & (defaults[0] > 0)
+        ratio = defaults[1][both].mean() / times[both].mean()
+        name = ", ".join(f"{key}: {value}" for key, value in changes.items()) or "defaults"
+        print(
+            f"{name:20} {arrived.sum():7.0f}  {touched.sum():8.0f}"
+            f"  {times[arrived > 0].mean():7.2f} s  {ratio:.3f}× (at most {most:g}×)"
+        )
+        if not changes:
+            print("not arrived:", *np.flatnonzero(arrived == 0))
+        holds = (
+            holds
+            and ratio <= most
+            and bool(changes or (arrived.mean() >= 0.98 and not touched.any()))
+        )
+    return holds
+
+
 def load(data: Path, count: int) -> list[tuple[Array, Array]]:
     files = sorted((data / "barn").glob("world_*.csv"))[:count]
     if not files:
@@ -71,12 +115,15 @@ def load(data: Path, count: int) -> list[tuple[Array, Array]]:
 def main() -> int:
     options = parser(__doc__, 300, needs_data=True)
     options.add_argument("--laser", action="store_true", help="see only a 270° laser, at 1 m/s")
+    options.add_argument("--real", action="store_true", help="on the real base, through Pipeline")
     options.add_argument("--footprint", help="another footprint, as [[x, y], ...]")
     args = options.parse_args()
     worlds, holds = load(args.data, args.count), True
     extra = {"formulation": args.formulation} | (
         {"footprint": args.footprint} if args.footprint else {}
     )
+    if args.real:
+        return verdict(on_real_base(worlds, extra))
     print(f"{len(worlds)} worlds\nspeed  guard     arrived  contacts  mean time")
     for speed in [1.0] if args.laser else SETTINGS:
         times = {}

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from polytope_cbf import SafetyFilter
+from polytope_cbf import Pipeline
 
 BOX = [[0.5, 0.3], [-0.5, 0.3], [-0.5, -0.3], [0.5, -0.3]]
 BARN_BODY = [[0.254, 0.215], [-0.254, 0.215], [-0.254, -0.215], [0.254, -0.215]]
@@ -33,14 +33,15 @@ def parser(
         result.add_argument(
             "data", type=Path, nargs="?", help="unused: this one makes its own worlds"
         )
-    result.add_argument("--count", type=int, default=count, help="runs, at most (%(default)s)")
+    result.add_argument("--count", type=int, default=count, help="runs, at most")
     result.add_argument("--seed", type=int, default=0, help="the first seed")
     result.add_argument("--formulation", choices=["reduced", "dual"], default="reduced")
     return result
 
 
 def in_parallel(function: Callable[..., Any], jobs: Iterable[Sequence[Any]]) -> list[Any]:
-    SafetyFilter.from_params({"robot_radius": 1}).warm_up()
+    kinds = {"scan.type": "scan", "cloud.type": "pointcloud"}
+    Pipeline({"robot_radius": 1, "observation_sources": ["scan", "cloud"]} | kinds).warm_up()
     with multiprocessing.get_context("fork").Pool(os.cpu_count()) as pool:
         return pool.starmap(function, jobs, chunksize=4)
 

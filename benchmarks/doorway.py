@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.attacks import rectangle
 from benchmarks.common import BOX, in_parallel, parser, verdict
-from benchmarks.hostile import rectangle
 from polytope_cbf import Obstacles, SafetyFilter
 from polytope_cbf._schema import build
 from polytope_cbf.nominal._follower import PathFollower

@@ -16,8 +16,9 @@ from typing import Any
 import numpy as np
 import shapely
 
+from benchmarks.attacks import attack, random_robot, random_world
 from benchmarks.common import verdict
-from benchmarks.hostile import attack, random_plant, random_robot, random_world
+from benchmarks.hostile import random_plant
 from benchmarks.workloads import cloud_at
 from polytope_cbf import Pipeline
 from polytope_cbf._jit import Array, Vector3

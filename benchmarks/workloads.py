@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.attacks import rectangle
 from benchmarks.common import barn_robot
-from benchmarks.hostile import rectangle
 from polytope_cbf import Obstacles, SafetyFilter
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import build

@@ -12,11 +12,12 @@ import numpy as np
 from polytope_cbf._jit import Array
 
 _Record = TypeVar("_Record")
-_SCALARS = {float: np.float64, int: np.int64, bool: np.bool_}
+Single = Annotated[float, "single precision"]
+_SCALARS: dict[Any, Any] = {Single: np.float32, float: np.float64, int: np.int64, bool: np.bool_}
 
 
 class Record:
-    """A field is a float, an int, a bool, a NamedTuple of those, or `Annotated[Array, length]`."""
+    """A field is a float, Single, int or bool, a NamedTuple of those, or an annotated Array."""
 
 
 def _layout(kind: Any) -> np.dtype[Any]:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benchmarks.attacks import rectangle
 from benchmarks.common import BOX
-from benchmarks.hostile import rectangle
 from polytope_cbf import Obstacles, SafetyFilter
 from polytope_cbf._schema import build
 from polytope_cbf.safety._settings import Settings

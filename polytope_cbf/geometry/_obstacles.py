@@ -8,6 +8,7 @@ import numpy as np
 from polytope_cbf._errors import GeometryError, quote
 from polytope_cbf._jit import Array, float_array
 from polytope_cbf._records import stacked, table
+from polytope_cbf.geometry._lattice import NO_LATTICE
 from polytope_cbf.geometry._outline import convex_parts, parse_points
 from polytope_cbf.geometry._parts import Edge, Part, PartSet, corners, pack_outlines
 from polytope_cbf.geometry._plane import MAX_COORDINATE
@@ -38,7 +39,7 @@ class Obstacles:
     `problem`, and the filter then brakes and reports it.
     """
 
-    __slots__ = ("_discs", "_edges", "_names", "_parts", "_points", "problem")
+    __slots__ = ("_discs", "_edges", "_names", "_parts", "_points", "_seen", "problem")
 
     def __init__(
         self,
@@ -51,6 +52,7 @@ class Obstacles:
         self.problem = ""
         self._points, self._discs = _NO_POINTS, _NO_DISCS
         self._edges, self._parts = NO_PARTS
+        self._seen = NO_LATTICE  # with none, all that is not an obstacle is free
         self._names: tuple[_Run, ...] = ()
         try:
             if points is not None:

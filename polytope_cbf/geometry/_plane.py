@@ -84,3 +84,11 @@ def near_box(box: Box, x: float, y: float, reach: float) -> bool:
     """Whether a point is inside a box or within `reach` of it."""
     dx, dy = max(box.min_x - x, x - box.max_x, 0.0), max(box.min_y - y, y - box.max_y, 0.0)
     return dx * dx + dy * dy <= reach * reach
+
+
+@inlined
+def composed(outer: Frame, inner: Frame) -> Frame:
+    """A frame that is given in `outer`, in that one's parent."""
+    x, y = out_of_frame(inner.x, inner.y, outer)
+    cos, sin = turned_out_of(inner.cos, inner.sin, outer)
+    return Frame(x, y, cos, sin)

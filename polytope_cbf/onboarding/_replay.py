@@ -98,6 +98,9 @@ def _routes(
                 f"{bag.path}: {name}: no {types[0]} on {topic}; of that type it has {others}"
             )
         found.append((recorded, name))
+    for recorded, name in found[1:]:
+        sides = SOURCES[config.sources[name].type].side_topics
+        found += [(recorded + suffix, name) for suffix in sides if recorded + suffix in bag.topics]
     commands = _find(bag, node.cmd_vel_in_topic, TWISTS) or _find(
         bag, node.cmd_vel_out_topic, TWISTS
     )

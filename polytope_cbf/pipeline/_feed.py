@@ -1,12 +1,13 @@
 """A source with its queue, its age and its faults."""
 
 import math
-from collections import deque
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
 from polytope_cbf._errors import InputError
 from polytope_cbf.safety._result import Status
 from polytope_cbf.sensing._frames import TransformError
+from polytope_cbf.sensing._tree import HISTORY
 from polytope_cbf.sensing.sources._source import Source
 
 Fault = tuple[Status, str]
@@ -26,6 +27,20 @@ def skew_fault(name: str, stamp: float, now: float, ahead: float, behind: float)
     )
 
 
+class _Waiting(NamedTuple):
+    message: Any
+    stamp: float
+    arrival: float
+    channel: Hashable
+
+
+class _Failure(NamedTuple):
+    fault: Fault
+    first: float  # when the first and the last message that failed came
+    last: float
+    pardoned: bool = False
+
+
 class Feed:
     """Messages wait here until the next step, and until their transform has come."""
 
@@ -33,56 +48,77 @@ class Feed:
         self.name, self.source = name, source
         self.stamp = -math.inf  # of the newest message that was taken in
         self.exact = False  # whether the source's lookups must wait for /tf
-        self._waiting: deque[tuple[Any, float, float]] = deque()
-        self._fault: Fault | None = None
+        self._waiting: list[_Waiting] = []
+        self._faults: dict[Hashable, _Failure] = {}
 
     def receive(self, message: Any, now: float, tolerance: float) -> None:
-        timeout = self.source.context.timeout()
+        timeout, channel = self.source.context.timeout(), self.source.channel(message)
         stamp = self.source.stamp(message) or now
-        if timeout == math.inf and not -tolerance <= now - stamp <= 1.0:
+        if timeout == math.inf and not -tolerance <= now - stamp <= HISTORY:
             stamp = now  # a latched message may be of any age
         fault = skew_fault(self.name, stamp, now, max(tolerance, 0.05), max(timeout, 1.0))
         if fault is None and len(self._waiting) >= MAX_WAITING:
             fault = Status.INVALID_INPUT, f"{self.name}: more than {MAX_WAITING} messages wait"
-            self._waiting.popleft()
+            del self._waiting[0]
         if fault is not None:
-            self._fault = fault
+            self._fail(channel, fault, now)
             return
-        if self.source.latest_only and len(self._waiting) > 1:
-            self._waiting.pop()
-        self._waiting.append((message, stamp, now))
+        if self.source.latest_only:  # the oldest stays too, since its transform comes first
+            same = [k for k, one in enumerate(self._waiting) if one.channel == channel]
+            if len(same) > 1:
+                del self._waiting[same[-1]]
+        self._waiting.append(_Waiting(message, stamp, now, channel))
 
     def restart(self) -> None:
         """Forget what was seen, as after a jump in time or in the pose. Latched data is kept."""
         if self.source.context.timeout() < math.inf:
             self.source.start()
-            self._waiting.clear()
-            self.stamp, self._fault = -math.inf, None
+            self.stamp, self._waiting, self._faults = -math.inf, [], {}
 
     def take_waiting(self, now: float) -> None:
         while self._waiting:
-            message, stamp, arrival = self._waiting[0]
+            message, stamp, arrival, channel = self._waiting[0]
             self.exact = 0.0 <= now - arrival < _PATIENCE and self.stamp > -math.inf
             try:
                 self.source.take(message, stamp, now)
-                self.stamp, self._fault = max(self.stamp, stamp), None
+                self._succeed(channel, stamp, now)
             except TransformError as error:
                 if self.exact:
                     break
-                self._fault = Status.NO_TRANSFORM, f"{self.name}: {error}"
-                timeout = self.source.context.timeout()
-                if now - arrival < timeout and (
-                    len(self._waiting) == 1 or not self.source.latest_only
-                ):
+                self._fail(channel, (Status.NO_TRANSFORM, f"{self.name}: {error}"), arrival)
+                if self._may_wait(now - arrival):
                     break  # the transform may yet come
             except InputError as error:
-                self._fault = Status.INVALID_INPUT, f"{self.name}: {error}"
-            self._waiting.popleft()
+                self._fail(channel, (Status.INVALID_INPUT, f"{self.name}: {error}"), arrival)
+            del self._waiting[0]
         self.exact = False
 
+    def _may_wait(self, waited: float) -> bool:
+        """Whether the first message still matters, and holds up no other sensor."""
+        timeout, (first, *later) = self.source.context.timeout(), self._waiting
+        latched = timeout == math.inf and all(one.channel != first.channel for one in later)
+        return waited < timeout and (not later or latched or not self.source.latest_only)
+
+    def _fail(self, channel: Hashable, fault: Fault, arrival: float) -> None:
+        earlier = self._faults.pop(channel, None)
+        self._faults[channel] = _Failure(fault, earlier.first if earlier else arrival, arrival)
+        if len(self._faults) > MAX_WAITING:
+            del self._faults[next(iter(self._faults))]
+
+    def _succeed(self, channel: Hashable, stamp: float, now: float) -> None:
+        """A good message ends each fault, but for that of another sensor that keeps failing."""
+        self.stamp, recent = max(self.stamp, stamp), now - min(self.source.context.timeout(), 1.0)
+        failing = {
+            key: one for key, one in self._faults.items() if key != channel and one.last > recent
+        }
+        self._faults = {
+            key: one._replace(pardoned=one.last == one.first) for key, one in failing.items()
+        }
+
     def fault(self, now: float) -> Fault | None:
-        if self._fault is not None or not self.source.required:
-            return self._fault
+        fault = next((one.fault for one in self._faults.values() if not one.pardoned), None)
+        if fault is not None or not self.source.required:
+            return fault
         topic = self.source.settings.topic
         if self.stamp == -math.inf:
             return Status.STALE_INPUT, f"{self.name}: nothing received on {topic}"
@@ -91,4 +127,5 @@ class Feed:
                 Status.STALE_INPUT,
                 f"{self.name}: nothing new on {topic} for {now - self.stamp:.1f} s",
             )
-        return None
+        trouble = self.source.trouble(now)
+        return trouble and (trouble[0], f"{self.name}: {trouble[1]}")

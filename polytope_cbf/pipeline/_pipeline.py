@@ -1,4 +1,4 @@
-"""From messages to a safe command, with no ROS. The node and bag replay both drive this."""
+"""From messages to a safe command, with no ROS. The node, simulator and replay all drive it."""
 
 import dataclasses
 import math
@@ -9,15 +9,19 @@ import numpy as np
 
 from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._jit import Vector3
-from polytope_cbf.dynamics._twist import ZERO
-from polytope_cbf.geometry._obstacles import MAX_POINTS, Obstacles, merge
-from polytope_cbf.pipeline._feed import Fault, Feed, skew_fault
+from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.pipeline._cadence import Cadence
+from polytope_cbf.pipeline._feed import Fault
+from polytope_cbf.pipeline._odometry import Odometry
+from polytope_cbf.pipeline._senses import Senses
 from polytope_cbf.pipeline._settings import Config, declared
 from polytope_cbf.safety._result import Result, Status
 from polytope_cbf.safety.planar._filter import SafetyFilter
-from polytope_cbf.sensing._frames import IDENTITY, FrameTree, Transform, TransformError
-from polytope_cbf.sensing._messages import frame_of, pose_of, seconds, transform_of, twist_of
-from polytope_cbf.sensing.sources._source import SOURCES, Context
+from polytope_cbf.sensing._frames import IDENTITY, Transform, TransformError
+from polytope_cbf.sensing._messages import frame_of, seconds, transform_of, twist_of
+from polytope_cbf.sensing._tree import FrameTree
+
+_STILL = (0.0, 0.0, 0.0)
 
 
 class Pipeline:
@@ -29,51 +33,42 @@ class Pipeline:
 
     def __init__(self, params: Mapping[str, Any], name: str = "", map_range: float = 0.0) -> None:
         """`name` is the robot's in a fleet. Maps are read at least `map_range` metres out."""
-        self._map_range = map_range
         self._params, self.config = dict(params), Config.from_params(params)
-        self.filter, self.frames = SafetyFilter(self.config.filter), FrameTree()
-        self.feeds = {source: self._feed(source, name) for source in self.config.sources}
-        self.enabled = True
-        self.nominal: Vector3 = ZERO
-        self.velocity: Vector3 = ZERO
-        self.pose: Vector3 | None = None
-        self.obstacles = Obstacles()
-        self._footprint_fault: Fault | None = None
-        self._forget_time()
-
-    def _forget_time(self) -> None:
-        self.nominal_time = self.odom_time = self._now = -math.inf
-        self._odom_fault: Fault | None = None
-
-    def _feed(self, source: str, robot_name: str) -> Feed:
-        def locate(frame: str, stamp: float | None) -> Transform:
-            node = self.config.node
-            if (
-                stamp is not None
-                and self._now - stamp > 1.0
-                and self.config.timeout(source) == math.inf
-            ):
-                stamp = None  # latched data is older than any history
-            exact = self.feeds[source].exact
-            return self.frames.lookup(
-                node.odom_frame_id, frame, stamp, node.transform_tolerance, exact
-            )
-
-        settings = self.config.sources[source]
-        context = Context(
-            locate,
-            self.config.node.base_frame_id,
-            robot_name,
-            lambda: self.config.timeout(source),
-            self._map_range,
+        self.filter = SafetyFilter(self.config.filter)
+        self.frames = FrameTree(self.config.node.odom_frame_id, self.config.node.base_frame_id)
+        self._odometry, self._senses = (
+            Odometry(self.frames),
+            Senses(self.config, self.frames, name, map_range),
         )
-        return Feed(source, SOURCES[settings.type](settings, self.config.filter, context))
+        self._cadence, self.feeds = Cadence(1.0 / self.config.filter.rate), self._senses.feeds
+        self.enabled = True
+        self.nominal: Vector3 = _STILL
+        self.obstacles = Obstacles()
+        self.nominal_time = self._now = -math.inf
+        self._nominal_delay = 0.0  # s between the last command's stamp and its arrival
+        self._footprint_fault: Fault | None = None
+        self._unplaced_footprint: Any = None
+        self._placed_by_tf: bool | None = None
+        self._result: Result | None = None
+
+    @property
+    def pose(self) -> Vector3 | None:
+        self._odometry.place(self.config)
+        return self._odometry.pose
+
+    @property
+    def velocity(self) -> Vector3:
+        self._odometry.place(self.config)
+        return self._odometry.velocity
+
+    @property
+    def odom_time(self) -> float:
+        return self._odometry.stamp
 
     def warm_up(self) -> None:
         """Compile or load every kernel that these sources need."""
         self.filter.warm_up()
-        for feed in self.feeds.values():
-            feed.source.warm_up()
+        self._senses.warm_up()
 
     def checked(self, changes: Mapping[str, Any]) -> Config:
         """The configuration after live changes. Raises SettingsError for one that is refused."""
@@ -82,17 +77,15 @@ class Pipeline:
         for key, value in changes.items():
             if key in known and not known[key][0].live:
                 raise SettingsError(f"{key}: cannot change to {quote(value)} while running")
+        config.filter.check_change_from(self.config.filter)
         return config
 
     def update(self, changes: Mapping[str, Any]) -> None:
-        before, self.config = self.config, self.checked(changes)
+        self.config = self.checked(changes)
         self._params |= changes
         robot = self.config.filter
         self.filter.update({f.name: getattr(robot, f.name) for f in dataclasses.fields(robot)})
-        for name, feed in self.feeds.items():
-            feed.source.configure(self.config.sources[name], robot)
-            if self.config.sources[name].enabled and not before.sources[name].enabled:
-                feed.restart()
+        self._senses.configure(self.config)
 
     def on_transforms(self, message: Any, static: bool) -> None:
         for item in message.transforms:
@@ -102,37 +95,26 @@ class Pipeline:
                 continue  # as tf2 does; a lookup that needs it then fails
             stamp = None if static else seconds(item.header.stamp)
             self.frames.add(frame_of(item.header), item.child_frame_id.lstrip("/"), pose, stamp)
+        self._odometry.on_new_transforms()
+
+    def forget_transforms(self) -> None:
+        """They were another robot's."""
+        self.frames.forget_tf()
+        self._odometry.on_new_transforms()
+        self._senses.forget_places()
 
     def on_odometry(self, message: Any, now: float) -> None:
         self._watch_clock(now)
-        node = self.config.node
-        stamp = seconds(message.header.stamp) or now
-        self._odom_fault = skew_fault(
-            "odometry", stamp, now, max(node.transform_tolerance, 0.05), 1.0
-        )
-        if self._odom_fault is not None or stamp < self.odom_time:
-            return
-        parent = frame_of(message.header) or node.odom_frame_id
-        child = message.child_frame_id.lstrip("/") or node.base_frame_id
-        try:
-            pose, twist = pose_of(message.pose.pose), twist_of(message.twist)
-            if not abs(twist[0]) + abs(twist[1]) + abs(twist[2]) < math.inf:
-                raise InputError("its twist is not finite")
-            self.frames.add_odometry(parent, child, pose, stamp, twist)
-            if (parent, child) != (node.odom_frame_id, node.base_frame_id):
-                pose = self.frames.lookup(node.odom_frame_id, node.base_frame_id, None)
-                twist = _twist_at(twist, self.frames.lookup(child, node.base_frame_id, None))
-        except InputError as error:
-            self._odom_fault = Status.INVALID_INPUT, f"odometry: {error}"
-        except TransformError as error:
-            hint = f"it gives '{child}' in '{parent}', so check base_frame_id and odom_frame_id"
-            self._odom_fault = Status.NO_TRANSFORM, f"odometry: {error}; {hint}"
-        else:
-            self.pose, self.velocity, self.odom_time = pose.pose(), twist, stamp
+        self._odometry.receive(message, now, self.config)
 
     def on_nominal(self, message: Any, now: float) -> None:
+        """A stamped command is as old as its stamp says. A zero stamp means now."""
         self._watch_clock(now)
-        self.nominal, self.nominal_time = twist_of(message), now
+        stamp = seconds(message.header.stamp) if hasattr(message, "header") else 0.0
+        sent = min(stamp or now, now)
+        self._nominal_delay = now - sent
+        if self._nominal_delay <= self.config.node.cmd_vel_timeout:
+            self.nominal, self.nominal_time = twist_of(message), sent
 
     def on_reading(self, source: str, message: Any, now: float) -> None:
         self._watch_clock(now)
@@ -153,95 +135,90 @@ class Pipeline:
                 raise InputError("it has no points")
             if outline.tolist() != self._params.get("footprint"):
                 self.update({"footprint": outline.tolist()})
-            self._footprint_fault = None
+            self._footprint_fault = self._unplaced_footprint = None
         except (InputError, TransformError) as error:
             self._footprint_fault = Status.INVALID_INPUT, f"{node.footprint_topic}: {error}"
-
-    def _watch_clock(self, now: float) -> None:
-        if now < self._now - 0.01:  # a simulation or a bag has started again
-            self.filter.reset()
-            self.frames.forget_motion()
-            self._forget_time()
-            for feed in self.feeds.values():
-                feed.restart()
-        self._now = now
+            self._unplaced_footprint = message if isinstance(error, TransformError) else None
 
     def nominal_is_fresh(self, now: float) -> bool:
         return now - self.nominal_time <= self.config.node.cmd_vel_timeout
 
     def read_heavy(self, now: float) -> None:
         """Take in the clouds that a hurried step left waiting."""
-        for feed in self.feeds.values():
-            if feed.source.heavy and feed.source.settings.enabled:
-                feed.take_waiting(now)
+        self._senses.read_heavy(now)
+
+    def advice(self) -> list[str]:
+        """What a user should know of these sensors, once each has been heard."""
+        return self._senses.advice()
 
     def step(self, now: float, hurried: bool = False) -> Result:
         """A `hurried` step leaves new clouds for `read_heavy`, so that its command is on time."""
         self._watch_clock(now)
-        fresh = self.nominal_is_fresh(now)
+        if not self._cadence.note(now) and self._cadence.is_coarse and self._result is not None:
+            return self._result
+        if self._cadence.period != self.filter._period:
+            self.filter._retime(self._cadence.period)
         fault = self.sense(now, hurried)
         if not self.enabled:
-            self.filter.reset()
-            sane = fresh and all(map(math.isfinite, self.nominal))
-            return Result(
-                self.nominal if sane else (0.0, 0.0, 0.0),
-                math.nan,
-                Status.DISABLED,
-                "the filter is disabled",
-                changed=False,
-            )
-        if fault is not None:
-            return self.filter.brake(*fault, time=now)
-        age = max(now - self.odom_time, 0.0)
-        nominal = self.nominal if fresh else ZERO
-        result = self.filter.step(
-            self.pose, self.velocity, nominal, self.obstacles, time=now, pose_age=age
-        )
-        if result.status is Status.POSE_JUMP:
-            for feed in self.feeds.values():
-                if feed.source.latest_only:
-                    feed.restart()
-        elif not fresh and not result.status.is_fault:
-            result.status = Status.STALE_INPUT
-            result.reason = f"nominal command: nothing new on {self.config.node.cmd_vel_in_topic}"
-        return result
+            self._result = self._unchecked(now)
+        elif fault is not None:
+            self._result = self.filter.brake(*fault, time=now)
+        else:
+            self._result = self._filtered(now)
+        return self._result
 
     def odometry_fault(self, now: float) -> Fault | None:
-        if self._odom_fault is None and now - self.odom_time > self.config.node.odom_timeout:
-            since = "received" if self.odom_time == -math.inf else "new"
-            return Status.STALE_INPUT, f"odometry: nothing {since} on {self.config.node.odom_topic}"
-        return self._odom_fault
+        return self._odometry.fault(now, self.config)
 
     def sense(self, now: float, hurried: bool = False) -> Fault | None:
         """Bring `obstacles` up to date, or say why they cannot be."""
-        fault = self.odometry_fault(now) or self._footprint_fault
-        seen = {}
-        for name, feed in self.feeds.items():
-            if not feed.source.settings.enabled:
-                continue
-            if not (hurried and feed.source.heavy) or feed.fault(now):
-                feed.take_waiting(now)
-            fault = fault or feed.fault(now)
-            if fault is None and self.pose is not None:
-                try:
-                    seen[name] = feed.source.obstacles(now, self.pose)
-                except InputError as error:
-                    fault = Status.INVALID_INPUT, f"{name}: {error}"
-                except TransformError as error:
-                    fault = Status.NO_TRANSFORM, f"{name}: {error}"
-        if fault is None:
-            self.obstacles = merge(seen)
-            if len(self.obstacles) > MAX_POINTS:
-                fault = Status.INVALID_INPUT, f"the sources give more than {MAX_POINTS} obstacles"
-        return fault
+        if self._unplaced_footprint is not None:  # its transform may have come since
+            self.on_footprint(self._unplaced_footprint)
+        fault, pose = self.odometry_fault(now) or self._footprint_fault, self._odometry.pose
+        if pose is not None:
+            if self._placed_by_tf not in (None, self.frames.placed_by_tf):
+                self._senses.forget_places()  # what was placed by the other one is elsewhere
+            self._placed_by_tf = self.frames.placed_by_tf
+        found = self._senses.look(now, pose, hurried, fault)
+        if isinstance(found, Obstacles):
+            self.obstacles = found
+            return None
+        return found
 
+    def _unchecked(self, now: float) -> Result:
+        self.filter.reset()
+        sane = self.nominal_is_fresh(now) and all(map(math.isfinite, self.nominal))
+        command = self.nominal if sane else _STILL
+        return Result(command, math.nan, Status.DISABLED, "the filter is disabled", changed=False)
 
-def _twist_at(twist: Vector3, base: Transform) -> Vector3:
-    """A frame's twist, as the twist of a base that is fixed to it at the pose `base`."""
-    x, y, yaw = base.pose()
-    vx, vy = twist[0] - twist[2] * y, twist[1] + twist[2] * x
-    return (
-        math.cos(yaw) * vx + math.sin(yaw) * vy,
-        math.cos(yaw) * vy - math.sin(yaw) * vx,
-        twist[2],
-    )
+    def _filtered(self, now: float) -> Result:
+        odometry, fresh = self._odometry, self.nominal_is_fresh(now)
+        nominal, age = self.nominal if fresh else _STILL, max(now - odometry.stamp, 0.0)
+        result = self.filter.step(
+            odometry.pose, odometry.velocity, nominal, self.obstacles, time=now, pose_age=age
+        )
+        if result.status is Status.POSE_JUMP:
+            self._senses.forget_places()
+        elif not fresh and not result.status.is_fault:
+            result.status, result.reason = Status.STALE_INPUT, self._why_no_nominal()
+        elif self._senses.caveat and not result.status.is_fault:
+            result.reason = "; ".join(filter(None, (result.reason, self._senses.caveat)))
+        return result
+
+    def _why_no_nominal(self) -> str:
+        node = self.config.node
+        if self._nominal_delay > node.cmd_vel_timeout:
+            return (
+                f"the stamps on {node.cmd_vel_in_topic} are {self._nominal_delay:.1f} s old, so the"
+                " nominal command is dropped; check use_sim_time and the clocks"
+            )
+        return f"nominal command: nothing new on {node.cmd_vel_in_topic}"
+
+    def _watch_clock(self, now: float) -> None:
+        if now < self._now - 0.01:  # a simulation or a bag has started again
+            self.filter.reset()
+            self.frames.forget_motion()
+            self._odometry.forget()
+            self._senses.restart()
+            self.nominal_time, self._placed_by_tf = -math.inf, None
+        self._now = now

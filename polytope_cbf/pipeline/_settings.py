@@ -10,6 +10,7 @@ from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._files import read_yaml
 from polytope_cbf._schema import Spec, build, refuse_unknown, setting, specs
 from polytope_cbf.safety._settings import Settings
+from polytope_cbf.sensing.seen._space import MAX_AGE
 from polytope_cbf.sensing.sources._source import SOURCES, SourceSettings
 
 NODE_NAME = "safety_filter"
@@ -86,6 +87,22 @@ class NodeSettings:
         low=0,
         high=10,
         live=True,
+    )
+    seen_time: float = setting(
+        20.0,
+        "number",
+        "Space that was seen free counts as unseen again after this long.",
+        "s",
+        low=1,
+        high=MAX_AGE,
+        live=True,
+    )
+    odom_drift: float = setting(
+        0.04,
+        "number",
+        "The odometry's error, as a share of each move and turn. Returns out of view grow by it.",
+        low=0,
+        high=1,
     )
     autostart: bool = setting(True, "flag", "Configure and activate without a lifecycle manager.")
 

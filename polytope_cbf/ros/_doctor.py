@@ -19,7 +19,8 @@ from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import NODE_NAME
 from polytope_cbf.ros._parameters import plain
 from polytope_cbf.ros._runtime import now_of, tf_message_type
-from polytope_cbf.ros._topics import Listener, base_subscribers, listen_to_world, twist_types
+from polytope_cbf.ros._topics import Listener, base_subscribers, twist_types
+from polytope_cbf.ros._world_topics import listen_to_world
 from polytope_cbf.safety._result import Status
 from polytope_cbf.sensing.sources._source import SOURCES
 
@@ -123,6 +124,7 @@ class _Examination:
                     "",
                 )
             ]
+        yield from (("note", advice, "") for advice in self.pipeline.advice())
         stamped, topic = config.node.enable_stamped_cmd_vel, config.node.cmd_vel_in_topic
         found = list(self._wiring("cmd_vel_in_topic", topic, twist_types(stamped), may_idle=True))
         yield from found or [("ok", f"nominal command: {self._resolved(topic)}", "")]
@@ -188,6 +190,7 @@ class _Examination:
                 " and run chrony on each machine",
                 Status.NO_TRANSFORM: f"publish the missing transform{missing_tf}, or set"
                 f" the frame ids or {name}.mount_pose",
+                Status.SENSOR_FAULT: "clean the sensor, or restart its driver",
                 Status.STALE_INPUT: "publish it faster, or raise its timeout",
             }.get(status, "correct the publisher")
             yield "problem", reason, fix

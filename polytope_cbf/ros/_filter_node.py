@@ -19,7 +19,8 @@ from polytope_cbf.pipeline._settings import NODE_NAME, Config, NodeSettings, dec
 from polytope_cbf.ros import _parameters
 from polytope_cbf.ros._reporter import Reporter
 from polytope_cbf.ros._runtime import clock_of, now_of, reuse_large_buffers, run_node
-from polytope_cbf.ros._topics import CommandPublisher, Listener, listen_to_world, twist_types
+from polytope_cbf.ros._topics import CommandPublisher, Listener, twist_types
+from polytope_cbf.ros._world_topics import listen_to_world
 from polytope_cbf.safety._result import Result, Status
 
 _POLL = 0.25  # s between looks at the graph while a topic is unmatched
@@ -119,12 +120,24 @@ class FilterNode(LifecycleNode):
     def on_cleanup(self, state: Any) -> Any:
         self.halt()
         if self._wiring is not None:
+            # A footprint that came on its topic is still on the robot, and may not be sent again.
+            carried = self._wiring.pipeline.config.filter.footprint
+            self._params |= {} if carried is None else {"footprint": carried}
             for end in (*self._wiring.ends, self._wiring.reporter):
                 end.close()
         self._wiring = None
         return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_error = on_cleanup
+
+    def _LifecycleNodeMixin__change_state(self, transition_id: int) -> Any:
+        """Jazzy's rclpy raises on a transition that is not open, which would end the node."""
+        if all(
+            transition_id != offered[0] for offered in self._state_machine.available_transitions
+        ):
+            self.get_logger().warning(f"transition {transition_id} is refused in this state")
+            return TransitionCallbackReturn.FAILURE
+        return super()._LifecycleNodeMixin__change_state(transition_id)
 
     def halt(self) -> None:
         """Stop filtering, and leave the base with a zero command."""

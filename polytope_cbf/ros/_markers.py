@@ -18,6 +18,7 @@ from polytope_cbf.safety._result import Result, Status
 _GREY, _BLUE, _GREEN = (0.6, 0.63, 0.68), (0.2, 0.55, 0.95), (0.15, 0.8, 0.3)
 _AMBER, _RED = (1.0, 0.7, 0.1), (0.95, 0.2, 0.2)
 _MAX_DRAWN = 200  # obstacles, the nearest first
+_SEEN_PERIOD, _SEEN_WIDTH = 0.5, 0.1  # s and m
 
 
 def marker(
@@ -83,13 +84,24 @@ def _arc(pose: Vector3, twist: Vector3) -> Array:
     return place(np.column_stack([track.real, track.imag]), pose)
 
 
+def _seen_marker(header: Any, pipeline: Pipeline, now: float) -> Any:
+    """The seen space, as lines that are wide enough to touch."""
+    lefts, rights, ys = pipeline._senses.seen.strips(now, _SEEN_WIDTH).T
+    ends = np.column_stack([lefts, ys, rights, ys]).reshape(-1, 2)
+    made = marker(header, "seen_space", Marker.LINE_LIST, ends, _BLUE, _SEEN_WIDTH)
+    made.color.a, made.pose.position.z = 0.2, -0.01
+    made.action = Marker.ADD if len(ends) else Marker.DELETE
+    return made
+
+
 class FilterView:
     """What the filter sees and does, in the odometry frame."""
 
     def __init__(self) -> None:
         self._trail: deque[tuple[float, float]] = deque(maxlen=400)
+        self._seen_drawn = -math.inf
 
-    def draw(self, header: Any, pipeline: Pipeline, result: Result) -> Any:
+    def draw(self, header: Any, pipeline: Pipeline, result: Result, now: float) -> Any:
         pose, obstacles = pipeline.pose, pipeline.obstacles
         if pose is None:
             return MarkerArray()
@@ -130,4 +142,6 @@ class FilterView:
         made = [marker(header, *layer) for layer in layers]
         for one in made:
             one.action = Marker.ADD if len(one.points) else Marker.DELETE
+        if not 0.0 <= now - self._seen_drawn < _SEEN_PERIOD:
+            made, self._seen_drawn = [*made, _seen_marker(header, pipeline, now)], now
         return MarkerArray(markers=made)

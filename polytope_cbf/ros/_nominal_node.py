@@ -20,7 +20,8 @@ from polytope_cbf.ros._markers import set_pose
 from polytope_cbf.ros._parameters import settings_of
 from polytope_cbf.ros._runtime import LATCHED, now_of, run_node
 from polytope_cbf.ros._scenario_settings import ScenarioSettings
-from polytope_cbf.ros._topics import CommandPublisher, listen_to_world
+from polytope_cbf.ros._topics import CommandPublisher
+from polytope_cbf.ros._world_topics import listen_to_world
 from polytope_cbf.safety._result import Status
 from polytope_cbf.sensing._frames import TransformError
 from polytope_cbf.sensing._messages import frame_of, pose_of

@@ -15,6 +15,7 @@ from polytope_cbf.ros._runtime import LATCHED
 from polytope_cbf.safety._result import Result, Status
 
 _DIAGNOSTICS_PERIOD, _MARKERS_PERIOD = 1.0, 0.1  # s
+_SETTLING = 1.0  # s
 
 
 class Reporter:
@@ -32,6 +33,7 @@ class Reporter:
         self._spent: deque[float] = deque(maxlen=100)
         self._diagnosed = self._drawn = -math.inf
         self._watched = self._timed = self._alarmed = False
+        self._advise_after = math.inf
 
     def refresh(self) -> None:
         self._watched = self._markers.get_subscription_count() > 0
@@ -53,6 +55,7 @@ class Reporter:
         if self._timed:
             self._step_time.publish(Float64(data=spent))
         alarm = result.status.is_fault and not result.reason.startswith("nominal")
+        self._advise(wall, alarm)
         if result.status is not self._last:
             self._status.publish(String(data=result.status.value))
             self._last = result.status
@@ -64,7 +67,7 @@ class Reporter:
             self._diagnostics.publish(self._diagnosis(result, now, alarm))
             self._diagnosed, self._alarmed = wall, alarm
         if self._watched and wall - self._drawn > _MARKERS_PERIOD:
-            self._markers.publish(self._view.draw(self._header(now), pipeline, result))
+            self._markers.publish(self._view.draw(self._header(now), pipeline, result, now))
             self._drawn = wall
         if (
             self._fleets
@@ -77,6 +80,15 @@ class Reporter:
             )
             for publisher in self._fleets:
                 publisher.publish(message)
+
+    def _advise(self, wall: float, alarm: bool) -> None:
+        """Once, when the sensors have all been heard."""
+        if self._advise_after == math.inf and not alarm:
+            self._advise_after = wall + _SETTLING
+        if -math.inf < self._advise_after < wall:
+            self._advise_after = -math.inf
+            for advice in self._pipeline.advice():
+                self._node.get_logger().warning(advice)
 
     def _header(self, stamp: float) -> Any:
         header = Header(frame_id=self._pipeline.config.node.odom_frame_id)

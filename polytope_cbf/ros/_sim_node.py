@@ -120,9 +120,8 @@ class SimNode(Node):
 
     def _publish_scan(self) -> None:
         header = Header(stamp=self._bases[0].catch_up(), frame_id="laser")
-        self._scans.publish(
-            scan_message(self._laser, header, self._laser.scan(self._bases[0].plant.pose))
-        )
+        ranges = self._laser.with_fault(self._laser.scan(self._bases[0].plant.pose), now_of(self))
+        self._scans.publish(scan_message(self._laser, header, ranges))
 
     def halt(self) -> None:
         """It commands nothing."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -10,10 +10,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from polytope_cbf._jit import Vector3
 from polytope_cbf.pipeline._discovery import TWISTS
-from polytope_cbf.pipeline._pipeline import Pipeline
-from polytope_cbf.ros._runtime import clock_of, tf_message_type
 from polytope_cbf.ros._wire import subscribe
-from polytope_cbf.sensing.sources._source import SOURCES
 
 # DDS frees a topic's old type only once the executor lets go of it. The next refresh tries again.
 _TYPE_IN_USE = rclpy_implementation.RCLError
@@ -30,11 +27,28 @@ def base_subscribers(node: Any, topic: str) -> list[Any]:
     return [info for info in found if not info.node_name.startswith(_ONLOOKERS)] or list(found)
 
 
+class _Choice(NamedTuple):
+    kind: str
+    reliable: bool
+    latched: bool
+
+    def profile(self, depth: int) -> Any:
+        return QoSProfile(
+            depth=depth,
+            reliability=ReliabilityPolicy.RELIABLE
+            if self.reliable
+            else ReliabilityPolicy.BEST_EFFORT,
+            durability=DurabilityPolicy.TRANSIENT_LOCAL
+            if self.latched
+            else DurabilityPolicy.VOLATILE,
+        )
+
+
 class Listener:
     """Subscribes with whichever of `types` is published.
 
     It is best-effort and volatile, which matches every publisher. With `match_qos` it is reliable
-    or latched when all the publishers are.
+    when the publishers are, and has a second, latched subscription for those that latch.
     """
 
     def __init__(
@@ -48,59 +62,51 @@ class Listener:
     ) -> None:
         self._node, self._topic, self._types, self._callback = node, topic, types, callback
         self._depth, self._match_qos = depth, match_qos
-        self._subscription: Any = None
-        self._choice: tuple[str, bool, bool] | None = None
+        self._subscriptions: dict[_Choice, Any] = {}
         self.matched = False
         self.refresh()
 
     def refresh(self) -> None:
-        if self._subscription is not None and len(self._types) == 1 and not self._match_qos:
+        if self._subscriptions and len(self._types) == 1 and not self._match_qos:
             self.matched = True
             return
-        offers = [
-            i
-            for i in self._node.get_publishers_info_by_topic(self._topic)
-            if i.topic_type in self._types
-        ]
-        kinds = [info.topic_type for info in offers]
-        if not offers and (self._subscription is not None or len(self._types) > 1):
+        offers = self._node.get_publishers_info_by_topic(self._topic)
+        offers = [offer for offer in offers if offer.topic_type in self._types]
+        if not offers and (self._subscriptions or len(self._types) > 1):
             self.matched = False
             return
-        kind = (
-            self._choice[0]
-            if self._choice and self._choice[0] in kinds
-            else (kinds or self._types)[0]
-        )
-        profiles = [
-            info.qos_profile for info in offers if info.topic_type == kind and self._match_qos
-        ]
-        reliable = bool(profiles) and all(
-            p.reliability == ReliabilityPolicy.RELIABLE for p in profiles
-        )
-        latched = bool(profiles) and all(
-            p.durability == DurabilityPolicy.TRANSIENT_LOCAL for p in profiles
-        )
-        if self._subscription is not None and (kind, reliable, latched) != self._choice:
-            self.close()
-        if self._subscription is None:
-            qos = QoSProfile(
-                depth=self._depth,
-                reliability=ReliabilityPolicy.RELIABLE
-                if reliable
-                else ReliabilityPolicy.BEST_EFFORT,
-                durability=DurabilityPolicy.TRANSIENT_LOCAL
-                if latched
-                else DurabilityPolicy.VOLATILE,
-            )
+        wanted = self._choices(offers)
+        for choice in self._subscriptions.keys() - wanted:
+            self._node.destroy_subscription(self._subscriptions.pop(choice))
+        for choice in wanted - self._subscriptions.keys():
             with suppress(_TYPE_IN_USE):
-                self._subscription = subscribe(self._node, kind, self._topic, self._callback, qos)
-            self._choice = kind, reliable, latched
-        self.matched = bool(offers) and self._subscription is not None
+                qos = choice.profile(self._depth)
+                self._subscriptions[choice] = subscribe(
+                    self._node, choice.kind, self._topic, self._callback, qos
+                )
+        self.matched = bool(offers) and self._subscriptions.keys() == wanted
+
+    def _choices(self, offers: list[Any]) -> set[_Choice]:
+        kinds = [offer.topic_type for offer in offers]
+        in_use = [choice.kind for choice in self._subscriptions if choice.kind in kinds]
+        kind = (in_use or kinds or self._types)[0]
+        profiles = [
+            offer.qos_profile for offer in offers if offer.topic_type == kind and self._match_qos
+        ]
+        reliable: dict[bool, bool] = {}  # for the latched publishers, and for the others
+        for profile in profiles:
+            latched = profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+            reliable[latched] = (
+                reliable.get(latched, True) and profile.reliability == ReliabilityPolicy.RELIABLE
+            )
+        return {
+            _Choice(kind, sure, latched) for latched, sure in (reliable or {False: False}).items()
+        }
 
     def close(self) -> None:
-        if self._subscription is not None:
-            self._node.destroy_subscription(self._subscription)
-        self._subscription, self.matched = None, False
+        for subscription in self._subscriptions.values():
+            self._node.destroy_subscription(subscription)
+        self._subscriptions, self.matched = {}, False
 
 
 class CommandPublisher:
@@ -149,65 +155,3 @@ class CommandPublisher:
         if self._publisher is not None:
             self._node.destroy_publisher(self._publisher)
         self._publisher = None
-
-
-def listen_to_world(
-    node: Any, pipeline: Pipeline, heard: Callable[[str], None] | None = None
-) -> list[Listener]:
-    """Feed a pipeline its odometry, transforms and sources.
-
-    `heard` is told each message's topic.
-    """
-    config, listeners, clock = pipeline.config, [], clock_of(node)
-
-    def listen(
-        topic: str, types: Sequence[str], take: Callable[[Any], None], depth: int, match_qos: bool
-    ) -> None:
-        def noting(message: Any) -> None:
-            assert heard is not None
-            heard(topic)
-            take(message)
-
-        listeners.append(Listener(node, topic, types, noting if heard else take, depth, match_qos))
-
-    def reader(name: str) -> Callable[[Any], None]:
-        return lambda message: pipeline.on_reading(name, message, clock())
-
-    listen(
-        config.node.odom_topic,
-        ["nav_msgs/msg/Odometry"],
-        lambda m: pipeline.on_odometry(m, clock()),
-        5,
-        False,
-    )
-    for name, source in config.sources.items():
-        reads = SOURCES[source.type]
-        match_qos = not reads.best_effort  # a large cloud seldom arrives whole without resends
-        listen(
-            source.topic or name,
-            reads.message_types,
-            reader(name),
-            1 if reads.latest_only else 100,
-            match_qos,
-        )
-    if config.node.footprint_topic:
-        outlines = ["geometry_msgs/msg/Polygon", "geometry_msgs/msg/PolygonStamped"]
-        listen(config.node.footprint_topic, outlines, pipeline.on_footprint, 1, True)
-    if tf_message_type() is not None:
-        # Nav2 keeps each robot's TF in its namespace; other stacks share the global one.
-        for topic in {node.resolve_topic_name(name): name for name in ("/tf", "tf")}.values():
-            listen(
-                topic,
-                ["tf2_msgs/msg/TFMessage"],
-                lambda m: pipeline.on_transforms(m, False),
-                100,
-                False,
-            )
-            listen(
-                topic + "_static",
-                ["tf2_msgs/msg/TFMessage"],
-                lambda m: pipeline.on_transforms(m, True),
-                100,
-                True,
-            )
-    return listeners

@@ -27,6 +27,7 @@ class Status(str, Enum):
     STALE_INPUT = "stale_input"
     CLOCK_SKEW = "clock_skew"
     NO_TRANSFORM = "no_transform"
+    SENSOR_FAULT = "sensor_fault"
     DISABLED = "disabled"
 
     def __str__(self) -> str:
@@ -62,7 +63,8 @@ class Result:
 
     `command` is (vx, vy, wz) in the body frame. `clearance` is the signed distance in metres to the
     nearest obstacle: infinite if there is none, NaN if the input does not tell. `reason` explains a
-    fault or a velocity mismatch. `changed` says whether more than the limits altered the nominal.
+    fault, a velocity mismatch or a slowing for unseen space. `changed` says whether
+    more than the limits altered the nominal.
     """
 
     __slots__ = ("_scene", "changed", "clearance", "command", "reason", "status")

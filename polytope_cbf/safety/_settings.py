@@ -131,6 +131,16 @@ class Settings(BarrierSettings):
         high=2,
         live=True,
     )
+    unseen_speed: float = setting(
+        0.1,
+        "number",
+        "The fastest that any point of the body enters space that no sensor has seen."
+        " `.inf` lifts the limit.",
+        "m/s",
+        low=0.01,
+        infinite=True,
+        live=True,
+    )
     formulation: str = setting(
         "reduced",
         "text",
@@ -229,6 +239,14 @@ class Settings(BarrierSettings):
         if self.clf_row and (self.formulation != "dual" or self.clf_goal is None):
             raise SettingsError("clf_row: True needs formulation: dual and a clf_goal")
         _ = self.shape, self.limits
+
+    def check_change_from(self, before: "Settings") -> None:
+        """Refuse a live change that would have no effect."""
+        idle = not self.shape.radius and np.array_equal(self.shape.outline, before.shape.outline)
+        if idle and self.robot_radius not in (None, before.robot_radius):
+            raise SettingsError(
+                "robot_radius: has no effect while there is a footprint; set `footprint` to [] too"
+            )
 
     @cached_property
     def shape(self) -> Footprint:

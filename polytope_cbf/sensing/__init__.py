@@ -2,12 +2,12 @@
 
 from polytope_cbf._schema import setting
 from polytope_cbf.sensing._body import Body
-from polytope_cbf.sensing._cloud import CloudSource
-from polytope_cbf.sensing._cloud_points import cloud_points
 from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._grid import GridSource
 from polytope_cbf.sensing._map_file import load_map
-from polytope_cbf.sensing._scan import ScanSource
+from polytope_cbf.sensing.cloud._points import cloud_points
+from polytope_cbf.sensing.cloud._reader import CloudSource
+from polytope_cbf.sensing.scan._reader import ScanSource
 from polytope_cbf.sensing.sources._source import Source, SourceSettings, register_source
 
 __all__ = [

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from polytope_cbf._jit import inlined, view
+from polytope_cbf._jit import Array, inlined, view
 from polytope_cbf.geometry._convex import body_point_gap, bounding_box
 from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.geometry._obstacles import NO_PARTS
@@ -25,12 +25,9 @@ class Body:
         return cls(_shape(footprint), None if mask is None else _shape(mask))
 
     @cached_property
-    def _packed(self) -> PartSet:
-        return self.footprint.packed()
-
-    @cached_property
-    def _packed_mask(self) -> PartSet:
-        return NO_PARTS if self.mask is None else self.mask.packed()
+    def arrays(self) -> tuple[Array, Array, Array, Array]:
+        """The edges and parts of the footprint, and of the mask."""
+        return (*self.footprint.packed(), *(NO_PARTS if self.mask is None else self.mask.packed()))
 
 
 def _shape(value: Any) -> Footprint:

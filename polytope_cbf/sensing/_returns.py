@@ -6,31 +6,48 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._jit import Array, Vector3, inlined, kernel
-from polytope_cbf._records import Record, dtype_of, table
+from polytope_cbf._records import Record, Single, dtype_of, table
+from polytope_cbf.geometry._convex import body_point_gap
+from polytope_cbf.geometry._parts import PartSet
+from polytope_cbf.geometry._plane import Frame, into_frame, turned_out_of
 from polytope_cbf.sensing._frames import Transform
 
 MAX_MEMORY = 100_000  # returns
 SEEN_AGAIN = 0.06  # m; a new return no nearer than this to an old one's range replaces it
-FADE_TIME = 0.5  # s for which a return outlives beams that give no reading
+MEMORY_RANGE = 2.0  # times the range at which a return is first kept
 _STILL = 2e-4  # m or rad between readings
+_DRIFT_RANGE = 1.5  # m from the body; a farther return is not grown
 
 
 class Return(Record):
-    """In metres in the odometry frame."""
+    """In metres in the odometry frame. Heights are over the base's own plane."""
 
     x: float
     y: float
-    z: float
-    radius: float
-    age: float  # s of the sensor's motion
+    z: Single  # the lowest, where it stands for several points
+    top: Single
+    radius: Single
+    age: Single  # s of the sensor's motion
+    # How far it is misplaced if the odometry's distances, or its turns, are wholly wrong.
+    slid_x: Single
+    slid_y: Single
+    swung_x: Single
+    swung_y: Single
+    fresh: bool  # it is from the latest reading
+    blind: bool  # it is where the sensor cannot look
 
 
 RETURN = dtype_of(Return)
 
 
 class Ageing(NamedTuple):
-    passed: float  # s since the last reading
+    """What has happened since the last reading."""
+
+    passed: float  # s
     moved: float  # s of those in which the sensor moved
+    dx: float  # m that the base went
+    dy: float
+    turn: float  # rad
     lifetime: float  # s
     keep_range: float  # m
 
@@ -50,24 +67,54 @@ class Memory:
 
     def __init__(self, lifetime: float) -> None:
         self.lifetime, self.returns = float(lifetime), table(Return, 0)
-        self._last: tuple[Transform, float] | None = None
+        self._last: tuple[Transform, Vector3, float] | None = None
 
-    def ageing(self, sensor: Transform, stamp: float, keep_range: float) -> Ageing:
-        (before, then), self._last = self._last or (sensor, stamp), (sensor, stamp)
+    def ageing(self, sensor: Transform, base: Vector3, stamp: float, keep_range: float) -> Ageing:
+        before, (x, y, yaw), then = self._last or (sensor, base, stamp)
         passed = float(max(stamp - then, 0.0))
         moved = passed if math.dist(before, sensor) > _STILL else 0.0
-        return Ageing(passed, moved, self.lifetime, float(keep_range))
+        motion = float(base[0] - x), float(base[1] - y), math.remainder(base[2] - yaw, math.tau)
+        return Ageing(passed, moved, *motion, self.lifetime, float(keep_range))
+
+    def keep(self, returns: Array, sensor: Transform, base: Vector3, stamp: float) -> None:
+        self.returns, self._last = returns[: 2 * MAX_MEMORY], (sensor, base, stamp)
 
 
 @inlined
-def remember(slot: Return, point: Vector3, radius: float, age: float) -> None:
+def sight(slot: Return, point: Vector3, radius: float, age: float) -> None:
+    """Write a new return. One of infinite age is never remembered."""
     slot.x, slot.y, slot.z = point
-    slot.radius, slot.age = radius, age
+    slot.top, slot.radius, slot.age, slot.fresh, slot.blind = slot.z, radius, age, True, False
+    slot.slid_x = slot.slid_y = slot.swung_x = slot.swung_y = 0.0
+
+
+@inlined
+def carry(kept: Return, ageing: Ageing, base: Frame, older: float, blind: bool) -> None:
+    """Bring a remembered return up to date."""
+    kept.age, kept.fresh, kept.blind = kept.age + older, False, blind
+    kept.slid_x, kept.slid_y = kept.slid_x + ageing.dx, kept.slid_y + ageing.dy
+    kept.swung_x -= ageing.turn * (kept.y - base.y)
+    kept.swung_y += ageing.turn * (kept.x - base.x)
 
 
 @kernel
-def as_discs(returns: Array) -> Array:
+def as_discs(returns: Array, body: PartSet, base: Frame, drift: float, margin: float) -> Array:
+    """Rows of x, y and radius.
+
+    A return that the sensor cannot see again is grown by the odometry's error toward the body,
+    which is `drift` of the motion since. It stops short of the margin, so it never traps the robot.
+    """
     discs = np.empty((len(returns), 3))
     for k in range(len(returns)):
-        discs[k, 0], discs[k, 1], discs[k, 2] = returns[k].x, returns[k].y, returns[k].radius
+        one, radius = returns[k], float(returns[k].radius)
+        if one.blind and drift > 0.0:
+            x, y = into_frame(one.x, one.y, base)
+            if max(abs(x), abs(y)) < _DRIFT_RANGE + body.parts[0].bound:
+                gap = body_point_gap(body, x, y)
+                nx, ny = turned_out_of(gap.nx, gap.ny, base)
+                error = abs(one.slid_x * nx + one.slid_y * ny) + abs(
+                    one.swung_x * nx + one.swung_y * ny
+                )
+                radius += max(min(drift * error, gap.distance - radius - margin), 0.0)
+        discs[k, 0], discs[k, 1], discs[k, 2] = one.x, one.y, radius
     return discs

@@ -3,8 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from polytope_cbf._jit import Vector3, inlined, single
-from polytope_cbf.geometry._plane import Frame, frame_of_pose
+from polytope_cbf._jit import Vector3, helper, inlined, single
+from polytope_cbf.geometry._plane import Frame, frame_of_pose, out_of_frame, turned_out_of
 from polytope_cbf.sensing._frames import Transform
 
 _matrix, _pose = inlined(Transform.matrix), inlined(Transform.pose)
@@ -36,6 +36,31 @@ def matrix_of(transform: Any) -> Matrix:
 def floor_frame(transform: Any) -> Frame:
     """A Transform as a frame in the plane."""
     return frame_of_pose(*_pose(transform))
+
+
+@helper
+def levelled(sensor: Any, base: Any) -> Matrix:
+    """A sensor's pose as if its base stood level at a height of zero, in the same place.
+
+    Heights are then over the base's own plane, on a slope too.
+    """
+    own, under, floor = matrix_of(sensor), matrix_of(base), floor_frame(base)
+    ahead, left, z = untransformed(under, own.x, own.y, own.z)
+    x, y = out_of_frame(ahead, left, floor)
+    xx, yx, zx = _turned_level(under, floor, own.xx, own.yx, own.zx)
+    xy, yy, zy = _turned_level(under, floor, own.xy, own.yy, own.zy)
+    xz, yz, zz = _turned_level(under, floor, own.xz, own.yz, own.zz)
+    return Matrix(xx, xy, xz, x, yx, yy, yz, y, zx, zy, zz, z)
+
+
+@inlined
+def _turned_level(under: Matrix, floor: Frame, x: float, y: float, z: float) -> Vector3:
+    ahead, left = (
+        under.xx * x + under.yx * y + under.zx * z,
+        under.xy * x + under.yy * y + under.zy * z,
+    )
+    level_x, level_y = turned_out_of(ahead, left, floor)
+    return level_x, level_y, under.xz * x + under.yz * y + under.zz * z
 
 
 @inlined

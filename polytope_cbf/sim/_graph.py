@@ -36,6 +36,7 @@ def filter_params(scenario: Scenario, agent: Agent, fleet_topic: str) -> dict[st
             "observation_sources": ["scan"],
             "scan.type": "scan",
             "scan.mount_pose": [x, y, 0.0, 0.0, 0.0, yaw],
+            "source_timeout": max(0.5, 2.5 / scenario.laser.rate),
         }
     if len(scenario.agents) > 1:
         params |= {

@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from polytope_cbf._jit import Array, Vector3, float_array, kernel
+from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import setting
 from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.sensing import Body, ScanSource, Transform
+from polytope_cbf.sim import _messages
+from polytope_cbf.sim._rays import Scenery
 
 RANGE_MIN = 0.02  # m
+_DUST = (0.3, 2.0)  # m
+_FAULTS = {"inf": math.inf, "zero": 0.0, "nan": math.nan}
 
 
 @dataclass(frozen=True)
@@ -32,61 +36,73 @@ class LaserSettings:
     rate: float = setting(25.0, "number", "Scans per second.", "Hz", low=1, high=1000)
     pose: Vector3 = setting((0.0, 0.0, 0.0), "numbers", "On the robot.", "m, m, rad")
     seed: float = setting(0, "number", "Seed of the noise.", low=0)
-
-
-@kernel
-def _cast_rays(x: float, y: float, angles: Array, segments: Array, circles: Array) -> Array:
-    ranges, cos, sin = np.full(len(angles), np.inf), np.cos(angles), np.sin(angles)
-    for k in range(len(circles)):
-        cx, cy, radius = circles[k, 0] - x, circles[k, 1] - y, circles[k, 2]
-        for i in range(len(angles)):
-            along, inside = cx * cos[i] + cy * sin[i], radius**2 - (cx * sin[i] - cy * cos[i]) ** 2
-            hit = along - math.sqrt(max(inside, 0.0))
-            ranges[i] = hit if (inside >= 0.0) & (hit > 0.0) & (hit < ranges[i]) else ranges[i]
-    for k in range(len(segments)):
-        ax, ay = segments[k, 0] - x, segments[k, 1] - y
-        dx, dy = segments[k, 2] - segments[k, 0], segments[k, 3] - segments[k, 1]
-        for i in range(len(angles)):
-            scale = 1.0 / (cos[i] * dy - sin[i] * dx)
-            hit, part = (ax * dy - ay * dx) * scale, (ax * sin[i] - ay * cos[i]) * scale
-            on_it = (part >= 0.0) & (part <= 1.0) & (hit > 0.0)
-            ranges[i] = hit if on_it & (hit < ranges[i]) else ranges[i]
-    return ranges
+    dust: float = setting(0.0, "number", "The share of beams that return dust.", low=0, high=1)
+    fault: str = setting("none", "text", "What its beams turn into.", choices=("none", *_FAULTS))
+    fault_time: float = setting(0.0, "number", "When they do.", "s", low=0)
+    fault_sector: tuple[float, float] = setting(
+        (-4.0, 4.0), "numbers", "The first and last angle of the beams that do.", "rad", size=2
+    )
 
 
 class SimulatedLaser:
-    """Scans a fixed world of polygons and circles (x, y, r)."""
+    """Scans a fixed world of polygons and circles (x, y, r), and whatever passes by."""
+
+    kind = "scan"
 
     def __init__(
         self, settings: LaserSettings, footprint: Footprint, polygons: Sequence[Any], circles: Any
     ) -> None:
-        self.settings, self._circles = settings, float_array(circles).reshape(-1, 3)
-        rings = [np.hstack([p, np.roll(p, -1, axis=0)]) for p in map(float_array, polygons)]
-        self._segments = np.concatenate([np.empty((0, 4)), *rings])
-        self._half_lengths = 0.5 * np.hypot(*(self._segments[:, 2:] - self._segments[:, :2]).T)
-        beams = int(settings.beams)
+        self.settings, self.world, self.rate = settings, Scenery(polygons, circles), settings.rate
+        self.mount, beams = Transform.planar(*settings.pose), int(settings.beams)
         step = settings.field_of_view / beams
         self.angles, self.limits = (-0.5 * step * (beams - 1), step), (RANGE_MIN, settings.range)
         self._fan = self.angles[0] + step * np.arange(beams)
-        self._rng = np.random.default_rng(int(settings.seed))
+        self._rng, self._began = np.random.default_rng(int(settings.seed)), math.nan
         self._source, self._seen, self._due = ScanSource(Body(footprint)), Obstacles(), 0.0
+        self._last = (0.0, 0.0, self._fan, np.full(beams, math.inf))
 
     def mounted(self, pose: Vector3) -> Transform:
-        return Transform.planar(*pose) @ Transform.planar(*self.settings.pose)
+        return Transform.planar(*pose) @ self.mount
 
-    def scan(self, pose: Vector3) -> Array:
+    @property
+    def struck(self) -> Array:
+        """Where the last scan's beams truly met something."""
+        x, y, angles, ranges = self._last
+        met = ranges < self.settings.range
+        return (x, y) + ranges[met, None] * np.column_stack(
+            [np.cos(angles[met]), np.sin(angles[met])]
+        )
+
+    def scan(self, pose: Vector3, others: Sequence[Scenery] = ()) -> Array:
         """The ranges that a robot at this pose measures; infinite where there is no return."""
-        x, y, yaw = self.mounted(pose).pose()
-        middles = 0.5 * (self._segments[:, :2] + self._segments[:, 2:])
-        near = np.hypot(*(middles - (x, y)).T) - self._half_lengths < self.settings.range
-        ranges = _cast_rays(x, y, self._fan + yaw, self._segments[near], self._circles)
-        ranges += self._rng.normal(0.0, self.settings.noise, len(ranges))
-        ranges[ranges >= self.settings.range] = np.inf
+        settings, (x, y, yaw) = self.settings, self.mounted(pose).pose()
+        true = [one.ranges(x, y, self._fan + yaw, settings.range) for one in (self.world, *others)]
+        self._last = x, y, self._fan + yaw, np.minimum.reduce(true)
+        ranges = self._last[-1] + self._rng.normal(0.0, settings.noise, len(self._fan))
+        if settings.dust:
+            dusty = self._rng.random(len(ranges)) < settings.dust
+            ranges[dusty] = np.minimum(ranges[dusty], self._rng.uniform(*_DUST, dusty.sum()))
+        ranges[ranges >= settings.range] = np.inf
         ranges[ranges < RANGE_MIN] = -np.inf
+        return np.asarray(ranges)
+
+    def with_fault(self, ranges: Array, stamp: float) -> Array:
+        """A scan as its fault leaves it. The fault's time counts from the first call."""
+        settings = self.settings
+        self._began = stamp if math.isnan(self._began) else self._began
+        if stamp - self._began >= settings.fault_time and settings.fault != "none":
+            first, last = settings.fault_sector
+            ranges[(first <= self._fan) & (self._fan <= last)] = _FAULTS[settings.fault]
         return ranges
 
+    def message(
+        self, pose: Vector3, stamp: float, frame: str, others: Sequence[Scenery] = ()
+    ) -> Any:
+        ranges = self.with_fault(self.scan(pose, others), stamp)
+        return _messages.scan(_messages.header(stamp, frame), ranges, self.angles, self.limits)
+
     def obstacles(self, pose: Vector3, time: float) -> Obstacles:
-        """What the filter's own sensing makes of the latest scan."""
+        """What a ScanSource, with no Pipeline, makes of the latest scan."""
         if time >= self._due - 1e-9:
             self._due = max(self._due, time - 1.0) + 1.0 / self.settings.rate
             poses = self.mounted(pose), Transform.planar(*pose)

@@ -11,7 +11,11 @@ _NO_LIMIT = (math.inf, math.inf, math.inf)
 
 
 class Plant:
-    """Each body axis moves toward the command that was sent `latency` seconds ago."""
+    """Each body axis moves toward the command that was sent `latency` seconds ago.
+
+    A real base also ignores a command below its `dead_band` (m/s and rad/s), and trails the result
+    by a first-order `lag` in seconds.
+    """
 
     def __init__(
         self,
@@ -20,37 +24,53 @@ class Plant:
         accel: Sequence[float] = _NO_LIMIT,
         decel: Sequence[float] | None = None,
         velocity: Vector3 = (0.0, 0.0, 0.0),
+        lag: float = 0.0,
+        dead_band: tuple[float, float] = (0.0, 0.0),
     ) -> None:
         self.pose: Vector3 = (float(pose[0]), float(pose[1]), float(pose[2]))
-        self.velocity = self._acting = velocity
+        self.velocity = self._acting = self._ramped = velocity
+        self._lag, self._dead_band = lag, dead_band
         self.time, self._latency = 0.0, latency
         self._limits = [
             (float(a), abs(float(d))) for a, d in zip(accel, decel or accel, strict=True)
         ]
+        self.sample_times: list[float] = []  # of the poses that `advance` last gave
         self._in_flight: deque[tuple[float, Vector3]] = deque()
 
     def send(self, command: Vector3) -> None:
+        (vx, vy, wz), (least_speed, least_turn) = command, self._dead_band
+        rolls = math.hypot(vx, vy) >= least_speed
+        command = vx * rolls, vy * rolls, wz * (abs(wz) >= least_turn)
         self._in_flight.append((self.time + self._latency, command))
 
     def advance(self, duration: float) -> list[Vector3]:
         """Move on, and return the poses along the way, at most 5 ms apart."""
-        end, poses = self.time + duration, []
+        end, poses, self.sample_times = self.time + duration, [], []
         while self.time < end - 1e-9:
             while self._in_flight and self._in_flight[0][0] <= self.time + 1e-9:
                 self._acting = self._in_flight.popleft()[1]
             switch = self._in_flight[0][0] if self._in_flight else end
             self._substep(min(_SUBSTEP, end - self.time, switch - self.time))
             poses.append(self.pose)
+            self.sample_times.append(self.time)
         self.time = end
         return poses
 
     def _substep(self, dt: float) -> None:
-        vx, vy, wz = self.velocity
-        if self.velocity != self._acting:
+        start = self._ramped if self._lag else self.velocity
+        self._ramped = vx, vy, wz = start
+        if start != self._acting:
             (ux, vx), (uy, vy), (uw, wz) = map(
-                _approach, self.velocity, self._acting, self._limits, (dt, dt, dt)
+                _approach, start, self._acting, self._limits, (dt, dt, dt)
             )
-            self.velocity = ux, uy, uw
+            self._ramped = ux, uy, uw
+        if self._lag:
+            (ux, uy, uw), share = self.velocity, 1.0 - math.exp(-dt / self._lag)
+            dvx, dvy, dwz = share * (vx - ux), share * (vy - uy), share * (wz - uw)
+            self.velocity = ux + dvx, uy + dvy, uw + dwz
+            vx, vy, wz = ux + 0.5 * dvx, uy + 0.5 * dvy, uw + 0.5 * dwz
+        else:
+            self.velocity = self._ramped
         x, y, yaw = self.pose
         cos, sin = math.cos(yaw + 0.5 * wz * dt), math.sin(yaw + 0.5 * wz * dt)
         self.pose = x + (cos * vx - sin * vy) * dt, y + (sin * vx + cos * vy) * dt, yaw + wz * dt

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable
 
 from polytope_cbf._jit import Vector3
@@ -10,18 +11,29 @@ from polytope_cbf.nominal._navigator import Navigator
 from polytope_cbf.safety._result import Result, Status
 from polytope_cbf.safety.fleet._filter import FleetFilter
 from polytope_cbf.safety.planar._filter import SafetyFilter
+from polytope_cbf.sim._graph import filter_params
 from polytope_cbf.sim._laser import SimulatedLaser
+from polytope_cbf.sim._plant import Plant
 from polytope_cbf.sim._recording import Log, Recording
 from polytope_cbf.sim._scenario import Scenario
+from polytope_cbf.sim._sensed import SensedRobot
 from polytope_cbf.sim._world import Referee, make_controller, make_plant
 
 Step = Callable[[list[Vector3], list[Vector3], Obstacles, list[Vector3]], list[Result]]
 _JUDGED_TOGETHER = 25  # steps
 
 
-def _filter_step(scenario: Scenario, filtered: bool) -> Step:
+def _filter_step(scenario: Scenario, plant: Plant, filtered: bool) -> Step:
     if not filtered:
         return lambda _, nominals, *rest: [Result(n, math.nan, Status.DISABLED) for n in nominals]
+    if scenario.laser:
+        agent = scenario.agents[0]
+        laser = SimulatedLaser(
+            scenario.laser, agent.robot.shape, scenario.polygons, scenario.circles
+        )
+        robot = SensedRobot(filter_params(scenario, agent, ""), plant, {"scan": laser})
+        robot.pipeline.warm_up()
+        return lambda _, nominals, *rest: [robot.filtered(nominals[0])]
     safety = SafetyFilter(scenario.agents[0].robot)
     safety.warm_up()
     if len(scenario.agents) > 1:
@@ -42,23 +54,21 @@ def run(scenario: Scenario, filtered: bool = True) -> Recording:
         make_controller(agent, scenario.keys.goal_tolerance, lambda: obstacles) for agent in agents
     ]
     navigators = [controller for controller in controllers if isinstance(controller, Navigator)]
-    step, referee, log = _filter_step(scenario, filtered), Referee(scenario), Log()
-    world = agents[0].robot.shape, scenario.polygons, scenario.circles
-    laser = scenario.laser and SimulatedLaser(scenario.laser, *world)
+    step, referee, log = _filter_step(scenario, plants[0], filtered), Referee(scenario), Log()
     period, blocked = 1.0 / agents[0].robot.rate, [False] * len(agents)
     unjudged = [(0, tuple(plant.pose for plant in plants))]
-    least, notes = math.inf, []
+    least, notes, reasons = math.inf, [], Counter[str]()
     while True:
         now, poses = len(log.times) * period, [plant.pose for plant in plants]
         nominals = [
             control(pose, stuck)
             for control, pose, stuck in zip(controllers, poses, blocked, strict=True)
         ]
-        seen = laser.obstacles(poses[0], now) if laser else obstacles
         began = time.perf_counter()
-        results = step(poses, nominals, seen, [plant.velocity for plant in plants])
+        results = step(poses, nominals, obstacles, [plant.velocity for plant in plants])
         spent = time.perf_counter() - began
         log.add(now, poses, nominals[0], results[0].command, results[0].status.value, spent)
+        reasons.update(result.reason for result in results if result.status.is_fault)
         blocked = [result.status is Status.BLOCKED for result in results]
         notes = [f"planner: {n.state}" for n in navigators if n.state.startswith("no path")]
         over = now >= scenario.keys.time_limit - 1e-9 or referee.arrived(poses) or bool(notes)
@@ -79,6 +89,7 @@ def run(scenario: Scenario, filtered: bool = True) -> Recording:
             unjudged.append(
                 (len(log.times), tuple(plant.advance(period / pieces)[-1] for plant in plants))
             )
+    notes += [f"Braked for {count} steps: {reason}" for reason, count in reasons.most_common(1)]
     recording = referee.recording(log, least, notes + ([] if filtered else ["The filter was off."]))
     if navigators:
         recording.summary["planning_times"] = [t for n in navigators for t in n.planning_times]

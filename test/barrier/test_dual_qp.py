@@ -10,7 +10,9 @@ from polytope_cbf.barrier._dual_distance import DualDistance
 from polytope_cbf.barrier._dual_qp import DualPair, DualQp
 from polytope_cbf.barrier._solvers import Problem
 from polytope_cbf.dynamics._models import MODELS
+from polytope_cbf.dynamics._motion import Limits
 from polytope_cbf.dynamics._rigid import planar_fleet
+from polytope_cbf.dynamics._twist import Twist
 from polytope_cbf.safety.general._scene import Scene
 from polytope_cbf.sim._judge_3d import hull_distance
 from polytope_cbf.sim._run import run
@@ -43,7 +45,9 @@ def slope(system, state, obstacle, u, step=1e-6):
 
 
 def omni(body):
-    return planar_fleet([MODELS["omni"]], [[body]], [np.array([[-1.0] * 3, [1.0] * 3])])
+    return planar_fleet(
+        [MODELS["omni"]], [[body]], [Limits(*(Twist(k, k, k) for k in (-1, 1, 1, 1)))]
+    )
 
 
 @given(st.integers(0, 10**6), st.sampled_from([2, 3]))

@@ -4,7 +4,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.hostile import ELL, star
+from benchmarks.attacks import ELL, star
 from polytope_cbf import GeometryError
 from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.geometry._outline import convex_parts

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from driving import ROBOT
 
-from benchmarks.hostile import rectangle
+from benchmarks.attacks import rectangle
 from polytope_cbf import Obstacles
 from polytope_cbf._schema import build
 from polytope_cbf.nominal._navigator import Navigator

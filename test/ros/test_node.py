@@ -136,7 +136,7 @@ def test_it_draws_itself_and_can_be_disabled(rig):
     rig.send_scans([wall(1)])
     rig.start()
     rig.says("blocked")
-    rig.until(lambda: drawn)
+    rig.until(lambda: drawn and len(drawn[-1].markers) > 8)
     names = {
         "footprint",
         "returns",
@@ -145,6 +145,7 @@ def test_it_draws_itself_and_can_be_disabled(rig):
         "nominal_command",
         "safe_command",
         "trail",
+        "seen_space",
     }
     assert {marker.ns for marker in drawn[-1].markers if marker.points} == names
     assert float(rig.value("scan.age")) < 0.2 and float(rig.value("step_time")) > 0

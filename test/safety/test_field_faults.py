@@ -6,7 +6,7 @@ import osqp
 import pytest
 from driving import cruising, drive, wall
 
-from benchmarks.hostile import rectangle
+from benchmarks.attacks import rectangle
 from polytope_cbf import Obstacles, Status
 from polytope_cbf.sim._plant import Plant
 

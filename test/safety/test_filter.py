@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from driving import ROBOT, cruising, drive, make, wall
 
-from benchmarks.hostile import rectangle
+from benchmarks.attacks import rectangle
 from polytope_cbf import Obstacles, SafetyFilter, SettingsError, Status
 from polytope_cbf.sim._plant import Plant
 

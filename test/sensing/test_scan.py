@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from driving import drive, make, wall
 
+from benchmarks.attacks import rectangle
 from benchmarks.common import BOX
-from benchmarks.hostile import rectangle
 from polytope_cbf import InputError, Status
 from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.sensing import Body, ScanSource, Transform

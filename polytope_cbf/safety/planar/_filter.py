@@ -33,6 +33,7 @@ _STATUSES = {
     _step.MISMATCH: Status.VELOCITY_MISMATCH,
 }
 _BAD_INPUTS = {_step.BAD_POSE: "pose", _step.BAD_VELOCITY: "velocity", _step.BAD_NOMINAL: "nominal"}
+_SIDES = ("ahead, at the front", "on the left", "behind, at the rear", "on the right")
 _NEVER = -math.inf
 _LATE = 0.06  # s; a step this much, and half a period, behind its time is an overrun
 
@@ -48,8 +49,9 @@ class SafetyFilter:
         self._settings = settings
         self._model = MODELS[settings.model]
         self._period = 1.0 / settings.rate
-        self._longest_gap = 1.5 * self._period + _LATE
-        self._work = _step.Work(robot_of(settings), history_for(settings), scratch_for(128, 128))
+        self._work = _step.Work(
+            robot_of(settings, self._period), history_for(settings), scratch_for(128, 128)
+        )
         self.reset()
 
     @classmethod
@@ -75,8 +77,12 @@ class SafetyFilter:
         for name, (spec, _) in specs(Settings).items():
             if not spec.live and getattr(settings, name) != current[name]:
                 raise SettingsError(f"{name}: cannot change to {quote(params[name])} while running")
+        settings.check_change_from(self._settings)
         self._settings, self._solver = settings, solver_for(settings)
-        self._renew(robot=robot_of(settings), history=history_for(settings, self._work.history))
+        self._renew(
+            robot=robot_of(settings, self._period),
+            history=history_for(settings, self._work.history),
+        )
 
     def warm_up(self) -> None:
         """Compile or load every kernel now, so that no later step has to."""
@@ -128,14 +134,15 @@ class SafetyFilter:
         if not fresh:
             return self.brake(Status.STALE_INPUT, f"the pose is {pose_age:g} s old", time=now)
         gap = now - self._now
-        if not 0.0 <= gap <= self._longest_gap and not (self._now == _NEVER and math.isfinite(now)):
+        on_time = 0.0 <= gap <= 1.5 * self._period + _LATE
+        if not on_time and not (self._now == _NEVER and math.isfinite(now)):
             return self.brake(Status.OVERRUN, f"{gap:.3f} s since the last step", time=now)
 
         outcome = self._propose(given, obstacles)
         if outcome not in (_step.SOLVED, _step.NEEDS_SOLVER):
             return self._brake_seeing(*self._refusal(outcome, raw, obstacles), now)
         try:
-            verdict = self._decide(outcome, (x, y, yaw))
+            verdict = self._decide(outcome, (x, y, yaw), obstacles)
         except SolverError as error:
             return self._brake_seeing(Status.SOLVER_FAILURE, f"solver: {error}", now)
         self._now = now
@@ -143,7 +150,7 @@ class SafetyFilter:
             self._model.to_body((verdict.vx, verdict.vy, verdict.wz)),
             verdict.clearance,
             _STATUSES[verdict.outcome],
-            self._mismatch() if verdict.outcome == _step.MISMATCH else "",
+            self._reason(verdict),
             Scene(self._settings.shape, (x, y, yaw), obstacles, verdict.nearest),
             verdict.changed,
         )
@@ -157,6 +164,11 @@ class SafetyFilter:
         self._now = now
         vx, vy, wz = _step.brake(self._work.robot.tuning, self._work.history, now)
         return Result(self._model.to_body((vx, vy, wz)), math.nan, status, reason)
+
+    def _retime(self, period: float) -> None:
+        """Allow for steps that come less often than `rate`."""
+        self._period = period
+        self._renew(robot=robot_of(self._settings, period))
 
     def _renew(self, **changed: Any) -> None:
         self._work = self._work._replace(**changed)
@@ -178,17 +190,17 @@ class SafetyFilter:
         if items > len(self._work.scratch.moved):
             self._renew(scratch=scratch_for(2 * items, len(self._work.scratch.rows)))
         while True:
-            outcome = _step.propose(self._held, world, given)
+            outcome = _step.propose(self._held, world, obstacles._seen, given)
             if outcome != _step.NEEDS_ROOM:
                 return outcome
             scratch = self._work.scratch
             self._renew(scratch=scratch_for(len(scratch.moved), 2 * scratch.proposal.rows))
 
-    def _decide(self, outcome: int, pose: Vector3) -> _step.Verdict:
+    def _decide(self, outcome: int, pose: Vector3, obstacles: Obstacles) -> _step.Verdict:
         scratch = self._work.scratch
         if outcome == _step.NEEDS_SOLVER:
             self._solver.solve(self._work.robot.tuning, scratch, int(scratch.proposal.rows), pose)
-        verdict = _step.decide(self._held)
+        verdict = _step.decide(self._held, obstacles._seen)
         if verdict.outcome == _step.WRONG_ANSWER:
             raise SolverError(f"its answer {scratch.proposal.answer} breaks a constraint")
         return verdict
@@ -210,6 +222,14 @@ class SafetyFilter:
             name = _BAD_INPUTS[outcome]
             reason = f"{name} is not finite or is absurdly large: {quote(raw[name])}"
         return Status.INVALID_INPUT, reason
+
+    def _reason(self, verdict: _step.Verdict) -> str:
+        if verdict.outcome == _step.MISMATCH:
+            return self._mismatch()
+        if not verdict.changed or math.isnan(verdict.unseen_side):
+            return ""
+        quarter = round((verdict.unseen_side + self._model.drive_angle) / (0.5 * math.pi))
+        return f"slowed to unseen_speed: unseen space {_SIDES[quarter % 4]}"
 
     def _mismatch(self) -> str:
         measured = self._work.history.base.measured

@@ -29,6 +29,7 @@ class Tuning(Record):
     radius: float  # m from the base to the body's farthest point
     curvature: float  # 1/m; the most, which only a car has
     horizon: float  # m past the bumper that the steering looks
+    unseen_speed: float
     velocity_tolerance: float
     max_jump: float
     guarded: bool
@@ -45,7 +46,7 @@ class Robot(NamedTuple):
     headings: Array
 
 
-def robot_of(settings: Settings) -> Robot:
+def robot_of(settings: Settings, period: float) -> Robot:
     model, decel, reach = MODELS[settings.model], settings.limits.decel, settings.shape.reach
     guarded = settings.mode == "guarded"
     tuning = record(
@@ -53,15 +54,16 @@ def robot_of(settings: Settings) -> Robot:
         limits=settings.limits,
         weights=settings.weights,
         drift=(settings.obstacle_speed_change * guarded, settings.obstacle_accel * guarded),
-        dt=1.0 / settings.rate,
+        dt=period,
         latency=settings.latency if guarded else 0.0,
         margin=settings.margin,
         # A held command must not use up more than half of the slack in one period.
-        gain=min(settings.alpha, 0.5 * settings.rate) if guarded else settings.alpha,
+        gain=min(settings.alpha, 0.5 / period) if guarded else settings.alpha,
         braking=0.7 * min(decel.vx, decel.vy, decel.wz * max(reach, 0.5)),
         radius=reach,
         curvature=1.0 / settings.min_turning_radius if model.car_like else math.inf,
         horizon=max(settings.steering_horizon, model.car_like * 1.5 * settings.min_turning_radius),
+        unseen_speed=settings.unseen_speed if guarded else math.inf,
         velocity_tolerance=settings.velocity_tolerance,
         max_jump=settings.max_pose_jump,
         guarded=guarded,

@@ -26,6 +26,7 @@ class Proposal(Record):
     answer: Twist  # the QP's, not yet checked
     relaxed: bool  # the answer is to the QP without that box
     tolerance: float  # m/s by which the answer may break a row
+    unseen_side: float  # rad in the drive frame, if unseen space slows the robot; else NaN
     starts: int  # how many rows of these tables are in use
     rows: int
 

@@ -18,8 +18,10 @@ from polytope_cbf.dynamics._twist import (
     clipped,
     difference,
     rim_speed,
+    scaled,
     store_twist,
 )
+from polytope_cbf.geometry._lattice import Lattice
 from polytope_cbf.geometry._nearby import World, near_in
 from polytope_cbf.geometry._plane import MAX_COORDINATE, frame_of_pose
 from polytope_cbf.safety.planar._blocked import is_blocked
@@ -33,6 +35,7 @@ from polytope_cbf.safety.planar._scratch import Scratch, box_of
 from polytope_cbf.safety.planar._solve import REDUCED_TOLERANCE
 from polytope_cbf.safety.planar._steer import steer
 from polytope_cbf.safety.planar._stop_check import stop_check
+from polytope_cbf.safety.planar._unseen import AIMED, Sight, allowed_share
 
 _MAX_SPEED = 100.0  # m/s or rad/s; a measured velocity beyond this is garbage
 
@@ -56,24 +59,25 @@ class Verdict(NamedTuple):
     changed: bool
     clearance: float
     nearest: int
+    unseen_side: float
 
 
 @kernel
-def propose(work: Held[Work], world: World, given: Given) -> int:
-    robot, history, scratch = work.value
-    return _propose(robot, history, world, given, scratch)
+def propose(work: Held[Work], world: World, seen: Lattice, given: Given) -> int:
+    return _propose(work.value, world, seen, given)
 
 
 @kernel
-def decide(work: Held[Work]) -> Verdict:
-    return _decide(*work.value)
+def decide(work: Held[Work], seen: Lattice) -> Verdict:
+    return _decide(work.value, seen)
 
 
 @helper
-def _propose(robot: Robot, history: History, world: World, given: Given, scratch: Scratch) -> int:
+def _propose(work: Work, world: World, seen: Lattice, given: Given) -> int:
     """From the input to the QP, and to its answer if that has a closed form."""
+    robot, history, scratch = work
     tuning, found = robot.tuning, scratch.near.found
-    found.clearance, found.nearest = math.nan, -1
+    found.clearance, found.nearest, scratch.proposal.unseen_side = math.nan, -1, math.nan
     if not _size(*given.velocity) <= _MAX_SPEED:
         return BAD_VELOCITY
     if not history.base.started:
@@ -83,7 +87,8 @@ def _propose(robot: Robot, history: History, world: World, given: Given, scratch
 
     steady = observe(tuning, history, given)
     forecast = predict(tuning, history, given.now, scratch.starts)
-    near = gather(robot, world, frame_of_pose(given.x, given.y, given.yaw), forecast, scratch.near)
+    sight = Sight(seen, frame_of_pose(given.x, given.y, given.yaw))
+    near = gather(robot, world, sight.pose, forecast, scratch.near)
     if math.isnan(found.clearance):
         return BAD_OBSTACLE
     if not _is_finite(given.nominal):
@@ -93,23 +98,28 @@ def _propose(robot: Robot, history: History, world: World, given: Given, scratch
 
     nominal = feasible(tuning, given.nominal)
     target = steer(robot, history.progress, near, forecast, nominal, scratch)
+    target = scaled(
+        target, allowed_share(robot, sight, near, forecast.slowest, target, AIMED, scratch)
+    )
     rows = write_rows(robot, near, forecast, nominal, target, scratch)
     _hand_over(scratch, given.now, forecast, nominal, target, rows)
     return NEEDS_ROOM if rows > len(scratch.rows) else _try_closed_form(tuning, scratch)
 
 
 @helper
-def _decide(robot: Robot, history: History, scratch: Scratch) -> Verdict:
+def _decide(work: Work, seen: Lattice) -> Verdict:
     """From the QP's answer to the command."""
+    robot, history, scratch = work
     tuning, proposal, found = robot.tuning, scratch.proposal, scratch.near.found
     rows, last = scratch.rows[: proposal.rows], last_command(history.commands)
     if not answer_holds(proposal, rows):
-        return Verdict(WRONG_ANSWER, 0.0, 0.0, 0.0, True, found.clearance, found.nearest)
+        return Verdict(WRONG_ANSWER, 0.0, 0.0, 0.0, True, found.clearance, found.nearest, math.nan)
 
     command, braking = as_command(tuning, proposal, rows, last), ZERO
     if tuning.guarded:
         braking, starts = braked(last, tuning.limits, tuning.dt), scratch.starts[: proposal.starts]
-        command = stop_check(robot, near_in(scratch.near), starts, command, braking, scratch)
+        sight = Sight(seen, frame_of_pose(history.base.x, history.base.y, history.base.yaw))
+        command = stop_check(robot, sight, near_in(scratch.near), starts, command, braking, scratch)
 
     nominal, progress = as_twist(proposal.nominal), history.progress
     unhindered = feasible(tuning, clipped(nominal, box_of(proposal)))
@@ -122,7 +132,9 @@ def _decide(robot: Robot, history: History, scratch: Scratch) -> Verdict:
 
     changed = rim_speed(difference(command, unhindered), 1.0) > 1e-6
     outcome, (vx, vy, wz) = _outcome(tuning, history, found.clearance, changed), command
-    return Verdict(outcome, vx, vy, wz, changed, found.clearance, found.nearest)
+    return Verdict(
+        outcome, vx, vy, wz, changed, found.clearance, found.nearest, proposal.unseen_side
+    )
 
 
 @entry

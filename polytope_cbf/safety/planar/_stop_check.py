@@ -10,6 +10,7 @@ from polytope_cbf.geometry._nearby import Near
 from polytope_cbf.safety.planar._robot import CHORD_ERROR, Robot, Tuning, drift_of, is_car
 from polytope_cbf.safety.planar._scratch import Scratch
 from polytope_cbf.safety.planar._sweep import Sweep, path_clears
+from polytope_cbf.safety.planar._unseen import PROVED, Sight, allowed_share
 
 _BISECTIONS = 3
 _MOVER_SAMPLING = 0.04  # s between samples when something else moves
@@ -17,15 +18,21 @@ _MOVER_SAMPLING = 0.04  # s between samples when something else moves
 
 @helper
 def stop_check(
-    robot: Robot, near: Near, starts: Array, wanted: Twist, braking: Twist, scratch: Scratch
+    robot: Robot,
+    sight: Sight,
+    near: Near,
+    starts: Array,
+    wanted: Twist,
+    braking: Twist,
+    scratch: Scratch,
 ) -> Twist:
     """The wanted command if it passes; else the nearest that does, on the way to braking."""
-    if wanted == braking or len(near.discs) + len(near.parts) == 0:
+    if wanted == braking or len(near.discs) + len(near.parts) + len(sight.lattice.times) == 0:
         return wanted
     passed, failed, part = 0.0, 1.0, 1.0
     for _ in range(_BISECTIONS + 1):
         command = wanted if part == 1.0 else between(braking, wanted, part)
-        if not _stops_safely(robot, near, starts, command, scratch):
+        if not _stops_safely(robot, sight, near, starts, command, scratch):
             failed = part
         elif part == 1.0:
             return wanted
@@ -37,16 +44,19 @@ def stop_check(
         no_turn = Twist(wanted.vx, wanted.vy, braking.wz)
         only_turn = Twist(braking.vx, braking.vy, wanted.wz)
         for command in (no_turn, only_turn):
-            if _stops_safely(robot, near, starts, command, scratch):
+            if _stops_safely(robot, sight, near, starts, command, scratch):
                 return command
     return between(braking, wanted, passed)
 
 
 @helper
 def _stops_safely(
-    robot: Robot, near: Near, starts: Array, command: Twist, scratch: Scratch
+    robot: Robot, sight: Sight, near: Near, starts: Array, command: Twist, scratch: Scratch
 ) -> bool:
-    """Whether holding the command and then braking keeps the margin, for each kind of base."""
+    """Whether holding the command and then braking keeps the margin, for each kind of base.
+
+    Unless the command is a crawl, the stop must also lie in seen space.
+    """
     tuning, sampling = robot.tuning, _sampling(robot.tuning, near)
     for stored in starts:
         start = as_start(stored)
@@ -60,7 +70,7 @@ def _stops_safely(
             Sweep(robot.body, path, drift_of(tuning), tuning.dt), near, scratch.moved
         ):
             return False
-    return True
+    return allowed_share(robot, sight, near, as_start(starts[0]), command, PROVED, scratch) >= 1.0
 
 
 @helper

@@ -5,9 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from polytope_cbf.sensing._cloud import CloudSource
-from polytope_cbf.sensing._cloud_points import cloud_points
-from polytope_cbf.sensing._frames import IDENTITY
+from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.sensing._frames import IDENTITY, Transform
+from polytope_cbf.sensing.cloud._points import cloud_points
+from polytope_cbf.sensing.cloud._reader import CloudSource
 from polytope_cbf.sensing.sources._ranging import Ranging, RangingSettings
 
 
@@ -21,12 +22,35 @@ class Cloud(Ranging):
     settings_class = CloudSettings
     reader_class = CloudSource
     heavy = True
+    queue_depth = 3
 
     def warm_up(self) -> None:
-        CloudSource(self.body()).update(np.ones((1, 3)), IDENTITY, IDENTITY, 0.0)
+        self.new_reader().update(np.ones((1, 3)), IDENTITY, IDENTITY, 0.0)
 
-    def take(self, message: Any, stamp: float, now: float) -> None:
+    def read(self, reader: Any, message: Any, stamp: float, now: float) -> Obstacles:
         points, base = cloud_points(message), self.context.locate(self.context.base_frame, stamp)
-        self.latest = self.reader.update(
-            points, self.sensor_pose(message.header, stamp), base, stamp
+        frame, sensor = self._places(message, stamp)
+        self.caveat = (
+            ""
+            if sensor
+            else (
+                f"its cloud comes in '{self.channel(message)}', which does not place the sensor,"
+                " so what leaves its view is slow to clear; set sensor_frame"
+            )
         )
+        found: Obstacles = reader._take(
+            points, frame, sensor, base, stamp, self.canvas(message, stamp)
+        )
+        return found
+
+    def _places(self, message: Any, stamp: float) -> tuple[Transform, Transform | None]:
+        """The poses of the points' frame and of the sensor, if that can be known."""
+        name, frames = self.channel(message), self.context.frames
+        if self.settings.sensor_frame:
+            sensor = self.context.locate(self.settings.sensor_frame.lstrip("/"), stamp)
+            return self.sensor_pose(message.header, stamp), sensor
+        frame = self.sensor_pose(message.header, stamp)
+        own = self.settings.mount_pose is not None or (
+            frames.moves(name) and not frames.holds_base(name)
+        )
+        return frame, frame if own else None

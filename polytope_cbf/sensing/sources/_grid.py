@@ -1,19 +1,28 @@
 """nav_msgs/OccupancyGrid: a map or a costmap."""
 
+import math
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from polytope_cbf._errors import InputError
-from polytope_cbf._jit import Vector3
+from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import setting
 from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.geometry._parts import corners
+from polytope_cbf.safety._result import Status
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sensing._frames import IDENTITY, Transform
 from polytope_cbf.sensing._grid import MAX_CELLS, GridSource
 from polytope_cbf.sensing._messages import frame_of, pose_of
+from polytope_cbf.sensing.seen._canvas import NO_CANVAS
+from polytope_cbf.sensing.seen._known_cells import paint_known
 from polytope_cbf.sensing.sources._source import Source, SourceSettings
+
+_REPAINT_AFTER, _REPAINT_BEYOND = 0.5, 0.5  # s and m
+_WIDEST_THING = 1.5  # m; more than this cannot all have been carried off at once
 
 
 @dataclass(frozen=True)
@@ -34,11 +43,14 @@ class Grid(Source):
     message_types = ("nav_msgs/msg/OccupancyGrid",)
     settings_class = GridSettings
     times_out = False  # a map is sent once
+    shows_free_space = True
+    side_topics: ClassVar[dict[str, str]] = {"_updates": "map_msgs/msg/OccupancyGridUpdate"}
 
     def warm_up(self) -> None:
         grid = GridSource()
         grid.update(np.full((2, 2), 100), 1.0)
         grid.obstacles(IDENTITY, 0.0, 0.0)
+        paint_known(NO_CANVAS, np.zeros((1, 1), np.int8), 1.0, IDENTITY, (0.0, 0.0))
 
     def start(self) -> None:
         self._grid = GridSource(
@@ -46,6 +58,12 @@ class Grid(Source):
         )
         self._frame, self._origin = "", Transform()
         self._fixed: Transform | None = None
+        self._cells, self._resolution = np.zeros((0, 0), np.int8), 1.0
+        self._painted: tuple[float, float, float, int] | None = (
+            None  # when, where, and on which record
+        )
+        self._blank = False
+        self._pose: Vector3 | None = None
 
     def configure(self, settings: Any, robot: Settings) -> None:
         super().configure(settings, robot)
@@ -55,21 +73,85 @@ class Grid(Source):
     def keep_range(self) -> float:
         return max(super().keep_range, self.context.map_range)
 
+    def channel(self, message: Any) -> Hashable:
+        return None if hasattr(message, "info") else id(message)  # every update counts
+
     def take(self, message: Any, stamp: float, now: float) -> None:
+        before = self._extent()
+        if hasattr(message, "info"):
+            self._take_whole(message, stamp)
+        elif self._cells.size:
+            self._take_update(message)
+        else:
+            raise InputError("an update came, but the whole grid has not")
+        self._grid.update(self._cells, self._resolution)
+        self._painted = None
+        if self._cells.max() >= self.settings.occupied_threshold:
+            self._blank = False
+        elif before > _WIDEST_THING or (before > 0.0 and self._cells.max() < 0):
+            self._blank = True
+
+    def trouble(self, now: float) -> tuple[Status, str] | None:
+        if self._blank:
+            return Status.SENSOR_FAULT, "its obstacles have all vanished at once"
+        return None
+
+    def _take_whole(self, message: Any, stamp: float) -> None:
         info, frame = message.info, frame_of(message.header)
-        if not len(message.data) == info.width * info.height <= MAX_CELLS:
-            raise InputError(
-                f"a grid of {info.width} × {info.height} has {len(message.data)}"
-                f" cells; the limit is {MAX_CELLS}"
-            )
-        origin = pose_of(info.origin)
+        cells, origin = _cells_of(message.data, info.width, info.height), pose_of(info.origin)
         # A grid that is drawn round the robot stays where it was seen. A map follows localisation.
-        on_robot = frame == self.context.base_frame
-        self._fixed = self.context.locate(frame, stamp) @ origin if on_robot else None
-        cells = np.asarray(message.data, dtype=np.int8).reshape(info.height, info.width)
+        placed = self.context.locate(frame, stamp if self.context.frames.moves(frame) else None)
         self._grid.update(cells, info.resolution)
-        self._frame, self._origin = frame, origin
+        self._fixed = placed @ origin if self.context.frames.moves(frame) else None
+        self._cells, self._resolution, self._frame, self._origin = (
+            cells,
+            info.resolution,
+            frame,
+            origin,
+        )
+
+    def _take_update(self, update: Any) -> None:
+        patch, (height, width) = (
+            _cells_of(update.data, update.width, update.height),
+            self._cells.shape,
+        )
+        if not (0 <= update.x <= width - update.width and 0 <= update.y <= height - update.height):
+            raise InputError(
+                f"an update of {update.width} × {update.height} cells at ({update.x}, {update.y})"
+                f" lies outside the grid of {width} × {height}"
+            )
+        if not self._cells.flags.owndata:  # it is still the message's
+            self._cells = self._cells.copy()
+        self._cells[update.y : update.y + update.height, update.x : update.x + update.width] = patch
+
+    def _extent(self) -> float:
+        """How far apart the obstacles are that lie near the robot, in metres."""
+        if self._pose is None or not len(self.latest._edges):
+            return 0.0
+        points = corners(self.latest._edges)
+        # A rolling window leaves its outermost obstacles behind in the ordinary way.
+        inner = 0.4 * min(self._cells.shape) * self._resolution
+        near = points[np.abs(points - self._pose[:2]).max(axis=1) < inner]
+        return float(np.hypot(*np.ptp(near, axis=0))) if len(near) else 0.0
 
     def obstacles(self, now: float, pose: Vector3) -> Obstacles:
-        origin = self._fixed or self.context.locate(self._frame, None) @ self._origin
-        return self._grid.obstacles(origin, pose[0], pose[1])
+        origin, seen = (
+            self._fixed or self.context.locate(self._frame, None) @ self._origin,
+            self.context.seen,
+        )
+        x, y, _ = self._pose = pose
+        self.latest = self._grid.obstacles(origin, x, y)
+        then, there_x, there_y, version = self._painted or (-math.inf, x, y, -1)
+        moved = math.hypot(x - there_x, y - there_y)
+        if now - then > _REPAINT_AFTER or moved > _REPAINT_BEYOND or version != seen.version:
+            paint_known(seen.canvas(None, now), self._cells, self._resolution, origin, (x, y))
+            self._painted = now, x, y, seen.version
+        return self.latest
+
+
+def _cells_of(data: Any, width: int, height: int) -> Array:
+    if not len(data) == width * height <= MAX_CELLS:
+        raise InputError(
+            f"a grid of {width} × {height} has {len(data)} cells; the limit is {MAX_CELLS}"
+        )
+    return np.asarray(data, dtype=np.int8).reshape(height, width)

@@ -1,14 +1,27 @@
 """What scans, ranges and clouds share: returns to mask and to remember."""
 
-from dataclasses import dataclass
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from polytope_cbf._errors import GeometryError, SettingsError
+import numpy as np
+
+from polytope_cbf._errors import GeometryError, InputError, SettingsError
+from polytope_cbf._jit import Array
 from polytope_cbf._schema import setting
 from polytope_cbf.geometry._footprint import Footprint
+from polytope_cbf.geometry._obstacles import Obstacles, merge
+from polytope_cbf.safety._result import Status
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sensing._body import Body
-from polytope_cbf.sensing.sources._source import Source, SourceSettings
+from polytope_cbf.sensing._frames import Transform, TransformError
+from polytope_cbf.sensing._messages import frame_of
+from polytope_cbf.sensing._mounting import BlankError, Trust
+from polytope_cbf.sensing.seen._canvas import Canvas
+from polytope_cbf.sensing.sources._source import Context, Source, SourceSettings
+
+MAX_SENSORS = 64  # on one topic
 
 
 @dataclass(frozen=True)
@@ -19,7 +32,7 @@ class RangingSettings(SourceSettings):
     min_height: float | None = setting(
         None,
         "number",
-        "Ignore returns lower than this over the base frame. Unset: 0.05 for a cloud, else none.",
+        "Ignore returns lower than this over the base's plane. Unset: 0.05 for a cloud, else none.",
         "m",
     )
     max_height: float | None = setting(
@@ -38,6 +51,9 @@ class RangingSettings(SourceSettings):
         "s",
         low=0,
         high=3600,
+    )
+    min_range: float = setting(
+        0.0, "number", "Ignore returns nearer to the sensor than this.", "m", low=0, high=1000
     )
 
     def __post_init__(self) -> None:
@@ -69,19 +85,98 @@ class RangingSettings(SourceSettings):
         return Footprint.polygon(self.self_mask)
 
 
+@dataclass
+class Sensor:
+    reader: Any
+    obstacles: Obstacles = field(default_factory=Obstacles)
+    stamp: float = -math.inf
+    blank: bool = False
+
+
 class Ranging(Source):
+    """Several sensors may share its topic. Each frame is one, with a reader of its own."""
+
     settings_class = RangingSettings
     reader_class: ClassVar[Any]
+    shows_free_space = True
+    queue_depth = 10
+    watched: ClassVar[bool] = True  # its readers check its health
+
+    def __init__(self, settings: Any, robot: Settings, context: Context) -> None:
+        self._sensors: dict[str, Sensor] = {}
+        super().__init__(settings, robot, context)
 
     def start(self) -> None:
-        settings = self.settings
-        self.reader = self.reader_class(
-            self.body(), settings.memory, self.keep_range, settings.height_band
-        )
+        self.latest = Obstacles()
+        for sensor in self._sensors.values():
+            sensor.reader._forget()
+            sensor.obstacles, sensor.stamp = Obstacles(), -math.inf
 
     def configure(self, settings: Any, robot: Settings) -> None:
         super().configure(settings, robot)
-        self.reader.body, self.reader.keep_range = self.body(), self.keep_range
+        for sensor in self._sensors.values():
+            self._fit(sensor.reader)
 
-    def body(self) -> Body:
-        return Body(self.robot.shape, self.settings.mask(self.robot.shape))
+    def channel(self, message: Any) -> str:
+        return frame_of(message.header)
+
+    def read(self, reader: Any, message: Any, stamp: float, now: float) -> Obstacles:
+        """Raises BlankError if the sensor's returns have all vanished."""
+        raise NotImplementedError
+
+    def take(self, message: Any, stamp: float, now: float) -> None:
+        frame = self.channel(message)
+        sensor = self._sensors.get(frame) or Sensor(self.new_reader())
+        if frame not in self._sensors and len(self._sensors) >= MAX_SENSORS:
+            raise InputError(f"more than {MAX_SENSORS} frames on its topic")
+        if stamp < sensor.stamp:
+            return
+        try:
+            sensor.obstacles, sensor.blank = self.read(sensor.reader, message, stamp, now), False
+        except BlankError:
+            sensor.blank = True
+        sensor.stamp, self._sensors[frame] = stamp, sensor
+        found = {frame: one.obstacles for frame, one in self._sensors.items()}
+        self.latest = merge(found) if len(found) > 1 else sensor.obstacles
+
+    def trouble(self, now: float) -> tuple[Status, str] | None:
+        for frame, sensor in self._sensors.items():
+            if sensor.blank:
+                return (
+                    Status.SENSOR_FAULT,
+                    f"'{frame}' has lost all its returns at once; it is covered or broken",
+                )
+            if now - sensor.stamp > self.context.timeout():
+                return Status.STALE_INPUT, f"nothing new from '{frame}' on {self.settings.topic}"
+        return None
+
+    def bearings(self) -> Array:
+        found = [np.empty(0)]
+        for frame, sensor in self._sensors.items():
+            mount = self.settings.mount_pose
+            with suppress(TransformError):
+                pose = (
+                    Transform.from_rpy(*mount)
+                    if mount
+                    else self.context.frames.lookup(self.context.base_frame, frame)
+                )
+                found.append(sensor.reader._bearings(pose))
+        return np.concatenate(found)
+
+    def new_reader(self) -> Any:
+        settings = self.settings
+        reader = self.reader_class(
+            Body(self.robot.shape), settings.memory, self.keep_range, settings.height_band
+        )
+        self._fit(reader)
+        return reader
+
+    def canvas(self, message: Any, stamp: float) -> Canvas:
+        return self.context.seen.canvas((id(self), self.channel(message)), stamp)
+
+    def _fit(self, reader: Any) -> None:
+        shape, settings = self.robot.shape, self.settings
+        reader.body, reader.keep_range = Body(shape, settings.mask(shape)), self.keep_range
+        reader._trust = Trust(
+            self.watched, settings.min_range, self.context.odom_drift, self.robot.margin
+        )

@@ -1,17 +1,22 @@
 """What every type of source has, and the registry of the types."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from polytope_cbf._errors import SettingsError, quote
-from polytope_cbf._jit import Vector3
+from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import setting
 from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.safety._result import Status
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._messages import frame_of, seconds
+from polytope_cbf.sensing._tree import FrameTree
+from polytope_cbf.sensing.seen._space import SeenSpace
 
 SOURCES: dict[str, type["Source"]] = {}
 
@@ -40,6 +45,9 @@ class SourceSettings:
         high=3600,
         live=True,
     )
+    sensor_frame: str = setting(
+        "", "text", "Where the sensor is, when its cloud comes in another frame, such as `odom`."
+    )
     mount_pose: tuple[float, ...] | None = setting(
         None,
         "numbers",
@@ -59,6 +67,17 @@ class Context:
     name: str  # this robot's, in a fleet
     timeout: Callable[[], float]
     map_range: float  # m
+    frames: FrameTree
+    seen: SeenSpace
+    odom_drift: float
+
+
+def keep_range_of(robot: Settings) -> float:
+    """How far from its origin anything can matter to a robot, in metres."""
+    lowest, highest, _, decel = robot.limits
+    speed = math.hypot(max(-lowest.vx, highest.vx), max(-lowest.vy, highest.vy))
+    travel = speed * (robot.latency + 1.0) + speed**2 / min(decel.vx, decel.vy)
+    return max(4.0, robot.shape.reach + robot.margin + travel)
 
 
 class Source:
@@ -74,10 +93,14 @@ class Source:
     required: ClassVar[bool] = True  # its silence stops the robot
     times_out: ClassVar[bool] = True  # the node's `source_timeout` applies
     best_effort: ClassVar[bool] = False  # a message must never wait for a resend
+    queue_depth: ClassVar[int] = 1  # messages that may wait in ROS, if it is `latest_only`
+    shows_free_space: ClassVar[bool] = False  # so what it does not show is unseen
+    side_topics: ClassVar[dict[str, str]] = {}  # more topics, by their suffix, and their types
 
     def __init__(self, settings: Any, robot: Settings, context: Context) -> None:
         self.settings, self.robot, self.context = settings, robot, context
         self.latest = Obstacles()
+        self.caveat = ""  # what limits it, though it works
         self.start()
 
     def start(self) -> None:
@@ -94,12 +117,24 @@ class Source:
         """When it was measured; zero if the message does not say."""
         return seconds(message.header.stamp)
 
+    def channel(self, message: Any) -> Hashable:
+        """A message makes only those of its own channel worthless."""
+        return None
+
     def take(self, message: Any, stamp: float, now: float) -> None:
         """Read a message, as a rule into `latest`."""
         raise NotImplementedError
 
     def obstacles(self, now: float, pose: Vector3) -> Obstacles:
         return self.latest
+
+    def trouble(self, now: float) -> tuple[Status, str] | None:
+        """Why the robot must brake, although messages come."""
+        return None
+
+    def bearings(self) -> Array:
+        """The directions in which it shows free space, in radians in the base frame."""
+        return np.linspace(0.0, math.tau, 360)
 
     @property
     def _latest(self) -> Obstacles:
@@ -112,11 +147,7 @@ class Source:
 
     @property
     def keep_range(self) -> float:
-        """How far from its origin anything can matter to the robot, in metres."""
-        lowest, highest, _, decel = self.robot.limits
-        speed = math.hypot(max(-lowest.vx, highest.vx), max(-lowest.vy, highest.vy))
-        travel = speed * (self.robot.latency + 1.0) + speed**2 / min(decel.vx, decel.vy)
-        return max(4.0, self.robot.shape.reach + self.robot.margin + travel)
+        return keep_range_of(self.robot)
 
     def sensor_pose(self, header: Any, stamp: float) -> Transform:
         """The pose, in the odometry frame, of the frame that a message's data is in."""

@@ -1,0 +1,37 @@
+"""A square lattice of points on the floor, and when each was last seen to be free."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polytope_cbf._jit import Array, inlined, unsigned
+
+
+class Lattice(NamedTuple):
+    times: Array  # by layer, row and column, in seconds on a clock of its own
+    left: float  # m; where row 0 and column 0 are
+    bottom: float
+    spacing: float  # m
+    since: float  # a point that was last seen before this time is unseen
+
+
+NO_LATTICE = Lattice(np.zeros((0, 0, 0), dtype=np.float32), 0.0, 0.0, 1.0, math.inf)
+
+
+@inlined
+def is_seen(lattice: Lattice, row: int, column: int) -> bool:
+    """Whether any layer has seen a point. Nothing off the lattice has been."""
+    layers, rows, columns = lattice.times.shape
+    if 0 <= row < rows and 0 <= column < columns:
+        for layer in range(layers):
+            if lattice.times[layer, unsigned(row), unsigned(column)] >= lattice.since:
+                return True
+    return False
+
+
+@inlined
+def cell_of(lattice: Lattice, x: float, y: float) -> tuple[int, int]:
+    """The row and column of the point below and to the left of a place."""
+    row, column = (y - lattice.bottom) / lattice.spacing, (x - lattice.left) / lattice.spacing
+    return math.floor(row), math.floor(column)

@@ -1,0 +1,126 @@
+"""A robot's sources together: their obstacles, and the one record of what they have seen free."""
+
+import math
+
+from polytope_cbf._errors import InputError
+from polytope_cbf._jit import Vector3
+from polytope_cbf.geometry._obstacles import MAX_POINTS, Obstacles, merge
+from polytope_cbf.pipeline._blind import blind_advice
+from polytope_cbf.pipeline._feed import Fault, Feed
+from polytope_cbf.pipeline._settings import Config
+from polytope_cbf.safety._result import Status
+from polytope_cbf.sensing._frames import Transform, TransformError
+from polytope_cbf.sensing._tree import FrameTree
+from polytope_cbf.sensing.seen._space import SeenSpace
+from polytope_cbf.sensing.sources._source import SOURCES, Context, keep_range_of
+
+
+class Senses:
+    def __init__(self, config: Config, frames: FrameTree, name: str, map_range: float) -> None:
+        self._config, self._frames, self._now = config, frames, -math.inf
+        self.seen = SeenSpace(keep_range_of(config.filter), config.node.seen_time)
+        self.feeds = {source: self._feed(source, name, map_range) for source in config.sources}
+        self.caveat = ""  # what limits a source that otherwise works
+
+    def _feed(self, source: str, robot_name: str, map_range: float) -> Feed:
+        def locate(frame: str, stamp: float | None) -> Transform:
+            node, exact = self._config.node, self.feeds[source].exact
+            try:
+                return self._frames.lookup(
+                    node.odom_frame_id, frame, stamp, node.transform_tolerance, exact
+                )
+            except TransformError:
+                if (
+                    stamp is None
+                    or self._now - stamp <= 1.0
+                    or self._config.timeout(source) < math.inf
+                ):
+                    raise
+                return self._frames.lookup(node.odom_frame_id, frame)  # latched before the history
+
+        settings, node = self._config.sources[source], self._config.node
+        context = Context(
+            locate,
+            node.base_frame_id,
+            robot_name,
+            lambda: self._config.timeout(source),
+            map_range,
+            self._frames,
+            self.seen,
+            node.odom_drift,
+        )
+        return Feed(source, SOURCES[settings.type](settings, self._config.filter, context))
+
+    def warm_up(self) -> None:
+        for feed in self.feeds.values():
+            feed.source.warm_up()
+        trial = SeenSpace(1.0, 1.0)
+        trial.follow(0.0, 0.0, 0.0)
+        trial.cover(self._config.filter.shape, (0.0, 0.0, 0.0), 0.0)
+
+    def configure(self, config: Config) -> None:
+        before, self._config = self._config, config
+        self.seen.configure(keep_range_of(config.filter), config.node.seen_time)
+        for name, feed in self.feeds.items():
+            feed.source.configure(config.sources[name], config.filter)
+            if config.sources[name].enabled and not before.sources[name].enabled:
+                feed.restart()
+            if before.sources[name].enabled and not config.sources[name].enabled:
+                self.seen.clear()  # its obstacles go, so its word that space is free goes too
+
+    def restart(self) -> None:
+        """After a jump in time."""
+        self.seen.clear()
+        for feed in self.feeds.values():
+            feed.restart()
+
+    def forget_places(self) -> None:
+        """After a jump in the pose."""
+        self.seen.clear()
+        for feed in self.feeds.values():
+            if feed.source.latest_only:
+                feed.restart()
+
+    def read_heavy(self, now: float) -> None:
+        for feed in self._enabled():
+            if feed.source.heavy:
+                feed.take_waiting(now)
+
+    def look(
+        self, now: float, pose: Vector3 | None, hurried: bool, fault: Fault | None
+    ) -> Obstacles | Fault:
+        """Take in what waits. The result is the first fault, counting the one given, if any."""
+        self._now, feeds, found = now, self._enabled(), {}
+        shows_free = pose is not None and any(feed.source.shows_free_space for feed in feeds)
+        if shows_free and pose is not None:
+            self.seen.follow(pose[0], pose[1], now)
+            self.seen.cover(self._config.filter.shape, pose, now)
+        for feed in feeds:
+            if not (hurried and feed.source.heavy) or feed.fault(now):
+                feed.take_waiting(now)
+            fault = fault or feed.fault(now)
+            if fault is None and pose is not None:
+                try:
+                    found[feed.name] = feed.source.obstacles(now, pose)
+                except InputError as error:
+                    fault = Status.INVALID_INPUT, f"{feed.name}: {error}"
+                except TransformError as error:
+                    fault = Status.NO_TRANSFORM, f"{feed.name}: {error}"
+        if fault is not None:
+            return fault
+        obstacles = merge(found)
+        if len(obstacles) > MAX_POINTS:
+            return Status.INVALID_INPUT, f"the sources give more than {MAX_POINTS} obstacles"
+        if shows_free:
+            obstacles._seen = self.seen.lattice(now)
+        self.caveat = "; ".join(f"{f.name}: {f.source.caveat}" for f in feeds if f.source.caveat)
+        return obstacles
+
+    def advice(self) -> list[str]:
+        sources = [feed.source for feed in self._enabled() if feed.source.shows_free_space]
+        bearings = [source.bearings() for source in sources]
+        blind = blind_advice(bearings, self._config.filter.unseen_speed) if sources else ""
+        return list(filter(None, (blind, self.caveat)))
+
+    def _enabled(self) -> list[Feed]:
+        return [feed for feed in self.feeds.values() if feed.source.settings.enabled]

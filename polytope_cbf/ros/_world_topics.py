@@ -1,0 +1,101 @@
+"""The subscriptions that feed a Pipeline its odometry, transforms and sources."""
+
+import importlib.util
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from polytope_cbf.pipeline._discovery import ODOMETRY, TRANSFORMS
+from polytope_cbf.pipeline._pipeline import Pipeline
+from polytope_cbf.ros._runtime import clock_of, tf_message_type
+from polytope_cbf.ros._topics import Listener
+from polytope_cbf.sensing.sources._source import SOURCES
+
+_OUTLINES = ["geometry_msgs/msg/Polygon", "geometry_msgs/msg/PolygonStamped"]
+_DEEP = 100  # messages
+
+
+class TfListener:
+    """Reads one tree: the namespace's if anything publishes there, else the global one.
+
+    Nav2 keeps each robot's TF in its namespace, and other stacks share the global topics. Two
+    robots' trees have the same frame names, so a mixture would put one's sensor on the other.
+    """
+
+    def __init__(self, node: Any, pipeline: Pipeline) -> None:
+        self._node, self._pipeline = node, pipeline
+        self._topic = ""
+        self._listeners: list[Listener] = []
+        self.refresh()
+
+    @property
+    def matched(self) -> bool:
+        return all(listener.matched for listener in self._listeners)
+
+    def refresh(self) -> None:
+        node = self._node
+        own = (
+            self._topic == "tf" or node.count_publishers("tf") or node.count_publishers("tf_static")
+        )
+        topic = (
+            "tf"
+            if own or node.resolve_topic_name("tf") == node.resolve_topic_name("/tf")
+            else "/tf"
+        )
+        if topic != self._topic:
+            self.close()
+            if self._topic:
+                self._pipeline.forget_transforms()
+            self._topic, take = topic, self._pipeline.on_transforms
+            self._listeners = [
+                Listener(node, topic, [TRANSFORMS], partial(take, static=False), _DEEP),
+                Listener(
+                    node, f"{topic}_static", [TRANSFORMS], partial(take, static=True), _DEEP, True
+                ),
+            ]
+        for listener in self._listeners:
+            listener.refresh()
+
+    def close(self) -> None:
+        for listener in self._listeners:
+            listener.close()
+
+
+def is_installed(kind: str) -> bool:
+    return importlib.util.find_spec(kind.partition("/")[0]) is not None
+
+
+def listen_to_world(
+    node: Any, pipeline: Pipeline, heard: Callable[[str], None] | None = None
+) -> list[Any]:
+    """`heard` is told each message's topic."""
+    config, clock = pipeline.config, clock_of(node)
+    listeners: list[Any] = []
+
+    def listen(
+        topic: str, types: Sequence[str], take: Callable[[Any], None], depth: int, match_qos: bool
+    ) -> None:
+        def noting(message: Any) -> None:
+            assert heard is not None
+            heard(topic)
+            take(message)
+
+        listeners.append(Listener(node, topic, types, noting if heard else take, depth, match_qos))
+
+    def reader(name: str) -> Callable[[Any], None]:
+        return lambda message: pipeline.on_reading(name, message, clock())
+
+    listen(config.node.odom_topic, [ODOMETRY], lambda m: pipeline.on_odometry(m, clock()), 5, False)
+    for name, source in config.sources.items():
+        reads, topic = SOURCES[source.type], source.topic or name
+        depth = reads.queue_depth if reads.latest_only else _DEEP
+        # A large cloud seldom arrives whole without resends.
+        listen(topic, reads.message_types, reader(name), depth, not reads.best_effort)
+        for suffix, kind in reads.side_topics.items():
+            if is_installed(kind):
+                listen(topic + suffix, [kind], reader(name), _DEEP, True)
+            else:
+                node.get_logger().warning(f"{topic}{suffix} is not read: {kind} is not installed")
+    if config.node.footprint_topic:
+        listen(config.node.footprint_topic, _OUTLINES, pipeline.on_footprint, 1, True)
+    return listeners + ([TfListener(node, pipeline)] if tf_message_type() is not None else [])

@@ -1,0 +1,137 @@
+"""No point of the body enters space that nothing has seen, faster than `unseen_speed`."""
+
+import math
+from typing import NamedTuple
+
+from polytope_cbf._jit import helper, inlined
+from polytope_cbf.dynamics._motion import stop_time
+from polytope_cbf.dynamics._paths import Path, Sampling, Start, arc_path
+from polytope_cbf.dynamics._twist import Twist, rim_speed
+from polytope_cbf.geometry._convex import body_point_gap
+from polytope_cbf.geometry._lattice import Lattice, cell_of, is_seen
+from polytope_cbf.geometry._nearby import Near
+from polytope_cbf.geometry._parts import Drift, PartSet
+from polytope_cbf.geometry._plane import Frame, as_frame, composed, into_frame, norm
+from polytope_cbf.safety.planar._robot import Robot
+from polytope_cbf.safety.planar._scratch import Scratch
+from polytope_cbf.safety.planar._sweep import Sweep, path_clears, swept_box
+
+_ARC_ERROR = 0.002  # m
+_LEAST_STRIDE = 0.008  # m along a path between looks at a point
+_LOOK_AHEAD = 1.6  # spacings; unseen space may begin this far before its first point
+
+
+class Sight(NamedTuple):
+    """The seen space, and the robot's pose in it."""
+
+    lattice: Lattice
+    pose: Frame
+
+
+class Caution(NamedTuple):
+    """The stop that must fit in seen space. No barrier guards its edge, so it is a soft one."""
+
+    lag: float  # s before it begins
+    braking: float  # the share of the brakes that it uses
+
+
+class Entry(NamedTuple):
+    """Where a path first enters unseen space."""
+
+    travel: float  # m along it; infinite if it never does
+    side: float  # rad in the drive frame: the way that the body faces there
+
+
+AIMED, PROVED = Caution(0.2, 0.55), Caution(0.12, 0.75)  # for the target; for the command
+_NO_ENTRY = Entry(math.inf, math.nan)
+
+
+@helper
+def top_speed(body: PartSet, twist: Twist) -> float:
+    """The speed of the body's fastest point."""
+    fastest = 0.0
+    for corner in body.edges:
+        speed = norm(twist.vx - twist.wz * corner.y, twist.vy + twist.wz * corner.x)
+        fastest = max(fastest, speed)
+    return float(fastest + body.parts[0].radius * abs(twist.wz))
+
+
+@helper
+def allowed_share(
+    robot: Robot,
+    sight: Sight,
+    near: Near,
+    start: Start,
+    twist: Twist,
+    caution: Caution,
+    scratch: Scratch,
+) -> float:
+    """The share of a twist from which the base can stop in seen space; a crawl is always allowed.
+
+    If that is not all of it, the side that is unseen goes into the proposal.
+    """
+    tuning, speed = robot.tuning, top_speed(robot.body, twist)
+    if not len(sight.lattice.times) or speed <= tuning.unseen_speed + 1e-9:
+        return 1.0
+    # A share λ of the twist comes to rest where the whole would be after λ hold + λ² brake.
+    hold, spare = tuning.dt + caution.lag, _LOOK_AHEAD * sight.lattice.spacing / speed
+    brake = 0.5 * stop_time(twist, tuning.limits) / (caution.braking * start.response)
+    sampling = Sampling(tuning.radius, _ARC_ERROR, math.inf)
+    placed = Start(composed(sight.pose, start.frame), start.velocity, start.time, start.response)
+    path = arc_path(placed, twist, hold + brake + spare, sampling, scratch.path)
+    entry = _first_entry(robot.body, sight.lattice, path) if len(path) else Entry(0.0, 0.0)
+    if entry.travel == math.inf:
+        return 1.0
+    until = entry.travel / rim_speed(twist, tuning.radius)
+    before = Sweep(
+        robot.body, arc_path(start, twist, until, sampling, scratch.path), Drift(0.0, 0.0), 0.0
+    )
+    if until > spare and not path_clears(before, near, scratch.moved):
+        return 1.0  # it lies behind an obstacle, which the other stages deal with
+    scratch.proposal.unseen_side, free = entry.side, max(until - spare, 0.0)
+    share = 2.0 * free / (hold + math.sqrt(hold * hold + 4.0 * brake * free))
+    return max(share, tuning.unseen_speed / speed)
+
+
+@helper
+def _first_entry(body: PartSet, lattice: Lattice, path: Path) -> Entry:
+    """The body starts on seen ground, so only the unseen points beside seen ones matter."""
+    box, first = swept_box(body, path), _NO_ENTRY
+    low_row, low_column = cell_of(lattice, box.min_x, box.min_y)
+    high_row, high_column = cell_of(lattice, box.max_x, box.max_y)
+    for row in range(low_row, high_row + 2):
+        for column in range(low_column, high_column + 2):
+            if not is_seen(lattice, row, column) and _borders_seen(lattice, row, column):
+                x, y = (
+                    lattice.left + column * lattice.spacing,
+                    lattice.bottom + row * lattice.spacing,
+                )
+                first = _earlier_entry(body, path, x, y, first)
+    return first
+
+
+@inlined
+def _borders_seen(lattice: Lattice, row: int, column: int) -> bool:
+    beside = is_seen(lattice, row, column - 1) or is_seen(lattice, row, column + 1)
+    return beside or is_seen(lattice, row - 1, column) or is_seen(lattice, row + 1, column)
+
+
+@helper
+def _earlier_entry(body: PartSet, path: Path, x: float, y: float, first: Entry) -> Entry:
+    """Where the body reaches a point, if that is before `first`. Each look skips the whole gap."""
+    travel = 0.0
+    for i in range(len(path) - 1):
+        here, there = path[i], path[i + 1]
+        if travel > there.travel:
+            continue
+        from_x, from_y = into_frame(x, y, as_frame(here.frame))
+        to_x, to_y = into_frame(x, y, as_frame(there.frame))
+        while travel <= min(there.travel, first.travel):
+            part = (travel - here.travel) / (there.travel - here.travel)
+            gap = body_point_gap(
+                body, from_x + part * (to_x - from_x), from_y + part * (to_y - from_y)
+            )
+            if gap.distance <= 0.0:
+                return Entry(max(travel - _LEAST_STRIDE, 0.0), math.atan2(gap.ny, gap.nx))
+            travel += max(gap.distance, _LEAST_STRIDE)
+    return first

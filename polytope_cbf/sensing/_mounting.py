@@ -1,0 +1,67 @@
+"""How a range sensor sits on its robot, for the kernels that read it."""
+
+from typing import NamedTuple
+
+from polytope_cbf.geometry._parts import PartSet
+from polytope_cbf.sensing._body import Body
+from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.sensing._returns import Band, Memory
+
+Placement = tuple[float, ...]  # a Transform's numbers, which Numba takes faster without their names
+
+
+class Mounting(NamedTuple):
+    body: PartSet
+    mask: PartSet  # returns inside it are the robot's own
+    band: Band
+    ignored_within: float  # m of the sensor
+    drift: float  # the odometry's error, as a share of the motion
+    margin: float  # m
+
+
+class Poses(NamedTuple):
+    """In the odometry frame."""
+
+    sensor: Placement
+    sensor_at_end: Placement  # of a sweep
+    base: Placement
+
+
+class Trust(NamedTuple):
+    """How a Pipeline's source reads its sensor. The library's own readers take it at its word."""
+
+    watched: bool = False  # its health is checked, and its dust is screened
+    ignored_within: float = 0.0
+    drift: float = 0.0
+    margin: float = 0.0
+
+
+class BlankError(Exception):
+    """A sensor's returns have all vanished."""
+
+
+def placement(transform: Transform) -> Placement:
+    return tuple(map(float, transform))
+
+
+class Reader:
+    """Turns a sensor's readings into Obstacles in the odometry frame, and remembers what leaves
+    the view.
+
+    `memory_time` is in seconds of the sensor's motion; `keep_range` and `height_band`, which is
+    measured from the base's own plane, are in metres.
+    """
+
+    def __init__(
+        self, body: Body, memory_time: float, keep_range: float, height_band: tuple[float, float]
+    ) -> None:
+        self.body, self.keep_range, self._band = body, keep_range, Band(*map(float, height_band))
+        self._memory, self._trust = Memory(memory_time), Trust()
+
+    def _forget(self) -> None:
+        """Drop the returns, but not what is known of the sensor itself."""
+        self._memory = Memory(self._memory.lifetime)
+
+    def _mounting(self) -> Mounting:
+        (_, *numbers), (edges, parts, *mask) = self._trust, self.body.arrays
+        return Mounting(PartSet(edges, parts), PartSet(*mask), self._band, *map(float, numbers))

@@ -1,0 +1,173 @@
+"""Which of a cloud's old returns a new one leaves standing, and whether it has lost them all."""
+
+import math
+
+import numpy as np
+
+from polytope_cbf._jit import Array, helper, kernel
+from polytope_cbf.geometry._plane import Frame, into_frame, norm
+from polytope_cbf.sensing._returns import (
+    MEMORY_RANGE,
+    RETURN,
+    SEEN_AGAIN,
+    Ageing,
+    Return,
+    carry,
+    sight,
+)
+from polytope_cbf.sensing.cloud._patches import EMPTY, REMEMBERED, Eye, Floor, cell_of
+from polytope_cbf.sensing.cloud._view import COLUMNS, ROWS, View, direction
+from polytope_cbf.sensing.seen._canvas import Canvas, was_free
+
+GONE, HIDDEN, OUT_OF_VIEW = range(3)
+_SURELY_IN_RANGE = 1.0  # m; nearer, a sensor may have nothing to say
+_SURELY_IN_VIEW = 2.0  # m from a base whose sensor's place is not known
+_LEAST_LOST, _LEAST_FLOOR = 5, 20  # returns, and points of the floor
+_ELEVATION_SLACK = 0.002  # rad
+
+
+@kernel
+def remembered(
+    patches: Array, old: Array, view: View, eye: Eye, base: Frame, ageing: Ageing, floor: Floor
+) -> Array:
+    """The new returns, then one old return for each other cell that is not seen through."""
+    new, count = np.empty(len(old) + len(patches), RETURN), 0
+    for patch in patches:
+        floor.cells[patch.cell] = REMEMBERED if patch.points else EMPTY
+        if patch.points:
+            x, y = 0.5 * (patch.min_x + patch.max_x), 0.5 * (patch.min_y + patch.max_y)
+            sight(
+                new[count], (x, y, float(patch.min_z)), norm(patch.max_x - x, patch.max_y - y), 0.0
+            )
+            new[count].top, count = patch.max_z, count + 1
+    for k in range(len(old)):
+        was, cell = old[k], cell_of(floor, old[k].x, old[k].y)
+        near = norm(was.x - base.x, was.y - base.y) <= MEMORY_RANGE * ageing.keep_range
+        if (
+            (cell >= 0 and floor.cells[cell] != EMPTY)
+            or not near
+            or was.age + ageing.moved >= ageing.lifetime
+        ):
+            continue
+        unmoved = was.age + ageing.moved == 0.0  # the sensor is where it saw it from
+        fate = (
+            _fate(view, eye, was, unmoved) if eye.known else _guessed_fate(view, eye, was, unmoved)
+        )
+        if fate != GONE:
+            new[count] = was
+            carry(new[count], ageing, base, ageing.moved, fate == OUT_OF_VIEW)
+            count += 1
+            if cell >= 0:
+                floor.cells[cell] = REMEMBERED
+    for patch in patches:
+        floor.cells[patch.cell] = EMPTY
+    for kept in new[:count]:
+        floor.cells[max(cell_of(floor, kept.x, kept.y), 0)] = EMPTY
+    return new[:count]
+
+
+@helper
+def _fate(view: View, eye: Eye, one: Return, unmoved: bool) -> int:
+    """It is gone if any of three heights within it is seen through."""
+    (x, y), fate = into_frame(one.x, one.y, eye.frame), OUT_OF_VIEW
+    for share in (0.5, 0.75, 0.25):
+        fate = min(
+            fate, _fate_at(view, x, y, one.z + share * (one.top - one.z) - eye.height, unmoved)
+        )
+        if fate == GONE or one.top == one.z:
+            break
+    return fate
+
+
+@helper
+def _fate_at(view: View, x: float, y: float, z: float, unmoved: bool) -> int:
+    (row, middle, elevation), distance = direction(x, y, z), norm(norm(x, y), z)
+    nearest, lowest, highest, sides = math.inf, math.inf, -math.inf, 0
+    ever_lowest, ever_highest = math.inf, -math.inf
+    for offset in (-1, 0, 1):
+        k = (middle + offset) % COLUMNS
+        column = view.columns[k]
+        lowest, highest = min(lowest, column.lowest), max(highest, column.highest)
+        ever_lowest, ever_highest = (
+            min(ever_lowest, column.ever_lowest),
+            max(ever_highest, column.ever_highest),
+        )
+        sides += column.in_view
+        for i in range(max(row - 1, 0), min(row + 2, ROWS)):
+            nearest = min(nearest, view.nearest[i * COLUMNS + k])
+    if nearest < distance + 0.5 * SEEN_AGAIN:
+        # A new return beside it stands for it, unless it is about to leave the view.
+        inside = lowest + 0.03 < elevation < highest - 0.03 and sides == 3
+        return GONE if inside and nearest > distance - SEEN_AGAIN else HIDDEN
+    measurable = unmoved or distance > min(view.habits.nearest + 0.05, _SURELY_IN_RANGE)
+    in_view = unmoved or sides == 3  # a column at the edge lies partly outside
+    if nearest < math.inf and lowest - _ELEVATION_SLACK <= elevation <= highest + _ELEVATION_SLACK:
+        return GONE if in_view and (measurable or _fills_view(view, row, middle)) else OUT_OF_VIEW
+    # Nothing came back from there. That means empty only where the sensor is known to look.
+    looks = ever_lowest - _ELEVATION_SLACK <= elevation <= ever_highest + _ELEVATION_SLACK
+    working = not view.habits.sees_floor or elevation > highest > -math.inf
+    return GONE if in_view and looks and working and measurable else OUT_OF_VIEW
+
+
+@helper
+def _fills_view(view: View, row: int, middle: int) -> bool:
+    """Whether the rays about a direction all return, as they do not off something too near."""
+    columns = 0
+    for k in range(middle - 1, middle + 2):
+        above = below = False
+        for i in range(3):
+            above |= view.nearest[min(row + i, ROWS - 1) * COLUMNS + k % COLUMNS] < math.inf
+            below |= view.nearest[max(row - i, 0) * COLUMNS + k % COLUMNS] < math.inf
+        columns += (above and below) or not view.columns[k % COLUMNS].in_view
+    return columns == 3
+
+
+@helper
+def _guessed_fate(view: View, eye: Eye, one: Return, unmoved: bool) -> int:
+    """With no rays to go by, it is gone only if the sensor would see it from wherever it is."""
+    x, y = into_frame(one.x, one.y, eye.frame)
+    (_, middle, _), distance = direction(x, y, 0.0), norm(x, y)
+    obstacle, floor, in_view = math.inf, 0.0, True
+    for k in range(middle - 1, middle + 2):
+        column = view.columns[k % COLUMNS]
+        obstacle, in_view = min(obstacle, column.obstacle), in_view and column.in_view
+        floor = max(floor, column.nearest_floor) if column.points else floor
+    if obstacle < distance - SEEN_AGAIN:
+        return HIDDEN
+    over_floor = 0.0 < floor < distance - 0.05
+    far = not view.habits.sees_floor and distance > _SURELY_IN_VIEW
+    return GONE if unmoved or (in_view and (over_floor or far)) else OUT_OF_VIEW
+
+
+@helper
+def has_gone_blank(view: View, eye: Eye, old: Array, ageing: Ageing, canvas: Canvas) -> bool:
+    """A sensor whose returns all vanish is at fault until some come back."""
+    habits, solid = view.habits, 0
+    for k in range(1, len(view.nearest)):  # dust has no neighbour
+        solid += abs(view.nearest[k] - view.nearest[k - 1]) < SEEN_AGAIN
+    points = 0
+    for column in view.columns:
+        points += column.points
+    if points and solid >= 0.02 * points - 0.5:
+        return False
+    lost = 0
+    for one in old:
+        x, y = into_frame(one.x, one.y, eye.frame)
+        distance, middle = norm(norm(x, y), one.z - eye.height), direction(x, y, 0.0)[1]
+        in_view = (
+            view.columns[(middle - 2) % COLUMNS].in_view
+            and view.columns[(middle + 2) % COLUMNS].in_view
+        )
+        receding = (one.x - eye.frame.x) * ageing.dx + (one.y - eye.frame.y) * ageing.dy < 0.0
+        honest = distance < 0.6 or (receding and distance > habits.farthest - 0.3)
+        if (
+            one.fresh
+            and in_view
+            and not honest
+            and not was_free(canvas, one.x, one.y, 0.04, canvas.since)
+        ):
+            lost += (
+                _fate_at(view, x, y, 0.5 * (one.z + one.top) - eye.height, True) == GONE
+                or not eye.known
+            )
+    return habits.blank or lost >= _LEAST_LOST or habits.floor_points >= _LEAST_FLOOR

@@ -1,0 +1,142 @@
+"""A cloud's obstacles, as one patch for each occupied cell of the floor."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polytope_cbf._jit import Array, helper, inlined, kernel
+from polytope_cbf._records import Record, Single, dtype_of
+from polytope_cbf.geometry._plane import Frame, norm, out_of_frame
+from polytope_cbf.sensing._body import is_masked, place_mask
+from polytope_cbf.sensing._dust import Match, Speck, is_believed
+from polytope_cbf.sensing._mounting import Mounting
+from polytope_cbf.sensing._returns import SEEN_AGAIN
+from polytope_cbf.sensing.cloud._view import COLUMNS, ROWS, Points, View
+
+CELL = 0.02  # m
+MAX_SIDE = 1000  # cells; a longer range gets larger ones
+EMPTY, REMEMBERED = -1, -2
+_FEW = 3  # points in a cell that dust can explain
+_DUSTY = 40  # lone patches in a cloud; with more, chance would often put two in one place
+
+
+class Eye(NamedTuple):
+    """The sensor: on the floor of the odometry frame, facing as the base does."""
+
+    frame: Frame
+    height: float
+    known: bool  # if not, it is taken to be at the base
+
+
+class Floor(NamedTuple):
+    """A square of cells round the base. Between clouds each one is EMPTY."""
+
+    cells: Array
+    side: int
+    left: float
+    bottom: float
+    per_metre: float
+
+
+class Patch(Record):
+    """The box round one cell's points."""
+
+    min_x: float
+    min_y: float
+    max_x: float
+    max_y: float
+    min_z: Single
+    max_z: Single
+    cell: int
+    first: int  # of its points
+    points: int  # 0 if it is taken for dust
+
+
+_PATCH, _SPECK = dtype_of(Patch), dtype_of(Speck)
+
+
+@inlined
+def cell_of(floor: Floor, x: float, y: float) -> int:
+    """-1 outside the square."""
+    column, row = (x - floor.left) * floor.per_metre, (y - floor.bottom) * floor.per_metre
+    inside = 0.0 <= column < floor.side and 0.0 <= row < floor.side
+    return int(row) * floor.side + int(column) if inside else -1
+
+
+@kernel
+def find_patches(points: Points, eye: Eye, base: Frame, mounting: Mounting, floor: Floor) -> Array:
+    """Each patch's index goes into its cell."""
+    mask, band = place_mask(mounting.mask, base), mounting.band
+    patches, count = np.empty(min(len(points.x), len(floor.cells)), _PATCH), 0
+    for i in range(len(points.x)):
+        z = points.z[i] + eye.height
+        if not (band.low <= z <= band.high and points.range[i] > mounting.ignored_within):
+            continue
+        x, y = out_of_frame(points.x[i], points.y[i], eye.frame)
+        cell = cell_of(floor, x, y)
+        if cell < 0 or is_masked(mask, x, y):
+            continue
+        if floor.cells[cell] == EMPTY:
+            patch, floor.cells[cell], count = patches[count], count, count + 1
+            patch.min_x, patch.min_y, patch.max_x, patch.max_y = x, y, x, y
+            patch.min_z, patch.max_z, patch.cell, patch.first, patch.points = z, z, cell, i, 1
+        else:
+            patch = patches[floor.cells[cell]]
+            patch.min_x, patch.min_y = min(patch.min_x, x), min(patch.min_y, y)
+            patch.max_x, patch.max_y = max(patch.max_x, x), max(patch.max_y, y)
+            patch.min_z, patch.max_z = min(patch.min_z, z), max(patch.max_z, z)
+            patch.points += 1
+    return patches[:count]
+
+
+@kernel
+def screen_dust(patches: Array, points: Points, view: View, specks: Array, now: float) -> None:
+    """Take out each patch of a few points that are seen past, unless it has been there before."""
+    lone = np.zeros(len(patches), np.bool_)
+    for k in range(len(patches)):
+        first = patches[k].first
+        lone[k] = patches[k].points <= _FEW and _is_seen_past(
+            view, points.cell[first], points.range[first]
+        )
+    speck, sightings = np.empty(1, _SPECK), 3 if lone.sum() > _DUSTY else 2
+    for index in np.flatnonzero(lone):
+        patch, distance = patches[index], points.range[patches[index].first]
+        speck[0].x, speck[0].y, speck[0].z, speck[0].seen = (
+            patch.min_x,
+            patch.min_y,
+            patch.min_z,
+            now,
+        )
+        within = 0.01 + 0.015 * distance if sightings > 2 else 0.035 + 0.03 * distance
+        if not is_believed(specks, speck[0], Match(within, sightings)):
+            patch.points = 0
+
+
+@helper
+def _is_seen_past(view: View, cell: int, distance: float) -> bool:
+    """Whether the returns round a direction are all of something else, and most lie beyond."""
+    row, column, beyond = cell // COLUMNS, cell % COLUMNS, 0
+    for i in range(max(row - 2, 0), min(row + 3, ROWS)):
+        for j in range(column - 1, column + 2):
+            other = i * COLUMNS + j % COLUMNS
+            if other != cell and abs(view.farthest[other] - distance) < SEEN_AGAIN:
+                return False
+            beyond += view.farthest[other] > distance + SEEN_AGAIN
+    return beyond >= 2
+
+
+@helper
+def shade_columns(patches: Array, points: Points, view: View) -> None:
+    """Give each column of the view its nearest obstacle."""
+    for patch in patches:
+        if patch.points:
+            distance = norm(points.x[patch.first], points.y[patch.first])
+            middle, size = (
+                points.cell[patch.first],
+                norm(patch.max_x - patch.min_x, patch.max_y - patch.min_y),
+            )
+            spread = min(math.ceil(size / max(distance, 0.05) * COLUMNS / math.tau - 0.5), 8)
+            for k in range(middle - spread, middle + spread + 1):
+                column = view.columns[k % COLUMNS]
+                column.obstacle = min(column.obstacle, distance)

@@ -1,0 +1,164 @@
+"""Point clouds as one disc for each occupied cell of the floor."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polytope_cbf._errors import InputError
+from polytope_cbf._held import Held, hold
+from polytope_cbf._jit import Array, kernel
+from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
+from polytope_cbf.geometry._plane import Frame
+from polytope_cbf.sensing._body import Body
+from polytope_cbf.sensing._dust import forget_old, specks
+from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.sensing._mounting import BlankError, Mounting, Reader
+from polytope_cbf.sensing._returns import Ageing, as_discs
+from polytope_cbf.sensing._rigid import Matrix
+from polytope_cbf.sensing.cloud._free import free_outline
+from polytope_cbf.sensing.cloud._memory import has_gone_blank, remembered
+from polytope_cbf.sensing.cloud._patches import (
+    CELL,
+    EMPTY,
+    MAX_SIDE,
+    Eye,
+    Floor,
+    find_patches,
+    screen_dust,
+    shade_columns,
+)
+from polytope_cbf.sensing.cloud._points import MAX_POINTS
+from polytope_cbf.sensing.cloud._view import (
+    COLUMNS,
+    View,
+    from_sensor,
+    learn_habits,
+    look,
+    new_view,
+)
+from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas, paint
+
+
+class Camera(NamedTuple):
+    """What lasts from one cloud to the next."""
+
+    mounting: Mounting
+    view: View
+    specks: Array
+    watched: bool  # its health is checked, and its dust is screened
+
+
+class Cloud(NamedTuple):
+    points: Array
+    to_sensor: Matrix  # from the points' frame to the sensor's place, with the base's axes
+    eye: Eye
+    base: Frame
+
+
+@kernel
+def _take_cloud(
+    held: Held[Camera], cloud: Cloud, floor: Floor, old: Array, ageing: Ageing, canvas: Canvas
+) -> tuple[Array, Array]:
+    """The new returns followed by the old ones that are kept, and their discs."""
+    (mounting, view, known, watched), eye, base = held.value, cloud.eye, cloud.base
+    points = from_sensor(cloud.points, cloud.to_sensor)
+    floor_points = look(points, mounting.band.low - eye.height, view)
+    view.habits.blank = watched and has_gone_blank(view, eye, old, ageing, canvas)
+    if view.habits.blank:
+        return old, np.empty((0, 3))
+    learn_habits(view, floor_points)
+    patches = find_patches(points, eye, base, mounting, floor)
+    if watched and eye.known and view.habits.clouds:
+        forget_old(known, canvas.now)
+        screen_dust(patches, points, view, known, canvas.now)
+    shade_columns(patches, points, view)
+    new = remembered(patches, old, view, eye, base, ageing, floor)
+    paint(canvas, free_outline(view, eye, mounting.band.low, canvas.reach))
+    view.habits.clouds += 1
+    return new, as_discs(new, mounting.body, base, mounting.drift, mounting.margin)
+
+
+class CloudSource(Reader):
+    """Reads clouds. Points beyond `keep_range` of the base are left out."""
+
+    def __init__(
+        self,
+        body: Body,
+        memory_time: float = 30.0,
+        keep_range: float = 4.0,
+        height_band: tuple[float, float] = (0.05, 2.0),
+    ) -> None:
+        super().__init__(body, memory_time, keep_range, height_band)
+        self._cells, self._sight, self._specks = np.empty(0, dtype=np.int32), new_view(), specks()
+        self._made: tuple[Any, Held[Camera]] | None = None
+
+    def update(self, points: Any, sensor: Transform, base: Transform, stamp: float) -> Obstacles:
+        """Take in (n, 3) points in the sensor's frame. The poses are in the odometry frame."""
+        return self._take(points, sensor, sensor, base, stamp, NO_CANVAS)
+
+    def _take(
+        self,
+        points: Any,
+        frame: Transform,
+        sensor: Transform | None,
+        base: Transform,
+        stamp: float,
+        canvas: Canvas,
+    ) -> Obstacles:
+        """The points are in `frame`. A `sensor` of None is somewhere on the robot."""
+        points, to_base = np.asarray(points), base.inverse()
+        if points.ndim != 2 or points.shape[1] != 3 or len(points) > MAX_POINTS:
+            raise InputError(
+                f"a cloud must be at most {MAX_POINTS} rows of x, y, z, not {points.shape}"
+            )
+        offset = np.array((frame.inverse() @ base)[:3])
+        if np.abs(offset).max() > 100.0:  # single precision would lose a cloud in UTM
+            points, frame = points - offset, frame @ Transform(*offset)
+        at, mount = base.pose(), Transform() if sensor is None else to_base @ sensor
+        to_sensor = Transform(-mount.x, -mount.y, -mount.z) @ to_base @ frame
+        place = Transform.planar(*at) @ Transform(mount.x, mount.y)
+        facing = math.cos(at[2]), math.sin(at[2])
+        cloud = Cloud(
+            np.require(points, np.float32, ["C", "A", "W"]),
+            Matrix(*map(float, to_sensor.matrix())),
+            Eye(Frame(place.x, place.y, *facing), float(mount.z), sensor is not None),
+            Frame(float(base.x), float(base.y), *facing),
+        )
+        memory = self._memory
+        ageing = memory.ageing(sensor or base, at, stamp, self.keep_range)
+        returns, discs = _take_cloud(
+            self._camera(), cloud, self._floor(base), memory.returns, ageing, canvas
+        )
+        if self._sight.habits.blank:
+            raise BlankError
+        memory.keep(returns, sensor or base, at, stamp)
+        return from_arrays(discs)
+
+    def _camera(self) -> Held[Camera]:
+        key = (self.body, self._trust)
+        if self._made is None or self._made[0] != key:
+            camera = Camera(self._mounting(), self._sight, self._specks, self._trust.watched)
+            self._made = key, hold(camera)
+        return self._made[1]
+
+    def _floor(self, base: Transform) -> Floor:
+        """Its cells stay put as the robot moves, so a return is found in the same one again."""
+        size = max(CELL, 2.0 * self.keep_range / MAX_SIDE)
+        side = math.ceil(2.0 * self.keep_range / size)
+        if len(self._cells) != side * side:
+            self._cells = np.full(side * side, EMPTY, dtype=np.int32)
+        left, bottom = (
+            size * round((middle - self.keep_range) / size) for middle in (base.x, base.y)
+        )
+        return Floor(self._cells, side, left, bottom, 1.0 / size)
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._specks["sightings"] = 0
+
+    def _bearings(self, mount: Transform) -> Array:
+        """The directions in which the sensor looks, in radians in the base frame."""
+        return np.asarray(
+            (np.flatnonzero(self._sight.columns["in_view"]) + 0.5) * math.tau / COLUMNS - math.pi
+        )

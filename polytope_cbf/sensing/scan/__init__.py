@@ -1,0 +1,1 @@
+"""From a fan of ranges to returns, seen space and the sensor's health."""

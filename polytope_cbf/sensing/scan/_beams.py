@@ -1,0 +1,182 @@
+"""What each beam of a scan says, and how far along it space is free."""
+
+import math
+from typing import NamedTuple
+
+from polytope_cbf._jit import Array, Vector3, helper, inlined
+from polytope_cbf._records import Record, Single
+from polytope_cbf.sensing._body import PlacedMask, is_masked
+from polytope_cbf.sensing._returns import Band
+from polytope_cbf.sensing._rigid import Matrix, transformed
+
+# A beam gives
+(
+    HIT,  # an obstacle
+    SPECK,  # a lone return that is not yet believed
+    IGNORED,  # a return outside the height band
+    CLEAR,  # +inf or a range past the limit: nothing is in range
+    QUIET,  # zero or NaN, from a beam that has worked: nothing in range, or a bad reading
+    BLIND,  # no news: the robot's own body, or a beam that has never worked or has been struck
+    TOO_NEAR,  # -inf
+) = range(7)
+
+SECTORS = 1440  # round the sensor; beams are remembered by angle, since their number may vary
+_DROPOUT = 0.06  # rad; a narrower run with no reading is as free as its neighbours
+_WIDENED, _WIDENED_BEAMS = 0.025, 3  # rad and beams of a silent run that must once have worked
+_WIDEST_GAP = 0.1  # rad; beams farther apart than this see nothing of the space between them
+
+
+class Fan(NamedTuple):
+    """A scan's beams, in the sensor's frame."""
+
+    cos: Array
+    sin: Array
+    sectors: Array  # each beam's
+    first_angle: float
+    increment: float
+
+
+class Scan(NamedTuple):
+    ranges: Array
+    range_min: float
+    range_max: float
+    ignored_within: float  # m
+    first: Matrix  # the sensor in the odometry frame, at the first beam and at the last
+    last: Matrix
+
+
+class Beam(Record):
+    x: float  # where it ends, if it has a return
+    y: float
+    z: Single
+    near: Single  # m; it is free from here to `far`
+    far: Single
+    kind: int
+
+
+class Sector(Record):
+    worked: bool  # it has had a return from beyond the robot
+    struck: bool  # a wide, fixed surface vanished from it, and nothing has come back since
+
+
+class Habits(Record):
+    """What a laser has shown of itself."""
+
+    says_clear: bool  # it has a reading for "nothing in range", so zero and NaN mean something else
+    farthest: float  # m
+    blank: bool  # all its returns vanished, and none has come back
+
+
+@inlined
+def along(fan: Fan, scan: Scan, i: int, distance: float) -> Vector3:
+    """A point on beam i, from where the sensor was when it fired that beam."""
+    forward, left, late = distance * fan.cos[i], distance * fan.sin[i], i / max(len(fan.cos) - 1, 1)
+    x, y, z = transformed(scan.first, forward, left, 0.0)
+    end_x, end_y, end_z = transformed(scan.last, forward, left, 0.0)
+    return x + late * (end_x - x), y + late * (end_y - y), z + late * (end_z - z)
+
+
+@inlined
+def is_silent(beam: Beam) -> bool:
+    return beam.kind in (CLEAR, QUIET)
+
+
+@helper
+def read_beams(
+    fan: Fan, scan: Scan, mask: PlacedMask, band: Band, sectors: Array, beams: Array
+) -> None:
+    """Give each beam its kind, and its end if it has one."""
+    for i in range(len(beams)):
+        beam, value, sector = beams[i], scan.ranges[i], sectors[fan.sectors[i]]
+        beam.near = beam.far = 0.0
+        if value > 0.0 and scan.range_min <= value < scan.range_max:
+            beam.x, beam.y, beam.z = along(fan, scan, i, value)
+            if value < scan.ignored_within or is_masked(mask, beam.x, beam.y):
+                beam.kind = BLIND
+            else:
+                beam.kind, beam.far = HIT if band.low <= beam.z <= band.high else IGNORED, value
+        elif value == -math.inf:
+            beam.kind = BLIND if _is_own_part(fan, scan, i, mask, sector) else TOO_NEAR
+        elif sector.struck or 0.0 < value < scan.range_min:
+            beam.kind = BLIND
+        else:
+            beam.kind = CLEAR if value >= scan.range_max else QUIET if sector.worked else BLIND
+
+
+@helper
+def _is_own_part(fan: Fan, scan: Scan, i: int, mask: PlacedMask, sector: Sector) -> bool:
+    """For a beam that is too near to measure. A part of the robot has always been in its way."""
+    if scan.ignored_within > 0.0 and scan.ignored_within >= scan.range_min:
+        return True
+    masked = 0
+    for step in range(1, 9):
+        x, y, _ = along(fan, scan, i, scan.range_min * step / 8)
+        masked += is_masked(mask, x, y)
+    return masked == 8 or (masked > 0 and not sector.worked)
+
+
+@helper
+def learn_habits(fan: Fan, beams: Array, sectors: Array, habits: Habits) -> None:
+    spread = min(int(0.5 * abs(fan.increment) * SECTORS / math.tau + 0.5), 8)
+    for i in range(len(beams)):
+        beam, middle = beams[i], fan.sectors[i]
+        habits.says_clear |= beam.kind == CLEAR
+        if beam.kind in (HIT, IGNORED):
+            habits.farthest = max(habits.farthest, beam.far)
+            if sectors[middle].struck or not sectors[middle].worked:
+                for k in range(middle - spread, middle + spread + 1):
+                    sectors[k % SECTORS].worked, sectors[k % SECTORS].struck = True, False
+
+
+@helper
+def free_silent_beams(fan: Fan, scan: Scan, habits: Habits, sectors: Array, beams: Array) -> None:
+    """Say how far the beams with no return are free."""
+    # Some lasers give the same reading for too near as for too far.
+    near, end = scan.range_min if habits.farthest > 0.0 else 0.0, 0
+    while end < len(beams):
+        first, worked = end, 0
+        while end < len(beams) and _has_no_reading(scan.ranges[end]):
+            worked, end = worked + (beams[end].kind == QUIET), end + 1
+        if first == end:
+            if beams[end].kind == CLEAR:
+                beams[end].near, beams[end].far = near, scan.range_max
+            end += 1
+            continue
+        far, gap = 0.0, abs(fan.increment)
+        # A masked sector never works. An opening's edges move, onto beams that have.
+        if not habits.says_clear and worked >= _WIDENED_BEAMS and worked * gap >= _WIDENED:
+            far = scan.range_max
+        elif (end - first) * gap <= _DROPOUT and first > 0 and end < len(beams):
+            after = scan.range_max if beams[end].kind == CLEAR else beams[end].far
+            far = min(beams[first - 1].far, after)
+        for i in range(first, end):
+            if not sectors[fan.sectors[i]].struck:
+                beams[i].near, beams[i].far = min(near, far), far
+
+
+@inlined
+def _has_no_reading(value: float) -> bool:
+    return not value > 0.0 and value != -math.inf
+
+
+@helper
+def write_free_outline(fan: Fan, scan: Scan, beams: Array, reach: float, room: Array) -> int:
+    """Write the outline of the space that the scan shows free, and count its corners."""
+    count, total, gap = 0, len(beams), abs(fan.increment)
+    if gap > _WIDEST_GAP or total < 2:
+        return 0
+    all_round = (total - 1) * gap >= math.tau - _WIDEST_GAP
+    for k in range(total + all_round):  # out along the far ends
+        i = k if k < total else 0
+        beam = beams[i]
+        if beam.kind == HIT and beam.far <= reach:
+            room[count, 0], room[count, 1] = beam.x, beam.y
+        else:
+            room[count, 0], room[count, 1], _ = along(fan, scan, i, min(beam.far, reach))
+        count += 1
+    for k in range(total + all_round - 1, -1, -1):  # and back along the near ones
+        i = k if k < total else 0
+        if k == 0 or k >= total - 1 or beams[i - 1].near + beams[i].near + beams[i + 1].near > 0.0:
+            room[count, 0], room[count, 1], _ = along(fan, scan, i, min(beams[i].near, reach))
+            count += 1
+    return count

@@ -1,0 +1,73 @@
+"""Which of a laser's old returns a new scan leaves standing."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polytope_cbf._jit import Array, helper, inlined, kernel, single
+from polytope_cbf.geometry._plane import Frame, norm
+from polytope_cbf.sensing._returns import MEMORY_RANGE, SEEN_AGAIN, Ageing, carry
+from polytope_cbf.sensing._rigid import Matrix, bearing, untransformed
+from polytope_cbf.sensing.scan._beams import BLIND, CLEAR, HIT, IGNORED, QUIET, SPECK, Fan, Scan
+
+_FADE_TIME = 0.5  # s for which a return outlives beams that give no reading
+_PLANE = 0.1  # m; a remembered return farther than this from the scan's plane is not in view
+
+
+class Located(NamedTuple):
+    """Old returns as the sensor would see them now."""
+
+    beams: Array  # past the last beam if it is out of view
+    ranges: Array
+
+
+@kernel
+def locate(returns: Array, fan: Fan, sensor: Matrix) -> Located:
+    beams, ranges = np.empty(len(returns), np.float32), np.empty(len(returns), np.float32)
+    lefts = np.empty(len(returns), np.float32)
+    for k in range(len(returns)):
+        x, y, z = untransformed(sensor, returns[k].x, returns[k].y, returns[k].z)
+        beams[k], lefts[k], ranges[k] = x, y, z
+    first, per_radian = single(fan.first_angle % math.tau), single(1.0 / fan.increment)
+    turn, per_turn = single(abs(math.tau / fan.increment)), single(abs(fan.increment / math.tau))
+    for k in range(len(returns)):  # with no branch, so that it is vectorised
+        ahead, left, up = beams[k], lefts[k], ranges[k]
+        beam = (bearing(left, ahead) - first) * per_radian + single(0.5)
+        beam -= turn * np.floor(beam * per_turn)
+        beams[k] = abs(beam) if abs(up) < single(_PLANE) else single(math.inf)
+        ranges[k] = norm(ahead, left)
+    return Located(beams, ranges)
+
+
+@helper
+def carry_over(
+    old: Array, located: Located, scan: Scan, beams: Array, ageing: Ageing, base: Frame, kept: Array
+) -> int:
+    """Keep each old return that this scan can neither see again nor see through."""
+    count, faded = 0, ageing.passed * ageing.lifetime / _FADE_TIME
+    for k in range(len(old)):
+        distance, older, blind = float(located.ranges[k]), ageing.moved, True
+        if located.beams[k] < len(beams) and distance >= max(scan.range_min, scan.ignored_within):
+            i = int(located.beams[k])
+            if _is_refuted(beams, i, distance):
+                continue
+            older, blind = faded if beams[i].kind == QUIET else older, beams[i].kind == BLIND
+        if distance <= MEMORY_RANGE * ageing.keep_range and old[k].age + older < ageing.lifetime:
+            kept[count] = old[k]
+            carry(kept[count], ageing, base, older, blind)
+            count += 1
+    return count
+
+
+@inlined
+def _is_refuted(beams: Array, i: int, distance: float) -> bool:
+    """Whether beam i reaches a place, or a neighbour does, as on a wall that is seen at a slant."""
+    farthest = -math.inf
+    for j in range(max(i - 1, 0), min(i + 2, len(beams))):
+        beam = beams[j]
+        if beam.kind == SPECK and abs(beam.far - distance) < SEEN_AGAIN:
+            return False  # it is there still, though only one beam finds it now
+        if beam.kind in (HIT, IGNORED, CLEAR):
+            farthest = max(farthest, math.inf if beam.kind == CLEAR else beam.far)
+    return beams[i].kind in (HIT, IGNORED, CLEAR) and farthest >= distance - SEEN_AGAIN

@@ -1,0 +1,98 @@
+"""Laser scans and range sensors as discs that cover the gaps between their beams."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from polytope_cbf._errors import InputError
+from polytope_cbf._held import Held, hold
+from polytope_cbf._jit import Array, float_array
+from polytope_cbf._records import record, table
+from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
+from polytope_cbf.sensing._body import Body
+from polytope_cbf.sensing._dust import specks
+from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.sensing._mounting import BlankError, Poses, Reader, placement
+from polytope_cbf.sensing._rigid import Matrix
+from polytope_cbf.sensing.scan._beams import SECTORS, Fan, Habits, Sector
+from polytope_cbf.sensing.scan._take import Laser, take_scan
+from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas
+
+MAX_BEAMS = 100_000
+
+
+class ScanSource(Reader):
+    """Reads scans. The arguments are described in the base class."""
+
+    def __init__(
+        self,
+        body: Body,
+        memory_time: float = 30.0,
+        keep_range: float = 4.0,
+        height_band: tuple[float, float] = (-math.inf, math.inf),
+    ) -> None:
+        super().__init__(body, memory_time, keep_range, height_band)
+        self._sectors, self._habits, self._specks = table(Sector, SECTORS), record(Habits), specks()
+        self._made: tuple[Any, Held[Laser]] | None = None
+
+    def update(
+        self,
+        ranges: Any,
+        angles: tuple[float, float],
+        limits: tuple[float, float],
+        sensor: Transform,
+        base: Transform,
+        stamp: float,
+        sensor_at_end: Transform | None = None,
+        _canvas: Canvas = NO_CANVAS,
+    ) -> Obstacles:
+        """Take in one scan. `angles` is its first angle and increment; `limits`, its ranges'.
+
+        `sensor` and `base` are poses in the odometry frame at the first beam. Zero, NaN, +inf and
+        anything outside the limits are no obstacle; -inf is one at the body's edge.
+        """
+        (first, step), (nearest, farthest) = angles, limits
+        if not 0 < len(ranges) <= MAX_BEAMS:
+            raise InputError(f"a scan has {len(ranges)} beams; it needs from 1 to {MAX_BEAMS}")
+        if not (math.isfinite(first) and (1e-9 < abs(step) < 7.0 or len(ranges) == 1)):
+            raise InputError(f"a scan has angle_min {first:g} and angle_increment {step:g}")
+        if not (nearest < farthest and farthest > 0.0):
+            raise InputError(f"a scan has range_min {nearest:g} and range_max {farthest:g}")
+        laser, memory, at = self._laser(first, step or 1e-3, len(ranges)), self._memory, base.pose()
+        start = placement(sensor)
+        poses = Poses(start, placement(sensor_at_end) if sensor_at_end else start, placement(base))
+        ageing = memory.ageing(sensor, at, stamp, self.keep_range)
+        returns, discs = take_scan(
+            laser,
+            float_array(ranges),
+            (float(nearest), float(farthest)),
+            poses,
+            memory.returns,
+            ageing,
+            _canvas,
+        )
+        if not len(discs) and self._habits.blank:
+            raise BlankError
+        memory.keep(returns, sensor, at, stamp)
+        return from_arrays(discs)
+
+    def _laser(self, first: float, step: float, beams: int) -> Held[Laser]:
+        key = (first, step, beams, self.body, self._trust)
+        if self._made is None or self._made[0] != key:
+            angles = first + step * np.arange(beams)
+            sectors = (angles % math.tau * (SECTORS / math.tau)).astype(np.int64) % SECTORS
+            fan = Fan(np.cos(angles), np.sin(angles), sectors, float(first), float(step))
+            lasting = (self._sectors, self._habits, self._specks, self._trust.watched)
+            self._made = key, hold(Laser(self._mounting(), fan, *lasting))
+        return self._made[1]
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._specks["sightings"] = 0
+
+    def _bearings(self, mount: Transform) -> Array:
+        """The directions in which the sensor looks, in radians in the base frame."""
+        assert self._made is not None
+        fan, m = self._made[1].value.fan, Matrix(*mount.matrix())
+        return np.arctan2(m.yx * fan.cos + m.yy * fan.sin, m.xx * fan.cos + m.xy * fan.sin)

@@ -1,0 +1,155 @@
+"""One scan: read its beams, check the sensor, screen dust, mark what is free, and remember."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polytope_cbf._held import Held
+from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel
+from polytope_cbf._records import dtype_of
+from polytope_cbf.geometry._convex import body_point_gap
+from polytope_cbf.geometry._parts import PartSet
+from polytope_cbf.geometry._plane import Frame, into_frame
+from polytope_cbf.sensing._body import place_mask
+from polytope_cbf.sensing._dust import Match, Speck, forget_old, is_believed, is_reliable
+from polytope_cbf.sensing._mounting import Mounting, Poses
+from polytope_cbf.sensing._returns import RETURN, SEEN_AGAIN, Ageing, as_discs, sight
+from polytope_cbf.sensing._rigid import floor_frame, levelled
+from polytope_cbf.sensing.scan._beams import (
+    HIT,
+    SPECK,
+    TOO_NEAR,
+    Beam,
+    Fan,
+    Habits,
+    Scan,
+    along,
+    free_silent_beams,
+    learn_habits,
+    read_beams,
+    write_free_outline,
+)
+from polytope_cbf.sensing.scan._health import has_gone_blank, strike_lost_beams
+from polytope_cbf.sensing.scan._memory import carry_over, locate
+from polytope_cbf.sensing.seen._canvas import Canvas, paint, was_free
+
+_MAX_HALF_GAP = 0.05  # rad; beams farther apart than twice this are separate sensors, not a fan
+_BEAM, _SPECK = dtype_of(Beam), dtype_of(Speck)
+
+
+class Laser(NamedTuple):
+    """What lasts from one scan to the next."""
+
+    mounting: Mounting
+    fan: Fan
+    sectors: Array  # of Sector
+    habits: Habits
+    specks: Array
+    watched: bool  # its health is checked, and its dust is screened
+
+
+@kernel
+def take_scan(
+    held: Held[Laser],
+    ranges: Array,
+    limits: tuple[float, float],
+    poses: Poses,
+    old: Array,
+    ageing: Ageing,
+    canvas: Canvas,
+) -> tuple[Array, Array]:
+    """The new returns followed by the old ones that are kept, and their discs."""
+    mounting, fan, sectors, habits, specks, watched = held.value
+    first, last = levelled(poses.sensor, poses.base), levelled(poses.sensor_at_end, poses.base)
+    scan, base = (
+        Scan(ranges, *limits, mounting.ignored_within, first, last),
+        floor_frame(poses.base),
+    )
+    beams, located = np.empty(len(ranges), _BEAM), locate(old, fan, first)
+    read_beams(fan, scan, place_mask(mounting.mask, base), mounting.band, sectors, beams)
+    known = forget_old(specks, canvas.now)
+    if watched:
+        habits.blank = has_gone_blank(fan, scan, beams, old, located, canvas, habits)
+        if habits.blank:
+            return old, np.empty((0, 3))
+        strike_lost_beams(fan, scan, beams, old, located, canvas, habits, sectors)
+        _screen_dust(fan, beams, specks, canvas, np.empty(1, _SPECK))
+    learn_habits(fan, beams, sectors, habits)
+
+    new = np.empty(len(ranges) + len(old) + known, RETURN)
+    count = _new_returns(fan, scan, beams, mounting.body, base, ageing.keep_range, new)
+    count += carry_over(old, located, scan, beams, ageing, base, new[count:])
+    for speck in specks[:known]:  # a pole that is thinner than the gap between beams
+        if is_reliable(speck) and speck.seen < canvas.now and speck.radius > 0.004:
+            sight(new[count], (speck.x, speck.y, speck.z), speck.radius, math.inf)
+            new[count].fresh, count = False, count + 1
+
+    free_silent_beams(fan, scan, habits, sectors, beams)
+    outline = np.empty((2 * len(ranges) + 2, 2))
+    paint(canvas, outline[: write_free_outline(fan, scan, beams, canvas.reach, outline)])
+    return new[:count], as_discs(new[:count], mounting.body, base, mounting.drift, mounting.margin)
+
+
+@inlined
+def _half_gap(fan: Fan) -> float:
+    return min(0.5 * abs(fan.increment), _MAX_HALF_GAP)
+
+
+@helper
+def _screen_dust(fan: Fan, beams: Array, specks: Array, canvas: Canvas, room: Array) -> None:
+    """Hold back each lone return in space that was seen free, unless it has been there before."""
+    for i in range(len(beams)):
+        beam = beams[i]
+        if beam.kind != HIT or not _is_lone(beams, i):
+            continue
+        if was_free(canvas, beam.x, beam.y, 0.0, canvas.since):
+            lone, radius = room[0], beam.far * _half_gap(fan)
+            lone.x, lone.y, lone.z, lone.radius, lone.seen = beam.x, beam.y, 0.0, radius, canvas.now
+            if not is_believed(specks, lone, Match(0.035 + 2.0 * radius, 2)):
+                beam.kind = SPECK
+
+
+@inlined
+def _is_lone(beams: Array, i: int) -> bool:
+    """Whether no neighbouring beam ends near this one, and one of them passes it."""
+    passed = False
+    for j in (i - 1, i + 1):
+        if 0 <= j < len(beams):
+            beyond = beams[j].far - beams[i].far if beams[j].far > 0.0 else math.inf
+            if abs(beyond) < SEEN_AGAIN:
+                return False
+            passed |= beyond > 0.0
+    return passed
+
+
+@helper
+def _new_returns(
+    fan: Fan, scan: Scan, beams: Array, body: PartSet, base: Frame, keep_range: float, new: Array
+) -> int:
+    """Each is a disc as wide as the gap between beams."""
+    count, half_gap = 0, _half_gap(fan)
+    for i in range(len(beams)):
+        beam = beams[i]
+        if beam.kind == HIT:
+            age = 0.0 if beam.far <= keep_range else math.inf
+            sight(new[count], (beam.x, beam.y, float(beam.z)), beam.far * half_gap, age)
+            count += 1
+    for i in range(len(beams)):
+        if beams[i].kind == TOO_NEAR:  # it may be touching the body
+            sight(new[count], _exit_point(fan, scan, i, body, base), 0.0, math.inf)
+            new[count].fresh, count = False, count + 1
+    return count
+
+
+@helper
+def _exit_point(fan: Fan, scan: Scan, i: int, body: PartSet, base: Frame) -> Vector3:
+    """Where a beam is first just outside the body."""
+    distance = 0.0
+    for _ in range(1000):
+        x, y, _ = along(fan, scan, i, distance)
+        gap = body_point_gap(body, *into_frame(x, y, base)).distance
+        if gap > 1e-3:
+            break
+        distance += max(-gap, 2e-3)
+    return along(fan, scan, i, distance)

@@ -1,0 +1,1 @@
+"""The record of the space that has been seen to be free."""

@@ -1,0 +1,48 @@
+"""The seen space of an occupancy grid: every cell that is not unknown."""
+
+import math
+
+import numpy as np
+
+from polytope_cbf._jit import Array, entry, single
+from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.sensing._rigid import Matrix, untransformed
+from polytope_cbf.sensing.seen._canvas import Canvas
+
+
+def paint_known(
+    canvas: Canvas, cells: Array, resolution: float, origin: Transform, centre: tuple[float, float]
+) -> None:
+    """Within the canvas's reach of `centre`. `origin` is the pose of the grid's corner."""
+    x, y, _ = (origin.inverse() @ Transform(*centre, origin.z))[:3]
+    half = 1.5 * canvas.reach
+    left, bottom = (max(math.floor((middle - half) / resolution), 0) for middle in (x, y))
+    right, top = (max(math.ceil((middle + half) / resolution), 0) for middle in (x, y))
+    known = np.ascontiguousarray(cells[bottom:top, left:right] >= 0)
+    corner = origin @ Transform(left * resolution, bottom * resolution)
+    _paint(
+        canvas,
+        known,
+        float(resolution),
+        Matrix(*map(float, corner.matrix())),
+        float(centre[0]),
+        float(centre[1]),
+    )
+
+
+@entry
+def _paint(
+    canvas: Canvas, known: Array, resolution: float, corner: Matrix, x: float, y: float
+) -> None:
+    (rows, columns), half = canvas.times.shape, int(canvas.reach / canvas.spacing)
+    middle_row, middle = (
+        int((y - canvas.bottom) / canvas.spacing),
+        int((x - canvas.left) / canvas.spacing),
+    )
+    for row in range(max(middle_row - half, 0), min(middle_row + half, rows)):
+        for column in range(max(middle - half, 0), min(middle + half, columns)):
+            point = canvas.left + column * canvas.spacing, canvas.bottom + row * canvas.spacing
+            along, across, _ = untransformed(corner, *point, corner.z)
+            i, j = math.floor(across / resolution), math.floor(along / resolution)
+            if 0 <= i < known.shape[0] and 0 <= j < known.shape[1] and known[i, j]:
+                canvas.times[row, column] = single(canvas.now)

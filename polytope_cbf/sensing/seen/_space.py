@@ -1,0 +1,112 @@
+"""What has been seen free, in the odometry frame. Its size is fixed, and it follows the robot."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+import shapely
+
+from polytope_cbf._jit import Array, Vector3, float_array
+from polytope_cbf.geometry._footprint import Footprint
+from polytope_cbf.geometry._lattice import Lattice
+from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas, paint_placed
+
+MAX_AGE = 3600.0  # s
+_SPACING = 0.025  # m between points, unless the robot needs to see very far
+_SIDE = 768  # points
+_MAX_REACH, _SLACK = 240, 64  # points that a sensor paints out to; that the robot may be off centre
+_BEYOND_RANGE = 0.5  # m, so that what comes into range has been watched for a moment
+_MAX_LAYERS = 8
+_COVER_PAD = 0.003  # m round the body that count as its own ground
+_CLOCK_LIMIT = 16_000.0  # s; single precision keeps milliseconds up to here
+
+
+class SeenSpace:
+    """Each scanning sensor has a layer of its own, since each looks at its own heights.
+
+    Space is seen if any layer has seen it. The other sources and the body share one layer.
+    """
+
+    def __init__(self, keep_range: float, lifetime: float) -> None:
+        self._layers: dict[Hashable, int] = {None: 0}
+        self._spacing, self._covered = 0.0, np.empty((0, 2))
+        self.version = 0  # how often it has been cleared
+        self._footprint: Footprint | None = None
+        self._crossings = np.zeros((_SIDE, _SIDE), np.int8)
+        self.configure(keep_range, lifetime)
+
+    def configure(self, keep_range: float, lifetime: float) -> None:
+        self.reach, self._lifetime = keep_range + _BEYOND_RANGE, lifetime
+        spacing = max(_SPACING, self.reach / _MAX_REACH)
+        if not spacing <= self._spacing < 2.0 * spacing:
+            self._spacing = spacing
+            self.clear()
+
+    def clear(self) -> None:
+        self._times = np.zeros((len(self._layers), _SIDE, _SIDE), np.float32)
+        self.version += 1
+        self._corner: tuple[int, int] | None = None  # in spacings from the origin
+        self._left = self._bottom = self._epoch = 0.0
+
+    def follow(self, x: float, y: float, now: float) -> None:
+        """Keep the robot near the middle, and the lattice's clock in range."""
+        column, row = (round(value / self._spacing) - _SIDE // 2 for value in (x, y))
+        if self._corner is None:
+            self._epoch = now - 2.0 * MAX_AGE  # a time of zero is then long ago
+        elif max(abs(column - self._corner[0]), abs(row - self._corner[1])) > _SLACK:
+            self._shift(column - self._corner[0], row - self._corner[1])
+        elif now - self._epoch > _CLOCK_LIMIT:
+            passed = now - 2.0 * MAX_AGE - self._epoch
+            self._times, self._epoch = self._times - np.float32(passed), self._epoch + passed
+            return
+        else:
+            return
+        self._corner = column, row
+        self._left, self._bottom = column * self._spacing, row * self._spacing
+
+    def _shift(self, right: int, up: int) -> None:
+        def kept(by: int) -> slice:
+            return slice(max(by, 0), max(_SIDE + min(by, 0), 0))
+
+        moved = np.zeros(self._times.shape, np.float32)
+        moved[:, kept(-up), kept(-right)] = self._times[:, kept(up), kept(right)]
+        self._times = moved
+
+    def canvas(self, sensor: Hashable, stamp: float) -> Canvas:
+        """For a reading at `stamp`. A `sensor` of None has no layer of its own."""
+        if self._corner is None:  # it has no place yet
+            return NO_CANVAS
+        if sensor not in self._layers and len(self._layers) < _MAX_LAYERS:
+            self._layers[sensor] = len(self._layers)
+            self._times = np.concatenate([np.zeros_like(self._times[:1]), self._times])
+        # The newest layer comes first, so that the shared one is the last to be asked.
+        times = self._times[len(self._layers) - 1 - self._layers.get(sensor, 0)]
+        now = stamp - self._epoch
+        place = (self._left, self._bottom, self._spacing)
+        return Canvas(times, self._crossings, *place, self.reach, now, now - self._lifetime)
+
+    def cover(self, footprint: Footprint, pose: Vector3, now: float) -> None:
+        """The ground under the body is free."""
+        if footprint is not self._footprint:
+            core = (
+                shapely.Polygon(footprint.outline) if not footprint.radius else shapely.Point(0, 0)
+            )
+            grown = core.buffer(footprint.radius + _COVER_PAD, 16, join_style="mitre")
+            self._footprint, self._outline = footprint, float_array(grown.exterior.coords[1:])
+            self._covered = np.empty_like(self._outline)
+        x, y, yaw = map(float, pose)
+        paint_placed(self.canvas(None, now), self._outline, x, y, yaw, self._covered)
+
+    def lattice(self, now: float) -> Lattice:
+        since = now - self._epoch - self._lifetime
+        return Lattice(self._times, self._left, self._bottom, self._spacing, since)
+
+    def strips(self, now: float, width: float) -> Array:
+        """For drawing: the seen space as rows of left x, right x and y, about `width` apart."""
+        lattice, stride = self.lattice(now), max(math.floor(width / self._spacing + 1e-9), 1)
+        seen = (lattice.times[:, ::stride, ::stride] >= lattice.since).any(axis=0)
+        rows, columns = np.nonzero(np.diff(seen, axis=1, prepend=False, append=False))
+        xs = self._left + (columns - 0.5) * stride * self._spacing
+        return np.column_stack(
+            [xs[::2], xs[1::2], self._bottom + rows[::2] * stride * self._spacing]
+        )
