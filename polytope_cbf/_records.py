@@ -5,7 +5,7 @@ as a `Record` class and lives in a NumPy structured array, which Numba compiles 
 """
 
 from functools import cache
-from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
 import numpy as np
 
@@ -17,14 +17,12 @@ _SCALARS: dict[Any, Any] = {Single: np.float32, float: np.float64, int: np.int64
 
 
 class Record:
-    """A field is a float, Single, int or bool, a NamedTuple of those, or an annotated Array."""
+    """A field is a float, Single, int or bool, or a NamedTuple or Record of those."""
 
 
 def _layout(kind: Any) -> np.dtype[Any]:
     if kind in _SCALARS:
         return np.dtype(_SCALARS[kind])
-    if get_origin(kind) is Annotated:
-        return np.dtype((np.float64, get_args(kind)[1]))
     fields = get_type_hints(kind, include_extras=True)
     return np.dtype([(name, _layout(field)) for name, field in fields.items()], align=True)
 

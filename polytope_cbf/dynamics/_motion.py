@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from polytope_cbf._jit import helper, inlined
-from polytope_cbf.dynamics._twist import ZERO, Twist, scaled
+from polytope_cbf.dynamics._twist import ZERO, Twist, added, between, difference, rim_speed, scaled
 from polytope_cbf.geometry._plane import Frame, out_of_frame
 
-INSTANT = 1e9  # an acceleration, or a multiple of the limits, that stands for no limit
+INSTANT = 1e9  # an acceleration that stands for no limit
 
 
 class Limits(NamedTuple):
@@ -18,10 +18,22 @@ class Limits(NamedTuple):
 
 
 class Base(NamedTuple):
-    """How a base follows a command."""
+    """How a base follows a command: it ramps at its limits, and trails that by its lag."""
 
-    limits: Limits
-    response: float  # the multiple of the acceleration limits that it has
+    accel: Twist
+    decel: Twist
+    lag: float  # s
+    instant: bool  # it has no limits at all
+
+
+class Moving(NamedTuple):
+    ramped: Twist  # the velocity before the lag
+    velocity: Twist
+
+
+_UNLIMITED = Twist(INSTANT, INSTANT, INSTANT)
+AT_ONCE = Base(_UNLIMITED, _UNLIMITED, 0.0, True)
+_SETTLED = 1e-3  # m/s; a lag's tail ends here
 
 
 @inlined
@@ -47,15 +59,29 @@ def _ramp(
 
 
 @helper
-def follow(base: Base, velocity: Twist, command: Twist, dt: float) -> tuple[Twist, Twist]:
-    """The velocity after dt, and its integral."""
-    gain, accel, decel = base.response, base.limits.accel, base.limits.decel
-    if gain >= INSTANT:
+def ramp(base: Base, velocity: Twist, command: Twist, dt: float) -> tuple[Twist, Twist]:
+    """The velocity after dt, and its integral, without the lag."""
+    if base.instant:
         return command, scaled(command, dt)
-    vx, ahead = _ramp(velocity.vx, command.vx, gain * accel.vx, gain * decel.vx, dt)
-    vy, aside = _ramp(velocity.vy, command.vy, gain * accel.vy, gain * decel.vy, dt)
-    wz, turn = _ramp(velocity.wz, command.wz, gain * accel.wz, gain * decel.wz, dt)
+    vx, ahead = _ramp(velocity.vx, command.vx, base.accel.vx, base.decel.vx, dt)
+    vy, aside = _ramp(velocity.vy, command.vy, base.accel.vy, base.decel.vy, dt)
+    wz, turn = _ramp(velocity.wz, command.wz, base.accel.wz, base.decel.wz, dt)
     return Twist(vx, vy, wz), Twist(ahead, aside, turn)
+
+
+@inlined
+def follow(base: Base, moving: Moving, command: Twist, dt: float) -> tuple[Moving, Twist]:
+    """How the base moves after dt, and its velocity's integral."""
+    ramped, motion = ramp(base, moving.ramped, command, dt)
+    if base.lag == 0.0 or dt <= 0.0:
+        return Moving(ramped, ramped), motion
+    velocity = between(moving.velocity, scaled(motion, 1.0 / dt), dt / (base.lag + 0.5 * dt))
+    if ramped == ZERO and rim_speed(velocity, 1.0) < _SETTLED:
+        velocity = ZERO
+    # What the velocity has gained is what the motion has lost.
+    return Moving(ramped, velocity), added(
+        motion, scaled(difference(moving.velocity, velocity), base.lag)
+    )
 
 
 @inlined
@@ -74,13 +100,12 @@ def advance(frame: Frame, motion: Twist) -> Frame:
 
 
 @inlined
-def stop_time(twist: Twist, limits: Limits) -> float:
-    decel = limits.decel
+def stop_time(twist: Twist, decel: Twist) -> float:
     return max(abs(twist.vx) / decel.vx, abs(twist.vy) / decel.vy, abs(twist.wz) / decel.wz)
 
 
 @inlined
-def braked(command: Twist, limits: Limits, dt: float) -> Twist:
+def braked(command: Twist, decel: Twist, dt: float) -> Twist:
     """The command after braking for dt along its own arc, as hard as the limits allow."""
-    needed = stop_time(command, limits)
+    needed = stop_time(command, decel)
     return scaled(command, 1.0 - dt / needed) if needed > dt * (1.0 + 1e-9) else ZERO

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from polytope_cbf._jit import Array, inlined, view
 from polytope_cbf._records import Record
 from polytope_cbf.dynamics._commands import MAX_SUBSTEP
-from polytope_cbf.dynamics._motion import INSTANT, Base, Limits, advance, follow, stop_time
+from polytope_cbf.dynamics._motion import Base, Moving, advance, follow, stop_time
 from polytope_cbf.dynamics._twist import (
     ZERO,
     Twist,
@@ -15,6 +15,7 @@ from polytope_cbf.dynamics._twist import (
     magnitudes,
     rim_speed,
     scaled,
+    store_twist,
 )
 from polytope_cbf.geometry._plane import Frame, as_frame, store_frame
 
@@ -25,9 +26,9 @@ class Start(NamedTuple):
     """The base when a command takes effect, relative to its measured pose."""
 
     frame: Frame
-    velocity: Twist
+    moving: Moving
     time: float  # s from now
-    response: float  # as in Base
+    base: Base
 
 
 class Sample(Record):
@@ -47,7 +48,28 @@ class Sampling(NamedTuple):
 
 @inlined
 def as_start(stored: Any) -> Start:
-    return Start(as_frame(stored.frame), as_twist(stored.velocity), stored.time, stored.response)
+    moving = Moving(as_twist(stored.moving.ramped), as_twist(stored.moving.velocity))
+    base = Base(
+        as_twist(stored.base.accel),
+        as_twist(stored.base.decel),
+        stored.base.lag,
+        stored.base.instant,
+    )
+    return Start(as_frame(stored.frame), moving, stored.time, base)
+
+
+@inlined
+def store_start(stored: Any, start: Start) -> None:
+    store_frame(stored.frame, start.frame)
+    store_twist(stored.moving.ramped, start.moving.ramped)
+    store_twist(stored.moving.velocity, start.moving.velocity)
+    store_twist(stored.base.accel, start.base.accel)
+    store_twist(stored.base.decel, start.base.decel)
+    stored.time, stored.base.lag, stored.base.instant = (
+        start.time,
+        start.base.lag,
+        start.base.instant,
+    )
 
 
 @inlined
@@ -71,22 +93,22 @@ def arc_path(start: Start, twist: Twist, duration: float, sampling: Sampling, ro
 
 
 @inlined
-def held_time(command: Twist, limits: Limits, dt: float) -> float:
+def held_time(command: Twist, decel: Twist, dt: float) -> float:
     """How long the command, at full speed, takes to cover its period and its braking steps."""
-    fall = dt / max(stop_time(command, limits), dt)
+    fall = dt / max(stop_time(command, decel), dt)
     steps = math.ceil(1.0 / fall - 1e-9)
     return dt * steps * (1.0 - 0.5 * fall * (steps - 1))
 
 
 @view
 def stop_path(
-    start: Start, command: Twist, limits: Limits, dt: float, sampling: Sampling, room: Array
+    start: Start, command: Twist, decel: Twist, dt: float, sampling: Sampling, room: Array
 ) -> Path:
-    """The path of holding a command for dt, then braking along its arc to rest."""
+    """The path of holding a command for dt, then braking it along its arc at `decel`."""
     frame, time, radius = start.frame, start.time, sampling.radius
-    base = Base(limits, start.response)
-    velocity = command if start.response >= INSTANT else start.velocity
-    fall = dt / max(stop_time(command, limits), dt)
+    base, moving = start.base, Moving(command, command) if start.base.instant else start.moving
+    velocity = moving.velocity
+    fall = dt / max(stop_time(command, decel), dt)
     fastest = max(rim_speed(command, radius), rim_speed(velocity, radius))
     bend = fastest * max(abs(command.wz), abs(velocity.wz)) / (8.0 * sampling.error)
     pieces = math.ceil(dt * max(1.0 / MAX_SUBSTEP, math.sqrt(bend)))
@@ -97,7 +119,7 @@ def stop_path(
     length = turn = spread = 0.0  # of the chord since the last sample
     heading, target = ZERO, command
     for _ in range(_MAX_SUBSTEPS):
-        velocity, motion = follow(base, velocity, target, substep)
+        moving, motion = follow(base, moving, target, substep)
         step = rim_speed(motion, radius)
         if step > 0.0:
             direction = scaled(Twist(motion.vx, motion.vy, radius * motion.wz), 1.0 / step)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.parameter_client import AsyncParameterClient
 from rclpy.qos import DurabilityPolicy, QoSCompatibility, qos_check_compatible
@@ -62,7 +63,7 @@ class _Examination:
             name: Counter() for name in ("odometry", *self.pipeline.feeds)
         }
         self.self_hits: Counter[str] = Counter()
-        self.looks = 0
+        self.looks, self.learnt = 0, ""
 
     def listen(self, seconds: float) -> None:
         pipeline, settings = self.pipeline, self.pipeline.config.node
@@ -72,6 +73,7 @@ class _Examination:
         listeners.append(
             Listener(self.node, topic, twist_types(None), lambda _: self.heard.update([topic]))
         )
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
         began = time.monotonic()
         while time.monotonic() < began + seconds:
             _spin(self.node, 0.1)
@@ -81,6 +83,12 @@ class _Examination:
             pipeline.sense(now)
             if time.monotonic() > began + 0.5 * seconds:
                 self._look(now)
+
+    def _on_diagnostics(self, message: Any) -> None:
+        """Only the running filter has driven, so only it has learnt the base."""
+        name = self._resolved(NODE_NAME).lstrip("/")
+        for status in (status for status in message.status if status.name == name):
+            self.learnt = {pair.key: pair.value for pair in status.values}.get("learnt", "")
 
     def _look(self, now: float) -> None:
         pipeline, self.looks = self.pipeline, self.looks + 1
@@ -125,6 +133,8 @@ class _Examination:
                 )
             ]
         yield from (("note", advice, "") for advice in self.pipeline.advice())
+        if self.learnt:
+            yield "note", "the base is slower than its settings say", f"set {self.learnt}"
         stamped, topic = config.node.enable_stamped_cmd_vel, config.node.cmd_vel_in_topic
         found = list(self._wiring("cmd_vel_in_topic", topic, twist_types(stamped), may_idle=True))
         yield from found or [("ok", f"nominal command: {self._resolved(topic)}", "")]

@@ -16,6 +16,11 @@ from polytope_cbf.safety._result import Result, Status
 
 _DIAGNOSTICS_PERIOD, _MARKERS_PERIOD = 1.0, 0.1  # s
 _SETTLING = 1.0  # s
+_SETTLED_AFTER = 5  # diagnoses
+
+
+def as_settings(values: dict[str, Any]) -> str:
+    return ", ".join(f"{key}: {value}" for key, value in values.items())
 
 
 class Reporter:
@@ -33,7 +38,7 @@ class Reporter:
         self._spent: deque[float] = deque(maxlen=100)
         self._diagnosed = self._drawn = -math.inf
         self._watched = self._timed = self._alarmed = False
-        self._advise_after = math.inf
+        self._advise_after, self._learnt, self._steady_for, self._told = math.inf, "", 0, False
 
     def refresh(self) -> None:
         self._watched = self._markers.get_subscription_count() > 0
@@ -64,6 +69,7 @@ class Reporter:
                 self._node.get_logger().warning(
                     f"braking: {result.reason}", throttle_duration_sec=5.0
                 )
+            self._tell_learnt()
             self._diagnostics.publish(self._diagnosis(result, now, alarm))
             self._diagnosed, self._alarmed = wall, alarm
         if self._watched and wall - self._drawn > _MARKERS_PERIOD:
@@ -90,6 +96,16 @@ class Reporter:
             for advice in self._pipeline.advice():
                 self._node.get_logger().warning(advice)
 
+    def _tell_learnt(self) -> None:
+        """Once, when the values have settled while driving. Diagnostics go on giving the latest."""
+        learnt = as_settings(self._pipeline.filter.learnt)
+        driving = any(self._pipeline.nominal)
+        self._steady_for = self._steady_for + driving if learnt == self._learnt else 0
+        self._learnt = learnt
+        if learnt and self._steady_for >= _SETTLED_AFTER and not self._told:
+            self._node.get_logger().warning(f"the base is slower than stated; it shows {learnt}")
+            self._told = True
+
     def _header(self, stamp: float) -> Any:
         header = Header(frame_id=self._pipeline.config.node.odom_frame_id)
         header.stamp.sec, header.stamp.nanosec = divmod(int(stamp * 1e9), 10**9)
@@ -106,6 +122,7 @@ class Reporter:
             "step_time": f"{sum(self._spent) / len(self._spent):.6f}",
             "step_time_max": f"{max(self._spent):.6f}",
         } | {f"{name}.age": f"{now - stamp:.3f}" for name, stamp in ages.items()}
+        values["learnt"] = self._learnt
         calm = result.status in (Status.OK, Status.FILTERED, Status.STALE_INPUT)
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR

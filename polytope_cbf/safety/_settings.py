@@ -131,6 +131,13 @@ class Settings(BarrierSettings):
         high=2,
         live=True,
     )
+    learn_base: bool = setting(
+        True,
+        "flag",
+        "Learn the real delay, lag and limits from the measured velocity, and allow for a base"
+        " that is slower than stated.",
+        live=True,
+    )
     unseen_speed: float = setting(
         0.1,
         "number",
@@ -247,6 +254,10 @@ class Settings(BarrierSettings):
             raise SettingsError(
                 "robot_radius: has no effect while there is a footprint; set `footprint` to [] too"
             )
+
+    @property
+    def stated_base(self) -> tuple[float, Twist, Twist]:
+        return self.latency, self.limits.accel, self.limits.decel
 
     @cached_property
     def shape(self) -> Footprint:

@@ -10,6 +10,7 @@ from polytope_cbf._records import dtype_of, table
 from polytope_cbf.barrier._law import Law
 from polytope_cbf.barrier._row import Policy, Row
 from polytope_cbf.barrier._rows import Outlook, barrier_rows
+from polytope_cbf.dynamics._motion import AT_ONCE, Moving
 from polytope_cbf.dynamics._paths import Sample, Sampling, Start, arc_path
 from polytope_cbf.dynamics._twist import ZERO, Twist, TwistBox
 from polytope_cbf.geometry._footprint import Footprint
@@ -29,7 +30,10 @@ MARGIN, STEADY, SAMPLE, ROW = 0.02, Drift(0.0, 0.0), dtype_of(Sample), dtype_of(
 
 @numba.njit
 def arc_clears(body, near, twist):
-    start, sampling = Start(ORIGIN, ZERO, 0.0, 1.0), Sampling(0.7, 2.5e-4, math.inf)
+    start, sampling = (
+        Start(ORIGIN, Moving(ZERO, ZERO), 0.0, AT_ONCE),
+        Sampling(0.7, 2.5e-4, math.inf),
+    )
     path = arc_path(start, twist, 0.6, sampling, np.empty(200, SAMPLE))
     return path_clears(Sweep(body, path, STEADY, 0.0), near, near.edges)
 

@@ -20,6 +20,7 @@ from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.safety._result import Result, Scene, Status
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.safety.planar import _step
+from polytope_cbf.safety.planar._corrections import corrections
 from polytope_cbf.safety.planar._history import MAX_POSE_AGE, Given, history_for
 from polytope_cbf.safety.planar._robot import robot_of
 from polytope_cbf.safety.planar._scratch import scratch_for
@@ -64,6 +65,11 @@ class SafetyFilter:
         """Every setting by name, defaults included."""
         return {f.name: getattr(self._settings, f.name) for f in dataclasses.fields(Settings)}
 
+    @property
+    def learnt(self) -> dict[str, Any]:
+        """The settings that the base has shown to be too bold, with the values to write down."""
+        return corrections(self._settings, self._work.history.learning)
+
     def reset(self) -> None:
         """Forget the past, as before a new run."""
         self._renew(history=history_for(self._settings))
@@ -78,10 +84,11 @@ class SafetyFilter:
             if not spec.live and getattr(settings, name) != current[name]:
                 raise SettingsError(f"{name}: cannot change to {quote(params[name])} while running")
         settings.check_change_from(self._settings)
+        same_base = settings.stated_base == self._settings.stated_base
         self._settings, self._solver = settings, solver_for(settings)
         self._renew(
             robot=robot_of(settings, self._period),
-            history=history_for(settings, self._work.history),
+            history=history_for(settings, self._work.history, same_base),
         )
 
     def warm_up(self) -> None:

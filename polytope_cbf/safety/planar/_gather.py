@@ -3,7 +3,7 @@
 from polytope_cbf._jit import helper, inlined
 from polytope_cbf.barrier._law import binding_distance
 from polytope_cbf.dynamics._motion import stop_time
-from polytope_cbf.dynamics._twist import rim_speed
+from polytope_cbf.dynamics._twist import as_twist, rim_speed
 from polytope_cbf.geometry._nearby import Near, NearRoom, Search, World, find_near
 from polytope_cbf.geometry._plane import Frame, norm
 from polytope_cbf.safety.planar._predict import Forecast
@@ -17,7 +17,9 @@ _DUAL_ITEMS = 100  # unless there are this many obstacles
 def steering_horizon(tuning: Tuning, forecast: Forecast) -> float:
     """How far past the bumper the steering looks, in metres: farther at speed."""
     last = forecast.last
-    return tuning.horizon + 0.25 * rim_speed(last, 0.0) * stop_time(last, tuning.limits)
+    return tuning.horizon + 0.25 * rim_speed(last, 0.0) * stop_time(
+        last, as_twist(tuning.limits.decel)
+    )
 
 
 @helper
@@ -25,9 +27,9 @@ def gather(robot: Robot, world: World, pose: Frame, forecast: Forecast, room: Ne
     tuning, rest = robot.tuning, forecast.rest
     few = len(world.points) + len(world.discs) + len(world.parts) < _DUAL_ITEMS
     for_stop = (
-        forecast.speed * (rest - forecast.slowest.time + tuning.dt) if tuning.guarded else 0.0
+        forecast.speed * (rest - forecast.starts[0].time + tuning.dt) if tuning.guarded else 0.0
     )
-    for_rows = binding_distance(law_of(tuning, forecast.slowest.response), 1.5 * forecast.speed)
+    for_rows = binding_distance(law_of(tuning, forecast.slowest.base.decel), 1.5 * forecast.speed)
     for_steering = steering_horizon(tuning, forecast) + tuning.radius if tuning.steering else 0.0
     reach = max(for_stop, for_rows, for_steering, _DUAL_REACH if tuning.dual and few else 0.0)
 

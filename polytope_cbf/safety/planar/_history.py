@@ -1,18 +1,18 @@
 """What a step is given, and what the filter remembers between steps."""
 
 import math
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from polytope_cbf._jit import Array
 from polytope_cbf._records import Record, record, table
+from polytope_cbf.dynamics._candidates import MAX_EXTRA_DELAY, Candidates, candidates_for
 from polytope_cbf.dynamics._commands import Command
 from polytope_cbf.dynamics._twist import Twist
 from polytope_cbf.safety._settings import Settings
 
 MAX_POSE_AGE = 1.0  # s
-DELAYS = 13  # that are tried, from the stated latency down to none
 
 
 class Given(NamedTuple):
@@ -29,11 +29,10 @@ class Given(NamedTuple):
 
 
 class Observed(Record):
-    """The base, as it was last measured and as it has behaved."""
+    """The base, as it was last measured."""
 
     started: bool
     has_pose: bool
-    has_velocity: bool
     time: float
     x: float
     y: float
@@ -41,10 +40,29 @@ class Observed(Record):
     measured: Twist
     expected: Twist  # of a base that follows its limits exactly
     mismatch: bool
-    promised: float  # leaky sums of the stated and the real acceleration
-    achieved: float
-    response: float  # their ratio
-    misfit: Annotated[Array, DELAYS]  # how badly each delay explains the base
+    unanswered: float  # s for which it has stood still under a command
+    held: bool
+
+
+class Estimate(Record):
+    """One candidate for the real base."""
+
+    delay: float  # s
+    lag: float
+    accel_share: Twist  # of the stated limits
+    decel_share: Twist
+    velocity: Twist  # that it would have now
+    pull: Twist  # by which its speed before the lag is ahead of that
+
+
+class Learning(Record):
+    begun: bool
+    likeliest: Estimate
+    slowest: Estimate  # of the plausible ones
+    unexplained: int  # measurements in a row
+    wait: float  # s of calm that are still needed after a disturbance
+    since_checkpoint: float  # s
+    older: int  # of the two checkpoints
 
 
 class Progress(Record):
@@ -63,12 +81,22 @@ class History(NamedTuple):
     commands: Array  # of Command
     base: Observed
     progress: Progress
+    candidates: Candidates
+    learning: Learning
 
 
-def history_for(settings: Settings, previous: History | None = None) -> History:
-    """Room for every command that can still be in flight, with what `previous` remembers."""
-    length = math.ceil((settings.latency + MAX_POSE_AGE) * settings.rate) + 2
+def history_for(
+    settings: Settings, previous: History | None = None, same_base: bool = False
+) -> History:
+    """Room for every command that can still be in flight, with what `previous` remembers.
+
+    What it has learnt is kept only for the `same_base`, since that is relative to the settings.
+    """
+    length = math.ceil((settings.latency + MAX_EXTRA_DELAY + MAX_POSE_AGE) * settings.rate) + 2
+    learnt = candidates_for(settings.latency), record(Learning)
     if previous is None:
-        return History(table(Command, length), record(Observed, response=1.0), record(Progress))
-    kept = np.arange(-length, 0).clip(-len(previous.commands))
-    return previous._replace(commands=previous.commands[kept])
+        return History(table(Command, length), record(Observed), record(Progress), *learnt)
+    commands = previous.commands[np.arange(-length, 0).clip(-len(previous.commands))]
+    if same_base:
+        learnt = previous.candidates, previous.learning
+    return History(commands, previous.base, previous.progress, *learnt)

@@ -48,7 +48,7 @@ def write_rows(
     """Write the rows, and count them: more than the table holds, if it is too short."""
     tuning, start, box = robot.tuning, forecast.slowest, forecast.box
     policy = Policy(
-        law=law_of(tuning, start.response),
+        law=law_of(tuning, start.base.decel),
         step_aside=tuning.step_aside,
         keep_closest=tuning.dual,
         box=TwistBox(least(box.low, ZERO), greatest(box.high, ZERO)),

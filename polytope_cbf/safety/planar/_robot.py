@@ -7,7 +7,7 @@ from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf._records import Record, record
 from polytope_cbf.barrier._law import Law
 from polytope_cbf.dynamics._models import MODELS
-from polytope_cbf.dynamics._motion import Limits
+from polytope_cbf.dynamics._motion import Base, Limits
 from polytope_cbf.dynamics._twist import Twist, TwistBox, as_twist, clipped
 from polytope_cbf.geometry._parts import Drift, PartSet
 from polytope_cbf.safety._settings import Settings
@@ -15,6 +15,7 @@ from polytope_cbf.safety.planar._headings import heading_table
 
 CHORD_ERROR = 2.5e-4  # m that the stop check's chords may stray; it is added to the margin
 BUFFER = 0.003  # m beyond the margin that the QP aims for, so that the stop check is seldom needed
+_BRAKES_USED = 0.7  # by the barrier; the rest is the stop check's
 
 
 class Tuning(Record):
@@ -25,7 +26,6 @@ class Tuning(Record):
     latency: float
     margin: float
     gain: float  # 1/s
-    braking: float  # m/s² that the barrier counts on
     radius: float  # m from the base to the body's farthest point
     curvature: float  # 1/m; the most, which only a car has
     horizon: float  # m past the bumper that the steering looks
@@ -36,6 +36,7 @@ class Tuning(Record):
     holonomic: bool
     steering: bool
     step_aside: bool
+    learning: bool
     dual: bool
     clf: bool
 
@@ -47,7 +48,7 @@ class Robot(NamedTuple):
 
 
 def robot_of(settings: Settings, period: float) -> Robot:
-    model, decel, reach = MODELS[settings.model], settings.limits.decel, settings.shape.reach
+    model, reach = MODELS[settings.model], settings.shape.reach
     guarded = settings.mode == "guarded"
     tuning = record(
         Tuning,
@@ -59,7 +60,6 @@ def robot_of(settings: Settings, period: float) -> Robot:
         margin=settings.margin,
         # A held command must not use up more than half of the slack in one period.
         gain=min(settings.alpha, 0.5 / period) if guarded else settings.alpha,
-        braking=0.7 * min(decel.vx, decel.vy, decel.wz * max(reach, 0.5)),
         radius=reach,
         curvature=1.0 / settings.min_turning_radius if model.car_like else math.inf,
         horizon=max(settings.steering_horizon, model.car_like * 1.5 * settings.min_turning_radius),
@@ -70,6 +70,7 @@ def robot_of(settings: Settings, period: float) -> Robot:
         holonomic=model.holonomic,
         steering=settings.steering and guarded and not settings.clf_row,
         step_aside=settings.step_aside,
+        learning=settings.learn_base,
         dual=settings.formulation == "dual",
         clf=settings.clf_row,
     )
@@ -78,9 +79,15 @@ def robot_of(settings: Settings, period: float) -> Robot:
 
 
 @inlined
-def law_of(tuning: Tuning, response: float) -> Law:
+def stated_base(tuning: Tuning) -> Base:
+    return Base(as_twist(tuning.limits.accel), as_twist(tuning.limits.decel), 0.0, False)
+
+
+@inlined
+def law_of(tuning: Tuning, decel: Twist) -> Law:
+    braking = _BRAKES_USED * min(decel.vx, decel.vy, decel.wz * max(tuning.radius, 0.5))
     buffer = BUFFER if tuning.guarded else 0.0
-    return Law(tuning.guarded, tuning.gain, tuning.margin, buffer, tuning.braking * response)
+    return Law(tuning.guarded, tuning.gain, tuning.margin, buffer, braking)
 
 
 @inlined

@@ -10,9 +10,10 @@ from polytope_cbf.dynamics._twist import Twist, TwistBox, as_twist
 from polytope_cbf.geometry._convex import Gap
 from polytope_cbf.geometry._nearby import MAX_WALLS, Disc, Found, NearRoom
 from polytope_cbf.geometry._parts import Edge, Part
+from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.safety.planar._headings import free_runs
 
-_MAX_STARTS = 4
+_MAX_STARTS = 5
 _MAX_SAMPLES = 1024  # of a path; a command whose stop needs more is not sent
 
 
@@ -20,6 +21,8 @@ class Proposal(Record):
     """What the first half of a step hands to the solver and to the second half."""
 
     now: float
+    frame: Frame  # where the rows apply
+    time: float  # s from now at which they do
     nominal: Twist  # within the velocity limits
     target: Twist  # after steering
     box: TwistBox  # what the acceleration limits let this command be

@@ -84,10 +84,11 @@ class DualSolver(Solver):
         self._dual = _dual_qp.DualQp(settings.solver, settings.epsilon_2, settings.max_lambda_rate)
 
     def _answer(self, qp: Matrices, scratch: Scratch, pose: Vector3) -> Array:
-        settings, room, slowest = self._settings, scratch.near, scratch.starts[0]
+        settings, room = self._settings, scratch.near
+        proposal: Any = scratch.proposal
         near = Near(room.discs[: room.found.discs], room.edges, room.parts[: room.found.parts])
-        frame = Frame(*slowest["frame"].item())
-        pairs, replaced = self._pairs(scratch.rows[: len(qp.A)], near, frame, slowest["time"])
+        frame = Frame(*proposal["frame"].item())
+        pairs, replaced = self._pairs(scratch.rows[: len(qp.A)], near, frame, proposal["time"])
         kept = np.append(np.ones(len(qp.f), dtype=bool), ~replaced)
         rest = Problem(self._cost, qp.f, qp.A[~replaced], qp.lower[kept], qp.upper[kept])
         clf, nominal = None, scratch.proposal.nominal

@@ -23,7 +23,7 @@ from polytope_cbf.dynamics._twist import (
 )
 from polytope_cbf.geometry._lattice import Lattice
 from polytope_cbf.geometry._nearby import World, near_in
-from polytope_cbf.geometry._plane import MAX_COORDINATE, frame_of_pose
+from polytope_cbf.geometry._plane import MAX_COORDINATE, frame_of_pose, store_frame
 from polytope_cbf.safety.planar._blocked import is_blocked
 from polytope_cbf.safety.planar._gather import gather
 from polytope_cbf.safety.planar._history import Given, History
@@ -38,6 +38,7 @@ from polytope_cbf.safety.planar._stop_check import stop_check
 from polytope_cbf.safety.planar._unseen import AIMED, Sight, allowed_share
 
 _MAX_SPEED = 100.0  # m/s or rad/s; a measured velocity beyond this is garbage
+_HELD_SPEED, _HELD_TURN = 0.15, 0.6  # m/s and rad/s: enough to overcome a dead band
 
 # How a half ends. They are plain numbers, which Numba returns far faster than an Enum's members.
 SOLVED, NEEDS_SOLVER, NEEDS_ROOM = range(3)
@@ -101,6 +102,7 @@ def _propose(work: Work, world: World, seen: Lattice, given: Given) -> int:
     target = scaled(
         target, allowed_share(robot, sight, near, forecast.slowest, target, AIMED, scratch)
     )
+    target = _within_pull(target) if history.base.held else target
     rows = write_rows(robot, near, forecast, nominal, target, scratch)
     _hand_over(scratch, given.now, forecast, nominal, target, rows)
     return NEEDS_ROOM if rows > len(scratch.rows) else _try_closed_form(tuning, scratch)
@@ -117,7 +119,10 @@ def _decide(work: Work, seen: Lattice) -> Verdict:
 
     command, braking = as_command(tuning, proposal, rows, last), ZERO
     if tuning.guarded:
-        braking, starts = braked(last, tuning.limits, tuning.dt), scratch.starts[: proposal.starts]
+        braking, starts = (
+            braked(last, as_twist(tuning.limits.decel), tuning.dt),
+            scratch.starts[: proposal.starts],
+        )
         sight = Sight(seen, frame_of_pose(history.base.x, history.base.y, history.base.yaw))
         command = stop_check(robot, sight, near_in(scratch.near), starts, command, braking, scratch)
 
@@ -146,10 +151,17 @@ def brake(tuning: Tuning, history: History, now: float) -> Twist:
     # Catch up on the braking of any periods that were missed.
     missed = max(now - sent, tuning.dt) if sent > -math.inf else tuning.dt
     last = last_command(history.commands)
-    command = braked(last, tuning.limits, missed) if tuning.guarded else ZERO
+    command = braked(last, as_twist(tuning.limits.decel), missed) if tuning.guarded else ZERO
     log_command(history.commands, command, now)
     history.progress.blocked = False
     return command
+
+
+@inlined
+def _within_pull(target: Twist) -> Twist:
+    """A base that is held gets only a gentle command, so that it ramps up when it is freed."""
+    excess = max(rim_speed(target, 0.0) / _HELD_SPEED, abs(target.wz) / _HELD_TURN, 1.0)
+    return scaled(target, 1.0 / excess)
 
 
 @inlined
@@ -168,6 +180,8 @@ def _hand_over(
 ) -> None:
     proposal = scratch.proposal
     proposal.now, proposal.starts, proposal.rows = now, len(forecast.starts), rows
+    proposal.time = forecast.slowest.time
+    store_frame(proposal.frame, forecast.slowest.frame)
     store_twist(proposal.nominal, nominal)
     store_twist(proposal.target, target)
     store_twist(proposal.box.low, forecast.box.low)

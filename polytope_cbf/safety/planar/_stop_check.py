@@ -3,10 +3,10 @@
 import math
 
 from polytope_cbf._jit import Array, helper
-from polytope_cbf.dynamics._motion import INSTANT
 from polytope_cbf.dynamics._paths import Sampling, arc_path, as_start, held_time, stop_path
-from polytope_cbf.dynamics._twist import Twist, between
+from polytope_cbf.dynamics._twist import Twist, as_twist, between
 from polytope_cbf.geometry._nearby import Near
+from polytope_cbf.safety.planar._predict import without_lag
 from polytope_cbf.safety.planar._robot import CHORD_ERROR, Robot, Tuning, drift_of, is_car
 from polytope_cbf.safety.planar._scratch import Scratch
 from polytope_cbf.safety.planar._sweep import Sweep, path_clears
@@ -58,19 +58,25 @@ def _stops_safely(
     Unless the command is a crawl, the stop must also lie in seen space.
     """
     tuning, sampling = robot.tuning, _sampling(robot.tuning, near)
+    decel = as_twist(tuning.limits.decel)
     for stored in starts:
         start = as_start(stored)
-        if start.response >= INSTANT and sampling.longest == math.inf:
+        if start.base.instant and sampling.longest == math.inf:
             # It stays on the command's arc, and with nothing else moving only the arc matters.
-            duration = held_time(command, tuning.limits, tuning.dt)
+            duration = held_time(command, decel, tuning.dt)
             path = arc_path(start, command, duration, sampling, scratch.path)
         else:
-            path = stop_path(start, command, tuning.limits, tuning.dt, sampling, scratch.path)
+            path = stop_path(start, command, decel, tuning.dt, sampling, scratch.path)
         if not path_clears(
             Sweep(robot.body, path, drift_of(tuning), tuning.dt), near, scratch.moved
         ):
             return False
-    return allowed_share(robot, sight, near, as_start(starts[0]), command, PROVED, scratch) >= 1.0
+    return (
+        allowed_share(
+            robot, sight, near, without_lag(as_start(starts[0])), command, PROVED, scratch
+        )
+        >= 1.0
+    )
 
 
 @helper

@@ -42,7 +42,7 @@ class Entry(NamedTuple):
     side: float  # rad in the drive frame: the way that the body faces there
 
 
-AIMED, PROVED = Caution(0.2, 0.55), Caution(0.12, 0.75)  # for the target; for the command
+AIMED, PROVED = Caution(0.15, 0.65), Caution(0.08, 0.85)  # for the target; for the command
 _NO_ENTRY = Entry(math.inf, math.nan)
 
 
@@ -75,9 +75,9 @@ def allowed_share(
         return 1.0
     # A share λ of the twist comes to rest where the whole would be after λ hold + λ² brake.
     hold, spare = tuning.dt + caution.lag, _LOOK_AHEAD * sight.lattice.spacing / speed
-    brake = 0.5 * stop_time(twist, tuning.limits) / (caution.braking * start.response)
+    brake = 0.5 * stop_time(twist, start.base.decel) / caution.braking
     sampling = Sampling(tuning.radius, _ARC_ERROR, math.inf)
-    placed = Start(composed(sight.pose, start.frame), start.velocity, start.time, start.response)
+    placed = Start(composed(sight.pose, start.frame), start.moving, start.time, start.base)
     path = arc_path(placed, twist, hold + brake + spare, sampling, scratch.path)
     entry = _first_entry(robot.body, sight.lattice, path) if len(path) else Entry(0.0, 0.0)
     if entry.travel == math.inf:
