@@ -39,11 +39,12 @@ class Entry(NamedTuple):
     """Where a path first enters unseen space."""
 
     travel: float  # m along it; infinite if it never does
-    side: float  # rad in the drive frame: the way that the body faces there
+    x: float  # the body's point that does
+    y: float
 
 
 AIMED, PROVED = Caution(0.15, 0.65), Caution(0.08, 0.85)  # for the target; for the command
-_NO_ENTRY = Entry(math.inf, math.nan)
+_NO_ENTRY = Entry(math.inf, 0.0, 0.0)
 
 
 @helper
@@ -79,7 +80,7 @@ def allowed_share(
     sampling = Sampling(tuning.radius, _ARC_ERROR, math.inf)
     placed = Start(composed(sight.pose, start.frame), start.moving, start.time, start.base)
     path = arc_path(placed, twist, hold + brake + spare, sampling, scratch.path)
-    entry = _first_entry(robot.body, sight.lattice, path) if len(path) else Entry(0.0, 0.0)
+    entry = _first_entry(robot.body, sight.lattice, path) if len(path) else Entry(0.0, 0.0, 0.0)
     if entry.travel == math.inf:
         return 1.0
     until = entry.travel / rim_speed(twist, tuning.radius)
@@ -88,7 +89,8 @@ def allowed_share(
     )
     if until > spare and not path_clears(before, near, scratch.moved):
         return 1.0  # it lies behind an obstacle, which the other stages deal with
-    scratch.proposal.unseen_side, free = entry.side, max(until - spare, 0.0)
+    heading = math.atan2(twist.vy + twist.wz * entry.x, twist.vx - twist.wz * entry.y)
+    scratch.proposal.unseen_side, free = heading, max(until - spare, 0.0)
     share = 2.0 * free / (hold + math.sqrt(hold * hold + 4.0 * brake * free))
     return max(share, tuning.unseen_speed / speed)
 
@@ -128,10 +130,9 @@ def _earlier_entry(body: PartSet, path: Path, x: float, y: float, first: Entry) 
         to_x, to_y = into_frame(x, y, as_frame(there.frame))
         while travel <= min(there.travel, first.travel):
             part = (travel - here.travel) / (there.travel - here.travel)
-            gap = body_point_gap(
-                body, from_x + part * (to_x - from_x), from_y + part * (to_y - from_y)
-            )
+            at_x, at_y = from_x + part * (to_x - from_x), from_y + part * (to_y - from_y)
+            gap = body_point_gap(body, at_x, at_y)
             if gap.distance <= 0.0:
-                return Entry(max(travel - _LEAST_STRIDE, 0.0), math.atan2(gap.ny, gap.nx))
+                return Entry(max(travel - _LEAST_STRIDE, 0.0), at_x, at_y)
             travel += max(gap.distance, _LEAST_STRIDE)
     return first

@@ -33,8 +33,9 @@ def remembered(
     """The new returns, then one old return for each other cell that is not seen through."""
     new, count = np.empty(len(old) + len(patches), RETURN), 0
     for patch in patches:
-        floor.cells[patch.cell] = REMEMBERED if patch.points else EMPTY
-        if patch.points:
+        if not patch.points:
+            floor.cells[patch.cell] = EMPTY
+        else:
             x, y = 0.5 * (patch.min_x + patch.max_x), 0.5 * (patch.min_y + patch.max_y)
             sight(
                 new[count], (x, y, float(patch.min_z)), norm(patch.max_x - x, patch.max_y - y), 0.0
@@ -53,7 +54,7 @@ def remembered(
         fate = (
             _fate(view, eye, was, unmoved) if eye.known else _guessed_fate(view, eye, was, unmoved)
         )
-        if fate != GONE:
+        if fate != GONE and not (cell >= 0 and _is_foot_of(patches, floor, cell, was)):
             new[count] = was
             carry(new[count], ageing, base, ageing.moved, fate == OUT_OF_VIEW)
             count += 1
@@ -64,6 +65,16 @@ def remembered(
     for kept in new[:count]:
         floor.cells[max(cell_of(floor, kept.x, kept.y), 0)] = EMPTY
     return new[:count]
+
+
+@helper
+def _is_foot_of(patches: Array, floor: Floor, cell: int, one: Return) -> bool:
+    """Whether a higher part of the same face is in view, in the next cell, and stands for it."""
+    for row in (cell - floor.side, cell, cell + floor.side):
+        for other in range(max(row - 1, 0), min(row + 2, len(floor.cells))):
+            if floor.cells[other] >= 0 and patches[floor.cells[other]].max_z > one.top + 0.05:
+                return True
+    return False
 
 
 @helper

@@ -18,7 +18,8 @@ CELL = 0.02  # m
 MAX_SIDE = 1000  # cells; a longer range gets larger ones
 EMPTY, REMEMBERED = -1, -2
 _FEW = 3  # points in a cell that dust can explain
-_DUSTY = 40  # lone patches in a cloud; with more, chance would often put two in one place
+_MOST_DUST = 0.1  # of a cloud's points
+_DUSTY = 10  # lone patches in a cloud; with more, chance would often put two in one place
 
 
 class Eye(NamedTuple):
@@ -92,14 +93,16 @@ def find_patches(points: Points, eye: Eye, base: Frame, mounting: Mounting, floo
 
 @kernel
 def screen_dust(patches: Array, points: Points, view: View, specks: Array, now: float) -> None:
-    """Take out each patch of a few points that are seen past, unless it has been there before."""
-    lone = np.zeros(len(patches), np.bool_)
+    """Take out each patch that is a lone point, unless it has been there before."""
+    lone, total = np.zeros(len(patches), np.bool_), view.columns["points"].sum()
     for k in range(len(patches)):
         first = patches[k].first
-        lone[k] = patches[k].points <= _FEW and _is_seen_past(
+        lone[k] = patches[k].points <= _FEW and _is_lone(
             view, points.cell[first], points.range[first]
         )
-    speck, sightings = np.empty(1, _SPECK), 3 if lone.sum() > _DUSTY else 2
+    speck, dusty = np.empty(1, _SPECK), lone.sum() > _DUSTY
+    if lone.sum() > _MOST_DUST * total:  # the cloud is sparse, so all its points are lone
+        return
     for index in np.flatnonzero(lone):
         patch, distance = patches[index], points.range[patches[index].first]
         speck[0].x, speck[0].y, speck[0].z, speck[0].seen = (
@@ -108,22 +111,20 @@ def screen_dust(patches: Array, points: Points, view: View, specks: Array, now: 
             patch.min_z,
             now,
         )
-        within = 0.01 + 0.015 * distance if sightings > 2 else 0.035 + 0.03 * distance
-        if not is_believed(specks, speck[0], Match(within, sightings)):
+        match = Match(0.01 + 0.015 * distance, 3) if dusty else Match(0.035 + 0.03 * distance, 2)
+        if not is_believed(specks, speck[0], match):
             patch.points = 0
 
 
 @helper
-def _is_seen_past(view: View, cell: int, distance: float) -> bool:
-    """Whether the returns round a direction are all of something else, and most lie beyond."""
-    row, column, beyond = cell // COLUMNS, cell % COLUMNS, 0
+def _is_lone(view: View, cell: int, distance: float) -> bool:
+    """A thing, however thin, has returns at its range in two of the directions round it."""
+    row, column, alike = cell // COLUMNS, cell % COLUMNS, 0
     for i in range(max(row - 2, 0), min(row + 3, ROWS)):
         for j in range(column - 1, column + 2):
             other = i * COLUMNS + j % COLUMNS
-            if other != cell and abs(view.farthest[other] - distance) < SEEN_AGAIN:
-                return False
-            beyond += view.farthest[other] > distance + SEEN_AGAIN
-    return beyond >= 2
+            alike += other != cell and abs(view.nearest[other] - distance) < SEEN_AGAIN
+    return alike < 2
 
 
 @helper

@@ -69,13 +69,12 @@ def _take_cloud(
         return old, np.empty((0, 3))
     learn_habits(view, floor_points)
     patches = find_patches(points, eye, base, mounting, floor)
-    if watched and eye.known and view.habits.clouds:
+    if watched and eye.known:
         forget_old(known, canvas.now)
         screen_dust(patches, points, view, known, canvas.now)
     shade_columns(patches, points, view)
     new = remembered(patches, old, view, eye, base, ageing, floor)
     paint(canvas, free_outline(view, eye, mounting.band.low, canvas.reach))
-    view.habits.clouds += 1
     return new, as_discs(new, mounting.body, base, mounting.drift, mounting.margin)
 
 

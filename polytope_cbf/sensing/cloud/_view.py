@@ -11,7 +11,9 @@ from polytope_cbf.geometry._plane import norm
 from polytope_cbf.sensing._rigid import Matrix, bearing
 
 COLUMNS, ROWS = 240, 120  # 1.5° apart
-_WIDEST_HOLE = 10  # columns that never had a return; a wider run is outside the field of view
+# Columns that never had a return. A wider run is outside the field of view, unless it is a way out
+# of the room, which a sensor that gives no floor cannot tell.
+_WIDEST_HOLE, _WIDEST_EXIT = 10, 50
 
 
 class Column(Record):
@@ -35,7 +37,6 @@ class Habits(Record):
     nearest: float  # m; the least and the greatest range that it ever gave
     farthest: float
     floor_points: int  # in the last cloud that was believed
-    clouds: int
     blank: bool  # all its returns vanished, and none has come back
 
 
@@ -136,5 +137,6 @@ def learn_habits(view: View, floor_points: int) -> None:
         column.in_view, run = True, run + 1 if column.ever_lowest == math.inf else 0
         if run > widest:
             widest, end = run, k + 1
-    for k in range(end - widest, end if widest > _WIDEST_HOLE else 0):
+    outside = widest > (_WIDEST_HOLE if habits.sees_floor else _WIDEST_EXIT)
+    for k in range(end - widest, end if outside else 0):
         columns[k % COLUMNS].in_view = False

@@ -11,7 +11,6 @@ from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import setting
 from polytope_cbf.geometry._obstacles import Obstacles
-from polytope_cbf.geometry._parts import corners
 from polytope_cbf.safety._result import Status
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sensing._frames import IDENTITY, Transform
@@ -63,7 +62,6 @@ class Grid(Source):
             None  # when, where, and on which record
         )
         self._blank = False
-        self._pose: Vector3 | None = None
 
     def configure(self, settings: Any, robot: Settings) -> None:
         super().configure(settings, robot)
@@ -77,19 +75,23 @@ class Grid(Source):
         return None if hasattr(message, "info") else id(message)  # every update counts
 
     def take(self, message: Any, stamp: float, now: float) -> None:
-        before = self._extent()
         if hasattr(message, "info"):
+            before = self._cells
             self._take_whole(message, stamp)
+            # A rolling window leaves its outermost obstacles behind in the ordinary way.
+            rows, columns = (slice(size // 10, size - size // 10) for size in before.shape)
+            replaced, written = before[rows, columns], self._cells
         elif self._cells.size:
-            self._take_update(message)
+            replaced, written = self._take_update(message)
         else:
             raise InputError("an update came, but the whole grid has not")
         self._grid.update(self._cells, self._resolution)
-        self._painted = None
-        if self._cells.max() >= self.settings.occupied_threshold:
+        self._painted, threshold = None, self.settings.occupied_threshold
+        if written.max(initial=-1) >= threshold:
             self._blank = False
-        elif before > _WIDEST_THING or (before > 0.0 and self._cells.max() < 0):
-            self._blank = True
+        elif (lost := np.argwhere(replaced >= threshold)).size and self._cells.max() < threshold:
+            extent = np.hypot(*np.ptp(lost, axis=0)) * self._resolution
+            self._blank = bool(extent > _WIDEST_THING or self._cells.max() < 0)
 
     def trouble(self, now: float) -> tuple[Status, str] | None:
         if self._blank:
@@ -110,7 +112,8 @@ class Grid(Source):
             origin,
         )
 
-    def _take_update(self, update: Any) -> None:
+    def _take_update(self, update: Any) -> tuple[Array, Array]:
+        """Returns the cells that were there, and the new ones."""
         patch, (height, width) = (
             _cells_of(update.data, update.width, update.height),
             self._cells.shape,
@@ -122,24 +125,18 @@ class Grid(Source):
             )
         if not self._cells.flags.owndata:  # it is still the message's
             self._cells = self._cells.copy()
-        self._cells[update.y : update.y + update.height, update.x : update.x + update.width] = patch
-
-    def _extent(self) -> float:
-        """How far apart the obstacles are that lie near the robot, in metres."""
-        if self._pose is None or not len(self.latest._edges):
-            return 0.0
-        points = corners(self.latest._edges)
-        # A rolling window leaves its outermost obstacles behind in the ordinary way.
-        inner = 0.4 * min(self._cells.shape) * self._resolution
-        near = points[np.abs(points - self._pose[:2]).max(axis=1) < inner]
-        return float(np.hypot(*np.ptp(near, axis=0))) if len(near) else 0.0
+        window = self._cells[
+            update.y : update.y + update.height, update.x : update.x + update.width
+        ]
+        replaced, window[:] = window.copy(), patch
+        return replaced, patch
 
     def obstacles(self, now: float, pose: Vector3) -> Obstacles:
         origin, seen = (
             self._fixed or self.context.locate(self._frame, None) @ self._origin,
             self.context.seen,
         )
-        x, y, _ = self._pose = pose
+        x, y, _ = pose
         self.latest = self._grid.obstacles(origin, x, y)
         then, there_x, there_y, version = self._painted or (-math.inf, x, y, -1)
         moved = math.hypot(x - there_x, y - there_y)
