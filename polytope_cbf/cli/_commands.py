@@ -151,6 +151,23 @@ def replay(args: Namespace) -> int:
     return 0
 
 
+def calibrate(args: Namespace) -> int:
+    from polytope_cbf.onboarding._calibration import _drive, _estimate, _summary
+
+    bag, notes = args.bag.resolve(), list[str]()
+    report = _report_path(args, f"{bag.stem}-calibration")
+    drive = _drive.read_drive(args.bag, args.cmd_vel_topic, args.odom_topic, notes)
+    with naming(args.bag):
+        found = _estimate.calibrate(drive)
+    if report is not None:
+        _write(report, _summary.page(bag.name, found, notes), "w")
+        notes.append(f"The plots are in {report.resolve()}")
+    for line in notes + [f"warning: {warning}" for warning in found.warnings]:
+        print(printable(line), file=sys.stderr)
+    print(json.dumps(found.params) if args.json else _summary.parameter_text(found).rstrip())
+    return 0
+
+
 def import_nav2(args: Namespace) -> int:
     text = convert(args.file)
     if args.output is None:

@@ -14,6 +14,10 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="override a filter setting"
     )
+    _add_output_options(parser, "NAME-report.html")
+
+
+def _add_output_options(parser: argparse.ArgumentParser, report: str) -> None:
     parser.add_argument(
         "--json",
         action="store_true",
@@ -23,7 +27,7 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
         "--report",
         type=Path,
         metavar="FILE",
-        help="where the HTML report goes (default: NAME-report.html)",
+        help=f"where the HTML report goes (default: {report})",
     )
 
 
@@ -54,6 +58,17 @@ def build_parser() -> argparse.ArgumentParser:
     replay.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
     _add_run_options(replay)
     replay.set_defaults(run=_commands.replay)
+
+    calibrate = commands.add_parser(
+        "calibrate", help="fit latency, max_accel and max_decel to a recorded drive"
+    )
+    calibrate.add_argument("bag", type=Path, help="a bag's folder, or an .mcap or .db3 file")
+    calibrate.add_argument(
+        "--cmd-vel-topic", metavar="TOPIC", help="what the base obeys (default: found by type)"
+    )
+    calibrate.add_argument("--odom-topic", metavar="TOPIC", help="default: found by type")
+    _add_output_options(calibrate, "NAME-calibration-report.html")
+    calibrate.set_defaults(run=_commands.calibrate)
 
     nav2 = commands.add_parser(
         "import-nav2", help="print this node's parameter file, made from a Nav2 one"
