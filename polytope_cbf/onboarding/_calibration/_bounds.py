@@ -39,7 +39,7 @@ def bounds_of(whole: Trace) -> Bounds:
     repeats = _fit.samples_per_error(trace, fits[0].response, noise)
     allowed = fits[0].cost + _RULED_OUT * repeats
     rivals = [fit.response for fit in fits if fit.cost <= allowed]
-    # A lag before the ramp hides behind it and can seldom be ruled out, so it counts only if needed.
+    # A lag before the ramp hides behind it and is seldom ruled out: it counts only if needed.
     rivals = [one for one in rivals if one.place != LagPlace.BEFORE] or rivals
     best = rivals[0]
 
