@@ -35,34 +35,43 @@ class Map:
 
 
 def load_map(path: str | Path) -> Map:
-    """Read a map as Nav2's map_server does."""
+    """Read a map as Nav2's map_server does, from Jazzy on."""
     path = Path(path)
     content = read_yaml(path)
     try:
         for key in ("image", "resolution", "origin"):
             if key not in content:
                 raise SettingsError(f"{key}: missing")
+        if isinstance(content.get("mode"), str):
+            content["mode"] = content["mode"].lower()
         about = build(_Description, {k: v for k, v in content.items() if k in specs(_Description)})
         if about.negate not in (0, 1):
             raise SettingsError(f"negate: must be 0 or 1, not {quote(about.negate)}")
-        shade, opaque = _read_image(path.parent / about.image.replace("\\", "/"))
+        grey, opaque = _read_image(path.parent / about.image.replace("\\", "/"))
     except SettingsError as error:
         raise InputError(f"{path}: {error}") from None
+    cells = _cell_of_each_grey(about)[grey]
+    if about.mode != "raw":
+        cells[~opaque] = -1
+    return Map(np.ascontiguousarray(cells[::-1]), about.resolution, about.origin)
+
+
+def _cell_of_each_grey(about: _Description) -> Array:
+    """In single precision, like map_server: that decides a pixel which is at a threshold."""
+    grey = np.arange(256)
     if about.mode == "raw":
-        cells = np.where(shade * 255.0 < 100.5, np.rint(shade * 255.0), -1)
-    else:
-        occupancy = shade if about.negate else 1.0 - shade
-        band = max(about.occupied_thresh - about.free_thresh, 1e-9)
-        between = (
-            np.rint((occupancy - about.free_thresh) / band * 100.0) if about.mode == "scale" else -1
-        )
-        cells = np.where(occupancy < about.free_thresh, 0, between)
-        cells = np.where(opaque, np.where(occupancy > about.occupied_thresh, 100, cells), -1)
-    return Map(cells[::-1].astype(np.int8), about.resolution, about.origin)
+        return np.where(grey <= 100, grey, -1).astype(np.int8)
+    shade = grey.astype(np.float32) / np.float32(255.0)
+    occupancy = shade if about.negate else np.float32(1.0) - shade
+    free, occupied = np.float32(about.free_thresh), np.float32(about.occupied_thresh)
+    band = np.float32(max(about.occupied_thresh - about.free_thresh, 1e-9))
+    scaled = np.floor(((occupancy - free) / band * np.float32(100.0)).astype(float) + 0.5)
+    between = scaled if about.mode == "scale" else -1
+    return np.select([occupancy <= free, occupancy >= occupied], [0, 100], between).astype(np.int8)
 
 
 def _read_image(path: Path) -> tuple[Array, Array]:
-    """Each pixel's shade from 0 to 1, and whether it is opaque."""
+    """Each pixel's grey from 0 to 255, and whether it is opaque."""
     from PIL import Image
 
     try:
@@ -70,10 +79,20 @@ def _read_image(path: Path) -> tuple[Array, Array]:
             if math.prod(image.size) > MAX_PIXELS:
                 raise ValueError(f"it has more than {MAX_PIXELS} pixels")
             if image.mode.startswith("I"):  # 16 bits
-                return np.asarray(image, dtype=np.float32) / 65535.0, np.array(True)
+                deep = np.asarray(image).clip(0, 65535)
+                return (deep // 257).astype(np.uint8), deep != image.info.get("transparency", -1)
             pixels = np.asarray(image.convert("RGBA"))
     except (OSError, ValueError, Image.DecompressionBombError) as error:
         raise SettingsError(
             f"image: cannot read {path}: {getattr(error, 'strerror', None) or error}"
         ) from None
-    return pixels[..., :3].sum(axis=2, dtype=np.float32) / 765.0, pixels[..., 3] == 255
+    # A strip at a time, to spare memory.
+    strips = np.array_split(pixels, pixels.size // 4_000_000 + 1)
+    return np.concatenate([_luma(strip) for strip in strips]), pixels[..., 3] == 255
+
+
+def _luma(pixels: Array) -> Array:
+    """Rec. 601's weights, rounded as in the 16-bit GraphicsMagick that map_server reads with."""
+    red, green, blue = (pixels[..., k].astype(np.int32) for k in range(3))
+    deep = (257 * (299 * red + 587 * green + 114 * blue) + 500) // 1000
+    return np.asarray(deep // 257, dtype=np.uint8)
