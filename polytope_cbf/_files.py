@@ -16,6 +16,7 @@ from polytope_cbf._jit import Array
 
 MAX_YAML_BYTES = 2_000_000
 MAX_CSV_BYTES = 20_000_000
+MAX_YAML_DEPTH = 64
 _MAX_YAML_VALUES = 1_000_000  # once aliases are expanded
 # A comment, but not a row whose first cell is a spreadsheet's #REF!; or Excel's delimiter line.
 _NOT_A_ROW = re.compile(r"\s*(#(?![^\s,;|]*[,;\t|]\s*[-+.\d])|sep=)", re.IGNORECASE)
@@ -50,7 +51,23 @@ def read_text(path: Path, limit: int) -> str:
 
 
 class _Loader(yaml.SafeLoader):
-    """Reads 1e-3 as a number, as ROS does."""
+    """Reads 1e-3 as a number, as ROS does, and stops before Python's stack is used up."""
+
+    _depth = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self._depth += 1
+        _check_depth(self._depth, self.line)
+        node = super().compose_node(parent, index)
+        self._depth -= 1
+        return node
+
+
+def _check_depth(depth: int, line: int) -> None:
+    if depth > MAX_YAML_DEPTH:
+        raise ValueError(
+            f"line {line + 1}: nested deeper than the limit of {MAX_YAML_DEPTH} levels"
+        )
 
 
 _Loader.add_implicit_resolver(
@@ -59,20 +76,23 @@ _Loader.add_implicit_resolver(
 
 
 def _check_tree(root: yaml.Node, repeats_allowed: bool) -> None:
-    waiting, seen = [root], 0
+    waiting, seen = [(root, 1)], 0
     while waiting:
-        node, seen = waiting.pop(), seen + 1
+        (node, depth), seen = waiting.pop(), seen + 1
+        _check_depth(depth, node.start_mark.line)  # aliases nest, too
         if seen + len(waiting) > _MAX_YAML_VALUES:
             raise ValueError(f"more than {_MAX_YAML_VALUES} values")
         if isinstance(node, yaml.SequenceNode):
-            waiting += node.value
+            waiting += [(item, depth + 1) for item in node.value]
         elif isinstance(node, yaml.MappingNode):
             names = set()
             for key, value in node.value:
+                if not isinstance(key, yaml.ScalarNode):
+                    raise ValueError(f"line {key.start_mark.line + 1}: a key must be a plain name")
                 if str(key.value) in names and not repeats_allowed:
                     raise ValueError(f"line {key.start_mark.line + 1}: {key.value} is given twice")
                 names.add(str(key.value))
-                waiting.append(value)
+                waiting.append((value, depth + 1))
 
 
 def parse_yaml(text: str, repeats_allowed: bool = False) -> Any:
@@ -88,7 +108,7 @@ def parse_yaml(text: str, repeats_allowed: bool = False) -> Any:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         hint = " (indent with spaces, not tabs)" if "'\\t'" in str(error.problem) else ""
         raise InputError(f"line {line}: not valid YAML: {error.problem}{hint}") from None
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
+    except (yaml.YAMLError, ValueError) as error:
         raise InputError(" ".join(str(error).split())) from None
 
 

@@ -13,8 +13,9 @@ from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._files import read_table, read_yaml
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import Spec, build, setting
-from polytope_cbf.geometry._obstacles import Obstacles, check_vertex_count
+from polytope_cbf.geometry._obstacles import Obstacles, check_vertex_count, from_arrays, merge
 from polytope_cbf.geometry._outline import parse_points, simple_outline
+from polytope_cbf.geometry._parts import pack_outlines
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.safety.fleet._filter import COORDINATIONS
 from polytope_cbf.sensing import Transform, load_map
@@ -24,6 +25,7 @@ from polytope_cbf.sim._laser import LaserSettings
 VERSION = 1
 MAX_ROBOTS = 200
 MAX_STEPS = 500_000  # of all robots together
+MAX_MAP_BLOCKS = 1_000_000  # rectangles of occupied cells
 MAX_PATH = 20_000.0  # m
 BUILT_IN = {
     path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))
@@ -104,9 +106,16 @@ class Scenario:
     polygons: list[Array]
     circles: Array
     laser: LaserSettings | None
+    map_blocks: int = 0  # how many of the last polygons are a map's rectangles
 
     def obstacles(self) -> Obstacles:
-        return Obstacles(self.polygons, self.circles)
+        drawn = len(self.polygons) - self.map_blocks
+        shapes = Obstacles(self.polygons[:drawn], self.circles)
+        if not self.map_blocks:
+            return shapes
+        # Rectangles need none of the checks and cuts that limit how many polygons there may be.
+        blocks = from_arrays(packed=pack_outlines(self.polygons[drawn:]))
+        return merge({"obstacle": shapes, "map": blocks})
 
 
 @contextlib.contextmanager
@@ -181,10 +190,10 @@ def planar_scenario(
         if keys.laser is not None and len(agents) > 1:
             raise SettingsError("laser: only a single robot can have one")
         laser = None if keys.laser is None else build(LaserSettings, keys.laser, "laser.")
-        polygons, circles = _obstacles(
+        polygons, circles, blocks = _obstacles(
             path.parent, build(ObstacleKeys, keys.obstacles or {}, "obstacles.")
         )
-        return Scenario(path.stem, keys, agents, polygons, circles, laser)
+        return Scenario(path.stem, keys, agents, polygons + blocks, circles, laser, len(blocks))
 
 
 def load_planar(name: str, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -230,7 +239,8 @@ def _agent(
     return Agent(params, build(Settings, params, prefix + "robot."), start, goal, route, controller)
 
 
-def _obstacles(folder: Path, keys: ObstacleKeys) -> tuple[list[Array], Array]:
+def _obstacles(folder: Path, keys: ObstacleKeys) -> tuple[list[Array], Array, list[Array]]:
+    """The polygons, the circles, and the map's rectangles."""
     polygons = []
     for index, outline in enumerate(listed("obstacles.polygons", keys.polygons)):
         with naming(f"obstacles.polygons[{index}]"):
@@ -249,13 +259,18 @@ def _obstacles(folder: Path, keys: ObstacleKeys) -> tuple[list[Array], Array]:
             circles = np.vstack([circles, read_table(folder / keys.csv, ("x", "y", "radius"), 2)])
     if (circles[:, 2] < 0).any():
         raise SettingsError(f"obstacles: a circle has the radius {circles[:, 2].min():g}")
-    if keys.map is not None:
-        with naming("obstacles.map"):
-            grid = load_map(folder / keys.map)
-            blocks = cover(np.ascontiguousarray(grid.cells >= 65))
-            polygons += list(
-                rectangle_corners(blocks, grid.resolution, Transform.planar(*grid.origin))
-            )
     with naming("obstacles"):
         check_vertex_count(0, sum(map(len, polygons)))
-    return polygons, circles
+    with naming("obstacles.map"):
+        return polygons, circles, [] if keys.map is None else _map_blocks(folder / keys.map)
+
+
+def _map_blocks(path: Path) -> list[Array]:
+    grid = load_map(path)
+    blocks = cover(np.ascontiguousarray(grid.cells >= 65))
+    if len(blocks) > MAX_MAP_BLOCKS:
+        raise InputError(
+            f"its occupied cells make {len(blocks)} rectangles; the limit is {MAX_MAP_BLOCKS}."
+            " Crop the image, or remove its speckle"
+        )
+    return list(rectangle_corners(blocks, grid.resolution, Transform.planar(*grid.origin)))
