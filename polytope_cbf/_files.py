@@ -18,6 +18,7 @@ MAX_YAML_BYTES = 2_000_000
 MAX_CSV_BYTES = 20_000_000
 MAX_YAML_DEPTH = 64
 _MAX_YAML_VALUES = 1_000_000  # once aliases are expanded
+_MAX_REPEATED_KEYS = 10_000
 # A comment, but not a row whose first cell is a spreadsheet's #REF!; or Excel's delimiter line.
 _NOT_A_ROW = re.compile(r"\s*(#(?![^\s,;|]*[,;\t|]\s*[-+.\d])|sep=)", re.IGNORECASE)
 _MARKS = [
@@ -85,14 +86,26 @@ def _check_tree(root: yaml.Node, repeats_allowed: bool) -> None:
         if isinstance(node, yaml.SequenceNode):
             waiting += [(item, depth + 1) for item in node.value]
         elif isinstance(node, yaml.MappingNode):
-            names = set()
-            for key, value in node.value:
-                if not isinstance(key, yaml.ScalarNode):
-                    raise ValueError(f"line {key.start_mark.line + 1}: a key must be a plain name")
-                if str(key.value) in names and not repeats_allowed:
-                    raise ValueError(f"line {key.start_mark.line + 1}: {key.value} is given twice")
-                names.add(str(key.value))
-                waiting.append((value, depth + 1))
+            _join_repeats(node, repeats_allowed)
+            waiting += [(value, depth + 1) for _, value in node.value]
+
+
+def _join_repeats(mapping: yaml.MappingNode, allowed: bool) -> None:
+    """As in ROS, a section that is given twice holds the keys of both, and the later value wins."""
+    pairs: dict[str, tuple[yaml.Node, yaml.Node]] = {}
+    for key, value in mapping.value:
+        if not isinstance(key, yaml.ScalarNode):
+            raise ValueError(f"line {key.start_mark.line + 1}: a key must be a plain name")
+        if key.value in pairs:
+            if not allowed:
+                raise ValueError(f"line {key.start_mark.line + 1}: {key.value} is given twice")
+            earlier = pairs[key.value][1]
+            if isinstance(earlier, yaml.MappingNode) and isinstance(value, yaml.MappingNode):
+                if len(earlier.value) + len(value.value) > _MAX_REPEATED_KEYS:
+                    raise ValueError(f"{key.value}: repeats with over {_MAX_REPEATED_KEYS} keys")
+                value = yaml.MappingNode(value.tag, earlier.value + value.value, value.start_mark)
+        pairs[key.value] = key, value
+    mapping.value = list(pairs.values())
 
 
 def parse_yaml(text: str, repeats_allowed: bool = False) -> Any:

@@ -1,0 +1,40 @@
+"""One of our sources in the making."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from polytope_cbf._schema import specs
+from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
+from polytope_cbf.sensing.sources._source import SOURCES
+
+
+@dataclass
+class Sensor:
+    place: str  # in the Nav2 file
+    name: str
+    type: str
+    topic: Entry
+    entries: list[Entry] = field(default_factory=list)
+
+    def carry(self, nav2: Nav2File, key: str, place: str) -> None:
+        """Unless it is unset or zero, or this type of source has no such setting."""
+        if key in specs(SOURCES[self.type].settings_class) and nav2.take(place):
+            self.entries.append(Entry(key, nav2.take(place), f"from {place}"))
+
+    @property
+    def feed(self) -> tuple[str, str]:
+        return self.type, str(self.topic.value).removeprefix("<robot_namespace>").lstrip("/")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {entry.key: entry.value for entry in self.entries}
+
+
+def height_check(measured_from: str, base_frame: str) -> str:
+    """The end of a height's comment. The file does not say how high one frame is over another."""
+    if measured_from == base_frame:
+        return ""
+    return (
+        f"; CHECK: Nav2 measures it from {measured_from}, and the filter from {base_frame}."
+        f" Subtract the height of {base_frame} over that, or low obstacles are missed"
+    )

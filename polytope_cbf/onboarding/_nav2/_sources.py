@@ -1,0 +1,57 @@
+"""Chooses the filter's sources: the monitor's, or else a costmap's."""
+
+import re
+
+from polytope_cbf._errors import SettingsError, quote
+from polytope_cbf.onboarding._nav2._body import COSTMAPS
+from polytope_cbf.onboarding._nav2._costmap import costmap_sensors
+from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
+from polytope_cbf.onboarding._nav2._monitor import monitor_sensors
+from polytope_cbf.onboarding._nav2._sensor import Sensor
+from polytope_cbf.pipeline._settings import declared
+
+
+def sources(nav2: Nav2File, base_frame: str) -> list[Entry]:
+    groups = [monitor_sensors(nav2, base_frame)]
+    groups += [costmap_sensors(nav2, costmap, base_frame) for costmap in COSTMAPS]
+    chosen = next((group for group in groups if any(map(_is_on, group))), [])
+    feeds = {sensor.feed: sensor for sensor in chosen if _is_on(sensor)}
+    for sensor in (sensor for group in groups if group is not chosen for sensor in group):
+        nav2.ignore(sensor.place)
+        twin = feeds.get(sensor.feed)
+        # The sonars of one layer share a place.
+        place = f"{sensor.place} ({sensor.name})" if sensor.type == "range" else sensor.place
+        if twin is None:
+            why = f"CHECK: the filter does not read {sensor.topic.value}; add it as a source"
+            nav2.leave_out(place, why if _is_on(sensor) else "it is not enabled")
+        else:
+            nav2.leave_out(place, f"this sensor is read as {twin.place} says")
+    assumed = Entry("topic", "scan", "ASSUMED: the Nav2 file names no sensor that can be used")
+    named = _named(chosen) if chosen else {"scan": Sensor("", "scan", "scan", assumed)}
+    entries = [Entry("observation_sources", list(named))]
+    for name, sensor in named.items():
+        own = [Entry("type", sensor.type), sensor.topic, *sensor.entries]
+        entries += [entry._replace(key=f"{name}.{entry.key}") for entry in own]
+    return entries
+
+
+def _is_on(sensor: Sensor) -> bool:
+    return sensor.settings.get("enabled") is not False
+
+
+def _named(sensors: list[Sensor]) -> dict[str, Sensor]:
+    """Two layers may use one name for two sensors, or two names for one."""
+    named: dict[str, Sensor] = {}
+    settings = declared(())
+    for sensor in sensors:
+        if not re.fullmatch(r"[A-Za-z_][\w-]*", sensor.name, re.ASCII):
+            raise SettingsError(f"observation_sources: {quote(sensor.name)} is not a plain name")
+        same = (sensor.type, sensor.topic.value, sensor.settings)
+        if any((one.type, one.topic.value, one.settings) == same for one in named.values()):
+            continue
+        name, count = sensor.name, 1
+        while name in named or name in settings:
+            count += 1
+            name = f"{sensor.name}_{count}"
+        named[name] = sensor
+    return named

@@ -1,0 +1,37 @@
+"""The parameter file that `import-nav2` prints."""
+
+import json
+import math
+import re
+from pathlib import Path
+
+from polytope_cbf.onboarding._nav2._derive import translate
+
+_HEAD = """\
+# polytope_cbf, in place of Nav2's collision_monitor. Read each line marked ASSUMED or CHECK.
+# If Nav2 still starts its monitor, set the monitor's cmd_vel_out_topic to cmd_vel_unused.
+#   ros2 launch polytope_cbf safety_filter.launch.py params_file:=THIS_FILE
+/**:
+  ros__parameters:
+"""
+
+
+def convert(path: Path) -> str:
+    entries, left_out = translate(path, after_monitor=False)
+    lines, open_source = [], ""
+    for name, value, comment in entries:
+        source, _, key = name.rpartition(".")
+        if source != open_source:
+            lines.append(f"    {source}:")
+            open_source = source
+        written = ".inf" if value == math.inf else json.dumps(value)
+        remark = f"  # {_plain(comment)}" if comment else ""
+        lines.append(f"{' ' * (6 if source else 4)}{key}: {written}{remark}")
+    if left_out:
+        lines += ["", "# Left out:", *(f"#   {_plain(line)}" for line in left_out)]
+    return _HEAD + "".join(f"{line}\n" for line in lines)
+
+
+def _plain(comment: str) -> str:
+    """Nothing from the user's file can end a comment, or act on a terminal."""
+    return re.sub(r"[^ -~]", "?", comment)
