@@ -54,6 +54,13 @@ def test_a_mishap_does_not_poison_the_fit(fault):
     assert found.params["latency"] < STRAIGHT.latency + 0.03
 
 
+def test_a_limit_that_is_only_just_reached_is_not_missed():
+    base = replace(STRAIGHT, dead_time=0.4, lag=0.2, decel=(2.5,) * 3, accel=(3.0,) * 3)
+    base, rng = replace(base, speed_loop=True, odometry_rate=50.0), np.random.default_rng(6)
+    commands = driver(rng, base.top, "planner")
+    assert_on_target(calibrate(Drive(commands, odometry(rng, base, commands))), base)
+
+
 def test_the_slowest_axis_gives_the_latency():
     rng = np.random.default_rng(2)
     slow = Base(dead_time=0.3)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -23,6 +24,7 @@ _STRONGER = 1.5  # brakes this much stronger must fit worse, or their limit was 
 class Bounds:
     best: Response
     longest_latency: float  # s
+    plain_latency: float  # s, the longest without a lag that the ramp would hide
     least_accel: float
     least_decel: float
     braked_at_limit: bool
@@ -41,7 +43,7 @@ def bounds_of(whole: Trace) -> Bounds:
     rivals = [fit.response for fit in fits if fit.cost <= allowed]
     # A lag before the ramp hides behind it and is seldom ruled out: it counts only if needed.
     rivals = [one for one in rivals if one.place != LagPlace.BEFORE] or rivals
-    best = rivals[0]
+    best = min(rivals, key=lambda one: one.place)
 
     def longer(latency: float, by: float) -> float:
         return min(latency + by, MAX_LATENCY)
@@ -49,11 +51,18 @@ def bounds_of(whole: Trace) -> Bounds:
     def weaker(rate: float, by: float) -> float:
         return max(rate * math.exp(-4.0 * by), _fit.MIN_RATE)
 
-    near = _fit.refine(trace, best, noise).cost + _LATENCY_RULED_OUT * repeats
+    costs = {fit.response: fit.cost for fit in fits}
+    latencies = {
+        one: _farthest(
+            trace, one, noise, costs[one] + _LATENCY_RULED_OUT * repeats, "latency", longer
+        )
+        for one in rivals
+    }
     stronger = [one._replace(decel=_STRONGER * one.decel) for one in rivals]
     return Bounds(
         best,
-        max(_farthest(trace, one, noise, near, "latency", longer) for one in rivals),
+        max(latencies.values()),
+        latencies[best],
         min(_farthest(trace, one, noise, allowed, "accel", weaker) for one in rivals),
         min(_farthest(trace, one, noise, allowed, "decel", weaker) for one in rivals),
         all(_fit.refine(trace, one, noise, "decel").cost > allowed for one in stronger),
@@ -91,7 +100,8 @@ def _farthest(
     """
     best, inside, outside, distance = getattr(start, name), 0.0, _FARTHEST, 0.005
     while True:
-        fit = _fit.refine(trace, start._replace(**{name: moved(best, distance)}), noise, name)
+        change: dict[str, Any] = {name: moved(best, distance)}
+        fit = _fit.refine(trace, start._replace(**change), noise, name)
         if fit.cost <= allowed:
             inside, start = distance, fit.response
         else:

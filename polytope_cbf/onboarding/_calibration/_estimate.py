@@ -99,12 +99,13 @@ def _rates(axis: Axis, bounds: Bounds, warnings: list[str]) -> tuple[float, floa
 
 
 def _latency(axes: list[Bounds], warnings: list[str]) -> float:
-    """The slowest axis decides. One that tells little counts only with its best fit."""
-    sharp = [one for one in axes if one.longest_latency - one.best.latency <= _SHARP]
-    bound = max(
-        (one.longest_latency for one in sharp), default=min(one.longest_latency for one in axes)
-    )
-    latency = min(max(bound, *(one.best.latency for one in axes)), MAX_LATENCY)
+    """The slowest axis decides. One that tells little counts only with its best fit.
+
+    A lag that hides behind the ramp adds next to no distance, so one axis may rule it out for all.
+    """
+    sharp = [one for one in axes if one.plain_latency - one.best.latency <= _SHARP]
+    told = [one.plain_latency if one in sharp else one.best.latency for one in axes]
+    latency = min(max(min(one.longest_latency for one in axes), *told), MAX_LATENCY)
     if not sharp:
         warnings.append(
             "The drive has too few sudden changes to tell the latency well, so it is the longest"

@@ -109,9 +109,16 @@ def best_fits(trace: Trace) -> tuple[list[Fit], float]:
             fit.response._replace(dead_band=best.dead_band, top_speed=best.top_speed)
             for fit in fits
         ]
+    # A limit that is never reached has no slope, so the search also starts from one that is.
+    steepest = np.abs(np.diff(trace.fitted(best)) / np.maximum(np.diff(trace.times), 1e-3)).max()
+    rate = max(0.5 * float(steepest), MIN_RATE)
+    limited = best._replace(accel=min(best.accel, rate), decel=min(best.decel, rate))
     fits = [
         min(
-            (refine(trace, start, noise) for start in (one, best._replace(place=one.place))),
+            (
+                refine(trace, start._replace(place=one.place), noise)
+                for start in (one, best, limited)
+            ),
             key=lambda fit: fit.cost,
         )
         for one in responses
