@@ -42,8 +42,8 @@ def load_map(path: str | Path) -> Map:
         for key in ("image", "resolution", "origin"):
             if key not in content:
                 raise SettingsError(f"{key}: missing")
-        if isinstance(content.get("mode"), str):
-            content["mode"] = content["mode"].lower()
+        for key in content.keys() - {"image"}:
+            content[key] = _loosely(content[key])
         about = build(_Description, {k: v for k, v in content.items() if k in specs(_Description)})
         if about.negate not in (0, 1):
             raise SettingsError(f"negate: must be 0 or 1, not {quote(about.negate)}")
@@ -54,6 +54,18 @@ def load_map(path: str | Path) -> Map:
     if about.mode != "raw":
         cells[~opaque] = -1
     return Map(np.ascontiguousarray(cells[::-1]), about.resolution, about.origin)
+
+
+def _loosely(value: object) -> object:
+    """map_server takes numbers in quotes, and a mode in any case."""
+    if isinstance(value, list):
+        return [_loosely(item) for item in value]
+    if not isinstance(value, str):
+        return value
+    try:
+        return float(value)
+    except ValueError:
+        return value.lower()
 
 
 def _cell_of_each_grey(about: _Description) -> Array:

@@ -46,3 +46,7 @@ def test_see_through_is_unknown_except_in_raw_mode(cells):
 
 def test_sixteen_bits_are_cut_to_eight(cells):
     assert cells([256, 257, 25956], np.uint16, mode="raw") == [0, 1, 100]
+
+
+def test_numbers_may_be_in_quotes(cells):
+    assert cells([100, 0], occupied_thresh="'0.7'", origin=["1", "2", "0"]) == [-1, 100]
