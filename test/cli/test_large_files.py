@@ -25,6 +25,12 @@ def test_deep_yaml_meets_a_stated_limit(cli, command, kind):
     assert code == 2 and "deep.yaml: line" in error and "limit of 64 levels" in error
 
 
+def test_aliases_that_multiply_meet_a_stated_limit(cli):
+    rows = [f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 200}]\n" for k in range(3)]
+    Path("wide.yaml").write_text("a0: &a0 1\n" + "".join(rows))
+    assert "more than 1000000 values" in cli("sim", "wide.yaml")[2]
+
+
 def test_yaml_at_the_limit_is_read():
     text = "[" * MAX_YAML_DEPTH + "]" * MAX_YAML_DEPTH
     assert parse_yaml(text) == json.loads(text)

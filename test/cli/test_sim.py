@@ -90,7 +90,7 @@ def test_a_map_is_a_world(cli):
         (SCENARIO, WORLD + "1,5,0,6,0,25", ["obstacles.csv", "line 4"]),
         (SCENARIO, "x,y,diameter\n1,1,1", ["obstacles.csv", "header"]),
         ("", WORLD, ["nothing"]),
-        ("a: &a [*a]", WORLD, ["values"]),
+        ("a: &a [*a]", WORLD, ["levels"]),
         (
             "dimension: 3\nrobot: {parts: [{A: [[1, 0, 0]], b: [1]}]}",
             WORLD,
