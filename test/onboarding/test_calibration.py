@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -82,6 +83,16 @@ def test_the_slowest_axis_gives_the_latency():
 )
 def test_too_little_braking_is_said_and_stays_safe(times, speeds, held):
     assert_safe_and_warned(calibrate(straight_drive(times, speeds, held=held)), STRAIGHT)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dead_bands_jump_is_not_taken_for_strong_brakes(seed):
+    base = replace(STRAIGHT, dead_band=0.065 + 0.01 * seed, noise=0.0, odometry_rate=50.0)
+    rng = np.random.default_rng(seed)
+    commands = driver(rng, base.top)
+    for before, row in pairwise(commands):  # a smoother, at 0.4 m/s²
+        row[1] = np.clip(row[1], before[1] - 0.02, before[1] + 0.02)
+    assert_safe_and_warned(calibrate(Drive(commands, odometry(rng, base, commands))), base)
 
 
 def test_stops_by_the_watchdog_are_not_taken_for_latency():

@@ -10,13 +10,14 @@ from scipy import ndimage
 
 from polytope_cbf._jit import Array
 from polytope_cbf.onboarding._calibration import _fit
-from polytope_cbf.onboarding._calibration._response import LagPlace, Response
+from polytope_cbf.onboarding._calibration._response import LagPlace, Response, speeds_at
 from polytope_cbf.onboarding._calibration._trace import MAX_LATENCY, Trace
 
 # In χ². Two standard deviations for the latency: a forecast that is too long is wrong too.
 _RULED_OUT, _LATENCY_RULED_OUT = 9.0, 4.0
 _MISHAP = 0.7  # s; an error that lasts this long is a push, slip or an emergency stop
 _FARTHEST = 2.5  # spans every latency and every rate
+_SWING = 0.4  # of a high speed: a change that is large enough to show a rate
 _STRONGER = 1.5  # brakes this much stronger must fit worse, or their limit was not reached
 
 
@@ -59,13 +60,18 @@ def bounds_of(whole: Trace) -> Bounds:
         for one in rivals
     }
     stronger = [one._replace(decel=_STRONGER * one.decel) for one in rivals]
+    accel = min(_farthest(trace, one, noise, allowed, "accel", weaker) for one in rivals)
+    decel = min(_farthest(trace, one, noise, allowed, "decel", weaker) for one in rivals)
+    asked = np.abs(speeds_at(best._replace(latency=0.0), trace.knots, trace.commands, trace.knots))
+    rise, fall = (_steepest_rise(trace.knots, way * asked, _SWING * trace.size) for way in (1, -1))
     return Bounds(
         best,
         max(latencies.values()),
         latencies[best],
-        min(_farthest(trace, one, noise, allowed, "accel", weaker) for one in rivals),
-        min(_farthest(trace, one, noise, allowed, "decel", weaker) for one in rivals),
-        all(_fit.refine(trace, one, noise, "decel").cost > allowed for one in stronger),
+        min(accel, rise),
+        min(decel, fall),
+        fall > 0.9 * decel
+        and all(_fit.refine(trace, one, noise, "decel").cost > allowed for one in stronger),
         _count_brakings(trace.fitted(best), trace.measured, trace.size),
         float(np.mean(_gross(whole, best, noise)[whole.active])),
         noise / trace.size,
@@ -109,6 +115,20 @@ def _farthest(
         if outside - inside < 0.011:
             return float(moved(best, outside))
         distance = min(3.0 * distance, 0.5 * (inside + outside))
+
+
+def _steepest_rise(times: Array, speeds: Array, swing: float) -> float:
+    """The highest mean rate over a rise of `swing`, or of most of the largest that there is.
+
+    It caps a fitted rate, which small jumps such as a dead band's can make far too high.
+    """
+    swing = min(swing, 0.9 * float((speeds - np.minimum.accumulate(speeds)).max()))
+    steepest = _fit.MIN_RATE
+    for span in np.unique(np.geomspace(1, len(times) - 1, 150).astype(int)):
+        rises = speeds[span:] - speeds[:-span]
+        rates = rises / (times[span:] - times[:-span])
+        steepest = max(steepest, float(rates[rises >= swing].max(initial=0.0)))
+    return steepest
 
 
 def _count_brakings(fitted: Array, measured: Array, size: float) -> int:
