@@ -23,7 +23,12 @@ from polytope_cbf.sim._sensed import SensedRobot
 
 SETTINGS = {1.0: 0.6, 2.0: 1.0}  # speed in m/s: lookahead in m
 PERIOD, TIME_LIMIT = 0.02, 40.0
-TURNED_OFF = [({"unseen_speed": math.inf}, 1.1)]  # and the most time that the defaults may take
+# Each with the base's lag, and the most time that the defaults may take beside it.
+TURNED_OFF = [
+    ({"unseen_speed": math.inf}, LAG, 1.1),
+    ({"track_movers": False}, LAG, 1.03),
+    ({"learn_base": False}, 0.0, 1.05),
+]
 
 
 def drive(
@@ -78,26 +83,32 @@ def drive_real(
 
 def on_real_base(worlds: list[tuple[Array, Array]], extra: dict[str, Any]) -> bool:
     """The defaults, beside each thing turned off. Times are over the worlds that both finish."""
-    print(f"{len(worlds)} worlds\nsettings             arrived  contacts  mean time  defaults take")
-    holds, defaults = True, None
-    for changes, most in (({}, 1.0), *TURNED_OFF):
-        jobs = [(*world, seed, extra | changes) for seed, world in enumerate(worlds)]
-        arrived, touched, times = np.array(in_parallel(drive_real, jobs)).T
-        defaults = defaults or (arrived, times)
-        both = (arrived > 0) & (defaults[0] > 0)
-        ratio = defaults[1][both].mean() / times[both].mean()
+    print(
+        f"{len(worlds)} worlds\nlag   settings             arrived  contacts  time  defaults take"
+    )
+
+    def runs(changes: dict[str, Any], lag: float) -> Array:
+        jobs = [(*world, seed, extra | changes, lag) for seed, world in enumerate(worlds)]
+        arrived, touched, times = found = np.array(in_parallel(drive_real, jobs)).T
         name = ", ".join(f"{key}: {value}" for key, value in changes.items()) or "defaults"
         print(
-            f"{name:20} {arrived.sum():7.0f}  {touched.sum():8.0f}"
-            f"  {times[arrived > 0].mean():7.2f} s  {ratio:.3f}× (at most {most:g}×)"
+            f"{lag:.1f} s {name:20} {arrived.sum():7.0f}  {touched.sum():8.0f}"
+            f"  {times[arrived > 0].mean():.2f} s",
+            end="  ",
         )
-        if not changes:
+        return found
+
+    holds, defaults = True, {}
+    for changes, lag, most in TURNED_OFF:
+        if lag not in defaults:
+            arrived, touched, _ = defaults[lag] = runs({}, lag)
             print("not arrived:", *np.flatnonzero(arrived == 0))
-        holds = (
-            holds
-            and ratio <= most
-            and bool(changes or (arrived.mean() >= 0.98 and not touched.any()))
-        )
+            holds = holds and arrived.mean() >= 0.98 and not touched.any()
+        (arrived, _, times), (also, _, other_times) = defaults[lag], runs(changes, lag)
+        both = (arrived > 0) & (also > 0)
+        ratio = times[both].mean() / other_times[both].mean()
+        print(f"{ratio:.3f}× (at most {most:g}×)")
+        holds = holds and ratio <= most
     return holds
 
 

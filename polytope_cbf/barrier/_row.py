@@ -14,6 +14,7 @@ from polytope_cbf._records import Record
 from polytope_cbf.barrier._law import Law, allowed_speed
 from polytope_cbf.dynamics._twist import Twist, TwistBox, as_twist, dot, store_twist
 from polytope_cbf.geometry._convex import Gap
+from polytope_cbf.geometry._nearby import WOBBLE
 
 EXACT = 1e-12  # m/s by which rounding may break a row
 _TRAILING_BUFFER = 0.3  # the tail may swing into the buffer, or the robot could not leave a wall
@@ -71,9 +72,10 @@ def row_normal(plane: Plane) -> Twist:
 @inlined
 def _row_limit(policy: Policy, pair: Pairing, plane: Plane) -> float:
     law, floor = policy.law, pair.floor
-    if floor >= law.margin:
-        trailing = plane.x * policy.wanted.vx + plane.y * policy.wanted.vy < 0.0
-        floor += law.buffer * (_TRAILING_BUFFER if trailing else 1.0)
+    if plane.x * policy.wanted.vx + plane.y * policy.wanted.vy >= 0.0:
+        floor = max(floor, law.margin) + law.buffer
+    else:
+        floor += law.buffer * _TRAILING_BUFFER if floor >= law.margin else WOBBLE
     allowed = pair.share * allowed_speed(law, plane.gap.distance, floor)
     away = plane.gap.nx * pair.vx + plane.gap.ny * pair.vy
     limit = allowed + away if pair.share == 1.0 else allowed

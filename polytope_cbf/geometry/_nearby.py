@@ -25,6 +25,9 @@ from polytope_cbf.geometry._plane import (
 )
 
 MAX_WALLS = 8
+WOBBLE = 0.002  # m by which a noisy velocity may move the forecast toward a wall alongside
+_LEAST_SLIDING, _LEAST_SHARE = 0.015, 0.4  # m and share of the floor that noise never takes away
+_WIDEST_RETURN = 0.03  # m of a return's radius that stand for doubt, not for a surface
 
 
 class World(NamedTuple):
@@ -34,6 +37,7 @@ class World(NamedTuple):
     discs: Array  # rows of x, y, radius
     edges: Array
     parts: Array
+    noise: float  # m by which the discs may scatter about their surfaces; 0 if they are exact
 
 
 class Disc(Record):
@@ -100,6 +104,8 @@ def find_near(body: PartSet, world: World, search: Search, room: NearRoom) -> Ne
     near = near_in(room)
     for i in range(found.walls):
         _lower_floors(body, room.walls[i], near)
+        if world.noise > 0.0:
+            _allow_for_noise(body, room.walls[i], near.discs, world.noise, search.floor)
     return near
 
 
@@ -206,3 +212,16 @@ def _lower_floors(body: PartSet, wall: Gap, near: Near) -> None:
         gap = -support(outline_of(near.edges, part), -wall.nx, -wall.ny) - part.radius - side
         if gap >= wall.distance - 1e-6 and not part.moving:
             part.floor = min(part.floor, gap)
+
+
+@helper
+def _allow_for_noise(body: PartSet, wall: Gap, discs: Array, noise: float, floor: float) -> None:
+    """The same for a sensed wall, in which some return ahead is always nearer than the intruder.
+
+    The tail may also swing into the noise, or the robot could not turn away.
+    """
+    side, least = body_support(body, wall.nx, wall.ny), max(_LEAST_SHARE * floor, _LEAST_SLIDING)
+    for disc in discs:
+        gap = disc.x * wall.nx + disc.y * wall.ny - disc.radius - side
+        if gap >= least and gap + min(disc.radius, _WIDEST_RETURN) >= wall.distance - noise:
+            disc.floor = min(disc.floor, gap - WOBBLE, max(floor - noise, least))

@@ -39,7 +39,7 @@ class Obstacles:
     `problem`, and the filter then brakes and reports it.
     """
 
-    __slots__ = ("_discs", "_edges", "_names", "_parts", "_points", "_seen", "problem")
+    __slots__ = ("_discs", "_edges", "_names", "_noise", "_parts", "_points", "_seen", "problem")
 
     def __init__(
         self,
@@ -53,6 +53,7 @@ class Obstacles:
         self._points, self._discs = _NO_POINTS, _NO_DISCS
         self._edges, self._parts = NO_PARTS
         self._seen = NO_LATTICE  # with none, all that is not an obstacle is free
+        self._noise = 0.0  # m by which the discs may scatter about their surfaces
         self._names: tuple[_Run, ...] = ()
         try:
             if points is not None:
@@ -164,10 +165,13 @@ def pack_obstacles(
     return PartSet(edges, parts)
 
 
-def from_arrays(discs: Array = _NO_DISCS, packed: PartSet = NO_PARTS) -> Obstacles:
+def from_arrays(
+    discs: Array = _NO_DISCS, packed: PartSet = NO_PARTS, noise: float = 0.0
+) -> Obstacles:
     """Obstacles that take over arrays which are already in the kernels' layout."""
     obstacles = Obstacles()
     obstacles._discs, (obstacles._edges, obstacles._parts) = discs, packed
+    obstacles._noise = noise
     return obstacles
 
 
@@ -187,6 +191,7 @@ def merge(named: dict[str, Obstacles]) -> Obstacles:
         merged._discs = _stack(merged._discs, one._discs)
         merged._edges = _stack(merged._edges, one._edges)
         merged._parts = _stack(merged._parts, parts)
+        merged._noise = max(merged._noise, one._noise)
         merged._names += (_Run(name, len(merged._points), len(merged._discs), len(merged._parts)),)
     return merged
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from polytope_cbf._errors import InputError, SettingsError, quote
-from polytope_cbf._jit import Vector3
+from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.pipeline._cadence import Cadence
 from polytope_cbf.pipeline._feed import Fault
@@ -60,6 +60,11 @@ class Pipeline:
     def velocity(self) -> Vector3:
         self._odometry.place(self.config)
         return self._odometry.velocity
+
+    @property
+    def movers(self) -> Array:
+        """Rows of x, y, radius, vx and vy in the odometry frame, at the last step."""
+        return self._senses.movers.rows
 
     @property
     def odom_time(self) -> float:
@@ -179,6 +184,7 @@ class Pipeline:
             if self._placed_by_tf not in (None, self.frames.placed_by_tf):
                 self._senses.forget_places()  # what was placed by the other one is elsewhere
             self._placed_by_tf = self.frames.placed_by_tf
+            self._senses.movers.note_motion(self._odometry.velocity, now)
         found = self._senses.look(now, pose, hurried, fault)
         if isinstance(found, Obstacles):
             self.obstacles = found

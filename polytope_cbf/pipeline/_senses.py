@@ -11,14 +11,19 @@ from polytope_cbf.pipeline._settings import Config
 from polytope_cbf.safety._result import Status
 from polytope_cbf.sensing._frames import Transform, TransformError
 from polytope_cbf.sensing._tree import FrameTree
+from polytope_cbf.sensing.movers._movers import Movers
 from polytope_cbf.sensing.seen._space import SeenSpace
 from polytope_cbf.sensing.sources._source import SOURCES, Context, keep_range_of
+
+_MOVERS = "something that moves"
 
 
 class Senses:
     def __init__(self, config: Config, frames: FrameTree, name: str, map_range: float) -> None:
         self._config, self._frames, self._now = config, frames, -math.inf
         self.seen = SeenSpace(keep_range_of(config.filter), config.node.seen_time)
+        self.movers = Movers(config.node.odom_drift)
+        self.movers.enabled = config.node.track_movers
         self.feeds = {source: self._feed(source, name, map_range) for source in config.sources}
         self.caveat = ""  # what limits a source that otherwise works
 
@@ -48,12 +53,14 @@ class Senses:
             self._frames,
             self.seen,
             node.odom_drift,
+            self.movers,
         )
         return Feed(source, SOURCES[settings.type](settings, self._config.filter, context))
 
     def warm_up(self) -> None:
         for feed in self.feeds.values():
             feed.source.warm_up()
+        self.movers.warm_up()
         trial = SeenSpace(1.0, 1.0)
         trial.follow(0.0, 0.0, 0.0)
         trial.cover(self._config.filter.shape, (0.0, 0.0, 0.0), 0.0)
@@ -61,6 +68,9 @@ class Senses:
     def configure(self, config: Config) -> None:
         before, self._config = self._config, config
         self.seen.configure(keep_range_of(config.filter), config.node.seen_time)
+        self.movers.enabled = config.node.track_movers
+        if not self.movers.enabled:
+            self.movers.clear()
         for name, feed in self.feeds.items():
             feed.source.configure(config.sources[name], config.filter)
             if config.sources[name].enabled and not before.sources[name].enabled:
@@ -71,12 +81,14 @@ class Senses:
     def restart(self) -> None:
         """After a jump in time."""
         self.seen.clear()
+        self.movers.clear()
         for feed in self.feeds.values():
             feed.restart()
 
     def forget_places(self) -> None:
         """After a jump in the pose."""
         self.seen.clear()
+        self.movers.clear()
         for feed in self.feeds.values():
             if feed.source.latest_only:
                 feed.restart()
@@ -106,6 +118,8 @@ class Senses:
                     fault = Status.INVALID_INPUT, f"{feed.name}: {error}"
                 except TransformError as error:
                     fault = Status.NO_TRANSFORM, f"{feed.name}: {error}"
+        if pose is not None and len(movers := self.movers.obstacles(now, pose)):
+            found[_MOVERS] = movers
         if fault is not None:
             return fault
         obstacles = merge(found)

@@ -69,6 +69,12 @@ class Memory:
         self.lifetime, self.returns = float(lifetime), table(Return, 0)
         self._last: tuple[Transform, Vector3, float] | None = None
 
+    @property
+    def eye(self) -> tuple[float, float]:
+        """Where the sensor last was."""
+        assert self._last is not None
+        return self._last[0].x, self._last[0].y
+
     def ageing(self, sensor: Transform, base: Vector3, stamp: float, keep_range: float) -> Ageing:
         before, (x, y, yaw), then = self._last or (sensor, base, stamp)
         passed = float(max(stamp - then, 0.0))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import barn, crowds, deadlock, doorway, hostile, spatial, swap
+from benchmarks import barn, crowds, deadlock, doorway, hostile, recorded_crowds, spatial, swap
 
 
 @pytest.mark.parametrize(("formulation", "count"), [("reduced", 150), ("dual", 12)])
@@ -70,7 +70,7 @@ def test_it_crosses_a_crowd_without_fault():
         tracks += [
             (t + 1.5 * person, person, *point) for t, point in zip(times, track, strict=True)
         ]
-    walks = crowds.strides(np.array(tracks))
+    walks = recorded_crowds.strides(np.array(tracks))
     assert sum(crowds.crossing(walks, seed, None)[2] for seed in range(16)) >= 3
     runs = np.array([crowds.crossing(walks, seed, {}) for seed in range(16)])
     assert runs[:, 0].all() and not runs[:, 2].any()

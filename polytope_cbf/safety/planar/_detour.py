@@ -1,6 +1,7 @@
 """The heading, near the intended one, along which the body gets farthest."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,15 +29,15 @@ _OFFSET_COST = 0.1  # m/rad
 _COSINES = np.cos(np.arange(MIDDLE + 1) * STEP).astype(np.float32)
 
 
+class Scope(NamedTuple):
+    frame: Frame  # from which to look
+    horizon: float  # m past the bumper
+    widest: float  # rad from the intended heading
+
+
 @helper
 def detour(
-    robot: Robot,
-    progress: Progress,
-    near: Near,
-    frame: Frame,
-    nominal: Twist,
-    horizon: float,
-    free: Array,
+    robot: Robot, progress: Progress, near: Near, scope: Scope, nominal: Twist, free: Array
 ) -> Twist:
     """A nominal that heads past the obstacles; the same one if no heading gains enough."""
     tuning, speed = robot.tuning, norm(nominal.vx, nominal.vy)
@@ -44,11 +45,14 @@ def detour(
     turned = round(intended_turn(nominal, tuning.holonomic) / STEP)
     fan = fan_about(robot.headings, round(facing / STEP) + turned, free)
     front, pad = fan.front[MIDDLE], tuning.margin + BUFFER
-    look = Look(robot.body, bounding_box(robot.body), frame, front + horizon, pad, BUFFER, speed)
+    look = Look(
+        robot.body, bounding_box(robot.body), scope.frame, front + scope.horizon, pad, BUFFER, speed
+    )
     if measure_runs(fan, look, near):
         progress.side = -1.0  # peers all pass on the right, which breaks their symmetry
 
-    low, high, straight = 0, 2 * MIDDLE, MIDDLE - turned
+    widest, straight = int(min(scope.widest / STEP, MIDDLE)), MIDDLE - turned
+    low, high = MIDDLE - widest, MIDDLE + widest
     if not tuning.holonomic:  # less than a quarter turn either way
         low, high = max(low, straight - HEADINGS // 4 + 1), min(high, straight + HEADINGS // 4 - 1)
     best = _best_heading(free, low, high, progress.side)

@@ -192,7 +192,13 @@ class SafetyFilter:
 
     def _propose(self, given: Given, obstacles: Obstacles) -> int:
         """The step's first half, in scratch space that is grown until it is enough."""
-        world = World(obstacles._points, obstacles._discs, obstacles._edges, obstacles._parts)
+        world = World(
+            obstacles._points,
+            obstacles._discs,
+            obstacles._edges,
+            obstacles._parts,
+            obstacles._noise,
+        )
         items = len(world.points) + len(world.discs) + len(world.edges)
         if items > len(self._work.scratch.moved):
             self._renew(scratch=scratch_for(2 * items, len(self._work.scratch.rows)))

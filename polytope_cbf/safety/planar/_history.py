@@ -14,6 +14,14 @@ from polytope_cbf.safety._settings import Settings
 
 MAX_POSE_AGE = 1.0  # s
 
+# How a command that is not safe gets changed:
+(
+    PROJECTING,  # to the nearest safe one
+    ON_LINE,  # slowed for what is ahead, and bent only by what it grazes
+    YIELDING,  # only slowed, for someone who crosses
+    DETOURING,  # steered round
+) = range(4)
+
 
 class Given(NamedTuple):
     """A step's input. The pose is the drive frame's, in the obstacles' frame."""
@@ -68,6 +76,9 @@ class Learning(Record):
 class Progress(Record):
     """How the robot is getting on with what it is asked."""
 
+    manner: int
+    asked_speed: float  # m/s, of late
+    steering_for: float  # s for which the steering stays at work, once its way is free
     side: float  # on which the steering passes: 1 left, -1 right, 0 neither
     stalled_for: float  # s spent blocked since the nominal's arc was last free
     blocked: bool

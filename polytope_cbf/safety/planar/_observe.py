@@ -103,7 +103,8 @@ def _watch_for_hold(tuning: Tuning, history: History, given: Given, elapsed: flo
     """The base is held, as by an emergency stop, if it stands long after it was told to go."""
     base, slowest = history.base, history.learning.slowest
     moved = norm(given.x - base.x, given.y - base.y) + 0.5 * abs(math.sin(given.yaw - base.yaw))
-    still = rim_speed(given.velocity, 0.5) < _AT_REST and moved < _AT_REST * elapsed + 1e-3
+    noise = _AT_REST if base.unanswered > 0.1 else 0.0  # which must not end the count
+    still = rim_speed(given.velocity, 0.5) < _AT_REST + noise and moved < _AT_REST * elapsed + 1e-3
     asked = rim_speed(last_command(history.commands), 0.5) > 3.0 * _AT_REST
     base.unanswered = base.unanswered + elapsed if still and asked else 0.0
     answers_within = max(tuning.latency, slowest.delay + slowest.lag) + _HELD_AFTER

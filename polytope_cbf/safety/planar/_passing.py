@@ -53,3 +53,11 @@ def keep_right(parts: Array, frame: Frame, nominal: Twist, radius: float, holono
         return Twist(speed * math.cos(facing - veer), speed * math.sin(facing - veer), nominal.wz)
     turn = intent - veer
     return Twist(nominal.vx * max(math.cos(turn), 0.01), 0.0, TURN_GAIN * turn)
+
+
+@helper
+def has_peer(parts: Array) -> bool:
+    peers = 0
+    for part in parts:
+        peers += part.share < 1.0
+    return peers > 0

@@ -5,12 +5,12 @@ from typing import NamedTuple
 from polytope_cbf._jit import Array, entry, helper
 from polytope_cbf.barrier._row import EXACT, Policy, most_broken
 from polytope_cbf.barrier._rows import Outlook, barrier_rows
+from polytope_cbf.dynamics._arcs import onto_arc, straight_toward
 from polytope_cbf.dynamics._twist import (
     ZERO,
     Twist,
     TwistBox,
     as_twist,
-    between,
     clipped,
     difference,
     greatest,
@@ -84,7 +84,7 @@ def write_matrices(tuning: Tuning, proposal: Proposal, rows: Array, qp: Matrices
 def answer_holds(proposal: Proposal, rows: Array) -> bool:
     """A solver's status is no evidence, so its answer is checked."""
     answer = as_twist(proposal.answer)
-    allowed = answer if proposal.relaxed else clipped(answer, box_of(proposal))
+    allowed = answer if proposal.relaxed or proposal.on_line else clipped(answer, box_of(proposal))
     outside = rim_speed(difference(answer, allowed), 1.0)  # NaN if the answer is not finite
     return outside <= proposal.tolerance and most_broken(rows, answer, proposal.tolerance) < 0
 
@@ -93,7 +93,11 @@ def answer_holds(proposal: Proposal, rows: Array) -> bool:
 def as_command(tuning: Tuning, proposal: Proposal, rows: Array, last: Twist) -> Twist:
     """The answer within the limits, and without the solver's rounding."""
     box, command = box_of(proposal), as_twist(proposal.answer)
-    command = clipped(_toward(last, command, box) if proposal.relaxed else command, box)
+    if proposal.on_line:
+        command = onto_arc(last, command, box)
+        at_rest = rim_speed(command, 1.0) < proposal.tolerance
+        return ZERO if at_rest else within_turning_radius(tuning, command)
+    command = straight_toward(last, command, box) if proposal.relaxed else clipped(command, box)
     wanted = clipped(as_twist(proposal.target), box)
     near_wanted = rim_speed(difference(command, wanted), 1.0) < proposal.tolerance
     if near_wanted and most_broken(rows, wanted, EXACT) < 0:
@@ -103,13 +107,3 @@ def as_command(tuning: Tuning, proposal: Proposal, rows: Array, last: Twist) -> 
     elif abs(command.wz) < 1e-9:
         command = Twist(command.vx, command.vy, 0.0)
     return within_turning_radius(tuning, command)
-
-
-@helper
-def _toward(last: Twist, answer: Twist, box: TwistBox) -> Twist:
-    """As far from the last command toward the answer as the box allows."""
-    part, bound = 1.0, clipped(answer, box)
-    for axis in range(3):
-        if bound[axis] != answer[axis] and answer[axis] != last[axis]:
-            part = min(part, max((bound[axis] - last[axis]) / (answer[axis] - last[axis]), 0.0))
-    return between(last, answer, part)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf._records import Record, record
 from polytope_cbf.barrier._law import Law
+from polytope_cbf.dynamics._arcs import scaled_into
 from polytope_cbf.dynamics._models import MODELS
 from polytope_cbf.dynamics._motion import Base, Limits
 from polytope_cbf.dynamics._twist import Twist, TwistBox, as_twist, clipped
@@ -29,12 +30,14 @@ class Tuning(Record):
     radius: float  # m from the base to the body's farthest point
     curvature: float  # 1/m; the most, which only a car has
     horizon: float  # m past the bumper that the steering looks
+    parking_speed: float  # m/s; a slower command is not steered
     unseen_speed: float
     velocity_tolerance: float
     max_jump: float
     guarded: bool
     holonomic: bool
     steering: bool
+    yields: bool
     step_aside: bool
     learning: bool
     dual: bool
@@ -63,12 +66,14 @@ def robot_of(settings: Settings, period: float) -> Robot:
         radius=reach,
         curvature=1.0 / settings.min_turning_radius if model.car_like else math.inf,
         horizon=max(settings.steering_horizon, model.car_like * 1.5 * settings.min_turning_radius),
+        parking_speed=_parking_speed(settings.limits),
         unseen_speed=settings.unseen_speed if guarded else math.inf,
         velocity_tolerance=settings.velocity_tolerance,
         max_jump=settings.max_pose_jump,
         guarded=guarded,
         holonomic=model.holonomic,
         steering=settings.steering and guarded and not settings.clf_row,
+        yields=guarded and not (settings.step_aside or settings.clf_row),
         step_aside=settings.step_aside,
         learning=settings.learn_base,
         dual=settings.formulation == "dual",
@@ -76,6 +81,12 @@ def robot_of(settings: Settings, period: float) -> Robot:
     )
     body = settings.shape.packed(model.drive_angle)
     return Robot(tuning, body, heading_table(settings.shape, model))
+
+
+def _parking_speed(limits: Limits) -> float:
+    """0.165 m/s for a top speed of 0.22, 0.2 for 0.5, and 0.4 for 2."""
+    top = max(limits.highest.vx, limits.highest.vy, -limits.lowest.vx, -limits.lowest.vy)
+    return min(0.75 * top, max(0.2, 0.2 * math.sqrt(2.0 * top)))
 
 
 @inlined
@@ -108,8 +119,20 @@ def within_turning_radius(tuning: Tuning, twist: Twist) -> Twist:
     return Twist(twist.vx, twist.vy, math.copysign(turn, twist.wz))
 
 
+@inlined
+def top_speeds(tuning: Tuning) -> TwistBox:
+    return TwistBox(as_twist(tuning.limits.lowest), as_twist(tuning.limits.highest))
+
+
 @helper
 def feasible(tuning: Tuning, twist: Twist) -> Twist:
-    """The twist within the velocity limits and the turning radius."""
-    speeds = TwistBox(as_twist(tuning.limits.lowest), as_twist(tuning.limits.highest))
-    return within_turning_radius(tuning, clipped(twist, speeds))
+    """The nearest twist within the velocity limits and the turning radius."""
+    return within_turning_radius(tuning, clipped(twist, top_speeds(tuning)))
+
+
+@helper
+def within_limits(tuning: Tuning, nominal: Twist) -> Twist:
+    """The same, but on the nominal's own arc if the base can drive that."""
+    if not tuning.guarded:
+        return feasible(tuning, nominal)
+    return feasible(tuning, scaled_into(within_turning_radius(tuning, nominal), top_speeds(tuning)))

@@ -28,6 +28,7 @@ class Proposal(Record):
     box: TwistBox  # what the acceleration limits let this command be
     answer: Twist  # the QP's, not yet checked
     relaxed: bool  # the answer is to the QP without that box
+    on_line: bool  # it is on the target's own arc, and may lie outside the box too
     tolerance: float  # m/s by which the answer may break a row
     unseen_side: float  # rad in the drive frame, if unseen space slows the robot; else NaN
     starts: int  # how many rows of these tables are in use

@@ -1,28 +1,42 @@
 """Stage 4. Look ahead and steer. It changes only the QP's target, so it cannot affect safety.
 
-Projection alone squares a flat-fronted robot up to a post and stops. So when the nominal's arc is
-not free, the target heads for the best opening near the intended heading.
+Projection alone squares a flat-fronted robot up to a post and stops. So when the driver is really
+heading into something, the target heads for the best opening near the intended heading.
 """
 
 import math
 
-from polytope_cbf._jit import helper, inlined
+from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf.barrier._law import binding_distance
 from polytope_cbf.dynamics._paths import Sampling, Start, arc_path
 from polytope_cbf.dynamics._twist import ZERO, Twist, scaled
 from polytope_cbf.geometry._nearby import Near
 from polytope_cbf.geometry._parts import Drift
 from polytope_cbf.geometry._plane import norm
-from polytope_cbf.safety.planar._detour import detour
+from polytope_cbf.safety.planar._detour import Scope, detour
 from polytope_cbf.safety.planar._gather import steering_horizon
-from polytope_cbf.safety.planar._history import Progress
-from polytope_cbf.safety.planar._passing import keep_right
+from polytope_cbf.safety.planar._history import DETOURING, ON_LINE, PROJECTING, YIELDING, Progress
+from polytope_cbf.safety.planar._intent import (
+    backs_straight_up,
+    is_crossed,
+    is_pressing_on,
+    is_turning,
+    note_speed,
+)
+from polytope_cbf.safety.planar._passing import has_peer, keep_right
 from polytope_cbf.safety.planar._predict import Forecast
-from polytope_cbf.safety.planar._robot import Robot, Tuning, feasible, is_car
+from polytope_cbf.safety.planar._robot import Robot, Tuning, feasible, is_car, law_of
 from polytope_cbf.safety.planar._scratch import Scratch
 from polytope_cbf.safety.planar._sweep import Sweep, path_clears
 
 _UNSTEERED_FROM, _UNSTEERED_UNTIL = 0.3, 0.8  # s of being blocked; the plain nominal gets one try
 _ARC_ERROR = 0.004  # m
+_IMMINENT = 0.55  # s along the nominal's arc within which an obstacle starts the steering
+_FREE_SHARE = 0.7  # of the horizon; an arc that is free so far needs no detour
+_STAYS_FOR = 0.5  # s
+_GLANCING = 0.22  # rad; a driver who does not press on is turned by no more than this
+_LEAST_EASING = 0.1  # rad/s, to overcome a dead band
+_FULL_PUSH, _EASING = 0.01, 0.3  # m inside the margin, and the curvature that leads away, in 1/m
 
 
 @inlined
@@ -41,13 +55,20 @@ def steer(
     scratch: Scratch,
 ) -> Twist:
     """The twist that the QP stays nearest to: the paper's u_nom."""
-    tuning = robot.tuning
+    tuning, progress.manner = robot.tuning, PROJECTING
     target = ZERO if tuning.clf else nominal
-    if tuning.steering and norm(nominal.vx, nominal.vy) > 1e-3:
+    note_speed(tuning, progress, nominal)
+    if norm(nominal.vx, nominal.vy) <= 1e-3:
+        progress.steering_for = max(progress.steering_for - tuning.dt, 0.0)
+    elif tuning.yields and is_crossed(tuning, near.parts, forecast.slowest.frame, nominal):
+        progress.manner, progress.steering_for = YIELDING, 0.0
+    elif tuning.steering:
         target = _past_obstacles(robot, progress, near, forecast, nominal, scratch)
         if is_car(tuning) and target.vx != nominal.vx:  # it must keep rolling to turn
             rolling = min(abs(nominal.vx), max(abs(target.vx), abs(target.wz) / tuning.curvature))
             target = Twist(math.copysign(rolling, nominal.vx), 0.0, target.wz)
+        if norm(target.vx, target.vy) > 1e-3 and not backs_straight_up(nominal):
+            target = _off_walls(tuning, scratch.near.walls[: scratch.near.found.walls], target)
         target = feasible(tuning, target)
     if is_car(tuning) and target.vx * travel_direction(tuning, forecast.last, nominal) < 0.0:
         return scaled(target, 0.0)  # stop before reversing
@@ -63,20 +84,77 @@ def _past_obstacles(
     nominal: Twist,
     scratch: Scratch,
 ) -> Twist:
-    tuning, start, horizon = (
-        robot.tuning,
-        forecast.slowest,
-        steering_horizon(robot.tuning, forecast),
-    )
+    """Steering begins when the driver presses on into something, and lasts until it is passed."""
+    tuning, start, speed = robot.tuning, forecast.slowest, norm(nominal.vx, nominal.vy)
+    scope = Scope(start.frame, steering_horizon(tuning, forecast), math.pi)
+    pressing = is_pressing_on(tuning, progress, nominal)
+    begun = progress.steering_for > 0.0 or progress.blocked
+    if has_peer(near.parts) or (begun and (pressing or is_turning(nominal))):
+        return _round(robot, progress, near, start, scope, nominal, scratch)
+
+    glancing, progress.side = progress.side != 0.0, 0.0
+    progress.stalled_for = progress.steering_for = 0.0
+    if speed < abs(nominal.wz) * tuning.radius and not pressing:
+        return nominal  # it pivots
+    progress.manner = ON_LINE
+    ahead = _FREE_SHARE * scope.horizon if glancing else _imminent(tuning, start, scope, speed)
+    if backs_straight_up(nominal) or _arc_is_free(robot, near, start, nominal, ahead, scratch):
+        return nominal
+    if pressing:
+        return _round(robot, progress, near, start, scope, nominal, scratch)
+    glance = Scope(scope.frame, scope.horizon, _GLANCING)
+    target = detour(robot, progress, near, glance, nominal, scratch.free)
+    progress.manner = ON_LINE if target == nominal else DETOURING
+    return target
+
+
+@helper
+def _imminent(tuning: Tuning, start: Start, scope: Scope, speed: float) -> float:
+    """How near an obstacle is, in metres, when the barrier is about to brake for it."""
+    if is_car(tuning):  # which cannot turn late
+        return _FREE_SHARE * scope.horizon
+    braking = binding_distance(law_of(tuning, start.base.decel), speed)
+    return min(1.1 * braking, _IMMINENT * speed, _FREE_SHARE * scope.horizon)
+
+
+@helper
+def _round(
+    robot: Robot,
+    progress: Progress,
+    near: Near,
+    start: Start,
+    scope: Scope,
+    nominal: Twist,
+    scratch: Scratch,
+) -> Twist:
+    tuning, progress.manner = robot.tuning, PROJECTING
     berth = tuning.radius + tuning.margin
     nominal = keep_right(near.parts, start.frame, nominal, berth, tuning.holonomic)
-    if _arc_is_free(robot, near, start, nominal, 0.7 * horizon, scratch):
+    if _arc_is_free(robot, near, start, nominal, _FREE_SHARE * scope.horizon, scratch):
         progress.side = progress.stalled_for = 0.0
+        progress.steering_for -= tuning.dt
         return nominal
     progress.stalled_for += tuning.dt * progress.blocked
+    progress.steering_for = _STAYS_FOR
     if _UNSTEERED_FROM < progress.stalled_for < _UNSTEERED_UNTIL:
         return nominal
-    return detour(robot, progress, near, start.frame, nominal, horizon, scratch.free)
+    progress.manner = DETOURING
+    return detour(robot, progress, near, scope, nominal, scratch.free)
+
+
+@helper
+def _off_walls(tuning: Tuning, walls: Array, target: Twist) -> Twist:
+    """Ease away from a wall beside the robot that is inside the margin, before it wedges."""
+    speed, push = norm(target.vx, target.vy), 0.0
+    for wall in walls:
+        left = (target.vx * wall.ny - target.vy * wall.nx) / speed
+        if abs(left) > 0.9:
+            push -= math.copysign(max(tuning.margin - wall.distance, 0.0), left)
+    push = min(max(push / _FULL_PUSH, -1.0), 1.0)
+    if tuning.holonomic:
+        push *= _GLANCING
+        return Twist(target.vx - push * target.vy, target.vy + push * target.vx, target.wz)
+    return Twist(target.vx, 0.0, target.wz + push * max(_EASING * speed, _LEAST_EASING))
 
 
 @helper

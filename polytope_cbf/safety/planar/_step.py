@@ -9,13 +9,13 @@ from typing import NamedTuple
 from polytope_cbf._held import Held
 from polytope_cbf._jit import entry, helper, inlined, kernel
 from polytope_cbf.barrier._one_row import solve_by_one_row
+from polytope_cbf.dynamics._arcs import onto_arc
 from polytope_cbf.dynamics._commands import last_command, log_command
 from polytope_cbf.dynamics._motion import braked
 from polytope_cbf.dynamics._twist import (
     ZERO,
     Twist,
     as_twist,
-    clipped,
     difference,
     rim_speed,
     scaled,
@@ -28,9 +28,10 @@ from polytope_cbf.safety.planar._blocked import is_blocked
 from polytope_cbf.safety.planar._gather import gather
 from polytope_cbf.safety.planar._history import Given, History
 from polytope_cbf.safety.planar._observe import observe, start_history
+from polytope_cbf.safety.planar._on_line import answer_on_line
 from polytope_cbf.safety.planar._predict import Forecast, predict
 from polytope_cbf.safety.planar._program import answer_holds, as_command, write_rows
-from polytope_cbf.safety.planar._robot import Robot, Tuning, feasible
+from polytope_cbf.safety.planar._robot import Robot, Tuning, feasible, within_limits
 from polytope_cbf.safety.planar._scratch import Scratch, box_of
 from polytope_cbf.safety.planar._solve import REDUCED_TOLERANCE
 from polytope_cbf.safety.planar._steer import steer
@@ -97,7 +98,7 @@ def _propose(work: Work, world: World, seen: Lattice, given: Given) -> int:
     if not steady:
         return JUMPED
 
-    nominal = feasible(tuning, given.nominal)
+    nominal = within_limits(tuning, given.nominal)
     target = steer(robot, history.progress, near, forecast, nominal, scratch)
     target = scaled(
         target, allowed_share(robot, sight, near, forecast.slowest, target, AIMED, scratch)
@@ -105,7 +106,9 @@ def _propose(work: Work, world: World, seen: Lattice, given: Given) -> int:
     target = _within_pull(target) if history.base.held else target
     rows = write_rows(robot, near, forecast, nominal, target, scratch)
     _hand_over(scratch, given.now, forecast, nominal, target, rows)
-    return NEEDS_ROOM if rows > len(scratch.rows) else _try_closed_form(tuning, scratch)
+    if rows > len(scratch.rows):
+        return NEEDS_ROOM
+    return _try_closed_form(tuning, history.progress.manner, forecast.last, scratch)
 
 
 @helper
@@ -127,7 +130,7 @@ def _decide(work: Work, seen: Lattice) -> Verdict:
         command = stop_check(robot, sight, near_in(scratch.near), starts, command, braking, scratch)
 
     nominal, progress = as_twist(proposal.nominal), history.progress
-    unhindered = feasible(tuning, clipped(nominal, box_of(proposal)))
+    unhindered = feasible(tuning, onto_arc(last, nominal, box_of(proposal)))
     progress.blocked = braking == ZERO and is_blocked(
         tuning, progress, nominal, unhindered, command, found.clearance
     )
@@ -189,16 +192,18 @@ def _hand_over(
 
 
 @helper
-def _try_closed_form(tuning: Tuning, scratch: Scratch) -> int:
+def _try_closed_form(tuning: Tuning, manner: int, last: Twist, scratch: Scratch) -> int:
+    proposal, rows = scratch.proposal, scratch.rows[: scratch.proposal.rows]
+    proposal.relaxed, proposal.tolerance = False, REDUCED_TOLERANCE
+    free_to_choose = tuning.guarded and not tuning.clf
+    proposal.on_line = free_to_choose and answer_on_line(manner, proposal, rows, last)
+    if proposal.on_line:
+        return SOLVED
     if tuning.dual:
         return NEEDS_SOLVER
-    proposal = scratch.proposal
     target, weights = as_twist(proposal.target), as_twist(tuning.weights)
-    found, answer = solve_by_one_row(
-        target, weights, box_of(proposal), scratch.rows[: proposal.rows]
-    )
+    found, answer = solve_by_one_row(target, weights, box_of(proposal), rows)
     store_twist(proposal.answer, answer)
-    proposal.relaxed, proposal.tolerance = False, REDUCED_TOLERANCE
     return SOLVED if found else NEEDS_SOLVER
 
 

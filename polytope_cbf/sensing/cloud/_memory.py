@@ -155,7 +155,8 @@ def has_gone_blank(view: View, eye: Eye, old: Array, ageing: Ageing, canvas: Can
     """A sensor whose returns all vanish is at fault until some come back."""
     habits, solid = view.habits, 0
     for k in range(1, len(view.nearest)):  # dust has no neighbour
-        solid += abs(view.nearest[k] - view.nearest[k - 1]) < SEEN_AGAIN
+        for other in (k - 1, k - COLUMNS):
+            solid += abs(view.nearest[k] - view.nearest[other]) < SEEN_AGAIN
     points = 0
     for column in view.columns:
         points += column.points

@@ -132,7 +132,7 @@ class CloudSource(Reader):
         if self._sight.habits.blank:
             raise BlankError
         memory.keep(returns, sensor or base, at, stamp)
-        return from_arrays(discs)
+        return from_arrays(discs, noise=0.5 * CELL)
 
     def _camera(self) -> Held[Camera]:
         key = (self.body, self._trust)

@@ -23,6 +23,7 @@ from polytope_cbf.sensing._rigid import Matrix, transformed
 SECTORS = 1440  # round the sensor; beams are remembered by angle, since their number may vary
 _DROPOUT = 0.06  # rad; a narrower run with no reading is as free as its neighbours
 _WIDENED, _WIDENED_BEAMS = 0.025, 3  # rad and beams of a silent run that must once have worked
+_NOISE_WITHIN, _SMOOTH = 1.5, 0.07  # m
 _WIDEST_GAP = 0.1  # rad; beams farther apart than this see nothing of the space between them
 
 
@@ -56,6 +57,7 @@ class Beam(Record):
 
 class Sector(Record):
     worked: bool  # it has had a return from beyond the robot
+    looks: bool  # it has shown some space to be free
     struck: bool  # a wide, fixed surface vanished from it, and nothing has come back since
 
 
@@ -64,6 +66,7 @@ class Habits(Record):
 
     says_clear: bool  # it has a reading for "nothing in range", so zero and NaN mean something else
     farthest: float  # m
+    noise: float  # m; the standard deviation of a range
     blank: bool  # all its returns vanished, and none has come back
 
 
@@ -129,6 +132,18 @@ def learn_habits(fan: Fan, beams: Array, sectors: Array, habits: Habits) -> None
 
 
 @helper
+def learn_noise(beams: Array, habits: Habits) -> None:
+    """On a smooth surface, the second difference of three ranges is 1.95 deviations on average."""
+    total, count = 0.0, 0
+    for i in range(1, len(beams) - 1, 3):
+        bend = abs(beams[i - 1].far - 2.0 * beams[i].far + beams[i + 1].far)
+        if beams[i].kind == HIT and beams[i].far < _NOISE_WITHIN and bend < _SMOOTH:
+            total, count = total + bend, count + 1
+    if count >= 10:
+        habits.noise = total / (1.95 * count)
+
+
+@helper
 def free_silent_beams(fan: Fan, scan: Scan, habits: Habits, sectors: Array, beams: Array) -> None:
     """Say how far the beams with no return are free."""
     # Some lasers give the same reading for too near as for too far.
@@ -152,6 +167,12 @@ def free_silent_beams(fan: Fan, scan: Scan, habits: Habits, sectors: Array, beam
         for i in range(first, end):
             if not sectors[fan.sectors[i]].struck:
                 beams[i].near, beams[i].far = min(near, far), far
+
+
+@helper
+def note_looks(fan: Fan, beams: Array, sectors: Array) -> None:
+    for i in range(len(beams)):
+        sectors[fan.sectors[i]].looks |= beams[i].far > 0.0
 
 
 @inlined

@@ -20,6 +20,7 @@ from polytope_cbf.sensing.scan._take import Laser, take_scan
 from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas
 
 MAX_BEAMS = 100_000
+_LEAST_NOISE = 0.002  # m
 
 
 class ScanSource(Reader):
@@ -75,7 +76,7 @@ class ScanSource(Reader):
         if not len(discs) and self._habits.blank:
             raise BlankError
         memory.keep(returns, sensor, at, stamp)
-        return from_arrays(discs)
+        return from_arrays(discs, noise=_LEAST_NOISE + 2.0 * float(self._habits.noise))
 
     def _laser(self, first: float, step: float, beams: int) -> Held[Laser]:
         key = (first, step, beams, self.body, self._trust)
@@ -95,4 +96,5 @@ class ScanSource(Reader):
         """The directions in which the sensor looks, in radians in the base frame."""
         assert self._made is not None
         fan, m = self._made[1].value.fan, Matrix(*mount.matrix())
-        return np.arctan2(m.yx * fan.cos + m.yy * fan.sin, m.xx * fan.cos + m.xy * fan.sin)
+        angles = np.arctan2(m.yx * fan.cos + m.yy * fan.sin, m.xx * fan.cos + m.xy * fan.sin)
+        return np.asarray(angles[self._sectors["looks"][fan.sectors]])

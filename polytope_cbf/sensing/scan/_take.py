@@ -27,6 +27,8 @@ from polytope_cbf.sensing.scan._beams import (
     along,
     free_silent_beams,
     learn_habits,
+    learn_noise,
+    note_looks,
     read_beams,
     write_free_outline,
 )
@@ -76,6 +78,7 @@ def take_scan(
         strike_lost_beams(fan, scan, beams, old, located, canvas, habits, sectors)
         _screen_dust(fan, beams, specks, canvas, np.empty(1, _SPECK))
     learn_habits(fan, beams, sectors, habits)
+    learn_noise(beams, habits)
 
     new = np.empty(len(ranges) + len(old) + known, RETURN)
     count = _new_returns(fan, scan, beams, mounting.body, base, ageing.keep_range, new)
@@ -86,6 +89,7 @@ def take_scan(
             new[count].fresh, count = False, count + 1
 
     free_silent_beams(fan, scan, habits, sectors, beams)
+    note_looks(fan, beams, sectors)
     outline = np.empty((2 * len(ranges) + 2, 2))
     paint(canvas, outline[: write_free_outline(fan, scan, beams, canvas.reach, outline)])
     return new[:count], as_discs(new[:count], mounting.body, base, mounting.drift, mounting.margin)

@@ -135,6 +135,9 @@ class Ranging(Source):
             sensor.obstacles, sensor.blank = self.read(sensor.reader, message, stamp, now), False
         except BlankError:
             sensor.blank = True
+        if self.watched and not sensor.blank:
+            memory = sensor.reader._memory
+            self.context.movers.see(memory.returns, self.canvas(message, stamp), memory.eye, stamp)
         sensor.stamp, self._sensors[frame] = stamp, sensor
         found = {frame: one.obstacles for frame, one in self._sensors.items()}
         self.latest = merge(found) if len(found) > 1 else sensor.obstacles

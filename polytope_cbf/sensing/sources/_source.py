@@ -16,6 +16,7 @@ from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._messages import frame_of, seconds
 from polytope_cbf.sensing._tree import FrameTree
+from polytope_cbf.sensing.movers._movers import Movers
 from polytope_cbf.sensing.seen._space import SeenSpace
 
 SOURCES: dict[str, type["Source"]] = {}
@@ -70,6 +71,7 @@ class Context:
     frames: FrameTree
     seen: SeenSpace
     odom_drift: float
+    movers: Movers
 
 
 def keep_range_of(robot: Settings) -> float:

@@ -1,0 +1,210 @@
+"""One reading: give each piece to a track, update the tracks, and tell which of them move."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polytope_cbf._held import Held
+from polytope_cbf._jit import Array, helper, inlined, kernel
+from polytope_cbf._records import Record, dtype_of
+from polytope_cbf.geometry._plane import norm
+from polytope_cbf.sensing._returns import Return
+from polytope_cbf.sensing.movers._pieces import (
+    ARRIVED_BY,
+    Grouping,
+    Piece,
+    find_pieces,
+    may_move,
+    width_of,
+)
+from polytope_cbf.sensing.movers._track import Mark, Track, advance, correct, start
+from polytope_cbf.sensing.seen._canvas import Canvas, was_free
+
+COASTS_FOR = 0.7  # s for which a mover that is hidden is taken to go on
+SLOWEST = 0.2  # m/s of a mover
+_GATE, _STRIDE = 0.45, 0.42  # m from a track to its pieces; between the two legs of a new one
+_NOISE = 0.05  # m
+_MARKED_EVERY, _LEAST_SHIFT = 0.5, 0.1  # s; m that a mover has gone since the older mark
+_STAYS_FOR = 2.0  # s for which a mover is one after its last sign of motion
+_LATE = 0.1  # s by which a reading's stamp may be wrong
+_UNSEEN_FOR = 0.35  # s after which a track that is no mover is dropped
+
+
+class Count(Record):
+    tracks: int
+    movers: int
+
+
+class Tracker(NamedTuple):
+    tracks: Array  # of Track
+    counts: Count
+    cells: Array
+
+
+class Viewpoint(NamedTuple):
+    """A sensor in the odometry frame, and how fast its robot has moved of late."""
+
+    x: float
+    y: float
+    now: float  # s
+    speed: float  # m/s
+    spin: float  # rad/s
+    drift: float  # the odometry's error, as a share of the motion
+
+
+@kernel
+def follow(held: Held[Tracker], returns: Array, canvas: Canvas, eye: Viewpoint) -> None:
+    tracks, count, cells = held.value
+    found = find_pieces(returns, canvas, eye.x, eye.y, cells)
+    count.tracks = _survivors(tracks[: count.tracks], eye.now)
+    known, merged = count.tracks, np.zeros(len(tracks), _PIECE)
+    _assign(tracks[:known], found.pieces, eye.now)
+    count.tracks = _found_new(tracks, known, found.pieces, eye)
+    _merge(found.pieces, merged)
+    count.movers = 0
+    for k in range(count.tracks):
+        if merged[k].returns:
+            _update(tracks[k], merged[k], returns[merged[k].first], canvas, eye)
+        count.movers += tracks[k].confirmed
+    if count.movers:
+        _unite_legs(tracks[: count.tracks])
+        _leave_no_trail(tracks, found, returns)
+
+
+_PIECE = dtype_of(Piece)
+
+
+@helper
+def _survivors(tracks: Array, now: float) -> int:
+    """Bring the tracks to the reading's time, and drop those that have not been seen of late."""
+    count = 0
+    for k in range(len(tracks)):
+        track = tracks[k]
+        track.confirmed &= now - track.signed <= _STAYS_FOR
+        if now - track.measured <= (COASTS_FOR if track.confirmed else _UNSEEN_FOR):
+            advance(track, now)
+            tracks[count], count = track, count + 1
+    return count
+
+
+@helper
+def _assign(tracks: Array, pieces: Array, now: float) -> None:
+    """Each goes to the nearest track. What stands still takes only what is at its own place."""
+    for piece in pieces:
+        least, arrived = math.inf, 2 * piece.arrived > piece.returns
+        for k in range(len(tracks) if may_move(piece) else 0):
+            track, gate = tracks[k], _GATE + 0.25 * width_of(piece)
+            if abs(piece.x - track.x) > gate or abs(piece.y - track.y) > gate:
+                continue
+            distance = norm(piece.x - track.x, piece.y - track.y)
+            settled = now - track.born > _MARKED_EVERY and now - track.signed > _STAYS_FOR
+            if settled and not arrived:
+                gate = 0.5 * (gate + track.width) - 0.1
+            # A mover keeps a leg that stands for a moment, and leaves alone what it passes.
+            cost = distance * (0.5 if track.confirmed or settled != arrived else 1.0)
+            if distance < gate and cost < least:
+                least, piece.track = cost, k
+
+
+@helper
+def _found_new(tracks: Array, known: int, pieces: Array, eye: Viewpoint) -> int:
+    """Start a track for each piece that has none, or for two that are a stride apart."""
+    count = known
+    for piece in pieces:
+        if piece.track >= 0 or piece.returns < 2 or not may_move(piece):
+            continue
+        for k in range(known, count):
+            if norm(piece.x - tracks[k].x, piece.y - tracks[k].y) < _STRIDE:
+                piece.track = k
+        if piece.track < 0 and count < len(tracks):
+            start(tracks[count], piece.x, piece.y, _NOISE, eye.now)
+            tracks[count].measured = -math.inf
+            piece.track, count = count, count + 1
+    return count
+
+
+@helper
+def _merge(pieces: Array, merged: Array) -> None:
+    """Each track's pieces as one."""
+    for piece in pieces:
+        if piece.track < 0:
+            continue
+        if not merged[piece.track].returns:
+            merged[piece.track] = piece
+            continue
+        whole = merged[piece.track]
+        whole.min_x, whole.min_y = min(whole.min_x, piece.min_x), min(whole.min_y, piece.min_y)
+        whole.max_x, whole.max_y = max(whole.max_x, piece.max_x), max(whole.max_y, piece.max_y)
+        whole.returns, whole.arrived = whole.returns + piece.returns, whole.arrived + piece.arrived
+
+
+@helper
+def _update(track: Track, piece: Piece, one: Return, canvas: Canvas, eye: Viewpoint) -> None:
+    """The middle of the box round the returns stands for the track."""
+    x, y = 0.5 * (piece.min_x + piece.max_x), 0.5 * (piece.min_y + piece.max_y)
+    if track.measured == -math.inf:
+        start(track, x, y, _NOISE, eye.now)
+        track.width = width_of(piece)
+        _mark(track.older, track, one)
+        _mark(track.newer, track, one)
+    else:
+        # A change of width means that a part was hidden, which moves the middle too.
+        correct(track, x, y, _NOISE + 0.5 * abs(width_of(piece) - track.width))
+        track.width += 0.4 * (width_of(piece) - track.width)
+    _look_for_motion(track, piece, canvas, eye)
+    if eye.now - track.newer.time >= _MARKED_EVERY:
+        older, newer = track.older, track.newer
+        older.x, older.y, older.time = newer.x, newer.y, newer.time
+        older.return_x, older.return_y = newer.return_x, newer.return_y
+        _mark(newer, track, one)
+
+
+@inlined
+def _mark(mark: Mark, track: Track, one: Return) -> None:
+    mark.x, mark.y, mark.time = track.x, track.y, track.time
+    mark.return_x, mark.return_y = one.x, one.y
+
+
+@helper
+def _look_for_motion(track: Track, piece: Piece, canvas: Canvas, eye: Viewpoint) -> None:
+    """A mover is where it was free, or has left free where it was.
+
+    It has also gone farther than drift or a late reading can make a fixed thing seem to go.
+    """
+    was = track.older
+    arrived = piece.arrived >= max(2, 0.3 * piece.returns)
+    left = was_free(canvas, was.return_x, was.return_y, ARRIVED_BY, canvas.now - 1e-3)
+    if not (arrived or left):
+        track.signs = max(track.signs - 1, 0)
+        return
+    seeming = eye.speed + eye.spin * norm(track.x - eye.x, track.y - eye.y)
+    error = seeming * (_LATE + eye.drift * (eye.now - was.time))
+    gone = norm(track.x - was.x, track.y - was.y) > _LEAST_SHIFT + error
+    moves = gone and norm(track.vx, track.vy) > SLOWEST
+    track.signs = min(track.signs + 1, 4)
+    track.confirmed |= moves and track.signs >= (2 if arrived else 3)
+    track.signed = eye.now if moves or not track.confirmed else track.signed
+
+
+@helper
+def _unite_legs(tracks: Array) -> None:
+    """Of two narrow tracks within a stride that both show motion, the younger goes."""
+    for i in range(len(tracks)):
+        for j in range(len(tracks) if tracks[i].confirmed else 0):
+            one, other = tracks[i], tracks[j]
+            if j == i or not other.signs or (other.confirmed and j < i):
+                continue
+            apart = norm(one.x - other.x, one.y - other.y)
+            if apart < _STRIDE and apart + 0.5 * (one.width + other.width) < 1.5 * _STRIDE:
+                other.confirmed, other.signs, other.measured = False, 0, -math.inf
+
+
+@helper
+def _leave_no_trail(tracks: Array, found: Grouping, returns: Array) -> None:
+    """A mover's returns in space that was free are obstacles now, but are not remembered."""
+    for k in range(len(found.owners)):
+        index = found.pieces[found.owners[k]].track if found.arrived[k] else -1
+        track = tracks[max(index, 0)]
+        if index >= 0 and track.confirmed and norm(track.vx, track.vy) > SLOWEST:
+            returns[k].age = math.inf

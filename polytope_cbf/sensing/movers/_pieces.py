@@ -1,0 +1,136 @@
+"""A reading's returns, grouped into the pieces that are small enough to be something that moves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polytope_cbf._jit import Array, helper, inlined, kernel, unsigned
+from polytope_cbf._records import Record, dtype_of
+from polytope_cbf.geometry._plane import norm
+from polytope_cbf.sensing.seen._canvas import Canvas, was_free
+
+SIDE = 128  # cells; returns in neighbouring ones, about 12 cm apart, are one piece
+WATCHED = 3.0  # s; a return in space that was free as lately as this has arrived there
+ARRIVED_BY = 0.03  # m round it that must have been free
+_SMALL, _WIDEST = 0.9, 2.0  # m across any piece, and across one that has wholly arrived
+_NOWHERE = -1
+
+
+class Piece(Record):
+    x: float  # the mean of its returns, in the odometry frame
+    y: float
+    min_x: float
+    min_y: float
+    max_x: float
+    max_y: float
+    returns: int
+    arrived: int  # of those
+    first: int  # one of them
+    track: int  # that it belongs to, or -1
+
+
+class Grouping(NamedTuple):
+    pieces: Array  # of Piece
+    owners: Array  # each return's piece, or -1
+    arrived: Array  # whether it is in space that was free
+
+
+_PIECE = dtype_of(Piece)
+
+
+@inlined
+def width_of(piece: Piece) -> float:
+    return norm(piece.max_x - piece.min_x, piece.max_y - piece.min_y)
+
+
+@kernel
+def find_pieces(returns: Array, canvas: Canvas, x: float, y: float, cells: Array) -> Grouping:
+    """The fresh returns in the canvas's reach of a sensor at x, y. `cells` is left as it was."""
+    fresh = 0
+    while fresh < len(returns) and returns[fresh].fresh:
+        fresh += 1
+    places, arrived = np.full(fresh, _NOWHERE, np.int32), np.zeros(fresh, np.bool_)
+    per_metre = (SIDE // 2 - 2) / (canvas.reach + 0.3)
+    for k in range(fresh):
+        column, row = (returns[k].x - x) * per_metre, (returns[k].y - y) * per_metre
+        if column * column + row * row < (SIDE // 2 - 2) ** 2:
+            places[k] = int(row + SIDE // 2) * SIDE + int(column + SIDE // 2)
+            arrived[k] = was_free(
+                canvas, returns[k].x, returns[k].y, ARRIVED_BY, canvas.now - WATCHED
+            )
+    found = _grouped(returns, places, arrived, cells)
+    if _leave_out_walls(found, places):
+        found = _grouped(returns, places, arrived, cells)
+    return found
+
+
+@helper
+def _leave_out_walls(found: Grouping, places: Array) -> bool:
+    """Of a large piece only what has arrived stays, such as a walker who brushes a wall.
+
+    True if any such part needs to be grouped again.
+    """
+    again = False
+    for k in range(len(places)):
+        if places[k] != _NOWHERE:
+            piece = found.pieces[found.owners[k]]
+            if width_of(piece) > _SMALL:
+                again |= found.arrived[k]
+                places[k] = places[k] if found.arrived[k] else _NOWHERE
+    return again
+
+
+@inlined
+def may_move(piece: Piece) -> bool:
+    """A wider one is a wall, or the floor under a laser that pitches."""
+    return width_of(piece) <= (_WIDEST if piece.arrived == piece.returns else _SMALL)
+
+
+@kernel
+def _grouped(returns: Array, places: Array, arrived: Array, cells: Array) -> Grouping:
+    owners, pieces = np.empty(len(places), np.int32), np.empty(len(places), _PIECE)
+    _join_neighbours(places, cells, owners)
+    count = 0
+    for k in range(len(places)):
+        if places[k] == _NOWHERE:
+            continue
+        x, y, cells[places[k]] = returns[k].x, returns[k].y, _NOWHERE
+        if owners[k] == k:  # each other return points to an earlier one of its piece
+            owners[k], piece, count = count, pieces[count], count + 1
+            piece.min_x, piece.min_y, piece.max_x, piece.max_y = x, y, x, y
+            piece.x, piece.y, piece.returns, piece.arrived = 0.0, 0.0, 0, 0
+            piece.first, piece.track = k, -1
+        else:
+            owners[k] = owners[owners[k]]
+        piece = pieces[unsigned(owners[k])]
+        piece.min_x, piece.min_y = min(piece.min_x, x), min(piece.min_y, y)
+        piece.max_x, piece.max_y = max(piece.max_x, x), max(piece.max_y, y)
+        piece.x, piece.y = piece.x + x, piece.y + y
+        piece.returns, piece.arrived = piece.returns + 1, piece.arrived + arrived[k]
+    for piece in pieces[:count]:
+        piece.x, piece.y = piece.x / piece.returns, piece.y / piece.returns
+    return Grouping(pieces[:count], owners, arrived)
+
+
+@helper
+def _join_neighbours(places: Array, cells: Array, parents: Array) -> None:
+    """A union-find over the cells, in which the root of a piece is its first return."""
+    for k in range(len(places)):
+        place = places[k]
+        parents[k] = _NOWHERE if place == _NOWHERE else cells[unsigned(place)]
+        if place == _NOWHERE or parents[k] != _NOWHERE:
+            continue
+        cells[place] = parents[k] = k
+        for row in (place - SIDE, place + 0, place + SIDE):
+            for other in range(row - 1, row + 2):
+                if cells[unsigned(other)] != _NOWHERE:
+                    mine, theirs = _root(parents, k), _root(parents, cells[unsigned(other)])
+                    parents[max(mine, theirs)] = min(mine, theirs)
+
+
+@inlined
+def _root(parents: Array, k: int) -> int:
+    while parents[k] != k:
+        parents[k] = parents[parents[k]]
+        k = parents[k]
+    return k
