@@ -127,6 +127,7 @@ class _Replay:
         self.pipeline, self.log, self.start = pipeline, Log(), math.nan
         self.clearances: list[float] = []
         self.views: list[Array] = []
+        self.movers: list[Array] = []
         self.stride = int(steps // _KEPT_VIEWS) + 1
         self.faults: Counter[str] = Counter()
         self.commands, self.changed = 0, set[int]()
@@ -143,6 +144,7 @@ class _Replay:
         if len(self.clearances) % self.stride == 0:
             seen = pipeline.obstacles
             points = np.vstack([seen._discs[:, :2], corners(seen._edges)])
+            self.movers.append(pipeline.movers)
             self.views.append(points[:: len(points) // 400 + 1].copy())
         nominal = pipeline.nominal if fresh else (0.0, 0.0, 0.0)
         status = Status.OK if not fresh and result.reason.startswith("nominal") else result.status
@@ -164,9 +166,9 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
             raise InputError(
                 f"{path}: lasts {bag.duration / 3600:.1f} h; the limit is {MAX_DURATION / 3600:g} h"
             )
-        pipeline = Pipeline(
-            _guess(bag, overrides, notes) if params is None else {**params, **overrides}
-        )
+        params = _guess(bag, overrides, notes) if params is None else {**params, **overrides}
+        # The base obeyed the recorded commands, so the filter's own would teach it nonsense.
+        pipeline = Pipeline({**params, "learn_base": False})
         pipeline.warm_up()
         robot = pipeline.config.filter
         odometry, commands, sources = _routes(bag, pipeline.config, notes)
@@ -178,7 +180,7 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
             _clock_offset(bag, odometry, notes),
             _Replay(pipeline, bag.duration * robot.rate),
         )
-        scans, due, now = 0, math.nan, -math.inf
+        scans, with_movers, due, now = 0, 0, math.nan, -math.inf
         topics = {
             odometry,
             commands or odometry,
@@ -204,7 +206,7 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
             elif topic in transforms:
                 pipeline.on_transforms(message, static=False)
             for name in (name for source, name in sources if source == topic):
-                scans += 1
+                scans, with_movers = scans + 1, with_movers + bool(len(pipeline.movers))
                 pipeline.on_reading(name, message, now)
         run.step(due)
     clearances = np.array(run.clearances)
@@ -229,5 +231,7 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
         lambda step: [[place(outline, poses[step, 0])]],
         poses[:, :, :2],
         points=lambda step: run.views[step // run.stride],
+        movers=lambda step: run.movers[step // run.stride],
+        with_movers=with_movers / max(scans, 1),
         notes=notes,
     )

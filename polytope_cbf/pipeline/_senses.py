@@ -22,7 +22,7 @@ class Senses:
     def __init__(self, config: Config, frames: FrameTree, name: str, map_range: float) -> None:
         self._config, self._frames, self._now = config, frames, -math.inf
         self.seen = SeenSpace(keep_range_of(config.filter), config.node.seen_time)
-        self.movers = Movers(config.node.odom_drift)
+        self.movers = Movers(self.seen.settled, config.node.odom_drift)
         self.movers.enabled = config.node.track_movers
         self.feeds = {source: self._feed(source, name, map_range) for source in config.sources}
         self.caveat = ""  # what limits a source that otherwise works

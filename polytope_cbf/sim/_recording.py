@@ -60,6 +60,8 @@ class Recording:
     trails: Array  # step, robot, xy
     goals: list[Any] = field(default_factory=list)
     points: Callable[[int], Array] | None = None  # at a step: the sensors' returns
+    movers: Callable[[int], Array] | None = None  # at a step: rows of x, y, radius, vx, vy
+    with_movers: float | None = None  # the share of the readings that had one
     barrier: Barrier | None = None
     notes: list[str] = field(default_factory=list)
     off_goal: float | None = None  # m at the end, for the robot that is farthest from its own

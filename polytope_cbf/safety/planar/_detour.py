@@ -24,6 +24,7 @@ from polytope_cbf.safety.planar._intent import TURN_GAIN, intended_turn
 from polytope_cbf.safety.planar._robot import BUFFER, Robot
 
 _MIN_GAIN = 0.08  # m of progress that a detour must win
+_SAME_RUN = 0.15  # m; runs that differ by less go through the same opening
 _SWITCH_COST = 0.12  # m, for changing sides
 _OFFSET_COST = 0.1  # m/rad
 _COSINES = np.cos(np.arange(MIDDLE + 1) * STEP).astype(np.float32)
@@ -33,6 +34,15 @@ class Scope(NamedTuple):
     frame: Frame  # from which to look
     horizon: float  # m past the bumper
     widest: float  # rad from the intended heading
+    only_gaps: bool  # an opening counts only if it is narrow, as a door is
+
+
+class Choice(NamedTuple):
+    """Headings of a fan, by index."""
+
+    best: int  # MIDDLE, the intended one, if none gains enough
+    straight: int  # the body's own axis
+    room: float  # m that are free along that axis, past the bumper
 
 
 @helper
@@ -42,32 +52,55 @@ def detour(
     """A nominal that heads past the obstacles; the same one if no heading gains enough."""
     tuning, speed = robot.tuning, norm(nominal.vx, nominal.vy)
     facing = math.atan2(nominal.vy, nominal.vx)
-    turned = round(intended_turn(nominal, tuning.holonomic) / STEP)
-    fan = fan_about(robot.headings, round(facing / STEP) + turned, free)
+    if tuning.holonomic:
+        offset = (_choose(robot, progress, near, scope, nominal, True, free).best - MIDDLE) * STEP
+        if offset != 0.0:
+            speed, heading = speed * math.cos(offset), facing + offset
+            return Twist(speed * math.cos(heading), speed * math.sin(heading), nominal.wz)
+        if abs(nominal.vy) > abs(nominal.vx):
+            return nominal
+    # An omnidirectional base that fits no opening sideways on may fit one nose first.
+    best, straight, room = _choose(robot, progress, near, scope, nominal, False, free)
+    if best == MIDDLE:
+        return nominal
+    turn = (best - straight) * STEP
+    # Pressing on at what is straight ahead would make the QP turn the robot toward it.
+    speed = math.copysign(min(speed * math.cos(turn) ** 2, 0.5 * tuning.gain * room), nominal.vx)
+    return Twist(speed, 0.0, TURN_GAIN * turn)
+
+
+@helper
+def _choose(
+    robot: Robot,
+    progress: Progress,
+    near: Near,
+    scope: Scope,
+    nominal: Twist,
+    sideways: bool,
+    free: Array,
+) -> Choice:
+    """For a body that moves along each heading `sideways`, or else turns to face it."""
+    tuning, speed = robot.tuning, norm(nominal.vx, nominal.vy)
+    intended = round(math.atan2(nominal.vy, nominal.vx) / STEP)
+    intended += round(intended_turn(nominal, tuning.holonomic) / STEP)
+    fan = fan_about(robot.headings[1 if sideways else 0], intended, free)
     front, pad = fan.front[MIDDLE], tuning.margin + BUFFER
-    look = Look(
-        robot.body, bounding_box(robot.body), scope.frame, front + scope.horizon, pad, BUFFER, speed
-    )
+    far = front + scope.horizon
+    look = Look(robot.body, bounding_box(robot.body), scope.frame, far, pad, BUFFER, speed)
     if measure_runs(fan, look, near):
         progress.side = -1.0  # peers all pass on the right, which breaks their symmetry
 
-    widest, straight = int(min(scope.widest / STEP, MIDDLE)), MIDDLE - turned
+    quarter, widest = HEADINGS // 4, int(min(scope.widest / STEP, MIDDLE))
+    straight = MIDDLE - ((intended + quarter) % (2 * quarter) - quarter)
     low, high = MIDDLE - widest, MIDDLE + widest
-    if not tuning.holonomic:  # less than a quarter turn either way
-        low, high = max(low, straight - HEADINGS // 4 + 1), min(high, straight + HEADINGS // 4 - 1)
+    if not sideways:  # less than a quarter turn either way
+        low, high = max(low, straight - quarter + 1), min(high, straight + quarter - 1)
     best = _best_heading(free, low, high, progress.side)
-    if best == MIDDLE:
-        return nominal
+    if best == MIDDLE or (scope.only_gaps and max(free[low], free[high]) > free[best] - _SAME_RUN):
+        return Choice(MIDDLE, straight, 0.0)
     best = _centred(free, best, low, high, max(free[MIDDLE], front, 0.1))
-    offset = (best - MIDDLE) * STEP
-    progress.side = math.copysign(1.0, offset)
-    if tuning.holonomic:
-        speed, heading = speed * math.cos(offset), facing + offset
-        return Twist(speed * math.cos(heading), speed * math.sin(heading), nominal.wz)
-    turn = (best - straight) * STEP
-    # Pressing on at what is straight ahead would make the QP turn the robot toward it.
-    speed = min(speed * math.cos(turn) ** 2, 0.5 * tuning.gain * max(free[straight] - front, 0.0))
-    return Twist(math.copysign(speed, nominal.vx), 0.0, TURN_GAIN * turn)
+    progress.side = math.copysign(1.0, best - MIDDLE)
+    return Choice(best, straight, 0.0 if sideways else max(float(free[straight] - front), 0.0))
 
 
 @helper
@@ -88,7 +121,7 @@ def _best_heading(free: Array, low: int, high: int, side: float) -> int:
 def _centred(free: Array, best: int, low: int, high: int, distance: float) -> int:
     """Move away from the edge of the opening, but not past its middle."""
     wanted = int(COMFORT / distance / STEP)
-    enough = free[best] - 0.15
+    enough = free[best] - _SAME_RUN
     right = left = best
     while right > max(low, best - 2 * wanted) and free[right - 1] >= enough:
         right -= 1

@@ -45,12 +45,16 @@ def free_runs() -> Array:
     return np.empty(2 * MIDDLE + 1, dtype=np.float32)
 
 
-def heading_table(footprint: Footprint, model: Model) -> Array:
-    """A Fan's fixed columns, twice round the circle."""
+def heading_tables(footprint: Footprint, model: Model) -> Array:
+    """A Fan's fixed columns: for a body that turns to each heading, and for one that does not."""
+    return np.array([_heading_table(footprint, model, sideways) for sideways in (False, True)])
+
+
+def _heading_table(footprint: Footprint, model: Model, sideways: bool) -> Array:
+    """Twice round the circle."""
     angles = np.arange(2 * HEADINGS) * STEP
     cos, sin = np.cos(angles), np.sin(angles)
-    # A base that is not holonomic turns to face a heading, or to face away from it.
-    ahead_x, ahead_y = (cos, sin) if model.holonomic else (np.sign(cos), 0.0 * sin)
+    ahead_x, ahead_y = (cos, sin) if sideways else (np.sign(cos), 0.0 * sin)
     corners = footprint.outline @ rotation(model.drive_angle)
     across, along = corners @ np.array([-ahead_y, ahead_x]), corners @ np.array([ahead_x, ahead_y])
     right, left = across.min(axis=0) - footprint.radius, across.max(axis=0) + footprint.radius

@@ -12,7 +12,7 @@ from polytope_cbf.dynamics._motion import Base, Limits
 from polytope_cbf.dynamics._twist import Twist, TwistBox, as_twist, clipped
 from polytope_cbf.geometry._parts import Drift, PartSet
 from polytope_cbf.safety._settings import Settings
-from polytope_cbf.safety.planar._headings import heading_table
+from polytope_cbf.safety.planar._headings import heading_tables
 
 CHORD_ERROR = 2.5e-4  # m that the stop check's chords may stray; it is added to the margin
 BUFFER = 0.003  # m beyond the margin that the QP aims for, so that the stop check is seldom needed
@@ -80,7 +80,7 @@ def robot_of(settings: Settings, period: float) -> Robot:
         clf=settings.clf_row,
     )
     body = settings.shape.packed(model.drive_angle)
-    return Robot(tuning, body, heading_table(settings.shape, model))
+    return Robot(tuning, body, heading_tables(settings.shape, model))
 
 
 def _parking_speed(limits: Limits) -> float:

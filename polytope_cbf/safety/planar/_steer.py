@@ -86,7 +86,7 @@ def _past_obstacles(
 ) -> Twist:
     """Steering begins when the driver presses on into something, and lasts until it is passed."""
     tuning, start, speed = robot.tuning, forecast.slowest, norm(nominal.vx, nominal.vy)
-    scope = Scope(start.frame, steering_horizon(tuning, forecast), math.pi)
+    scope = Scope(start.frame, steering_horizon(tuning, forecast), math.pi, False)
     pressing = is_pressing_on(tuning, progress, nominal)
     begun = progress.steering_for > 0.0 or progress.blocked
     if has_peer(near.parts) or (begun and (pressing or is_turning(nominal))):
@@ -97,12 +97,16 @@ def _past_obstacles(
     if speed < abs(nominal.wz) * tuning.radius and not pressing:
         return nominal  # it pivots
     progress.manner = ON_LINE
-    ahead = _FREE_SHARE * scope.horizon if glancing else _imminent(tuning, start, scope, speed)
-    if backs_straight_up(nominal) or _arc_is_free(robot, near, start, nominal, ahead, scratch):
+    far, soon = _FREE_SHARE * scope.horizon, _imminent(tuning, start, scope, speed)
+    if backs_straight_up(nominal) or _arc_is_free(robot, near, start, nominal, far, scratch):
         return nominal
-    if pressing:
+    early = _arc_is_free(robot, near, start, nominal, soon, scratch)
+    if pressing and not early:
         return _round(robot, progress, near, start, scope, nominal, scratch)
-    glance = Scope(scope.frame, scope.horizon, _GLANCING)
+    if early and not (pressing or glancing):
+        return nominal
+    # A long body must line up with a door well before it.
+    glance = Scope(scope.frame, scope.horizon, _GLANCING, early and pressing)
     target = detour(robot, progress, near, glance, nominal, scratch.free)
     progress.manner = ON_LINE if target == nominal else DETOURING
     return target

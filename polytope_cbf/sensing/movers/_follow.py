@@ -10,23 +10,20 @@ from polytope_cbf._jit import Array, helper, inlined, kernel
 from polytope_cbf._records import Record, dtype_of
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.sensing._returns import Return
-from polytope_cbf.sensing.movers._pieces import (
-    ARRIVED_BY,
-    Grouping,
-    Piece,
-    find_pieces,
-    may_move,
-    width_of,
-)
+from polytope_cbf.sensing.movers._pieces import Grouping, Piece, find_pieces, may_move, width_of
 from polytope_cbf.sensing.movers._track import Mark, Track, advance, correct, start
 from polytope_cbf.sensing.seen._canvas import Canvas, was_free
+from polytope_cbf.sensing.seen._settled import is_settled, place_of, settle
 
 COASTS_FOR = 0.7  # s for which a mover that is hidden is taken to go on
 SLOWEST = 0.2  # m/s of a mover
 _GATE, _STRIDE = 0.45, 0.42  # m from a track to its pieces; between the two legs of a new one
-_NOISE = 0.05  # m
+_FASTEST = 4.0  # m/s
+_NOISE, _STEADY = 0.05, 0.15  # m of a measurement; m by which a new mover's forecasts may miss
 _MARKED_EVERY, _LEAST_SHIFT = 0.5, 0.1  # s; m that a mover has gone since the older mark
-_STAYS_FOR = 2.0  # s for which a mover is one after its last sign of motion
+_FAR_SHIFT = 0.3  # m; more than a flicker of clutter explains
+_MOST_SIGNS = 4
+_STAYS_FOR = 1.5  # s for which a mover is one after its last sign of motion
 _LATE = 0.1  # s by which a reading's stamp may be wrong
 _UNSEEN_FOR = 0.35  # s after which a track that is no mover is dropped
 
@@ -39,7 +36,8 @@ class Count(Record):
 class Tracker(NamedTuple):
     tracks: Array  # of Track
     counts: Count
-    cells: Array
+    cells: Array  # for grouping
+    settled: Array
 
 
 class Viewpoint(NamedTuple):
@@ -55,8 +53,8 @@ class Viewpoint(NamedTuple):
 
 @kernel
 def follow(held: Held[Tracker], returns: Array, canvas: Canvas, eye: Viewpoint) -> None:
-    tracks, count, cells = held.value
-    found = find_pieces(returns, canvas, eye.x, eye.y, cells)
+    tracks, count, cells, settled = held.value
+    found = find_pieces(returns, canvas, (eye.x, eye.y), cells, settled)
     count.tracks = _survivors(tracks[: count.tracks], eye.now)
     known, merged = count.tracks, np.zeros(len(tracks), _PIECE)
     _assign(tracks[:known], found.pieces, eye.now)
@@ -65,11 +63,13 @@ def follow(held: Held[Tracker], returns: Array, canvas: Canvas, eye: Viewpoint) 
     count.movers = 0
     for k in range(count.tracks):
         if merged[k].returns:
-            _update(tracks[k], merged[k], returns[merged[k].first], canvas, eye)
+            _update(tracks[k], merged[k], returns[merged[k].middle], eye.now)
+            if found.well_placed:
+                _look_for_motion(tracks[k], merged[k], canvas, settled, eye)
         count.movers += tracks[k].confirmed
     if count.movers:
         _unite_legs(tracks[: count.tracks])
-        _leave_no_trail(tracks, found, returns)
+    _remember(tracks, found, returns, settled, canvas.now)
 
 
 _PIECE = dtype_of(Piece)
@@ -140,11 +140,11 @@ def _merge(pieces: Array, merged: Array) -> None:
 
 
 @helper
-def _update(track: Track, piece: Piece, one: Return, canvas: Canvas, eye: Viewpoint) -> None:
+def _update(track: Track, piece: Piece, one: Return, now: float) -> None:
     """The middle of the box round the returns stands for the track."""
     x, y = 0.5 * (piece.min_x + piece.max_x), 0.5 * (piece.min_y + piece.max_y)
     if track.measured == -math.inf:
-        start(track, x, y, _NOISE, eye.now)
+        start(track, x, y, _NOISE, now)
         track.width = width_of(piece)
         _mark(track.older, track, one)
         _mark(track.newer, track, one)
@@ -152,8 +152,7 @@ def _update(track: Track, piece: Piece, one: Return, canvas: Canvas, eye: Viewpo
         # A change of width means that a part was hidden, which moves the middle too.
         correct(track, x, y, _NOISE + 0.5 * abs(width_of(piece) - track.width))
         track.width += 0.4 * (width_of(piece) - track.width)
-    _look_for_motion(track, piece, canvas, eye)
-    if eye.now - track.newer.time >= _MARKED_EVERY:
+    if now - track.newer.time >= _MARKED_EVERY:
         older, newer = track.older, track.newer
         older.x, older.y, older.time = newer.x, newer.y, newer.time
         older.return_x, older.return_y = newer.return_x, newer.return_y
@@ -167,23 +166,32 @@ def _mark(mark: Mark, track: Track, one: Return) -> None:
 
 
 @helper
-def _look_for_motion(track: Track, piece: Piece, canvas: Canvas, eye: Viewpoint) -> None:
+def _look_for_motion(
+    track: Track, piece: Piece, canvas: Canvas, settled: Array, eye: Viewpoint
+) -> None:
     """A mover is where it was free, or has left free where it was.
 
     It has also gone farther than drift or a late reading can make a fixed thing seem to go.
     """
-    was = track.older
+    was, speed = track.older, norm(track.vx, track.vy)
+    seeming = eye.speed + eye.spin * norm(track.x - eye.x, track.y - eye.y)
+    error = seeming * (_LATE + eye.drift * (eye.now - was.time))
+    gone = norm(track.x - was.x, track.y - was.y) - error
+    moves, steady = gone > _LEAST_SHIFT and SLOWEST < speed < _FASTEST, track.miss < _STEADY
+    track.travels = moves and (steady or track.confirmed)
+
     arrived = piece.arrived >= max(2, 0.3 * piece.returns)
-    left = was_free(canvas, was.return_x, was.return_y, ARRIVED_BY, canvas.now - 1e-3)
+    in_open = not is_settled(settled, track.x, track.y, canvas.now)
+    away = in_open or (track.confirmed and gone > _FAR_SHIFT)
+    left = away and was_free(canvas, was.return_x, was.return_y, 0.0, canvas.now - 1e-3)
     if not (arrived or left):
         track.signs = max(track.signs - 1, 0)
         return
-    seeming = eye.speed + eye.spin * norm(track.x - eye.x, track.y - eye.y)
-    error = seeming * (_LATE + eye.drift * (eye.now - was.time))
-    gone = norm(track.x - was.x, track.y - was.y) > _LEAST_SHIFT + error
-    moves = gone and norm(track.vx, track.vy) > SLOWEST
-    track.signs = min(track.signs + 1, 4)
-    track.confirmed |= moves and track.signs >= (2 if arrived else 3)
+    # In clutter a track hops from one thing to the next. Someone who sets off looks the same.
+    hopped = is_settled(settled, was.return_x, was.return_y, canvas.now)
+    needed = _MOST_SIGNS if hopped or piece.returns < 3 else 2
+    track.signs = min(track.signs + 1, _MOST_SIGNS)
+    track.confirmed |= moves and steady and in_open and track.signs >= needed and eye.now > was.time
     track.signed = eye.now if moves or not track.confirmed else track.signed
 
 
@@ -201,10 +209,14 @@ def _unite_legs(tracks: Array) -> None:
 
 
 @helper
-def _leave_no_trail(tracks: Array, found: Grouping, returns: Array) -> None:
-    """A mover's returns in space that was free are obstacles now, but are not remembered."""
+def _remember(tracks: Array, found: Grouping, returns: Array, settled: Array, now: float) -> None:
+    """A mover's returns are obstacles now, but leave no trail. The others settle their places."""
+    last = (0, 0)
     for k in range(len(found.owners)):
-        index = found.pieces[found.owners[k]].track if found.arrived[k] else -1
-        track = tracks[max(index, 0)]
-        if index >= 0 and track.confirmed and norm(track.vx, track.vy) > SLOWEST:
-            returns[k].age = math.inf
+        index = found.pieces[found.owners[k]].track if found.owners[k] >= 0 else -1
+        track, one = tracks[max(index, 0)], returns[k]
+        if index >= 0 and track.travels:
+            one.age = math.inf if track.confirmed and found.arrived[k] else one.age
+        elif found.in_reach[k] and place_of(one.x, one.y) != last:
+            last = place_of(one.x, one.y)
+            settle(settled, *last, now)

@@ -22,6 +22,7 @@ from polytope_cbf.sensing.movers._follow import (
 from polytope_cbf.sensing.movers._pieces import SIDE
 from polytope_cbf.sensing.movers._track import Track
 from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas
+from polytope_cbf.sensing.seen._settled import new_cells
 
 MAX_TRACKS = 256  # past that, things are fixed obstacles only
 _LEAST_RADIUS = 0.25  # m; a laser sees a walker's shins, which are narrower than the rest
@@ -34,7 +35,7 @@ _NONE = Obstacles()
 @kernel
 def _as_parts(held: Held[Tracker], now: float, x: float, y: float) -> tuple[Array, Array]:
     """Each mover as a moving disc, at a time. x and y are the robot's."""
-    tracks, count, _ = held.value
+    tracks, count, _, _ = held.value
     edges, parts, k = np.zeros(count.movers, _EDGE), np.zeros(count.movers, _PART), 0
     for track in tracks[: count.tracks]:
         moves = norm(track.vx, track.vy) > 0.5 * SLOWEST
@@ -53,11 +54,11 @@ def _as_parts(held: Held[Tracker], now: float, x: float, y: float) -> tuple[Arra
 
 
 class Movers:
-    def __init__(self, drift: float) -> None:
-        """`drift` is the odometry's error, as a share of the motion."""
+    def __init__(self, settled: Array, drift: float) -> None:
+        """`settled` is the seen space's. `drift` is the share of a motion that is error."""
         cells = np.full(SIDE * SIDE, -1, np.int32)
         self._count, self._drift = record(Count), float(drift)
-        self._held = hold(Tracker(table(Track, MAX_TRACKS), self._count, cells))
+        self._held = hold(Tracker(table(Track, MAX_TRACKS), self._count, cells, settled))
         self.enabled = True
         self.clear()
 
@@ -67,7 +68,7 @@ class Movers:
         self._moved_at, self._latest = -math.inf, _NONE
 
     def warm_up(self) -> None:
-        trial = Movers(0.0)
+        trial = Movers(new_cells(), 0.0)
         trial.see(table(Return, 0), NO_CANVAS._replace(reach=1.0), (0.0, 0.0), 0.0)
         _as_parts(trial._held, 0.0, 0.0, 0.0)
 

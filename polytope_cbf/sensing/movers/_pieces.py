@@ -6,13 +6,16 @@ import numpy as np
 
 from polytope_cbf._jit import Array, helper, inlined, kernel, unsigned
 from polytope_cbf._records import Record, dtype_of
-from polytope_cbf.geometry._plane import norm
+from polytope_cbf.geometry._plane import Point, norm
+from polytope_cbf.sensing._returns import Return
 from polytope_cbf.sensing.seen._canvas import Canvas, was_free
+from polytope_cbf.sensing.seen._settled import is_settled
 
 SIDE = 128  # cells; returns in neighbouring ones, about 12 cm apart, are one piece
 WATCHED = 3.0  # s; a return in space that was free as lately as this has arrived there
 ARRIVED_BY = 0.03  # m round it that must have been free
 _SMALL, _WIDEST = 0.9, 2.0  # m across any piece, and across one that has wholly arrived
+_MISPLACED = 0.25  # of the walls' returns
 _NOWHERE = -1
 
 
@@ -25,14 +28,16 @@ class Piece(Record):
     max_y: float
     returns: int
     arrived: int  # of those
-    first: int  # one of them
+    middle: int  # the one nearest to their mean
     track: int  # that it belongs to, or -1
 
 
 class Grouping(NamedTuple):
     pieces: Array  # of Piece
     owners: Array  # each return's piece, or -1
+    in_reach: Array
     arrived: Array  # whether it is in space that was free
+    well_placed: bool  # false if walls seem to move too, as when the pose is off
 
 
 _PIECE = dtype_of(Piece)
@@ -44,9 +49,11 @@ def width_of(piece: Piece) -> float:
 
 
 @kernel
-def find_pieces(returns: Array, canvas: Canvas, x: float, y: float, cells: Array) -> Grouping:
-    """The fresh returns in the canvas's reach of a sensor at x, y. `cells` is left as it was."""
-    fresh = 0
+def find_pieces(
+    returns: Array, canvas: Canvas, eye: Point, cells: Array, settled: Array
+) -> Grouping:
+    """The fresh returns in the canvas's reach of a sensor. `cells` is left as it was."""
+    (x, y), fresh, since = eye, 0, canvas.now - WATCHED
     while fresh < len(returns) and returns[fresh].fresh:
         fresh += 1
     places, arrived = np.full(fresh, _NOWHERE, np.int32), np.zeros(fresh, np.bool_)
@@ -55,13 +62,24 @@ def find_pieces(returns: Array, canvas: Canvas, x: float, y: float, cells: Array
         column, row = (returns[k].x - x) * per_metre, (returns[k].y - y) * per_metre
         if column * column + row * row < (SIDE // 2 - 2) ** 2:
             places[k] = int(row + SIDE // 2) * SIDE + int(column + SIDE // 2)
-            arrived[k] = was_free(
-                canvas, returns[k].x, returns[k].y, ARRIVED_BY, canvas.now - WATCHED
+            one = returns[k]
+            arrived[k] = not is_settled(settled, one.x, one.y, canvas.now) and was_free(
+                canvas, one.x, one.y, ARRIVED_BY, since
             )
-    found = _grouped(returns, places, arrived, cells)
+    pieces, owners = _grouped(returns, places, arrived, cells)
+    found = Grouping(pieces, owners, places != _NOWHERE, arrived, _walls_stay(pieces))
     if _leave_out_walls(found, places):
-        found = _grouped(returns, places, arrived, cells)
-    return found
+        pieces, owners = _grouped(returns, places, arrived, cells)
+    return Grouping(pieces, owners, found.in_reach, arrived, found.well_placed)
+
+
+@helper
+def _walls_stay(pieces: Array) -> bool:
+    returns = arrived = 0
+    for piece in pieces:
+        if width_of(piece) > _WIDEST:
+            returns, arrived = returns + piece.returns, arrived + piece.arrived
+    return arrived <= _MISPLACED * returns
 
 
 @helper
@@ -87,7 +105,8 @@ def may_move(piece: Piece) -> bool:
 
 
 @kernel
-def _grouped(returns: Array, places: Array, arrived: Array, cells: Array) -> Grouping:
+def _grouped(returns: Array, places: Array, arrived: Array, cells: Array) -> tuple[Array, Array]:
+    """The pieces, and each return's."""
     owners, pieces = np.empty(len(places), np.int32), np.empty(len(places), _PIECE)
     _join_neighbours(places, cells, owners)
     count = 0
@@ -99,7 +118,7 @@ def _grouped(returns: Array, places: Array, arrived: Array, cells: Array) -> Gro
             owners[k], piece, count = count, pieces[count], count + 1
             piece.min_x, piece.min_y, piece.max_x, piece.max_y = x, y, x, y
             piece.x, piece.y, piece.returns, piece.arrived = 0.0, 0.0, 0, 0
-            piece.first, piece.track = k, -1
+            piece.middle, piece.track = k, -1
         else:
             owners[k] = owners[owners[k]]
         piece = pieces[unsigned(owners[k])]
@@ -109,7 +128,17 @@ def _grouped(returns: Array, places: Array, arrived: Array, cells: Array) -> Gro
         piece.returns, piece.arrived = piece.returns + 1, piece.arrived + arrived[k]
     for piece in pieces[:count]:
         piece.x, piece.y = piece.x / piece.returns, piece.y / piece.returns
-    return Grouping(pieces[:count], owners, arrived)
+    for k in range(len(places)):
+        if owners[k] >= 0:
+            piece = pieces[unsigned(owners[k])]
+            if _off_middle(piece, returns[k]) < _off_middle(piece, returns[piece.middle]):
+                piece.middle = k
+    return pieces[:count], owners
+
+
+@inlined
+def _off_middle(piece: Piece, one: Return) -> float:
+    return abs(one.x - piece.x) + abs(one.y - piece.y)
 
 
 @helper

@@ -24,6 +24,8 @@ SECTORS = 1440  # round the sensor; beams are remembered by angle, since their n
 _DROPOUT = 0.06  # rad; a narrower run with no reading is as free as its neighbours
 _WIDENED, _WIDENED_BEAMS = 0.025, 3  # rad and beams of a silent run that must once have worked
 _NOISE_WITHIN, _SMOOTH = 1.5, 0.07  # m
+_ERROR_CODES = 0.02  # m; Hokuyo lasers give smaller ranges for a beam with no echo
+_STRAY_CLEAR = 0.1  # of the quiet beams
 _WIDEST_GAP = 0.1  # rad; beams farther apart than this see nothing of the space between them
 
 
@@ -64,7 +66,8 @@ class Sector(Record):
 class Habits(Record):
     """What a laser has shown of itself."""
 
-    says_clear: bool  # it has a reading for "nothing in range", so zero and NaN mean something else
+    clear: int  # beams that said "nothing in range",
+    quiet: int  # and beams that said nothing
     farthest: float  # m
     noise: float  # m; the standard deviation of a range
     blank: bool  # all its returns vanished, and none has come back
@@ -100,7 +103,7 @@ def read_beams(
                 beam.kind, beam.far = HIT if band.low <= beam.z <= band.high else IGNORED, value
         elif value == -math.inf:
             beam.kind = BLIND if _is_own_part(fan, scan, i, mask, sector) else TOO_NEAR
-        elif sector.struck or 0.0 < value < scan.range_min:
+        elif sector.struck or _ERROR_CODES < value < scan.range_min:
             beam.kind = BLIND
         else:
             beam.kind = CLEAR if value >= scan.range_max else QUIET if sector.worked else BLIND
@@ -123,7 +126,8 @@ def learn_habits(fan: Fan, beams: Array, sectors: Array, habits: Habits) -> None
     spread = min(int(0.5 * abs(fan.increment) * SECTORS / math.tau + 0.5), 8)
     for i in range(len(beams)):
         beam, middle = beams[i], fan.sectors[i]
-        habits.says_clear |= beam.kind == CLEAR
+        habits.clear += beam.kind == CLEAR
+        habits.quiet += beam.kind == QUIET
         if beam.kind in (HIT, IGNORED):
             habits.farthest = max(habits.farthest, beam.far)
             if sectors[middle].struck or not sectors[middle].worked:
@@ -148,9 +152,11 @@ def free_silent_beams(fan: Fan, scan: Scan, habits: Habits, sectors: Array, beam
     """Say how far the beams with no return are free."""
     # Some lasers give the same reading for too near as for too far.
     near, end = scan.range_min if habits.farthest > 0.0 else 0.0, 0
+    # If it has its own reading for "nothing in range", then zero and NaN mean something else.
+    says_clear = habits.clear > _STRAY_CLEAR * habits.quiet
     while end < len(beams):
         first, worked = end, 0
-        while end < len(beams) and _has_no_reading(scan.ranges[end]):
+        while end < len(beams) and _has_no_reading(scan, end):
             worked, end = worked + (beams[end].kind == QUIET), end + 1
         if first == end:
             if beams[end].kind == CLEAR:
@@ -159,7 +165,7 @@ def free_silent_beams(fan: Fan, scan: Scan, habits: Habits, sectors: Array, beam
             continue
         far, gap = 0.0, abs(fan.increment)
         # A masked sector never works. An opening's edges move, onto beams that have.
-        if not habits.says_clear and worked >= _WIDENED_BEAMS and worked * gap >= _WIDENED:
+        if not says_clear and worked >= _WIDENED_BEAMS and worked * gap >= _WIDENED:
             far = scan.range_max
         elif (end - first) * gap <= _DROPOUT and first > 0 and end < len(beams):
             after = scan.range_max if beams[end].kind == CLEAR else beams[end].far
@@ -176,8 +182,10 @@ def note_looks(fan: Fan, beams: Array, sectors: Array) -> None:
 
 
 @inlined
-def _has_no_reading(value: float) -> bool:
-    return not value > 0.0 and value != -math.inf
+def _has_no_reading(scan: Scan, i: int) -> bool:
+    value = scan.ranges[i]
+    is_code = value <= _ERROR_CODES and value < scan.range_min
+    return (is_code or not value > 0.0) and value != -math.inf
 
 
 @helper

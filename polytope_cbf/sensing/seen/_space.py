@@ -10,6 +10,7 @@ from polytope_cbf._jit import Array, Vector3, float_array
 from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.geometry._lattice import Lattice
 from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas, paint_placed
+from polytope_cbf.sensing.seen._settled import new_cells
 
 MAX_AGE = 3600.0  # s
 _SPACING = 0.025  # m between points, unless the robot needs to see very far
@@ -32,6 +33,7 @@ class SeenSpace:
         self._spacing, self._covered = 0.0, np.empty((0, 2))
         self.version = 0  # how often it has been cleared
         self._footprint: Footprint | None = None
+        self.settled = new_cells()
         self._crossings = np.zeros((_SIDE, _SIDE), np.int8)
         self.configure(keep_range, lifetime)
 
@@ -45,6 +47,7 @@ class SeenSpace:
     def clear(self) -> None:
         self._times = np.zeros((len(self._layers), _SIDE, _SIDE), np.float32)
         self.version += 1
+        self.settled["occupied"] = 0.0
         self._corner: tuple[int, int] | None = None  # in spacings from the origin
         self._left = self._bottom = self._epoch = 0.0
 
