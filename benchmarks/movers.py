@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,13 @@ from rosbags.highlevel import AnyReader
 from scipy.cluster.hierarchy import fclusterdata
 
 from benchmarks.attacks import rectangle
-from benchmarks.common import BARN_BODY, in_parallel, parser, verdict
+from benchmarks.common import BARN_BODY, barn_robot, in_parallel, parser, verdict
 from benchmarks.real_base import real_odometer, real_plant
 from polytope_cbf import Pipeline
 from polytope_cbf._jit import Array
+from polytope_cbf._schema import build
 from polytope_cbf.onboarding._replay import replay
+from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sensing._messages import seconds
 from polytope_cbf.sim import _messages
@@ -100,14 +101,21 @@ def real_drives(data: Path) -> None:
 
 
 def cart(seed: int, sensor: str, extra: dict[str, Any] | None = None) -> tuple[bool, bool]:
-    """Whether the robot's own motion struck it, and whether it had been in view for 0.5 s then."""
+    """Whether the robot's own motion struck it, and whether it had been in view for 0.5 s then.
+
+    The robot is the BARN one at up to 1 m/s, or one with default settings.
+    """
     rng = np.random.default_rng(seed)
-    speed, side, meets = rng.uniform(0.3, 1.0), rng.choice([-1.0, 1.0]), rng.uniform(3.5, 4.5)
-    x = speed * (meets - 0.2) - 0.5 * speed**2 + rng.uniform(-0.1, 0.8)
-    eye = SimulatedCamera(replace(CAMERAS[sensor]), [Scenery([rectangle(8, -9, 8.1, 9)])], seed)
-    params = {"footprint": BARN_BODY, "max_velocity": [1.0, 0, 1.0], "unseen_speed": math.inf}
-    plant = real_plant((0.0, 0.0, 0.0), 0.1, (1.0, 1.0, 2.0))
-    sensed = SensedRobot(params | (extra or {}), plant, {"eye": eye}, real_odometer(seed))
+    params = barn_robot(1.0) if seed % 2 else {"footprint": BARN_BODY}
+    robot = build(Settings, params)
+    speed = robot.max_velocity[0] * rng.uniform(0.5, 1.0)
+    side, meets = rng.choice([-1.0, 1.0]), rng.uniform(3.5, 4.5)
+    x = speed * (meets - 0.2 - 0.5 * speed / robot.max_accel[0]) + rng.uniform(-0.1, 0.8)
+    eye = SimulatedCamera(CAMERAS[sensor], [Scenery([rectangle(8, -9, 8.1, 9)])], seed)
+    plant = real_plant((0.0, 0.0, 0.0), robot.latency, np.maximum(robot.max_accel, 1.0).tolist())
+    # With no crawl at the start, it meets the cart at its full speed.
+    params |= {"unseen_speed": math.inf} | (extra or {})
+    sensed = SensedRobot(params, plant, {"eye": eye}, real_odometer(seed))
 
     def outline(time: float) -> Array:
         y = side * (meets - time)

@@ -114,7 +114,7 @@ def test_a_tf_that_stands_still_while_the_wheels_turn_is_not_believed():
         )
         return AHEAD
 
-    assert "another robot's TF" in drive(sensed, nominal, 2).results[-1].reason
+    assert "another robot's TF" in drive(sensed, nominal, 2).faults[0].reason
 
 
 def test_a_tf_that_stops_is_a_fault():

@@ -32,6 +32,7 @@ class Forecast(NamedTuple):
     box: TwistBox  # the commands that can follow it
     speed: float  # m/s; no point of the body moves faster
     rest: float  # s from now until the base could be at rest
+    stated_rest: float  # the same, if it is as the settings say
 
 
 @helper
@@ -42,7 +43,8 @@ def predict(tuning: Tuning, history: History, now: float, room: Array) -> Foreca
     for start in starts:
         top = greatest(top, magnitudes(as_twist(start.moving.velocity)))
     rest = slowest.time + tuning.dt + stop_time(top, slowest.base.decel)
-    return Forecast(starts, slowest, last, box, rim_speed(top, tuning.radius), rest)
+    stated_rest = tuning.latency + tuning.dt + stop_time(top, as_twist(tuning.limits.decel))
+    return Forecast(starts, slowest, last, box, rim_speed(top, tuning.radius), rest, stated_rest)
 
 
 @helper

@@ -54,7 +54,7 @@ def write_rows(
         box=TwistBox(least(box.low, ZERO), greatest(box.high, ZERO)),
         wanted=clipped(target, box),
     )
-    outlook = Outlook(start.frame, start.time, forecast.rest, drift_of(tuning))
+    outlook = Outlook(start.frame, start.time, forecast.stated_rest, drift_of(tuning))
     count = barrier_rows(policy, robot.body, near, outlook, scratch.moved, scratch.rows)
     if is_car(tuning):  # |ω| ≤ |v| / R, for the direction of travel
         direction = travel_direction(tuning, forecast.last, nominal)

@@ -2,12 +2,20 @@
 
 import math
 
-from polytope_cbf._jit import Array, helper
-from polytope_cbf.dynamics._paths import Sampling, arc_path, as_start, held_time, stop_path
+from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf.dynamics._paths import Sampling, Start, arc_path, as_start, held_time, stop_path
 from polytope_cbf.dynamics._twist import Twist, as_twist, between
 from polytope_cbf.geometry._nearby import Near
+from polytope_cbf.geometry._parts import Drift
 from polytope_cbf.safety.planar._predict import without_lag
-from polytope_cbf.safety.planar._robot import CHORD_ERROR, Robot, Tuning, drift_of, is_car
+from polytope_cbf.safety.planar._robot import (
+    CHORD_ERROR,
+    Robot,
+    Tuning,
+    drift_of,
+    is_car,
+    stated_base,
+)
 from polytope_cbf.safety.planar._scratch import Scratch
 from polytope_cbf.safety.planar._sweep import Sweep, path_clears
 from polytope_cbf.safety.planar._unseen import PROVED, Sight, allowed_share
@@ -68,7 +76,7 @@ def _stops_safely(
         else:
             path = stop_path(start, command, decel, tuning.dt, sampling, scratch.path)
         if not path_clears(
-            Sweep(robot.body, path, drift_of(tuning), tuning.dt), near, scratch.moved
+            Sweep(robot.body, path, _drift(tuning, start), tuning.dt), near, scratch.moved
         ):
             return False
     return (
@@ -77,6 +85,13 @@ def _stops_safely(
         )
         >= 1.0
     )
+
+
+@inlined
+def _drift(tuning: Tuning, start: Start) -> Drift:
+    """The worst of bases is not also met by the worst of walkers, or the robot could never move."""
+    as_stated = start.base.instant or start.base == stated_base(tuning)
+    return drift_of(tuning) if as_stated and start.time <= tuning.latency else Drift(0.0, 0.0)
 
 
 @helper

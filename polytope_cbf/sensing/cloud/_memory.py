@@ -23,6 +23,7 @@ GONE, HIDDEN, OUT_OF_VIEW = range(3)
 _SURELY_IN_RANGE = 1.0  # m; nearer, a sensor may have nothing to say
 _SURELY_IN_VIEW = 2.0  # m from a base whose sensor's place is not known
 _LEAST_LOST, _LEAST_FLOOR = 5, 20  # returns, and points of the floor
+_FOOT = 0.05  # m within which a return is beside another, and by which it is lower
 _ELEVATION_SLACK = 0.002  # rad
 
 
@@ -41,6 +42,7 @@ def remembered(
                 new[count], (x, y, float(patch.min_z)), norm(patch.max_x - x, patch.max_y - y), 0.0
             )
             new[count].top, count = patch.max_z, count + 1
+    left, gone = np.empty(len(old), RETURN), 0
     for k in range(len(old)):
         was, cell = old[k], cell_of(floor, old[k].x, old[k].y)
         near = norm(was.x - base.x, was.y - base.y) <= MEMORY_RANGE * ageing.keep_range
@@ -54,25 +56,42 @@ def remembered(
         fate = (
             _fate(view, eye, was, unmoved) if eye.known else _guessed_fate(view, eye, was, unmoved)
         )
-        if fate != GONE and not (cell >= 0 and _is_foot_of(patches, floor, cell, was)):
+        if fate != GONE and not (cell >= 0 and _has_patch_above(patches, floor, cell, was.top)):
             new[count] = was
             carry(new[count], ageing, base, ageing.moved, fate == OUT_OF_VIEW)
             count += 1
             if cell >= 0:
                 floor.cells[cell] = REMEMBERED
+        elif was.fresh and cell >= 0 and not _has_patch_above(patches, floor, cell, -math.inf):
+            left[gone], gone = was, gone + 1
     for patch in patches:
         floor.cells[patch.cell] = EMPTY
     for kept in new[:count]:
         floor.cells[max(cell_of(floor, kept.x, kept.y), 0)] = EMPTY
-    return new[:count]
+    return new[: _without_feet(new[:count], left[:gone])] if gone else new[:count]
 
 
 @helper
-def _is_foot_of(patches: Array, floor: Floor, cell: int, one: Return) -> bool:
+def _without_feet(returns: Array, left: Array) -> int:
+    """What has just left takes along its own foot, which is under the view. Counts the rest."""
+    count = 0
+    for k in range(len(returns)):
+        one, is_foot = returns[k], False
+        for other in left[: len(left) if one.blind else 0]:
+            is_foot |= (
+                norm(one.x - other.x, one.y - other.y) < _FOOT and other.top > one.top + _FOOT
+            )
+        if not is_foot:
+            returns[count], count = one, count + 1
+    return count
+
+
+@helper
+def _has_patch_above(patches: Array, floor: Floor, cell: int, height: float) -> bool:
     """Whether a higher part of the same face is in view, in the next cell, and stands for it."""
     for row in (cell - floor.side, cell, cell + floor.side):
         for other in range(max(row - 1, 0), min(row + 2, len(floor.cells))):
-            if floor.cells[other] >= 0 and patches[floor.cells[other]].max_z > one.top + 0.05:
+            if floor.cells[other] >= 0 and patches[floor.cells[other]].max_z > height + _FOOT:
                 return True
     return False
 

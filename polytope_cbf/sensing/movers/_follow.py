@@ -18,11 +18,12 @@ from polytope_cbf.sensing.seen._settled import is_settled, place_of, settle
 COASTS_FOR = 0.7  # s for which a mover that is hidden is taken to go on
 SLOWEST = 0.2  # m/s of a mover
 _GATE, _STRIDE = 0.45, 0.42  # m from a track to its pieces; between the two legs of a new one
-_FASTEST = 4.0  # m/s
+_FASTEST, _LOST_SPEED = 4.0, 0.4  # m/s of a mover; by which one that is hidden may be off
 _NOISE, _STEADY = 0.05, 0.15  # m of a measurement; m by which a new mover's forecasts may miss
 _MARKED_EVERY, _LEAST_SHIFT = 0.5, 0.1  # s; m that a mover has gone since the older mark
 _FAR_SHIFT = 0.3  # m; more than a flicker of clutter explains
 _MOST_SIGNS = 4
+_PROVED_WITHIN, _PAUSES_FOR = 0.35, 8.0  # s
 _STAYS_FOR = 1.5  # s for which a mover is one after its last sign of motion
 _LATE = 0.1  # s by which a reading's stamp may be wrong
 _UNSEEN_FOR = 0.35  # s after which a track that is no mover is dropped
@@ -30,7 +31,7 @@ _UNSEEN_FOR = 0.35  # s after which a track that is no mover is dropped
 
 class Count(Record):
     tracks: int
-    movers: int
+    heeded: int  # of those, by the filter
 
 
 class Tracker(NamedTuple):
@@ -49,30 +50,44 @@ class Viewpoint(NamedTuple):
     speed: float  # m/s
     spin: float  # rad/s
     drift: float  # the odometry's error, as a share of the motion
+    blur: float  # rad by which its free space may overlap what it sees
 
 
 @kernel
 def follow(held: Held[Tracker], returns: Array, canvas: Canvas, eye: Viewpoint) -> None:
     tracks, count, cells, settled = held.value
-    found = find_pieces(returns, canvas, (eye.x, eye.y), cells, settled)
+    found = find_pieces(returns, canvas, (eye.x, eye.y, eye.blur), cells, settled)
     count.tracks = _survivors(tracks[: count.tracks], eye.now)
     known, merged = count.tracks, np.zeros(len(tracks), _PIECE)
     _assign(tracks[:known], found.pieces, eye.now)
     count.tracks = _found_new(tracks, known, found.pieces, eye)
     _merge(found.pieces, merged)
-    count.movers = 0
+    count.heeded = 0
     for k in range(count.tracks):
         if merged[k].returns:
             _update(tracks[k], merged[k], returns[merged[k].middle], eye.now)
             if found.well_placed:
                 _look_for_motion(tracks[k], merged[k], canvas, settled, eye)
-        count.movers += tracks[k].confirmed
-    if count.movers:
+        count.heeded += is_suspect(tracks[k]) or has_paused(tracks[k])
+    if count.heeded:
         _unite_legs(tracks[: count.tracks])
     _remember(tracks, found, returns, settled, canvas.now)
 
 
 _PIECE = dtype_of(Piece)
+
+
+@inlined
+def is_suspect(track: Track) -> bool:
+    """Whether it turned up a moment ago, in the open, and may yet prove to be a mover."""
+    unproved = track.measured == track.born or norm(track.vx, track.vy) > SLOWEST
+    return track.sudden and unproved and track.time - track.born < _PROVED_WITHIN
+
+
+@inlined
+def has_paused(track: Track) -> bool:
+    """Whether it was a mover a moment ago."""
+    return track.time - track.moved < _PAUSES_FOR
 
 
 @helper
@@ -95,6 +110,7 @@ def _assign(tracks: Array, pieces: Array, now: float) -> None:
         least, arrived = math.inf, 2 * piece.arrived > piece.returns
         for k in range(len(tracks) if may_move(piece) else 0):
             track, gate = tracks[k], _GATE + 0.25 * width_of(piece)
+            gate += _LOST_SPEED * (now - track.measured) if track.confirmed else 0.0
             if abs(piece.x - track.x) > gate or abs(piece.y - track.y) > gate:
                 continue
             distance = norm(piece.x - track.x, piece.y - track.y)
@@ -150,8 +166,9 @@ def _update(track: Track, piece: Piece, one: Return, now: float) -> None:
         _mark(track.newer, track, one)
     else:
         # A change of width means that a part was hidden, which moves the middle too.
-        correct(track, x, y, _NOISE + 0.5 * abs(width_of(piece) - track.width))
-        track.width += 0.4 * (width_of(piece) - track.width)
+        wider = width_of(piece) - track.width
+        correct(track, x, y, _NOISE + abs(wider))
+        track.width += (0.4 if wider > 0.0 else 0.2) * wider
     if now - track.newer.time >= _MARKED_EVERY:
         older, newer = track.older, track.newer
         older.x, older.y, older.time = newer.x, newer.y, newer.time
@@ -174,7 +191,8 @@ def _look_for_motion(
     It has also gone farther than drift or a late reading can make a fixed thing seem to go.
     """
     was, speed = track.older, norm(track.vx, track.vy)
-    seeming = eye.speed + eye.spin * norm(track.x - eye.x, track.y - eye.y)
+    distance = norm(track.x - eye.x, track.y - eye.y)
+    seeming = eye.speed + eye.spin * distance
     error = seeming * (_LATE + eye.drift * (eye.now - was.time))
     gone = norm(track.x - was.x, track.y - was.y) - error
     moves, steady = gone > _LEAST_SHIFT and SLOWEST < speed < _FASTEST, track.miss < _STEADY
@@ -183,7 +201,10 @@ def _look_for_motion(
     arrived = piece.arrived >= max(2, 0.3 * piece.returns)
     in_open = not is_settled(settled, track.x, track.y, canvas.now)
     away = in_open or (track.confirmed and gone > _FAR_SHIFT)
-    left = away and was_free(canvas, was.return_x, was.return_y, 0.0, canvas.now - 1e-3)
+    left = away and was_free(
+        canvas, was.return_x, was.return_y, eye.blur * distance, canvas.now - 1e-3
+    )
+    track.sudden = arrived and in_open and (piece.arrived > 2 or track.signs > 0)
     if not (arrived or left):
         track.signs = max(track.signs - 1, 0)
         return
@@ -193,6 +214,7 @@ def _look_for_motion(
     track.signs = min(track.signs + 1, _MOST_SIGNS)
     track.confirmed |= moves and steady and in_open and track.signs >= needed and eye.now > was.time
     track.signed = eye.now if moves or not track.confirmed else track.signed
+    track.moved = track.signed if track.confirmed else track.moved
 
 
 @helper

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from polytope_cbf._held import Held, hold
-from polytope_cbf._jit import Array, Vector3, kernel
+from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel
 from polytope_cbf._records import dtype_of, record, table
 from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
 from polytope_cbf.geometry._parts import Edge, Part, PartSet
-from polytope_cbf.geometry._plane import norm
+from polytope_cbf.geometry._plane import Point, norm
 from polytope_cbf.sensing._returns import Return
 from polytope_cbf.sensing.movers._follow import (
     COASTS_FOR,
@@ -18,6 +18,8 @@ from polytope_cbf.sensing.movers._follow import (
     Tracker,
     Viewpoint,
     follow,
+    has_paused,
+    is_suspect,
 )
 from polytope_cbf.sensing.movers._pieces import SIDE
 from polytope_cbf.sensing.movers._track import Track
@@ -25,32 +27,57 @@ from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas
 from polytope_cbf.sensing.seen._settled import new_cells
 
 MAX_TRACKS = 256  # past that, things are fixed obstacles only
-_LEAST_RADIUS = 0.25  # m; a laser sees a walker's shins, which are narrower than the rest
+_LEAST_RADIUS = 0.3  # m; a laser sees a walker's shins, which are narrower than the rest
 _DOUBT, _MOST_DOUBT = 0.5, 0.5  # standard deviations of the velocity that are allowed for; m/s
 _RECENT = 0.6  # s for which the robot's own fastest motion counts
+_WALKING = 1.0  # m/s
+# A suspect has only just turned up. One that has paused keeps its size, but is fixed.
+_FIXED, _MOVER, _SUSPECT, _PAUSED = range(4)
 _EDGE, _PART = dtype_of(Edge), dtype_of(Part)
 _NONE = Obstacles()
 
 
 @kernel
-def _as_parts(held: Held[Tracker], now: float, x: float, y: float) -> tuple[Array, Array]:
-    """Each mover as a moving disc, at a time. x and y are the robot's."""
-    tracks, count, _, _ = held.value
-    edges, parts, k = np.zeros(count.movers, _EDGE), np.zeros(count.movers, _PART), 0
-    for track in tracks[: count.tracks]:
-        moves = norm(track.vx, track.vy) > 0.5 * SLOWEST
-        if not (track.confirmed and moves and now - track.measured <= COASTS_FOR):
-            continue
-        edge, part, since = edges[k], parts[k], now - track.time
-        # Only its near side is seen.
-        behind = 0.25 * min(track.width, 0.5) / max(norm(track.x - x, track.y - y), 0.25)
-        edge.x = part.centre_x = track.x + track.vx * since + behind * (track.x - x)
-        edge.y = part.centre_y = track.y + track.vy * since + behind * (track.y - y)
-        part.radius = part.bound = max(0.5 * track.width + 0.03, _LEAST_RADIUS)
-        part.vx, part.vy, part.moving, part.share = track.vx, track.vy, True, 1.0
+def _as_parts(held: Held[Tracker], now: float, x: float, y: float) -> tuple[Array, Array, int]:
+    """The discs that tracks stand for at a time, and how many of the first ones are movers.
+
+    x and y are the robot's.
+    """
+    tracks, counts, _, _ = held.value
+    edges, parts = np.zeros(counts.tracks, _EDGE), np.zeros(counts.tracks, _PART)
+    k = movers = 0
+    for wanted in (_MOVER, _SUSPECT, _PAUSED):
+        for track in tracks[: counts.tracks]:
+            if _role(track, now) == wanted:
+                _write_disc(track, wanted, now, (x, y), parts[k])
+                edges[k].x, edges[k].y = parts[k].centre_x, parts[k].centre_y
+                parts[k].first_edge, parts[k].end_edge, parts[k].owner = k, k + 1, k
+                k, movers = k + 1, movers + (wanted == _MOVER)
+    return edges[:k], parts[:k], movers
+
+
+@inlined
+def _role(track: Track, now: float) -> int:
+    if now - track.measured > COASTS_FOR:
+        return _FIXED
+    if track.confirmed and norm(track.vx, track.vy) > 0.5 * SLOWEST:
+        return _MOVER
+    return _SUSPECT if is_suspect(track) else _PAUSED if has_paused(track) else _FIXED
+
+
+@helper
+def _write_disc(track: Track, role: int, now: float, robot: Point, part: Part) -> None:
+    away_x, away_y = track.x - robot[0], track.y - robot[1]
+    distance, part.share, part.moving = max(norm(away_x, away_y), 0.25), 1.0, role != _PAUSED
+    if role == _SUSPECT and track.measured == track.born:  # until it has a velocity
+        part.vx, part.vy = -_WALKING * away_x / distance, -_WALKING * away_y / distance
+    elif part.moving:
+        part.vx, part.vy = track.vx, track.vy
         part.drift = min(_DOUBT * math.sqrt(track.speed_variance), _MOST_DOUBT)
-        part.first_edge, part.end_edge, part.owner, k = k, k + 1, k, k + 1
-    return edges[:k], parts[:k]
+    behind = 0.25 * min(track.width, 0.5) / distance  # only its near side is seen
+    part.centre_x = track.x + part.vx * (now - track.time) + behind * away_x
+    part.centre_y = track.y + part.vy * (now - track.time) + behind * away_y
+    part.radius = part.bound = max(0.5 * track.width + 0.03, _LEAST_RADIUS)
 
 
 class Movers:
@@ -63,13 +90,13 @@ class Movers:
         self.clear()
 
     def clear(self) -> None:
-        self._count.tracks = self._count.movers = 0
+        self._count.tracks = self._count.heeded = self._movers = 0
         self._speed = self._spin = 0.0
         self._moved_at, self._latest = -math.inf, _NONE
 
     def warm_up(self) -> None:
         trial = Movers(new_cells(), 0.0)
-        trial.see(table(Return, 0), NO_CANVAS._replace(reach=1.0), (0.0, 0.0), 0.0)
+        trial.see(table(Return, 0), NO_CANVAS._replace(reach=1.0), (0.0, 0.0, 0.0), 0.0)
         _as_parts(trial._held, 0.0, 0.0, 0.0)
 
     def note_motion(self, velocity: Vector3, now: float) -> None:
@@ -78,22 +105,25 @@ class Movers:
         self._speed = max(math.hypot(velocity[0], velocity[1]), kept * self._speed)
         self._spin, self._moved_at = max(abs(velocity[2]), kept * self._spin), now
 
-    def see(self, returns: Array, canvas: Canvas, eye: tuple[float, float], stamp: float) -> None:
-        """Take in a reading's returns, once its free space is on the canvas."""
+    def see(self, returns: Array, canvas: Canvas, eye: Vector3, stamp: float) -> None:
+        """Take in a reading's returns, once its free space is painted. `eye` is x, y and blur."""
         if self.enabled and canvas.reach:
             motion = float(self._speed), float(self._spin), self._drift
-            viewpoint = Viewpoint(float(eye[0]), float(eye[1]), float(stamp), *motion)
+            viewpoint = Viewpoint(
+                float(eye[0]), float(eye[1]), float(stamp), *motion, float(eye[2])
+            )
             follow(self._held, returns, canvas, viewpoint)
 
     def obstacles(self, now: float, pose: Vector3) -> Obstacles:
         self._latest = _NONE
-        if self._count.movers:
-            packed = PartSet(*_as_parts(self._held, float(now), float(pose[0]), float(pose[1])))
-            self._latest = from_arrays(packed=packed)
+        if self._count.heeded:
+            x, y = float(pose[0]), float(pose[1])
+            edges, parts, self._movers = _as_parts(self._held, float(now), x, y)
+            self._latest = from_arrays(packed=PartSet(edges, parts))
         return self._latest
 
     @property
     def rows(self) -> Array:
         """x, y, radius, vx and vy of each, as `obstacles` last gave them."""
-        parts = self._latest._parts
+        parts = self._latest._parts[: self._movers]
         return np.column_stack([parts[k] for k in ("centre_x", "centre_y", "radius", "vx", "vy")])

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, helper, inlined, kernel, unsigned
+from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel, unsigned
 from polytope_cbf._records import Record, dtype_of
-from polytope_cbf.geometry._plane import Point, norm
+from polytope_cbf.geometry._plane import norm
 from polytope_cbf.sensing._returns import Return
 from polytope_cbf.sensing.seen._canvas import Canvas, was_free
 from polytope_cbf.sensing.seen._settled import is_settled
@@ -29,6 +29,7 @@ class Piece(Record):
     returns: int
     arrived: int  # of those
     middle: int  # the one nearest to their mean
+    on_wall: bool  # it was cut from something wide
     track: int  # that it belongs to, or -1
 
 
@@ -50,10 +51,10 @@ def width_of(piece: Piece) -> float:
 
 @kernel
 def find_pieces(
-    returns: Array, canvas: Canvas, eye: Point, cells: Array, settled: Array
+    returns: Array, canvas: Canvas, eye: Vector3, cells: Array, settled: Array
 ) -> Grouping:
-    """The fresh returns in the canvas's reach of a sensor. `cells` is left as it was."""
-    (x, y), fresh, since = eye, 0, canvas.now - WATCHED
+    """The fresh returns in the canvas's reach of a sensor: its x, y and blur. `cells` is left as it was."""
+    (x, y, blur), fresh, since = eye, 0, canvas.now - WATCHED
     while fresh < len(returns) and returns[fresh].fresh:
         fresh += 1
     places, arrived = np.full(fresh, _NOWHERE, np.int32), np.zeros(fresh, np.bool_)
@@ -63,13 +64,17 @@ def find_pieces(
         if column * column + row * row < (SIDE // 2 - 2) ** 2:
             places[k] = int(row + SIDE // 2) * SIDE + int(column + SIDE // 2)
             one = returns[k]
+            room = max(ARRIVED_BY, blur * norm(one.x - x, one.y - y))
             arrived[k] = not is_settled(settled, one.x, one.y, canvas.now) and was_free(
-                canvas, one.x, one.y, ARRIVED_BY, since
+                canvas, one.x, one.y, room, since
             )
     pieces, owners = _grouped(returns, places, arrived, cells)
     found = Grouping(pieces, owners, places != _NOWHERE, arrived, _walls_stay(pieces))
     if _leave_out_walls(found, places):
         pieces, owners = _grouped(returns, places, arrived, cells)
+        for k in range(fresh):
+            if owners[k] >= 0 and width_of(found.pieces[found.owners[k]]) > _WIDEST:
+                pieces[owners[k]].on_wall = True
     return Grouping(pieces, owners, found.in_reach, arrived, found.well_placed)
 
 
@@ -101,7 +106,8 @@ def _leave_out_walls(found: Grouping, places: Array) -> bool:
 @inlined
 def may_move(piece: Piece) -> bool:
     """A wider one is a wall, or the floor under a laser that pitches."""
-    return width_of(piece) <= (_WIDEST if piece.arrived == piece.returns else _SMALL)
+    stands_free = piece.arrived == piece.returns and not piece.on_wall
+    return width_of(piece) <= (_WIDEST if stands_free else _SMALL)
 
 
 @kernel
@@ -118,7 +124,7 @@ def _grouped(returns: Array, places: Array, arrived: Array, cells: Array) -> tup
             owners[k], piece, count = count, pieces[count], count + 1
             piece.min_x, piece.min_y, piece.max_x, piece.max_y = x, y, x, y
             piece.x, piece.y, piece.returns, piece.arrived = 0.0, 0.0, 0, 0
-            piece.middle, piece.track = k, -1
+            piece.middle, piece.on_wall, piece.track = k, False, -1
         else:
             owners[k] = owners[owners[k]]
         piece = pieces[unsigned(owners[k])]

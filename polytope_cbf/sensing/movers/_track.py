@@ -38,6 +38,8 @@ class Track(Record):
     newer: Mark
     signs: int  # readings in a row that showed it to have moved
     signed: float  # s; the last of them
+    moved: float  # s; the last of them while it was a mover
+    sudden: bool  # it is in the open, in space that was free
     travels: bool  # it has gone steadily since the older mark
     confirmed: bool  # it is a mover
 
@@ -47,7 +49,7 @@ def start(track: Track, x: float, y: float, noise: float, now: float) -> None:
     track.x, track.y, track.vx, track.vy = x, y, 0.0, 0.0
     track.place_variance, track.covariance, track.speed_variance = noise**2, 0.0, _FIRST_SPEED**2
     track.time = track.born = track.measured = now
-    track.miss, track.travels = 0.0, False
+    track.miss, track.moved, track.sudden, track.travels = 0.0, -math.inf, False, False
     track.signs, track.signed, track.confirmed = 0, -math.inf, False
 
 

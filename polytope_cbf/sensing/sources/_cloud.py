@@ -1,5 +1,6 @@
 """sensor_msgs/PointCloud2."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,6 +10,7 @@ from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.sensing._frames import IDENTITY, Transform
 from polytope_cbf.sensing.cloud._points import cloud_points
 from polytope_cbf.sensing.cloud._reader import CloudSource
+from polytope_cbf.sensing.cloud._view import COLUMNS
 from polytope_cbf.sensing.sources._ranging import Ranging, RangingSettings
 
 
@@ -22,6 +24,7 @@ class Cloud(Ranging):
     settings_class = CloudSettings
     reader_class = CloudSource
     heavy = True
+    blur = math.tau / COLUMNS
     queue_depth = 3
 
     def warm_up(self) -> None:

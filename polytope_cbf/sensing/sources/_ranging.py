@@ -101,6 +101,7 @@ class Ranging(Source):
     shows_free_space = True
     queue_depth = 10
     watched: ClassVar[bool] = True  # its readers check its health
+    blur: ClassVar[float] = 0.0  # rad by which its free space may overlap what it sees
 
     def __init__(self, settings: Any, robot: Settings, context: Context) -> None:
         self._sensors: dict[str, Sensor] = {}
@@ -137,7 +138,8 @@ class Ranging(Source):
             sensor.blank = True
         if self.watched and not sensor.blank:
             memory = sensor.reader._memory
-            self.context.movers.see(memory.returns, self.canvas(message, stamp), memory.eye, stamp)
+            eye = (*memory.eye, self.blur)
+            self.context.movers.see(memory.returns, self.canvas(message, stamp), eye, stamp)
         sensor.stamp, self._sensors[frame] = stamp, sensor
         found = {frame: one.obstacles for frame, one in self._sensors.items()}
         self.latest = merge(found) if len(found) > 1 else sensor.obstacles

@@ -1,0 +1,154 @@
+"""What moves, from a laser or a cloud alone."""
+
+import math
+
+import numpy as np
+import pytest
+from sensed import SPARSE_LIDAR, Altered, camera, drive, laser, robot, room
+
+from benchmarks import crowds_sensed, movers, recorded_crowds
+from benchmarks.attacks import rectangle
+from polytope_cbf.sim._rays import Scenery
+from polytope_cbf.sim._walkers import as_bodies, as_legs
+
+HALL, AHEAD, STILL = room(-6, -6, 12, 6), (0.5, 0, 0), (0, 0, 0)
+CLUTTER = [(x, y, r) for x in range(-3, 6) for y, r in ((-1.3, 0.02), (1.1, 0.08), (2.4, 0.2))]
+
+
+def walker(start, velocity, legs=False):
+    def scenery(time):
+        place, speed = np.array([np.add(start, np.multiply(velocity, time))]), np.array([velocity])
+        return [
+            Scenery((), as_legs(place, speed, np.array([time])) if legs else as_bodies(place), 1.7)
+        ]
+
+    return scenery
+
+
+def most_movers(sensed, nominal, seconds):
+    counts = []
+
+    def counting(plant):
+        counts.append(len(sensed.pipeline.movers))
+        return nominal(plant) if callable(nominal) else nominal
+
+    drive(sensed, counting, seconds)
+    return max(counts)
+
+
+@pytest.mark.parametrize("legs", [False, True], ids=["body", "legs"])
+@pytest.mark.parametrize(
+    ("start", "velocity"),
+    [((2.5, -1.5), (0, 1.0)), ((4, 0.8), (-1.2, 0)), ((1, 0), (0.8, 0)), ((2, -0.5), (0, 0.45))],
+    ids=["crossing", "coming", "leaving", "slow"],
+)
+def test_a_walker_is_one_mover_with_its_velocity(start, velocity, legs):
+    sensed = robot(laser(HALL))
+    sensed.passers_by = walker(start, velocity, legs)
+    drive(sensed, STILL, 2)
+    ((x, y, radius, vx, vy),) = sensed.pipeline.movers
+    assert math.dist((x, y), np.add(start, np.multiply(velocity, 2))) < 0.2
+    assert math.dist((vx, vy), velocity) < 0.2 and 0.2 < radius < 0.45
+
+
+def test_several_sensors_give_one_set_and_a_setting_turns_it_off():
+    sensed = robot({"a": laser(HALL), "b": camera(HALL), "c": camera(HALL, SPARSE_LIDAR)})
+    sensed.passers_by = walker((2.5, -1.5), (0, 1.0))
+    drive(sensed, STILL, 1.6)
+    assert sensed.pipeline.movers.shape == (1, 5)
+    sensed.pipeline.update({"track_movers": False})
+    assert most_movers(sensed, STILL, 0.5) == 0 and sensed.pipeline.movers.shape == (0, 5)
+
+
+def test_a_mover_is_followed_behind_a_pillar():
+    sensed = robot(laser([*HALL, rectangle(1.5, -0.2, 1.7, 0.2)]))
+    sensed.passers_by = walker((3, -2), (0, 1.0))
+    drive(sensed, STILL, 1.3)
+    for _ in range(14):
+        drive(sensed, STILL, 0.1)
+        ((_, y, _, _, vy),) = sensed.pipeline.movers
+        assert abs(y - (sensed.plant.time - 2)) < 0.4 and vy > 0.4
+
+
+def test_its_returns_are_obstacles_too_and_it_leaves_no_trail():
+    sensed = robot(laser(HALL))
+    sensed.passers_by = walker((5, 0), (-1.0, 0))
+    drive(sensed, STILL, 3.5)
+    x, y, _ = sensed.pipeline.obstacles._discs.T
+    lane = x[(np.abs(y) < 0.4) & (x > 0)]
+    assert (np.abs(lane - 1.45) < 0.25).sum() > 10 and not ((lane > 2) & (lane < 3)).any()
+
+
+@pytest.mark.parametrize("legs", [False, True], ids=["body", "legs"])
+@pytest.mark.parametrize(("x", "speed"), [(1.6, 1.0), (2.0, 1.0), (2.3, -1.4), (1.9, 0.5)])
+def test_it_yields_to_a_walker_who_crosses_and_keeps_its_heading(x, speed, legs):
+    sensed = robot(laser(HALL))
+    sensed.passers_by = walker((x, -3.8 * speed), (0, speed), legs)
+    run = drive(sensed, AHEAD, 10)
+    times = np.arange(len(run.poses)) * 0.005
+    apart = np.hypot(run.poses[:, 0] - x, run.poses[:, 1] - speed * (times - 3.8))
+    assert apart.min() > 0.5 and run.end[0] > 3 and run.commands[50:, 0].min() < 0.4
+    assert np.abs(run.poses[:, 2]).max() < math.radians(10)
+
+
+def weaving(plant):
+    return 0.5, 0, 1.0 if plant.time < 6.2 else 0.8 * math.cos(2 * plant.time)
+
+
+@pytest.mark.parametrize("kind", ["laser", "camera", "lidar"])
+def test_its_own_motion_drift_dust_and_walls_that_come_into_view_make_no_movers(kind):
+    world = [*HALL, rectangle(1.2, 1.5, 1.3, 2.1), rectangle(-2, -2.5, 4, -2.4)]
+    sensor = {
+        "laser": laser(world, dust=0.02),
+        "camera": camera(world, dust=0.005),
+        "lidar": camera(world, SPARSE_LIDAR, dust=0.005),
+    }[kind]
+    sensed = robot(sensor, (0, -0.6, 0), unseen_speed=math.inf)
+    sensed.passers_by = lambda _: [Scenery(circles=CLUTTER)]
+    assert most_movers(sensed, weaving, 12) == 0
+
+
+@pytest.mark.parametrize(
+    "late", [lambda k: 0.08, lambda k: 0.1 * (k % 7 == 0)], ids=["all", "some"]
+)
+def test_nor_does_a_scan_that_is_older_than_its_stamp(late):
+    sensor, poses = laser(HALL, CLUTTER), []
+    sensed = robot(sensor, (0, -0.6, 0))
+    message = sensor.message
+    sensor.message = lambda pose, *rest: message(
+        [pose, *poses][-1 - round(50 * late(len(poses) // 5))] if len(poses) > 9 else pose, *rest
+    )
+    assert most_movers(sensed, lambda plant: poses.append(plant.pose) or weaving(plant), 12) == 0
+
+
+@pytest.mark.parametrize("walls", [HALL, room(-6, -0.8, 12, 0.8)], ids=["hall", "corridor"])
+def test_nor_does_the_floor_under_a_laser_that_pitches(walls):
+    def pitch(scan, time, _):
+        angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
+        dip = math.radians(5) * math.sin(math.tau * 1.3 * time) * np.cos(angles)
+        scan.ranges[:] = np.minimum(
+            scan.ranges, np.where(dip > 0, 0.15 / np.maximum(dip, 1e-9), 99)
+        )
+
+    assert most_movers(robot(Altered(laser(walls), pitch)), AHEAD, 8) == 0
+
+
+@pytest.mark.parametrize("sensor", movers.CAMERAS)
+def test_a_cart_that_a_cloud_has_seen_is_not_struck(sensor):
+    seeds = range(2, 8)
+    assert any(movers.cart(seed, sensor, {"track_movers": False})[1] for seed in seeds)
+    assert not any(movers.cart(seed, sensor)[1] for seed in seeds)
+
+
+def test_a_crowd_is_crossed_on_a_laser_alone():
+    rng, tracks = np.random.default_rng(0), []
+    for person in range(60):
+        angle, begin = rng.uniform(0, math.tau), rng.uniform(0, 30)
+        way, through = np.array([math.cos(angle), math.sin(angle)]), rng.uniform(-3, 3, 2)
+        tracks += [(begin + t, person, *(through + 1.2 * (t - 6) * way)) for t in range(13)]
+    walks = recorded_crowds.strides(np.array(tracks))
+    blind, seeing = (
+        np.array([crowds_sensed.crossing(walks, seed, extra) for seed in range(6)])
+        for extra in ({"track_movers": False}, {})
+    )
+    assert blind[:, 1].sum() >= 2 and seeing[:, 0].all() and not seeing[:, 1].any()
