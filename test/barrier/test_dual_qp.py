@@ -89,7 +89,7 @@ def test_the_formulations_and_solvers_agree(mode):
     params, obstacles, changed = scenario.agents[0].params, scenario.obstacles(), 0
     params |= {"max_accel": [np.inf] * 3, "latency": 0}
     choices = [(form, solver) for form in ("reduced", "dual") for solver in ("daqp", "osqp")]
-    for poses in run(scenario).log.poses[::25]:
+    for poses in run(scenario).log.poses[::12]:
         speed = rng.uniform(-0.3, 0.3) / np.sqrt(2)
         nominal = (speed, speed, rng.uniform(-0.2, 0.2))
         filters = [

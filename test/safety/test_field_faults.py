@@ -101,10 +101,10 @@ def test_a_start_while_moving_stops_in_time(formulation):
 
 
 @pytest.mark.parametrize("strength", [0.7, 0.4])
-def test_a_slow_base_is_reported_and_still_stops(formulation, strength):
+def test_a_slow_base_drives_smoothly_and_still_stops(formulation, strength):
     plant = Plant((0, 0, 0), 0.1, strength * np.array([1, 1, 2]))
     run = drive((1, 0, 0), 9, [wall(4)], plant=plant, formulation=formulation)
-    assert Status.VELOCITY_MISMATCH in {result.status for result in run.results}
+    assert np.mean([result.status is Status.VELOCITY_MISMATCH for result in run.results]) < 0.02
     assert run.least >= 0.049 and run.poses[-1, 0] > 3.3
 
 
@@ -114,3 +114,10 @@ def test_a_quick_base_is_not_taken_for_a_slow_one(formulation, delay):
         (1, 0, 0), 1.6, [wall(4)], plant=Plant((0, 0, 0), delay, (1, 1, 2)), formulation=formulation
     )
     assert {result.status for result in run.results} == {Status.OK}
+
+
+@pytest.mark.parametrize("strength", [0.7, 0.4])
+def test_a_slow_base_is_reported_if_it_is_not_learnt(formulation, strength):
+    plant = Plant((0, 0, 0), 0.1, strength * np.array([1, 1, 2]))
+    run = drive((1, 0, 0), 9, [wall(4)], plant=plant, learn_base=False, formulation=formulation)
+    assert Status.VELOCITY_MISMATCH in {result.status for result in run.results}

@@ -96,7 +96,7 @@ def _choose(
     if not sideways:  # less than a quarter turn either way
         low, high = max(low, straight - quarter + 1), min(high, straight + quarter - 1)
     best = _best_heading(free, low, high, progress.side)
-    if best == MIDDLE or (scope.only_gaps and max(free[low], free[high]) > free[best] - _SAME_RUN):
+    if best == MIDDLE or (scope.only_gaps and max(free[low], free[high]) > free[best] - _MIN_GAIN):
         return Choice(MIDDLE, straight, 0.0)
     best = _centred(free, best, low, high, max(free[MIDDLE], front, 0.1))
     progress.side = math.copysign(1.0, best - MIDDLE)

@@ -11,6 +11,7 @@ from polytope_cbf.safety.planar._robot import Tuning
 TURN_GAIN = 2.5  # 1/s: ω for each radian of heading, and so the heading that a nominal's ω means
 _MAX_INTENT = 1.2  # rad
 _TURNING, _STRAIGHT = 0.2, 0.02  # rad/s; 1/m
+_BACKING = 0.5  # m/s
 _RECENT, _SLOWER = 0.3, 0.97  # s over which the asked speed is averaged; the share that is slowing
 _CROSSING = 0.2  # m/s across the robot's way
 _CROSSING_AHEAD = 1.5  # s of the two's travel within which a crossing counts
@@ -28,8 +29,10 @@ def is_turning(nominal: Twist) -> bool:
 
 
 @inlined
-def backs_straight_up(nominal: Twist) -> bool:
-    return nominal.vx < 0.0 and nominal.vy == 0.0 and abs(nominal.wz) < -_STRAIGHT * nominal.vx
+def backs_straight_up(tuning: Tuning, nominal: Twist) -> bool:
+    """As a manoeuvre. A robot that goes backward faster than that is on its way somewhere."""
+    backing = -max(_BACKING, 2.0 * tuning.parking_speed) <= nominal.vx < 0.0
+    return backing and nominal.vy == 0.0 and abs(nominal.wz) < -_STRAIGHT * nominal.vx
 
 
 @inlined
@@ -43,7 +46,7 @@ def is_pressing_on(tuning: Tuning, progress: Progress, nominal: Twist) -> bool:
     """False for a driver who creeps, slows down or backs straight up: one who parks or docks."""
     speed = norm(nominal.vx, nominal.vy)
     steady = speed > tuning.parking_speed and speed >= _SLOWER * progress.asked_speed
-    return steady and not backs_straight_up(nominal)
+    return steady and not backs_straight_up(tuning, nominal)
 
 
 @helper

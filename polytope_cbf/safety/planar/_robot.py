@@ -9,14 +9,14 @@ from polytope_cbf.barrier._law import Law
 from polytope_cbf.dynamics._arcs import scaled_into
 from polytope_cbf.dynamics._models import MODELS
 from polytope_cbf.dynamics._motion import Base, Limits
-from polytope_cbf.dynamics._twist import Twist, TwistBox, as_twist, clipped
+from polytope_cbf.dynamics._twist import Twist, TwistBox, as_twist, clipped, least, scaled
 from polytope_cbf.geometry._parts import Drift, PartSet
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.safety.planar._headings import heading_tables
 
 CHORD_ERROR = 2.5e-4  # m that the stop check's chords may stray; it is added to the margin
 BUFFER = 0.003  # m beyond the margin that the QP aims for, so that the stop check is seldom needed
-_BRAKES_USED = 0.7  # by the barrier; the rest is the stop check's
+_BRAKES_USED, _WEAK_BRAKES_USED = 0.7, 0.9  # by the barrier; the rest is the stop check's
 
 
 class Tuning(Record):
@@ -96,7 +96,11 @@ def stated_base(tuning: Tuning) -> Base:
 
 @inlined
 def law_of(tuning: Tuning, decel: Twist) -> Law:
-    braking = _BRAKES_USED * min(decel.vx, decel.vy, decel.wz * max(tuning.radius, 0.5))
+    """For a base that may brake as weakly as `decel`."""
+    used = least(
+        scaled(as_twist(tuning.limits.decel), _BRAKES_USED), scaled(decel, _WEAK_BRAKES_USED)
+    )
+    braking = min(used.vx, used.vy, used.wz * max(tuning.radius, 0.5))
     buffer = BUFFER if tuning.guarded else 0.0
     return Law(tuning.guarded, tuning.gain, tuning.margin, buffer, braking)
 

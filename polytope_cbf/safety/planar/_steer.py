@@ -67,7 +67,7 @@ def steer(
         if is_car(tuning) and target.vx != nominal.vx:  # it must keep rolling to turn
             rolling = min(abs(nominal.vx), max(abs(target.vx), abs(target.wz) / tuning.curvature))
             target = Twist(math.copysign(rolling, nominal.vx), 0.0, target.wz)
-        if norm(target.vx, target.vy) > 1e-3 and not backs_straight_up(nominal):
+        if norm(target.vx, target.vy) > 1e-3 and not backs_straight_up(tuning, nominal):
             target = _off_walls(tuning, scratch.near.walls[: scratch.near.found.walls], target)
         target = feasible(tuning, target)
     if is_car(tuning) and target.vx * travel_direction(tuning, forecast.last, nominal) < 0.0:
@@ -98,7 +98,9 @@ def _past_obstacles(
         return nominal  # it pivots
     progress.manner = ON_LINE
     far, soon = _FREE_SHARE * scope.horizon, _imminent(tuning, start, scope, speed)
-    if backs_straight_up(nominal) or _arc_is_free(robot, near, start, nominal, far, scratch):
+    if backs_straight_up(tuning, nominal) or _arc_is_free(
+        robot, near, start, nominal, far, scratch
+    ):
         return nominal
     early = _arc_is_free(robot, near, start, nominal, soon, scratch)
     if pressing and not early:
@@ -108,7 +110,8 @@ def _past_obstacles(
     # A long body must line up with a door well before it.
     glance = Scope(scope.frame, scope.horizon, _GLANCING, early and pressing)
     target = detour(robot, progress, near, glance, nominal, scratch.free)
-    progress.manner = ON_LINE if target == nominal else DETOURING
+    if target != nominal:
+        progress.manner, progress.steering_for = DETOURING, _STAYS_FOR if pressing else 0.0
     return target
 
 

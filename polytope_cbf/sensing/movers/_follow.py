@@ -10,7 +10,14 @@ from polytope_cbf._jit import Array, helper, inlined, kernel
 from polytope_cbf._records import Record, dtype_of
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.sensing._returns import Return
-from polytope_cbf.sensing.movers._pieces import Grouping, Piece, find_pieces, may_move, width_of
+from polytope_cbf.sensing.movers._pieces import (
+    Grouping,
+    Piece,
+    Viewpoint,
+    find_pieces,
+    may_move,
+    width_of,
+)
 from polytope_cbf.sensing.movers._track import Mark, Track, advance, correct, start
 from polytope_cbf.sensing.seen._canvas import Canvas, was_free
 from polytope_cbf.sensing.seen._settled import is_settled, place_of, settle
@@ -22,7 +29,7 @@ _FASTEST, _LOST_SPEED = 4.0, 0.4  # m/s of a mover; by which one that is hidden 
 _NOISE, _STEADY = 0.05, 0.15  # m of a measurement; m by which a new mover's forecasts may miss
 _MARKED_EVERY, _LEAST_SHIFT = 0.5, 0.1  # s; m that a mover has gone since the older mark
 _FAR_SHIFT = 0.3  # m; more than a flicker of clutter explains
-_MOST_SIGNS = 4
+_MOST_SIGNS, _NO_HURRY = 4, 3.0  # readings; m beyond which there is time for them all
 _PROVED_WITHIN, _PAUSES_FOR = 0.35, 8.0  # s
 _STAYS_FOR = 1.5  # s for which a mover is one after its last sign of motion
 _LATE = 0.1  # s by which a reading's stamp may be wrong
@@ -41,22 +48,10 @@ class Tracker(NamedTuple):
     settled: Array
 
 
-class Viewpoint(NamedTuple):
-    """A sensor in the odometry frame, and how fast its robot has moved of late."""
-
-    x: float
-    y: float
-    now: float  # s
-    speed: float  # m/s
-    spin: float  # rad/s
-    drift: float  # the odometry's error, as a share of the motion
-    blur: float  # rad by which its free space may overlap what it sees
-
-
 @kernel
 def follow(held: Held[Tracker], returns: Array, canvas: Canvas, eye: Viewpoint) -> None:
     tracks, count, cells, settled = held.value
-    found = find_pieces(returns, canvas, (eye.x, eye.y, eye.blur), cells, settled)
+    found = find_pieces(returns, canvas, eye, cells, settled)
     count.tracks = _survivors(tracks[: count.tracks], eye.now)
     known, merged = count.tracks, np.zeros(len(tracks), _PIECE)
     _assign(tracks[:known], found.pieces, eye.now)
@@ -167,7 +162,7 @@ def _update(track: Track, piece: Piece, one: Return, now: float) -> None:
     else:
         # A change of width means that a part was hidden, which moves the middle too.
         wider = width_of(piece) - track.width
-        correct(track, x, y, _NOISE + abs(wider))
+        correct(track, x, y, _NOISE + abs(wider) * (1.0 if track.confirmed else 0.3))
         track.width += (0.4 if wider > 0.0 else 0.2) * wider
     if now - track.newer.time >= _MARKED_EVERY:
         older, newer = track.older, track.newer
@@ -210,7 +205,7 @@ def _look_for_motion(
         return
     # In clutter a track hops from one thing to the next. Someone who sets off looks the same.
     hopped = is_settled(settled, was.return_x, was.return_y, canvas.now)
-    needed = _MOST_SIGNS if hopped or piece.returns < 3 else 2
+    needed = _MOST_SIGNS if hopped or piece.returns < 3 or distance > _NO_HURRY else 2
     track.signs = min(track.signs + 1, _MOST_SIGNS)
     track.confirmed |= moves and steady and in_open and track.signs >= needed and eye.now > was.time
     track.signed = eye.now if moves or not track.confirmed else track.signed

@@ -16,12 +16,11 @@ from polytope_cbf.sensing.movers._follow import (
     SLOWEST,
     Count,
     Tracker,
-    Viewpoint,
     follow,
     has_paused,
     is_suspect,
 )
-from polytope_cbf.sensing.movers._pieces import SIDE
+from polytope_cbf.sensing.movers._pieces import SIDE, Viewpoint
 from polytope_cbf.sensing.movers._track import Track
 from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas
 from polytope_cbf.sensing.seen._settled import new_cells
@@ -29,7 +28,7 @@ from polytope_cbf.sensing.seen._settled import new_cells
 MAX_TRACKS = 256  # past that, things are fixed obstacles only
 _LEAST_RADIUS = 0.3  # m; a laser sees a walker's shins, which are narrower than the rest
 _DOUBT, _MOST_DOUBT = 0.5, 0.5  # standard deviations of the velocity that are allowed for; m/s
-_RECENT = 0.6  # s for which the robot's own fastest motion counts
+_RECENT, _DRIFTS_FOR = 0.6, 1.2  # s for which the robot's fastest motion counts, and its drift
 _WALKING = 1.0  # m/s
 # A suspect has only just turned up. One that has paused keeps its size, but is fixed.
 _FIXED, _MOVER, _SUSPECT, _PAUSED = range(4)
@@ -91,27 +90,29 @@ class Movers:
 
     def clear(self) -> None:
         self._count.tracks = self._count.heeded = self._movers = 0
-        self._speed = self._spin = 0.0
+        self._speed = self._spin = self._travelled = self._turned = 0.0
         self._moved_at, self._latest = -math.inf, _NONE
 
     def warm_up(self) -> None:
         trial = Movers(new_cells(), 0.0)
-        trial.see(table(Return, 0), NO_CANVAS._replace(reach=1.0), (0.0, 0.0, 0.0), 0.0)
+        trial.see(table(Return, 0), NO_CANVAS._replace(reach=1.0), (0.0, 0.0), 0.0, 0.0)
         _as_parts(trial._held, 0.0, 0.0, 0.0)
 
     def note_motion(self, velocity: Vector3, now: float) -> None:
         """The robot's own, which makes fixed things seem to move if a stamp or a pose is off."""
-        kept = math.exp(-max(now - self._moved_at, 0.0) / _RECENT)
-        self._speed = max(math.hypot(velocity[0], velocity[1]), kept * self._speed)
-        self._spin, self._moved_at = max(abs(velocity[2]), kept * self._spin), now
+        elapsed, self._moved_at = min(max(now - self._moved_at, 0.0), 1.0), now
+        speed, spin = math.hypot(velocity[0], velocity[1]), abs(float(velocity[2]))
+        kept = math.exp(-elapsed / _RECENT)
+        self._speed, self._spin = max(speed, kept * self._speed), max(spin, kept * self._spin)
+        kept = math.exp(-elapsed / _DRIFTS_FOR)
+        self._travelled = kept * self._travelled + speed * elapsed
+        self._turned = kept * self._turned + spin * elapsed
 
-    def see(self, returns: Array, canvas: Canvas, eye: Vector3, stamp: float) -> None:
-        """Take in a reading's returns, once its free space is painted. `eye` is x, y and blur."""
+    def see(self, returns: Array, canvas: Canvas, eye: Point, blur: float, stamp: float) -> None:
+        """Take in the returns of a sensor at `eye`, once its free space is painted."""
         if self.enabled and canvas.reach:
-            motion = float(self._speed), float(self._spin), self._drift
-            viewpoint = Viewpoint(
-                float(eye[0]), float(eye[1]), float(stamp), *motion, float(eye[2])
-            )
+            motion = self._speed, self._spin, self._travelled, self._turned, self._drift
+            viewpoint = Viewpoint(float(eye[0]), float(eye[1]), float(stamp), blur, *motion)
             follow(self._held, returns, canvas, viewpoint)
 
     def obstacles(self, now: float, pose: Vector3) -> Obstacles:

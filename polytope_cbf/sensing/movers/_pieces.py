@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel, unsigned
+from polytope_cbf._jit import Array, helper, inlined, kernel, unsigned
 from polytope_cbf._records import Record, dtype_of
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.sensing._returns import Return
@@ -33,6 +33,20 @@ class Piece(Record):
     track: int  # that it belongs to, or -1
 
 
+class Viewpoint(NamedTuple):
+    """A sensor in the odometry frame, and how its robot has moved of late."""
+
+    x: float
+    y: float
+    now: float  # s
+    blur: float  # rad by which its free space may overlap what it sees
+    speed: float  # m/s, at the most
+    spin: float  # rad/s
+    travelled: float  # m
+    turned: float  # rad
+    drift: float  # the odometry's error, as a share of the motion
+
+
 class Grouping(NamedTuple):
     pieces: Array  # of Piece
     owners: Array  # each return's piece, or -1
@@ -51,10 +65,10 @@ def width_of(piece: Piece) -> float:
 
 @kernel
 def find_pieces(
-    returns: Array, canvas: Canvas, eye: Vector3, cells: Array, settled: Array
+    returns: Array, canvas: Canvas, eye: Viewpoint, cells: Array, settled: Array
 ) -> Grouping:
-    """The fresh returns in the canvas's reach of a sensor: its x, y and blur. `cells` is left as it was."""
-    (x, y, blur), fresh, since = eye, 0, canvas.now - WATCHED
+    """The fresh returns in the canvas's reach of a sensor. `cells` is left as it was."""
+    x, y, fresh, since = eye.x, eye.y, 0, canvas.now - WATCHED
     while fresh < len(returns) and returns[fresh].fresh:
         fresh += 1
     places, arrived = np.full(fresh, _NOWHERE, np.int32), np.zeros(fresh, np.bool_)
@@ -64,7 +78,9 @@ def find_pieces(
         if column * column + row * row < (SIDE // 2 - 2) ** 2:
             places[k] = int(row + SIDE // 2) * SIDE + int(column + SIDE // 2)
             one = returns[k]
-            room = max(ARRIVED_BY, blur * norm(one.x - x, one.y - y))
+            distance = norm(one.x - x, one.y - y)
+            room = max(ARRIVED_BY, eye.blur * distance)
+            room += eye.drift * (eye.travelled + eye.turned * distance)
             arrived[k] = not is_settled(settled, one.x, one.y, canvas.now) and was_free(
                 canvas, one.x, one.y, room, since
             )

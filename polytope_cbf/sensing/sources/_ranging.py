@@ -137,9 +137,8 @@ class Ranging(Source):
         except BlankError:
             sensor.blank = True
         if self.watched and not sensor.blank:
-            memory = sensor.reader._memory
-            eye = (*memory.eye, self.blur)
-            self.context.movers.see(memory.returns, self.canvas(message, stamp), eye, stamp)
+            memory, canvas = sensor.reader._memory, self.canvas(message, stamp)
+            self.context.movers.see(memory.returns, canvas, memory.eye, self.blur, stamp)
         sensor.stamp, self._sensors[frame] = stamp, sensor
         found = {frame: one.obstacles for frame, one in self._sensors.items()}
         self.latest = merge(found) if len(found) > 1 else sensor.obstacles
