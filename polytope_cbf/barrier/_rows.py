@@ -47,6 +47,7 @@ from polytope_cbf.geometry._parts import (
     Part,
     PartSet,
     frame_against,
+    is_spared,
     outline_of,
     seen_from,
     stray,
@@ -131,6 +132,8 @@ def _disc_rows(policy: Policy, body: PartSet, discs: Array, frame: Frame, rows: 
         for index in range(
             len(body.parts) if near_box(box, x, y, reach + kept + disc.radius) else 0
         ):
+            if is_spared(disc.spared, index):
+                continue
             mine = outline_of(body.edges, body.parts[index])
             radii, gap = disc.radius + body.parts[index].radius, point_gap(mine, x, y)
             approach = fastest_approach(row_normal(Plane(gap, x, y)), policy.box)

@@ -86,6 +86,10 @@ def _simulate(name: str, overrides: dict[str, Any], filtered: bool) -> Recording
         from polytope_cbf.sim._spatial import run_spatial, spatial_scenario
 
         return run_spatial(spatial_scenario(path, content, overrides), filtered)
+    if "urdf" in content:
+        from polytope_cbf.sim._furnished import furnished_scenario, run_furnished
+
+        return run_furnished(furnished_scenario(path, content, overrides), filtered)
     return run(planar_scenario(path, content, overrides), filtered)
 
 
@@ -147,7 +151,10 @@ def replay(args: Namespace) -> int:
 
     report = _report_path(args, args.bag.resolve().stem)
     params = None if args.params is None else read_params(args.params)
-    _present(replay_bag(args.bag, params, _overrides(args)), args, report)
+    overrides = _overrides(args)
+    if args.description and not (params or {}).get("robot_description_topic"):
+        overrides.setdefault("robot_description_topic", "robot_description")
+    _present(replay_bag(args.bag, params, overrides), args, report)
     return 0
 
 
@@ -174,6 +181,41 @@ def import_nav2(args: Namespace) -> int:
         print(text, end="")
     else:
         _write(args.output, text, "x")
+    return 0
+
+
+def _joint_positions(args: Namespace) -> dict[str, float]:
+    positions = {}
+    for item in args.joint:
+        name, _, value = item.rpartition("=")
+        try:
+            positions[name] = float(value)
+        except ValueError:
+            raise InputError(f"--joint: must be NAME=NUMBER, not {quote(item)}") from None
+    return positions
+
+
+def shape(args: Namespace) -> int:
+    from polytope_cbf.onboarding._shape import inspect
+
+    report = _report_path(args, f"{args.urdf.stem}-shape")
+    found = inspect(args.urdf, args.params, args.base_frame, _joint_positions(args))
+    model, footprint, warnings = found.model, found.footprint(), found.warnings()
+    lines = [f"In the frame of {model.base}: {model.summary(found.frames)}."]
+    lines += [f"warning: {warning}" for warning in warnings]
+    if args.params is not None and not warnings:
+        verdict = "Its footprint holds the robot." if found.typed else "It has no footprint."
+        lines.append(f"{args.params}: {verdict}")
+    if report is not None:
+        from polytope_cbf.report._shape import shape_figure, shape_page
+
+        figure = shape_figure(model, found.frames, next(iter(found.typed.values()), None))
+        _write(report, shape_page(args.urdf.name, figure, lines, footprint), "w")
+        lines.append(f"The drawings are in {report.resolve()}")
+    for line in lines:
+        print(printable(line), file=sys.stderr if args.json else sys.stdout)
+    whole = {"footprint": footprint, "parts": found.parts(), "warnings": warnings}
+    print(json.dumps(whole) if args.json else f'footprint: "{footprint}"')
     return 0
 
 

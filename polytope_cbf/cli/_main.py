@@ -55,6 +55,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     replay = commands.add_parser("replay", help="show what the filter would have done on a bag")
     replay.add_argument("bag", type=Path, help="a bag's folder, or an .mcap or .db3 file")
+    replay.add_argument(
+        "--description", action="store_true", help="take the shape from its /robot_description"
+    )
     replay.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
     _add_run_options(replay)
     replay.set_defaults(run=_commands.replay)
@@ -76,6 +79,20 @@ def build_parser() -> argparse.ArgumentParser:
     nav2.add_argument("file", type=Path)
     nav2.add_argument("-o", "--output", type=Path, metavar="FILE", help="write to a new file")
     nav2.set_defaults(run=_commands.import_nav2)
+
+    shape = commands.add_parser(
+        "shape", help="draw the parts that a URDF gives, and print a footprint for Nav2"
+    )
+    shape.add_argument("urdf", type=Path)
+    shape.add_argument(
+        "--params", type=Path, metavar="FILE", help="check the footprint in ours or in Nav2's"
+    )
+    shape.add_argument("--base-frame", metavar="LINK", help="default: base_link, else the root")
+    shape.add_argument(
+        "--joint", action="append", default=[], metavar="NAME=VALUE", help="in m or rad"
+    )
+    _add_output_options(shape, "NAME-shape-report.html")
+    shape.set_defaults(run=_commands.shape)
 
     doctor = commands.add_parser("doctor", help="listen to the live graph and name what is wrong")
     doctor.add_argument(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._jit import Array, helper, inlined, kernel
-from polytope_cbf.geometry._parts import Edge, Outline, PartSet, outline_of
+from polytope_cbf.geometry._parts import Edge, Outline, PartSet, is_spared, outline_of
 from polytope_cbf.geometry._plane import Box, Point, norm
 
 TOUCHING = 1e-9  # m; nearer cores have no closest-point direction
@@ -182,16 +182,34 @@ def body_gap(body: PartSet, outline: Outline) -> Gap:
     return best
 
 
-@helper
+@inlined
 def body_point_gap(body: PartSet, x: float, y: float) -> Gap:
     """From a whole body's surface to a point."""
+    return exposed_gap(body, 0, x, y)
+
+
+@helper
+def exposed_gap(body: PartSet, spared: int, x: float, y: float) -> Gap:
+    """From the parts that are not spared to a point. It is infinite if all are."""
     best = Gap(math.inf, 1.0, 0.0)
     for k in range(len(body.parts)):
         part = body.parts[k]
-        distance, nx, ny = point_gap(outline_of(body.edges, part), x, y)
-        if distance - part.radius < best.distance:
-            best = Gap(distance - part.radius, nx, ny)
+        if not is_spared(spared, k):
+            distance, nx, ny = point_gap(outline_of(body.edges, part), x, y)
+            if distance - part.radius < best.distance:
+                best = Gap(distance - part.radius, nx, ny)
     return best
+
+
+@helper
+def exposed_support(body: PartSet, spared: int, nx: float, ny: float) -> float:
+    """The farthest that the parts which are not spared reach along a direction."""
+    farthest = -math.inf
+    for k in range(len(body.parts)):
+        part = body.parts[k]
+        if not is_spared(spared, k):
+            farthest = max(farthest, support(outline_of(body.edges, part), nx, ny) + part.radius)
+    return farthest
 
 
 @inlined

@@ -1,14 +1,16 @@
 """The robot's shape."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from polytope_cbf._errors import GeometryError
 from polytope_cbf._jit import Array
+from polytope_cbf.geometry._levels import EVERY_LEVEL, Scale
 from polytope_cbf.geometry._outline import convex_parts, parse_points, simple_outline
 from polytope_cbf.geometry._parts import PartSet, pack_outlines
 
@@ -25,13 +27,31 @@ def place(points: Array, pose: Sequence[float] | Array) -> Array:
     return points @ rotation(pose[2]).T + (pose[0], pose[1])
 
 
+class Stature(NamedTuple):
+    """How a described robot's height is divided. It stays the same as its links move."""
+
+    scale: Scale  # from the floor to past the highest that any link can reach
+    storeys: tuple[int, ...]  # the runs of levels that seen space is kept for, upward
+    margin: float  # m over and under each part
+
+
+class Heights(NamedTuple):
+    spans: Array  # each part's lowest and highest, in metres over the base's plane
+    stature: Stature
+    at: Callable[[float], "Footprint"]  # the links at a stamp; it may raise TransformError
+
+
 @dataclass(frozen=True, eq=False)
 class Footprint:
-    """An outline grown by `radius`, in metres in the body frame. A round robot is one point."""
+    """An outline grown by `radius`, in metres in the body frame. A round robot is one point.
+
+    With `heights` each part is a prism, the parts may overlap, and the outline is their hull.
+    """
 
     outline: Array
     parts: tuple[Array, ...]
     radius: float = 0.0
+    heights: Heights | None = None
 
     @classmethod
     def polygon(cls, value: Any) -> "Footprint":
@@ -57,7 +77,19 @@ class Footprint:
         body = pack_outlines([part @ rotation(turned_by) for part in self.parts])
         body.parts["radius"] = self.radius
         body.parts["bound"] += self.radius
+        if self.heights is not None:
+            body.parts["levels"] = self.levels
+            body.parts["low"], body.parts["high"] = self.heights.spans.T
         return body
+
+    @cached_property
+    def levels(self) -> list[int]:
+        """For each part, the levels at which an obstacle constrains it."""
+        if self.heights is None:
+            return [EVERY_LEVEL] * len(self.parts)
+        scale, _, margin = self.heights.stature
+        spans = self.heights.spans.tolist()
+        return [scale.between(low - margin, high + margin) for low, high in spans]
 
     def drawn(self) -> Array:
         return drawn_outline(self.outline, self.radius)

@@ -10,24 +10,29 @@ from polytope_cbf._jit import Array, inlined, unsigned
 
 class Lattice(NamedTuple):
     times: Array  # by layer, row and column, in seconds on a clock of its own
+    levels: Array  # that each layer speaks for
     left: float  # m; where row 0 and column 0 are
     bottom: float
     spacing: float  # m
     since: float  # a point that was last seen before this time is unseen
 
 
-NO_LATTICE = Lattice(np.zeros((0, 0, 0), dtype=np.float32), 0.0, 0.0, 1.0, math.inf)
+NO_LATTICE = Lattice(
+    np.zeros((0, 0, 0), np.float32), np.zeros(0, np.int64), 0.0, 0.0, 1.0, math.inf
+)
 
 
 @inlined
-def is_seen(lattice: Lattice, row: int, column: int) -> bool:
-    """Whether any layer has seen a point. Nothing off the lattice has been."""
+def unseen_levels(lattice: Lattice, row: int, column: int, levels: int) -> int:
+    """Those of these levels at which no layer has seen a point. Off the lattice, that is all."""
     layers, rows, columns = lattice.times.shape
     if 0 <= row < rows and 0 <= column < columns:
         for layer in range(layers):
             if lattice.times[layer, unsigned(row), unsigned(column)] >= lattice.since:
-                return True
-    return False
+                levels &= ~lattice.levels[layer]
+                if not levels:
+                    break
+    return levels
 
 
 @inlined

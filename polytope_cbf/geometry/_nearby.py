@@ -8,12 +8,14 @@ from polytope_cbf._records import Record
 from polytope_cbf.geometry._convex import (
     Gap,
     body_gap,
-    body_point_gap,
     body_support,
     bounding_box,
+    exposed_gap,
+    exposed_support,
     support,
 )
-from polytope_cbf.geometry._parts import PartSet, outline_of, seen_from
+from polytope_cbf.geometry._levels import EVERY_LEVEL
+from polytope_cbf.geometry._parts import PartSet, outline_of, seen_from, spared_parts
 from polytope_cbf.geometry._plane import (
     MAX_COORDINATE,
     Frame,
@@ -38,6 +40,7 @@ class World(NamedTuple):
     edges: Array
     parts: Array
     noise: float  # m by which the discs may scatter about their surfaces; 0 if they are exact
+    levels: Array  # of each disc; empty if none says anything of height
 
 
 class Disc(Record):
@@ -48,6 +51,7 @@ class Disc(Record):
     radius: float
     floor: float  # the least distance that the robot may keep from it
     item: int
+    spared: int  # a bit for each part of the body that passes over it or under it
 
 
 class Near(NamedTuple):
@@ -96,7 +100,7 @@ def near_in(room: NearRoom) -> Near:
 @helper
 def find_near(body: PartSet, world: World, search: Search, room: NearRoom) -> Near:
     found = room.found
-    found.clearance, found.nearest = _clearance_bound(body, world.discs, search.frame), -1
+    found.clearance, found.nearest = _clearance_bound(body, world, search.frame), -1
     found.discs = found.edges = found.parts = found.walls = 0
     _find_discs(body, world, search, room)
     if not math.isnan(found.clearance):
@@ -117,11 +121,19 @@ def _disc_of(world: World, item: int) -> Vector3:
     return world.discs[k, 0], world.discs[k, 1], world.discs[k, 2]
 
 
+@inlined
+def _levels_of(world: World, item: int) -> int:
+    k = item - len(world.points)
+    return int(world.levels[unsigned(k)]) if 0 <= k < len(world.levels) else EVERY_LEVEL
+
+
 @helper
-def _clearance_bound(body: PartSet, discs: Array, frame: Frame) -> float:
+def _clearance_bound(body: PartSet, world: World, frame: Frame) -> float:
     """A bound on the clearance from a sample of the discs, so that most need no exact distance."""
-    least, corner = math.inf, body.edges[0]
+    least, corner, discs = math.inf, body.edges[0], world.discs
     for k in range(0, len(discs) if len(discs) > 100 else 0, 24):
+        if not _levels_of(world, len(world.points) + k) & body.parts[0].levels:
+            continue
         x, y = into_frame(discs[k, 0], discs[k, 1], frame)
         least = min(least, norm(x - corner.x, y - corner.y) - body.parts[0].radius + 1e-6)
     return least
@@ -130,7 +142,9 @@ def _clearance_bound(body: PartSet, discs: Array, frame: Frame) -> float:
 @helper
 def _find_discs(body: PartSet, world: World, search: Search, room: NearRoom) -> None:
     found, frame, box = room.found, search.frame, bounding_box(body)
-    outer = box_radius(box)
+    outer, occupied = box_radius(box), 0
+    for part in body.parts:
+        occupied |= part.levels
     for item in range(len(world.points) + len(world.discs)):
         x, y, radius = _disc_of(world, item)
         if not (abs(x) + abs(y) + radius <= 3.0 * MAX_COORDINATE and radius >= 0.0):
@@ -139,9 +153,12 @@ def _find_discs(body: PartSet, world: World, search: Search, room: NearRoom) -> 
         too_far = outer + max(search.reach, found.clearance) + radius
         if (x - frame.x) ** 2 + (y - frame.y) ** 2 > too_far**2:
             continue
-        x, y = into_frame(x, y, frame)
+        levels = _levels_of(world, item)
+        if not levels & occupied:
+            continue
+        (x, y), spared = into_frame(x, y, frame), spared_parts(body, levels)
         if near_box(box, x, y, max(found.clearance, search.floor) + radius):
-            distance, nx, ny = body_point_gap(body, x, y)
+            distance, nx, ny = exposed_gap(body, spared, x, y)
             distance -= radius
             if distance < found.clearance:
                 found.clearance, found.nearest = distance, item
@@ -150,7 +167,7 @@ def _find_discs(body: PartSet, world: World, search: Search, room: NearRoom) -> 
         if near_box(box, x, y, search.reach + radius):
             disc = room.discs[unsigned(found.discs)]
             disc.x, disc.y, disc.radius, disc.floor, disc.item = x, y, radius, search.floor, item
-            found.discs += 1
+            disc.spared, found.discs = spared, found.discs + 1
 
 
 @helper
@@ -204,8 +221,11 @@ def _lower_floors(body: PartSet, wall: Gap, near: Near) -> None:
     passed at the gap they have now.
     """
     side = body_support(body, wall.nx, wall.ny)
+    spared, exposed = 0, side
     for disc in near.discs:
-        gap = disc.x * wall.nx + disc.y * wall.ny - disc.radius - side
+        if disc.spared != spared:
+            spared, exposed = disc.spared, exposed_support(body, disc.spared, wall.nx, wall.ny)
+        gap = disc.x * wall.nx + disc.y * wall.ny - disc.radius - exposed
         if gap >= wall.distance - 1e-6:
             disc.floor = min(disc.floor, gap)
     for part in near.parts:

@@ -9,6 +9,7 @@ from polytope_cbf._errors import GeometryError, quote
 from polytope_cbf._jit import Array, float_array
 from polytope_cbf._records import stacked, table
 from polytope_cbf.geometry._lattice import NO_LATTICE
+from polytope_cbf.geometry._levels import EVERY_LEVEL
 from polytope_cbf.geometry._outline import convex_parts, parse_points
 from polytope_cbf.geometry._parts import Edge, Part, PartSet, corners, pack_outlines
 from polytope_cbf.geometry._plane import MAX_COORDINATE
@@ -19,6 +20,7 @@ MAX_POLYGON_VERTICES = 10_000
 MAX_SPEED = 1000.0  # m/s
 
 _NO_POINTS, _NO_DISCS = np.empty((0, 2)), np.empty((0, 3))
+NO_LEVELS = np.empty(0, np.int64)
 NO_PARTS = PartSet(table(Edge, 0), table(Part, 0))
 
 
@@ -39,7 +41,17 @@ class Obstacles:
     `problem`, and the filter then brakes and reports it.
     """
 
-    __slots__ = ("_discs", "_edges", "_names", "_noise", "_parts", "_points", "_seen", "problem")
+    __slots__ = (
+        "_discs",
+        "_edges",
+        "_levels",
+        "_names",
+        "_noise",
+        "_parts",
+        "_points",
+        "_seen",
+        "problem",
+    )
 
     def __init__(
         self,
@@ -51,6 +63,7 @@ class Obstacles:
     ) -> None:
         self.problem = ""
         self._points, self._discs = _NO_POINTS, _NO_DISCS
+        self._levels = NO_LEVELS  # of each disc; with none, all are at every height
         self._edges, self._parts = NO_PARTS
         self._seen = NO_LATTICE  # with none, all that is not an obstacle is free
         self._noise = 0.0  # m by which the discs may scatter about their surfaces
@@ -98,6 +111,13 @@ class Obstacles:
     def __len__(self) -> int:
         """The number of points, circles and convex parts."""
         return len(self._points) + len(self._discs) + len(self._parts)
+
+    def _disc_levels(self) -> Array:
+        return self._levels if len(self._levels) else np.full(len(self._discs), EVERY_LEVEL)
+
+    def _item_levels(self) -> Array:
+        ends = len(self._points), len(self._parts)
+        return np.pad(self._disc_levels(), ends, constant_values=EVERY_LEVEL)
 
     def _least_distances(self, x: float, y: float) -> Array:
         """For each item, a lower bound on its distance from a point."""
@@ -166,12 +186,15 @@ def pack_obstacles(
 
 
 def from_arrays(
-    discs: Array = _NO_DISCS, packed: PartSet = NO_PARTS, noise: float = 0.0
+    discs: Array = _NO_DISCS,
+    packed: PartSet = NO_PARTS,
+    noise: float = 0.0,
+    levels: Array = NO_LEVELS,
 ) -> Obstacles:
     """Obstacles that take over arrays which are already in the kernels' layout."""
     obstacles = Obstacles()
     obstacles._discs, (obstacles._edges, obstacles._parts) = discs, packed
-    obstacles._noise = noise
+    obstacles._noise, obstacles._levels = noise, levels
     return obstacles
 
 
@@ -187,6 +210,8 @@ def merge(named: dict[str, Obstacles]) -> Obstacles:
             parts["first_edge"] += len(merged._edges)
             parts["end_edge"] += len(merged._edges)
             parts["owner"] += merged._parts["owner"].max() + 1
+        if len(one._levels) or len(merged._levels):
+            merged._levels = _stack(merged._disc_levels(), one._disc_levels())
         merged._points = _stack(merged._points, one._points)
         merged._discs = _stack(merged._discs, one._discs)
         merged._edges = _stack(merged._edges, one._edges)

@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._jit import Array, entry, float_array, inlined, unsigned, view
-from polytope_cbf._records import Record, table
+from polytope_cbf._records import Record, Single, table
+from polytope_cbf.geometry._levels import EVERY_LEVEL
 from polytope_cbf.geometry._plane import Frame, into_frame, norm, turned_into
+
+MAX_SPARED = 62  # parts; any more are constrained at every height
 
 
 class Edge(Record):
@@ -37,6 +40,9 @@ class Part(Record):
     share: float  # of each constraint, that this robot takes: a half for a peer
     owner: int  # the obstacle that it is a part of
     floor: float  # the least distance that the robot may keep from it, set at each step
+    levels: int  # at which an obstacle constrains a part of the robot
+    low: Single  # m; the heights of a part that comes from a description
+    high: Single
 
 
 Outline = Array  # of Edge: one part's core
@@ -77,6 +83,7 @@ def _fill(vertices: Array, counts: Array, packed: PartSet) -> None:
     for k in range(len(counts)):
         part, end = packed.parts[k], first + counts[k]
         part.first_edge, part.end_edge, part.share, part.owner = first, end, 1.0, k
+        part.levels = EVERY_LEVEL
         for i in range(first, end):
             edge, following = packed.edges[i], i + 1 if i + 1 < end else first
             edge.x, edge.y = vertices[i, 0], vertices[i, 1]
@@ -89,6 +96,21 @@ def _fill(vertices: Array, counts: Array, packed: PartSet) -> None:
         for edge in packed.edges[first:end]:
             part.bound = max(part.bound, math.hypot(edge.x - part.centre_x, edge.y - part.centre_y))
         first = end
+
+
+@inlined
+def spared_parts(body: PartSet, levels: int) -> int:
+    """A bit for each part of a body that is at none of these levels."""
+    spared = 0
+    for k in range(0 if levels == EVERY_LEVEL else min(len(body.parts), MAX_SPARED)):
+        if not body.parts[k].levels & levels:
+            spared |= 1 << k
+    return spared
+
+
+@inlined
+def is_spared(spared: int, part: int) -> bool:
+    return (spared >> min(part, MAX_SPARED)) & 1 == 1
 
 
 @view

@@ -16,6 +16,7 @@ from polytope_cbf.geometry._footprint import place
 from polytope_cbf.geometry._parts import corners
 from polytope_cbf.onboarding._bag import Bag, open_bag
 from polytope_cbf.pipeline._discovery import ODOMETRY, TRANSFORMS, TWISTS, guess_sources, of_type
+from polytope_cbf.pipeline._outfit import DESCRIPTION
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import Config
 from polytope_cbf.safety._result import Status
@@ -51,7 +52,7 @@ def _guess(bag: Bag, given: Mapping[str, Any], notes: list[str]) -> dict[str, An
         "base_frame_id": first.child_frame_id.lstrip("/") or "base_link",
         "cmd_vel_timeout": 3600.0,
         "source_timeout": 1.0,
-        "robot_radius": _ASSUMED_RADIUS,
+        "robot_radius": None if given.get("robot_description_topic") else _ASSUMED_RADIUS,
         "model": "omni" if top[1] > 0 else "diff_drive",
         "max_velocity": np.maximum(top, (0.5, 0.5, 1.0)).tolist(),
     } | dict(given)
@@ -61,6 +62,7 @@ def _guess(bag: Bag, given: Mapping[str, Any], notes: list[str]) -> dict[str, An
         if robot.shape.radius
         else "with the given footprint"
     )
+    shape = "as the bag describes it" if robot.robot_description_topic else shape
     notes.append(
         f"No parameter file, so the robot is assumed: {robot.model}, {shape}, up to"
         f" {robot.max_velocity[0]:g} m/s, braking at {robot.limits.decel.vx:g}"
@@ -112,6 +114,18 @@ def _routes(
     return found[0][0], commands, found[1:]
 
 
+def _describe(bag: Bag, pipeline: Pipeline, notes: list[str]) -> None:
+    """A description is latched, so it holds from the start, whenever it was recorded."""
+    wanted = pipeline.config.node.robot_description_topic
+    if not wanted:
+        return
+    topic = _find(bag, wanted, (DESCRIPTION,))
+    if topic is None:
+        raise InputError(f"{bag.path}: robot_description_topic: no {DESCRIPTION} on {wanted}")
+    pipeline.on_description(next(bag.messages([topic]))[2].data, bag.path.absolute())
+    notes.append(f"Read the robot's shape from {topic}.")
+
+
 def _clock_offset(bag: Bag, odometry: str, notes: list[str]) -> float:
     """How far the recorder's clock is ahead of the robot's, in seconds; 0 if they are one."""
     early = itertools.islice(bag.messages([odometry]), 50)
@@ -128,6 +142,7 @@ class _Replay:
         self.clearances: list[float] = []
         self.views: list[Array] = []
         self.movers: list[Array] = []
+        self.outlines: list[list[Array]] = []
         self.stride = int(steps // _KEPT_VIEWS) + 1
         self.faults: Counter[str] = Counter()
         self.commands, self.changed = 0, set[int]()
@@ -142,7 +157,8 @@ class _Replay:
         self.start = now if math.isnan(self.start) else self.start
         fresh = pipeline.nominal_is_fresh(now)
         if len(self.clearances) % self.stride == 0:
-            seen = pipeline.obstacles
+            seen, shape = pipeline.obstacles, pipeline.config.filter.shape
+            self.outlines.append(list(shape.parts) if shape.heights else [shape.drawn()])
             points = np.vstack([seen._discs[:, :2], corners(seen._edges)])
             self.movers.append(pipeline.movers)
             self.views.append(points[:: len(points) // 400 + 1].copy())
@@ -169,6 +185,7 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
         params = _guess(bag, overrides, notes) if params is None else {**params, **overrides}
         # The base obeyed the recorded commands, so the filter's own would teach it nonsense.
         pipeline = Pipeline({**params, "learn_base": False})
+        _describe(bag, pipeline, notes)
         pipeline.warm_up()
         robot = pipeline.config.filter
         odometry, commands, sources = _routes(bag, pipeline.config, notes)
@@ -213,13 +230,14 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
     if np.isnan(clearances).all():
         raise InputError(f"{path}: the filter could never run: {run.faults.most_common(1)[0][0]}")
     notes += [f"Braked for {count} steps: {reason}" for reason, count in run.faults.most_common(3)]
+    notes += pipeline._outfit.advice(pipeline.config)
     summary = {
         "scans": scans,
         "commands": run.commands,
         "interventions": len(run.changed),
         "min_clearance": finite_or_none(np.nanmin(clearances)),
     }
-    poses, outline = np.array(run.log.poses), robot.shape.drawn()
+    poses = np.array(run.log.poses)
     return Recording(
         path.resolve().name,
         "What the filter would have done on this drive. The robot is drawn where it really went.",
@@ -228,7 +246,7 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
         clearances,
         robot.margin,
         [],
-        lambda step: [[place(outline, poses[step, 0])]],
+        lambda step: [[place(one, poses[step, 0]) for one in run.outlines[step // run.stride]]],
         poses[:, :, :2],
         points=lambda step: run.views[step // run.stride],
         movers=lambda step: run.movers[step // run.stride],

@@ -3,16 +3,20 @@
 import dataclasses
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._jit import Array, Vector3
+from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.pipeline._cadence import Cadence
 from polytope_cbf.pipeline._feed import Fault
 from polytope_cbf.pipeline._odometry import Odometry
+from polytope_cbf.pipeline._outfit import Outfit
+from polytope_cbf.pipeline._rehearsal import rehearse
 from polytope_cbf.pipeline._senses import Senses
 from polytope_cbf.pipeline._settings import Config, declared
 from polytope_cbf.safety._result import Result, Status
@@ -48,6 +52,7 @@ class Pipeline:
         self._nominal_delay = 0.0  # s between the last command's stamp and its arrival
         self._footprint_fault: Fault | None = None
         self._unplaced_footprint: Any = None
+        self._outfit = Outfit(self.frames)
         self._placed_by_tf: bool | None = None
         self._result: Result | None = None
 
@@ -74,6 +79,8 @@ class Pipeline:
         """Compile or load every kernel that these sources need."""
         self.filter.warm_up()
         self._senses.warm_up()
+        if self.config.node.robot_description_topic or self._outfit.described:
+            rehearse(self.config)
 
     def checked(self, changes: Mapping[str, Any]) -> Config:
         """The configuration after live changes. Raises SettingsError for one that is refused."""
@@ -83,13 +90,15 @@ class Pipeline:
             if key in known and not known[key][0].live:
                 raise SettingsError(f"{key}: cannot change to {quote(value)} while running")
         config.filter.check_change_from(self.config.filter)
-        return config
+        return dataclasses.replace(
+            config, filter=config.filter.wearing(self.config.filter.described)
+        )
 
     def update(self, changes: Mapping[str, Any]) -> None:
         self.config = self.checked(changes)
         self._params |= changes
         robot = self.config.filter
-        self.filter.update({f.name: getattr(robot, f.name) for f in dataclasses.fields(robot)})
+        self.filter.update({name: getattr(robot, name) for name in self.filter.params})
         self._senses.configure(self.config)
 
     def on_transforms(self, message: Any, static: bool) -> None:
@@ -141,9 +150,17 @@ class Pipeline:
             if outline.tolist() != self._params.get("footprint"):
                 self.update({"footprint": outline.tolist()})
             self._footprint_fault = self._unplaced_footprint = None
+            self._outfit.load = self.config.filter.typed
         except (InputError, TransformError) as error:
             self._footprint_fault = Status.INVALID_INPUT, f"{node.footprint_topic}: {error}"
             self._unplaced_footprint = message if isinstance(error, TransformError) else None
+
+    def on_description(self, text: str, folder: Path | None = None) -> None:
+        """A URDF, whose shape replaces the typed one. A bad one stops the robot.
+
+        If it was read from a file, meshes are looked for from that file's `folder` too.
+        """
+        self._outfit.receive(text, folder, self.config)
 
     def nominal_is_fresh(self, now: float) -> bool:
         return now - self.nominal_time <= self.config.node.cmd_vel_timeout
@@ -153,8 +170,8 @@ class Pipeline:
         self._senses.read_heavy(now)
 
     def advice(self) -> list[str]:
-        """What a user should know of these sensors, once each has been heard."""
-        return self._senses.advice()
+        """What a user should know of these sensors, once each has been heard, and of the shape."""
+        return self._senses.advice() + self._outfit.advice(self.config)
 
     def step(self, now: float, hurried: bool = False) -> Result:
         """A `hurried` step leaves new clouds for `read_heavy`, so that its command is on time."""
@@ -179,7 +196,11 @@ class Pipeline:
         """Bring `obstacles` up to date, or say why they cannot be."""
         if self._unplaced_footprint is not None:  # its transform may have come since
             self.on_footprint(self._unplaced_footprint)
-        fault, pose = self.odometry_fault(now) or self._footprint_fault, self._odometry.pose
+        fault = self._follow_links(now)
+        fault, pose = (
+            self.odometry_fault(now) or self._footprint_fault or fault,
+            self._odometry.pose,
+        )
         if pose is not None:
             if self._placed_by_tf not in (None, self.frames.placed_by_tf):
                 self._senses.forget_places()  # what was placed by the other one is elsewhere
@@ -190,6 +211,16 @@ class Pipeline:
             self.obstacles = found
             return None
         return found
+
+    def _follow_links(self, now: float) -> Fault | None:
+        shape = self._outfit.shape(self.config, now)
+        if not isinstance(shape, Footprint):
+            return shape
+        if shape is not self.config.filter.described:
+            self.config = dataclasses.replace(self.config, filter=self.config.filter.wearing(shape))
+            self.filter._reshape(self.config.filter)
+            self._senses.configure(self.config)
+        return None
 
     def _unchecked(self, now: float) -> Result:
         self.filter.reset()

@@ -94,12 +94,34 @@ def _seen_marker(header: Any, pipeline: Pipeline, now: float) -> Any:
     return made
 
 
+def _prism_edges(outline: Array, low: float, high: float) -> Array:
+    """Each edge's two ends, one after the other."""
+    bottom, top = (np.column_stack([outline, np.full(len(outline), z)]) for z in (low, high))
+    edges = [bottom, np.roll(bottom, 1, axis=0), top, np.roll(top, 1, axis=0), bottom, top]
+    return np.stack(edges, axis=1).reshape(-1, 3)
+
+
 class FilterView:
     """What the filter sees and does, in the odometry frame."""
 
     def __init__(self) -> None:
         self._trail: deque[tuple[float, float]] = deque(maxlen=400)
         self._seen_drawn = -math.inf
+        self._parts: tuple[Footprint, list[Any]] | None = None
+
+    def _parts_marker(self, header: Any, pipeline: Pipeline, colour: Vector3) -> list[Any]:
+        """A description's prisms. Their points are in the base frame, so they are seldom new."""
+        shape, pose = pipeline.config.filter.shape, pipeline.pose
+        if shape.heights is None or pose is None:
+            return []
+        if self._parts is None or self._parts[0] is not shape:
+            prisms = zip(shape.parts, shape.heights.spans, strict=True)
+            ends = np.concatenate([_prism_edges(outline, *span) for outline, span in prisms])
+            self._parts = shape, [Point(x=x, y=y, z=z) for x, y, z in ends.tolist()]
+        made = marker(header, "parts", Marker.LINE_LIST, [], colour, 0.006)
+        made.points = self._parts[1]
+        set_pose(made.pose, *pose)
+        return [made]
 
     def draw(self, header: Any, pipeline: Pipeline, result: Result, now: float) -> Any:
         pose, obstacles = pipeline.pose, pipeline.obstacles
@@ -142,6 +164,7 @@ class FilterView:
         made = [marker(header, *layer) for layer in layers]
         for one in made:
             one.action = Marker.ADD if len(one.points) else Marker.DELETE
+        made += self._parts_marker(header, pipeline, colour)
         if not 0.0 <= now - self._seen_drawn < _SEEN_PERIOD:
             made, self._seen_drawn = [*made, _seen_marker(header, pipeline, now)], now
         return MarkerArray(markers=made)

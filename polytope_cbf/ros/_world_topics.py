@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from polytope_cbf.pipeline._discovery import ODOMETRY, TRANSFORMS
+from polytope_cbf.pipeline._outfit import DESCRIPTION
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.ros._runtime import clock_of, tf_message_type
 from polytope_cbf.ros._topics import Listener
@@ -98,4 +99,7 @@ def listen_to_world(
                 node.get_logger().warning(f"{topic}{suffix} is not read: {kind} is not installed")
     if config.node.footprint_topic:
         listen(config.node.footprint_topic, _OUTLINES, pipeline.on_footprint, 1, True)
+    if config.node.robot_description_topic:
+        topic = config.node.robot_description_topic
+        listen(topic, [DESCRIPTION], lambda message: pipeline.on_description(message.data), 1, True)
     return listeners + ([TfListener(node, pipeline)] if tf_message_type() is not None else [])

@@ -93,7 +93,7 @@ class Result:
 
     @property
     def pairs(self) -> list[Pair]:
-        """Every convex part of the robot against every obstacle. Computed when it is read."""
+        """Every convex part of the robot against every obstacle at its height, when it is read."""
         return self.nearest_pairs(math.inf)
 
     def nearest_pairs(self, count: float) -> list[Pair]:
@@ -101,13 +101,16 @@ class Result:
         if self._scene is None:
             return []
         footprint, pose, obstacles, nearest = self._scene
-        items = list(range(len(obstacles)))
+        levels = obstacles._item_levels()
+        in_the_way = np.flatnonzero(levels & np.bitwise_or.reduce(footprint.levels))
+        items = in_the_way.tolist()
         if len(items) > count:
-            order = np.argsort(obstacles._least_distances(pose[0], pose[1]))
-            items = sorted({nearest, *order[: int(count) - 1].tolist()})
+            order = np.argsort(obstacles._least_distances(pose[0], pose[1])[in_the_way])
+            items = sorted({nearest, *in_the_way[order[: int(count) - 1]].tolist()})
         parts = [(place(part, pose), footprint.radius) for part in footprint.parts]
         return [
             closest_pair(index, part, item, convex_item(obstacles, item))
             for item in items
             for index, part in enumerate(parts)
+            if footprint.levels[index] & levels[item]
         ]

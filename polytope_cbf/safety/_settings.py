@@ -1,7 +1,8 @@
 """The filter's settings. ROS parameters, YAML checks and the reference page come from here."""
 
+import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +17,7 @@ from polytope_cbf.dynamics._twist import Twist
 from polytope_cbf.geometry._footprint import MAX_REACH, Footprint
 
 _SPEEDS, _ACCELS = "m/s, m/s, rad/s", "m/s², m/s², rad/s²"
+_STAND_IN = Footprint.disc(0.001)  # until a description comes; the robot stays still meanwhile
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,17 @@ class Settings(BarrierSettings):
         low=0.001,
         high=MAX_REACH,
         live=True,
+    )
+    robot_description_topic: str = setting(
+        "", "text", "A latched URDF that gives the robot's shape, height by height."
+    )
+    vertical_margin: float = setting(
+        0.05,
+        "number",
+        "With a description, how far over or under a part a cloud's point still constrains it.",
+        "m",
+        low=0,
+        high=10,
     )
     min_turning_radius: float = setting(
         0.0, "number", "Tightest turn. The ackermann model needs it.", "m", low=0, high=1000
@@ -237,6 +250,7 @@ class Settings(BarrierSettings):
     clf_slack_weight: float = setting(
         10.0, "number", "The cost of the CLF's slack.", low=1e-3, high=1e6, live=True
     )
+    described: Footprint | None = field(default=None, compare=False)  # it replaces the typed one
 
     def __post_init__(self) -> None:
         if MODELS[self.model].car_like and self.min_turning_radius <= 0:
@@ -245,11 +259,20 @@ class Settings(BarrierSettings):
             )
         if self.clf_row and (self.formulation != "dual" or self.clf_goal is None):
             raise SettingsError("clf_row: True needs formulation: dual and a clf_goal")
-        _ = self.shape, self.limits
+        if self.typed is None and not self.robot_description_topic:
+            raise SettingsError("footprint: not set; give a footprint or a robot_radius")
+        _ = self.limits
+
+    def wearing(self, described: Footprint | None) -> "Settings":
+        """The same settings with a description's shape. It is done at each move of a link."""
+        changed = copy.copy(self)
+        vars(changed).update(described=described, shapeless="" if described else self.shapeless)
+        return changed
 
     def check_change_from(self, before: "Settings") -> None:
         """Refuse a live change that would have no effect."""
-        idle = not self.shape.radius and np.array_equal(self.shape.outline, before.shape.outline)
+        new, old = self.typed or _STAND_IN, before.typed or _STAND_IN
+        idle = not new.radius and np.array_equal(new.outline, old.outline)
         if idle and self.robot_radius not in (None, before.robot_radius):
             raise SettingsError(
                 "robot_radius: has no effect while there is a footprint; set `footprint` to [] too"
@@ -259,8 +282,22 @@ class Settings(BarrierSettings):
     def stated_base(self) -> tuple[float, Twist, Twist]:
         return self.latency, self.limits.accel, self.limits.decel
 
-    @cached_property
+    @property
     def shape(self) -> Footprint:
+        return self.described or self.typed or _STAND_IN
+
+    @cached_property
+    def shapeless(self) -> str:
+        """Why the robot may not move, if it has no shape yet."""
+        if self.described or self.typed:
+            return ""
+        return (
+            f"the robot's shape is not known: nothing received on {self.robot_description_topic},"
+            " and no footprint or robot_radius is set"
+        )
+
+    @cached_property
+    def typed(self) -> Footprint | None:
         """The footprint. As in Nav2, an empty one means `robot_radius`."""
         text = self.footprint.strip() if isinstance(self.footprint, str) else None
         empty = text in ("", "[]") or (
@@ -271,9 +308,7 @@ class Settings(BarrierSettings):
                 return Footprint.polygon(self.footprint)
             except GeometryError as error:
                 raise SettingsError(f"footprint: {error}") from None
-        if self.robot_radius is None:
-            raise SettingsError("footprint: not set; give a footprint or a robot_radius")
-        return Footprint.disc(self.robot_radius)
+        return None if self.robot_radius is None else Footprint.disc(self.robot_radius)
 
     @cached_property
     def limits(self) -> Limits:

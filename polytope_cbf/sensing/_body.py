@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from polytope_cbf._jit import Array, inlined, view
+from polytope_cbf._jit import Array, Vector3, inlined, view
 from polytope_cbf.geometry._convex import body_point_gap, bounding_box
 from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.geometry._obstacles import NO_PARTS
 from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.geometry._plane import EMPTY_BOX, Box, Frame, into_frame, near_box
+from polytope_cbf.sensing._own import Own, is_own, place_own
+
+_OWN_PADDING = 0.02  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +21,7 @@ class Body:
 
     footprint: Footprint
     mask: Footprint | None = None
+    own: Footprint | None = None  # a description's parts, as they were at a reading
 
     @classmethod
     def of(cls, footprint: Any, mask: Any = None) -> "Body":
@@ -28,6 +32,14 @@ class Body:
     def arrays(self) -> tuple[Array, Array, Array, Array]:
         """The edges and parts of the footprint, and of the mask."""
         return (*self.footprint.packed(), *(NO_PARTS if self.mask is None else self.mask.packed()))
+
+    def own_parts(self, margin: float) -> PartSet:
+        """Their padding is less than the margin, so that what the robot stops at stays in sight."""
+        if self.own is None:
+            return NO_PARTS
+        packed = self.own.packed()
+        packed.parts["radius"] = min(_OWN_PADDING, 0.5 * margin)
+        return packed
 
 
 def _shape(value: Any) -> Footprint:
@@ -40,16 +52,21 @@ class PlacedMask(NamedTuple):
     shape: PartSet
     box: Box
     base: Frame  # in the odometry frame
+    own: Own
 
 
 @view
-def place_mask(shape: PartSet, base: Frame) -> PlacedMask:
-    return PlacedMask(shape, bounding_box(shape) if len(shape.parts) else EMPTY_BOX, base)
+def place_mask(shape: PartSet, own: PartSet, base: Frame) -> PlacedMask:
+    box = bounding_box(shape) if len(shape.parts) else EMPTY_BOX
+    return PlacedMask(shape, box, base, place_own(own, base))
 
 
 @inlined
-def is_masked(mask: PlacedMask, x: float, y: float) -> bool:
+def is_masked(mask: PlacedMask, point: Vector3, eye: Vector3) -> bool:
+    """For a return and its sensor, in the odometry frame, with heights over the base's plane."""
+    if is_own(mask.own, point, eye):
+        return True
     if not len(mask.shape.parts):
         return False
-    x, y = into_frame(x, y, mask.base)
+    x, y = into_frame(point[0], point[1], mask.base)
     return near_box(mask.box, x, y, 0.0) and body_point_gap(mask.shape, x, y).distance <= 0.0

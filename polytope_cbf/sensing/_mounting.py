@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+from polytope_cbf.geometry._levels import EVERY_LEVEL, NO_SCALE, Scale
 from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.sensing._body import Body
 from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.sensing._own import are_own
 from polytope_cbf.sensing._returns import Band, Memory
 
 Placement = tuple[float, ...]  # a Transform's numbers, which Numba takes faster without their names
@@ -13,6 +15,8 @@ Placement = tuple[float, ...]  # a Transform's numbers, which Numba takes faster
 class Mounting(NamedTuple):
     body: PartSet
     mask: PartSet  # returns inside it are the robot's own
+    own: PartSet  # and so are those on these prisms
+    scale: Scale
     band: Band
     ignored_within: float  # m of the sensor
     drift: float  # the odometry's error, as a share of the motion
@@ -62,6 +66,17 @@ class Reader:
         """Drop the returns, but not what is known of the sensor itself."""
         self._memory = Memory(self._memory.lifetime)
 
+    def _redescribe(self) -> None:
+        """For a new description: the old levels mean nothing, and some returns were the robot."""
+        self._memory.returns["levels"] = EVERY_LEVEL
+        if self._memory.base is not None:
+            own, base = self.body.own_parts(self._trust.margin), self._memory.base
+            returns = self._memory.returns
+            self._memory.returns = returns[~are_own(returns, own, *map(float, base))]
+
     def _mounting(self) -> Mounting:
         (_, *numbers), (edges, parts, *mask) = self._trust, self.body.arrays
-        return Mounting(PartSet(edges, parts), PartSet(*mask), self._band, *map(float, numbers))
+        shapes = PartSet(edges, parts), PartSet(*mask), self.body.own_parts(self._trust.margin)
+        heights = self.body.footprint.heights
+        scale = NO_SCALE if heights is None else heights.stature.scale
+        return Mounting(*shapes, scale, self._band, *map(float, numbers))

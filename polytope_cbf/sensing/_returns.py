@@ -7,8 +7,9 @@ import numpy as np
 
 from polytope_cbf._jit import Array, Vector3, inlined, kernel
 from polytope_cbf._records import Record, Single, dtype_of, table
-from polytope_cbf.geometry._convex import body_point_gap
-from polytope_cbf.geometry._parts import PartSet
+from polytope_cbf.geometry._convex import exposed_gap
+from polytope_cbf.geometry._levels import EVERY_LEVEL
+from polytope_cbf.geometry._parts import PartSet, spared_parts
 from polytope_cbf.geometry._plane import Frame, into_frame, turned_out_of
 from polytope_cbf.sensing._frames import Transform
 
@@ -33,6 +34,7 @@ class Return(Record):
     slid_y: Single
     swung_x: Single
     swung_y: Single
+    levels: int  # that it fills
     fresh: bool  # it is from the latest reading
     blind: bool  # it is where the sensor cannot look
 
@@ -82,6 +84,11 @@ class Memory:
         motion = float(base[0] - x), float(base[1] - y), math.remainder(base[2] - yaw, math.tau)
         return Ageing(passed, moved, *motion, self.lifetime, float(keep_range))
 
+    @property
+    def base(self) -> Vector3 | None:
+        """The robot's pose at the last reading."""
+        return None if self._last is None else self._last[1]
+
     def keep(self, returns: Array, sensor: Transform, base: Vector3, stamp: float) -> None:
         self.returns, self._last = returns[: 2 * MAX_MEMORY], (sensor, base, stamp)
 
@@ -92,6 +99,7 @@ def sight(slot: Return, point: Vector3, radius: float, age: float) -> None:
     slot.x, slot.y, slot.z = point
     slot.top, slot.radius, slot.age, slot.fresh, slot.blind = slot.z, radius, age, True, False
     slot.slid_x = slot.slid_y = slot.swung_x = slot.swung_y = 0.0
+    slot.levels = EVERY_LEVEL
 
 
 @inlined
@@ -110,13 +118,16 @@ def as_discs(returns: Array, body: PartSet, base: Frame, drift: float, margin: f
     A return that the sensor cannot see again is grown by the odometry's error toward the body,
     which is `drift` of the motion since. It stops short of the margin, so it never traps the robot.
     """
-    discs = np.empty((len(returns), 3))
+    discs, size = np.empty((len(returns), 3)), 0.0
+    for part in body.parts:  # a description's first part may be small, or far from its arm
+        reach = part.bound + math.hypot(part.centre_x, part.centre_y)
+        size = max(size, reach) if part.levels != EVERY_LEVEL else body.parts[0].bound
     for k in range(len(returns)):
         one, radius = returns[k], float(returns[k].radius)
         if one.blind and drift > 0.0:
             x, y = into_frame(one.x, one.y, base)
-            if max(abs(x), abs(y)) < _DRIFT_RANGE + body.parts[0].bound:
-                gap = body_point_gap(body, x, y)
+            if max(abs(x), abs(y)) < _DRIFT_RANGE + size:
+                gap = exposed_gap(body, spared_parts(body, one.levels), x, y)
                 nx, ny = turned_out_of(gap.nx, gap.ny, base)
                 error = abs(one.slid_x * nx + one.slid_y * ny) + abs(
                     one.swung_x * nx + one.swung_y * ny

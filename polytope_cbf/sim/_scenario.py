@@ -200,6 +200,8 @@ def load_planar(name: str, overrides: Mapping[str, Any] | None = None) -> Scenar
     path, content = read_scenario(name)
     if content.get("dimension") == 3:
         raise InputError(f"{path}: dimension: a 3D scenario runs only in `polytope-cbf sim`")
+    if "urdf" in content:
+        raise InputError(f"{path}: urdf: such a scenario runs only in `polytope-cbf sim`")
     return planar_scenario(path, content, overrides or {})
 
 

@@ -58,7 +58,7 @@ def _polytope(folder: Path, entry: Any) -> Polytope:
     return shape
 
 
-def _polytopes(folder: Path, key: str, entries: Any) -> list[Polytope]:
+def polytopes(folder: Path, key: str, entries: Any) -> list[Polytope]:
     found = []
     for index, entry in enumerate(listed(key, entries)):
         with naming(f"{key}[{index}]"):
@@ -77,13 +77,13 @@ def spatial_scenario(
     with naming(path):
         keys = build(CommonKeys, content)
         settings = mapping("robot", keys.robot) | dict(overrides)
-        parts = _polytopes(path.parent, "robot.parts", settings.pop("parts", None))
+        parts = polytopes(path.parent, "robot.parts", settings.pop("parts", None))
         if not parts:
             raise SettingsError("robot.parts: missing")
         limits = Spec("numbers", "", size=6, low=0, high=50)
         max_twist = np.array(limits.convert("robot.max_twist", settings.pop("max_twist", None)))
         build(SystemSettings, settings, "robot.")
-        obstacles = _polytopes(path.parent, "obstacles", keys.obstacles)
+        obstacles = polytopes(path.parent, "obstacles", keys.obstacles)
         stops = [_state(f"path[{k}]", pose) for k, pose in enumerate(listed("path", keys.path))]
         ends = _state("start", keys.start), [*stops, _state("goal", keys.goal)]
         return SpatialScenario(path.stem, keys, parts, obstacles, max_twist, settings, *ends)

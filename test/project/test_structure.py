@@ -13,6 +13,7 @@ LAYERS = [
     "barrier",
     "safety",
     "sensing",
+    "description",
     "pipeline",
     "nominal",
     "sim",

@@ -1,6 +1,5 @@
 """The safety filter for a planar base."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from contextlib import suppress
@@ -63,7 +62,7 @@ class SafetyFilter:
     @property
     def params(self) -> dict[str, Any]:
         """Every setting by name, defaults included."""
-        return {f.name: getattr(self._settings, f.name) for f in dataclasses.fields(Settings)}
+        return {name: getattr(self._settings, name) for name in specs(Settings)}
 
     @property
     def learnt(self) -> dict[str, Any]:
@@ -79,7 +78,7 @@ class SafetyFilter:
     def update(self, params: Mapping[str, Any]) -> None:
         """Change settings while the robot moves. A bad change raises and alters nothing."""
         current = self.params
-        settings = build(Settings, {**current, **params})
+        settings = build(Settings, {**current, **params}).wearing(self._settings.described)
         for name, (spec, _) in specs(Settings).items():
             if not spec.live and getattr(settings, name) != current[name]:
                 raise SettingsError(f"{name}: cannot change to {quote(params[name])} while running")
@@ -138,6 +137,8 @@ class SafetyFilter:
         if not isinstance(obstacles, Obstacles) or obstacles.problem:
             problem = getattr(obstacles, "problem", f"not an Obstacles: {quote(obstacles)}")
             return self.brake(Status.INVALID_INPUT, f"obstacles: {problem}", time=now)
+        if self._settings.shapeless:
+            return self.brake(Status.STALE_INPUT, self._settings.shapeless, time=now)
         if not fresh:
             return self.brake(Status.STALE_INPUT, f"the pose is {pose_age:g} s old", time=now)
         gap = now - self._now
@@ -177,6 +178,13 @@ class SafetyFilter:
         self._period = period
         self._renew(robot=robot_of(self._settings, period))
 
+    def _reshape(self, settings: Settings) -> None:
+        """Take settings that differ only in where a description's links are."""
+        self._settings = settings
+        if settings.formulation == "dual":
+            self._solver = solver_for(settings)
+        self._renew(robot=robot_of(settings, self._period))
+
     def _renew(self, **changed: Any) -> None:
         self._work = self._work._replace(**changed)
         self._held = hold(self._work)
@@ -198,6 +206,7 @@ class SafetyFilter:
             obstacles._edges,
             obstacles._parts,
             obstacles._noise,
+            obstacles._levels,
         )
         items = len(world.points) + len(world.discs) + len(world.edges)
         if items > len(self._work.scratch.moved):

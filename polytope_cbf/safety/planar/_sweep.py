@@ -13,9 +13,9 @@ from polytope_cbf.dynamics._paths import Path, Sample
 from polytope_cbf.geometry._convex import (
     TOUCHING,
     body_gap,
-    body_point_gap,
     bounding_box,
     chord_clears,
+    exposed_gap,
     point_gap,
     separation,
     support,
@@ -27,6 +27,7 @@ from polytope_cbf.geometry._parts import (
     Part,
     PartSet,
     frame_against,
+    is_spared,
     outline_of,
     seen_from,
     stray,
@@ -68,6 +69,7 @@ class Circle(NamedTuple):
     x: float
     y: float
     radius: float
+    spared: int  # the parts of the body that are at other heights
 
 
 _STILL = Motion(0.0, 0.0, 0.0, 0.0)
@@ -107,32 +109,36 @@ def swept_box(body: PartSet, path: Path) -> Box:
 
 
 @inlined
-def _holds(outer: Circle, x: float, y: float, radius: float) -> bool:
-    room = outer.radius - radius
-    return room >= 0.0 and (x - outer.x) ** 2 + (y - outer.y) ** 2 <= room * room
+def _holds(outer: Circle, inner: Circle) -> bool:
+    room = outer.radius - inner.radius
+    inside = room >= 0.0 and (inner.x - outer.x) ** 2 + (inner.y - outer.y) ** 2 <= room * room
+    return inside and not outer.spared & ~inner.spared
 
 
 @helper
 def _discs_clear(body: PartSet, path: Path, discs: Array, box: Box) -> bool:
     """A scan's discs come in dense runs, so one larger circle that clears proves all inside it."""
-    proved = refused = Circle(0.0, 0.0, -math.inf)
+    proved = refused = Circle(0.0, 0.0, -math.inf, 0)
     start, travel = as_frame(path[0].frame), path[-1].travel
     for k in range(len(discs)):
-        x, y, need = discs[k].x, discs[k].y, discs[k].floor + discs[k].radius
-        if not near_box(box, x, y, need) or _holds(proved, x, y, need):
+        own = Circle(discs[k].x, discs[k].y, discs[k].floor + discs[k].radius, discs[k].spared)
+        x, y, need, spared = own
+        if not near_box(box, x, y, need) or _holds(proved, own):
             continue
-        gap = body_point_gap(body, *into_frame(x, y, start)).distance
+        gap = exposed_gap(body, spared, *into_frame(x, y, start)).distance
         if gap - need >= travel:
-            proved = Circle(x, y, gap - travel)
+            proved = Circle(x, y, gap - travel, spared)
             continue
-        larger = Circle(x, y, need + min(0.5 * (gap - need), _MAX_GROWTH))
-        dense = k + 1 < len(discs) and _holds(larger, discs[k + 1].x, discs[k + 1].y, need)
-        if dense and not _holds(refused, x, y, need):
+        larger = Circle(x, y, need + min(0.5 * (gap - need), _MAX_GROWTH), spared)
+        dense = k + 1 < len(discs) and _holds(
+            larger, Circle(discs[k + 1].x, discs[k + 1].y, need, spared)
+        )
+        if dense and not _holds(refused, own):
             if _circle_clears(body, path, larger):
                 proved = larger
                 continue
             refused = larger
-        if not _circle_clears(body, path, Circle(x, y, min(need, gap) - _ROUNDING)):
+        if not _circle_clears(body, path, Circle(x, y, min(need, gap) - _ROUNDING, spared)):
             return False
     return True
 
@@ -142,7 +148,7 @@ def _circle_clears(body: PartSet, path: Path, circle: Circle) -> bool:
     centre = Vertex(circle.x, circle.y, OF_OBSTACLE)
     for k in range(len(body.parts)):
         mine, need = outline_of(body.edges, body.parts[k]), circle.radius + body.parts[k].radius
-        if not _vertex_clears(mine, path, centre, _STILL, need):
+        if not (is_spared(circle.spared, k) or _vertex_clears(mine, path, centre, _STILL, need)):
             return False
     return True
 

@@ -7,11 +7,11 @@ from polytope_cbf._jit import helper, inlined
 from polytope_cbf.dynamics._motion import stop_time
 from polytope_cbf.dynamics._paths import Path, Sampling, Start, arc_path
 from polytope_cbf.dynamics._twist import Twist, rim_speed
-from polytope_cbf.geometry._convex import body_point_gap
-from polytope_cbf.geometry._lattice import Lattice, cell_of, is_seen
+from polytope_cbf.geometry._convex import exposed_gap
+from polytope_cbf.geometry._lattice import Lattice, cell_of, unseen_levels
 from polytope_cbf.geometry._nearby import Near
-from polytope_cbf.geometry._parts import Drift, PartSet
-from polytope_cbf.geometry._plane import Frame, as_frame, composed, into_frame, norm
+from polytope_cbf.geometry._parts import Drift, PartSet, spared_parts
+from polytope_cbf.geometry._plane import Frame, Point, as_frame, composed, into_frame, norm
 from polytope_cbf.safety.planar._robot import Robot
 from polytope_cbf.safety.planar._scratch import Scratch
 from polytope_cbf.safety.planar._sweep import Sweep, path_clears, swept_box
@@ -98,30 +98,38 @@ def allowed_share(
 @helper
 def _first_entry(body: PartSet, lattice: Lattice, path: Path) -> Entry:
     """The body starts on seen ground, so only the unseen points beside seen ones matter."""
-    box, first = swept_box(body, path), _NO_ENTRY
+    box, first, occupied = swept_box(body, path), _NO_ENTRY, 0
+    for part in body.parts:
+        occupied |= part.levels
     low_row, low_column = cell_of(lattice, box.min_x, box.min_y)
     high_row, high_column = cell_of(lattice, box.max_x, box.max_y)
     for row in range(low_row, high_row + 2):
         for column in range(low_column, high_column + 2):
-            if not is_seen(lattice, row, column) and _borders_seen(lattice, row, column):
+            unseen = unseen_levels(lattice, row, column, occupied)
+            if unseen and _borders_seen(lattice, row, column, unseen):
                 x, y = (
                     lattice.left + column * lattice.spacing,
                     lattice.bottom + row * lattice.spacing,
                 )
-                first = _earlier_entry(body, path, x, y, first)
+                first = _earlier_entry(body, spared_parts(body, unseen), path, (x, y), first)
     return first
 
 
 @inlined
-def _borders_seen(lattice: Lattice, row: int, column: int) -> bool:
-    beside = is_seen(lattice, row, column - 1) or is_seen(lattice, row, column + 1)
-    return beside or is_seen(lattice, row - 1, column) or is_seen(lattice, row + 1, column)
+def _borders_seen(lattice: Lattice, row: int, column: int, levels: int) -> bool:
+    """Whether a neighbour has been seen at any of these levels."""
+    return (
+        unseen_levels(lattice, row, column - 1, levels) != levels
+        or unseen_levels(lattice, row, column + 1, levels) != levels
+        or unseen_levels(lattice, row - 1, column, levels) != levels
+        or unseen_levels(lattice, row + 1, column, levels) != levels
+    )
 
 
 @helper
-def _earlier_entry(body: PartSet, path: Path, x: float, y: float, first: Entry) -> Entry:
+def _earlier_entry(body: PartSet, spared: int, path: Path, point: Point, first: Entry) -> Entry:
     """Where the body reaches a point, if that is before `first`. Each look skips the whole gap."""
-    travel = 0.0
+    (x, y), travel = point, 0.0
     for i in range(len(path) - 1):
         here, there = path[i], path[i + 1]
         if travel > there.travel:
@@ -131,7 +139,7 @@ def _earlier_entry(body: PartSet, path: Path, x: float, y: float, first: Entry) 
         while travel <= min(there.travel, first.travel):
             part = (travel - here.travel) / (there.travel - here.travel)
             at_x, at_y = from_x + part * (to_x - from_x), from_y + part * (to_y - from_y)
-            gap = body_point_gap(body, at_x, at_y)
+            gap = exposed_gap(body, spared, at_x, at_y)
             if gap.distance <= 0.0:
                 return Entry(max(travel - _LEAST_STRIDE, 0.0), at_x, at_y)
             travel += max(gap.distance, _LEAST_STRIDE)

@@ -16,10 +16,18 @@ _MAX_UNDER_VIEW = 1.5  # m
 
 @kernel
 def free_outline(view: View, eye: Eye, floor_below: float, reach: float) -> Array:
-    """Out along each column's far end, and back along its near one."""
-    nears, fars = np.zeros(COLUMNS), np.zeros(COLUMNS)
+    extents = np.empty((2, COLUMNS))
+    free_extents(view, eye, floor_below, reach, extents)
+    return outline_between(extents, eye)
+
+
+@kernel
+def free_extents(view: View, eye: Eye, floor_below: float, reach: float, extents: Array) -> None:
+    """Write the distances between which each column is free: the near ones, and the far ones."""
+    nears, fars = extents[0], extents[1]
     all_round = view.columns["in_view"].sum() >= _ALL_ROUND and eye.known
     for k in range(COLUMNS):
+        nears[k] = fars[k] = 0.0
         # A column may lie partly outside the view, or between two rays, so it needs both sides.
         right, left = _nearest_with_points(view, k, -1), _nearest_with_points(view, k, 1)
         own = view.columns[k] if view.columns[k].points else view.columns[right]
@@ -38,7 +46,12 @@ def free_outline(view: View, eye: Eye, floor_below: float, reach: float) -> Arra
         far = min(far, view.columns[k].obstacle, reach)
         near = 0.0 if all_round else _near_end(view, own, eye, floor_below)
         nears[k], fars[k] = (near, far) if near < far else (0.0, 0.0)
-    outline = np.empty((4 * COLUMNS, 2))
+
+
+@kernel
+def outline_between(extents: Array, eye: Eye) -> Array:
+    """Out along each column's far end, and back along its near one."""
+    nears, fars, outline = extents[0], extents[1], np.empty((4 * COLUMNS, 2))
     for k in range(2 * COLUMNS):
         column, angle = k // 2, ((k + 1) // 2) * math.tau / COLUMNS - math.pi
         for at, distance in ((k, fars[column]), (len(outline) - 1 - k, nears[column])):

@@ -21,7 +21,7 @@ from polytope_cbf.sensing.seen._canvas import Canvas, was_free
 
 GONE, HIDDEN, OUT_OF_VIEW = range(3)
 _SURELY_IN_RANGE = 1.0  # m; nearer, a sensor may have nothing to say
-_SURELY_IN_VIEW = 2.0  # m from a base whose sensor's place is not known
+SURELY_IN_VIEW = 2.0  # m from a base whose sensor's place is not known
 _LEAST_LOST, _LEAST_FLOOR = 5, 20  # returns, and points of the floor
 _FOOT = 0.05  # m within which a return is beside another, and by which it is lower
 _ELEVATION_SLACK = 0.002  # rad
@@ -54,7 +54,7 @@ def remembered(
             continue
         unmoved = was.age + ageing.moved == 0.0  # the sensor is where it saw it from
         fate = (
-            _fate(view, eye, was, unmoved) if eye.known else _guessed_fate(view, eye, was, unmoved)
+            _fate(view, eye, was, unmoved) if eye.known else guessed_fate(view, eye, was, unmoved)
         )
         if fate != GONE and not (cell >= 0 and _has_patch_above(patches, floor, cell, was.top)):
             new[count] = was
@@ -102,7 +102,7 @@ def _fate(view: View, eye: Eye, one: Return, unmoved: bool) -> int:
     (x, y), fate = into_frame(one.x, one.y, eye.frame), OUT_OF_VIEW
     for share in (0.5, 0.75, 0.25):
         fate = min(
-            fate, _fate_at(view, x, y, one.z + share * (one.top - one.z) - eye.height, unmoved)
+            fate, fate_at(view, x, y, one.z + share * (one.top - one.z) - eye.height, unmoved)
         )
         if fate == GONE or one.top == one.z:
             break
@@ -110,7 +110,7 @@ def _fate(view: View, eye: Eye, one: Return, unmoved: bool) -> int:
 
 
 @helper
-def _fate_at(view: View, x: float, y: float, z: float, unmoved: bool) -> int:
+def fate_at(view: View, x: float, y: float, z: float, unmoved: bool) -> int:
     (row, middle, elevation), distance = direction(x, y, z), norm(norm(x, y), z)
     nearest, lowest, highest, sides = math.inf, math.inf, -math.inf, 0
     ever_lowest, ever_highest = math.inf, -math.inf
@@ -153,7 +153,7 @@ def _fills_view(view: View, row: int, middle: int) -> bool:
 
 
 @helper
-def _guessed_fate(view: View, eye: Eye, one: Return, unmoved: bool) -> int:
+def guessed_fate(view: View, eye: Eye, one: Return, unmoved: bool) -> int:
     """With no rays to go by, it is gone only if the sensor would see it from wherever it is."""
     x, y = into_frame(one.x, one.y, eye.frame)
     (_, middle, _), distance = direction(x, y, 0.0), norm(x, y)
@@ -165,7 +165,7 @@ def _guessed_fate(view: View, eye: Eye, one: Return, unmoved: bool) -> int:
     if obstacle < distance - SEEN_AGAIN:
         return HIDDEN
     over_floor = 0.0 < floor < distance - 0.05
-    far = not view.habits.sees_floor and distance > _SURELY_IN_VIEW
+    far = not view.habits.sees_floor and distance > SURELY_IN_VIEW
     return GONE if unmoved or (in_view and (over_floor or far)) else OUT_OF_VIEW
 
 
@@ -198,7 +198,7 @@ def has_gone_blank(view: View, eye: Eye, old: Array, ageing: Ageing, canvas: Can
             and not was_free(canvas, one.x, one.y, 0.04, canvas.since)
         ):
             lost += (
-                _fate_at(view, x, y, 0.5 * (one.z + one.top) - eye.height, True) == GONE
+                fate_at(view, x, y, 0.5 * (one.z + one.top) - eye.height, True) == GONE
                 or not eye.known
             )
     return habits.blank or lost >= _LEAST_LOST or habits.floor_points >= _LEAST_FLOOR

@@ -7,6 +7,7 @@ import numpy as np
 
 from polytope_cbf._jit import Array, helper, inlined, kernel
 from polytope_cbf._records import Record, Single, dtype_of
+from polytope_cbf.geometry._levels import level_of
 from polytope_cbf.geometry._plane import Frame, norm, out_of_frame
 from polytope_cbf.sensing._body import is_masked, place_mask
 from polytope_cbf.sensing._dust import Match, Speck, is_believed
@@ -49,12 +50,13 @@ class Patch(Record):
     max_y: float
     min_z: Single
     max_z: Single
+    levels: int  # that have points, if the robot has a description
     cell: int
     first: int  # of its points
     points: int  # 0 if it is taken for dust
 
 
-_PATCH, _SPECK = dtype_of(Patch), dtype_of(Speck)
+PATCH, _SPECK = dtype_of(Patch), dtype_of(Speck)
 
 
 @inlined
@@ -68,26 +70,30 @@ def cell_of(floor: Floor, x: float, y: float) -> int:
 @kernel
 def find_patches(points: Points, eye: Eye, base: Frame, mounting: Mounting, floor: Floor) -> Array:
     """Each patch's index goes into its cell."""
-    mask, band = place_mask(mounting.mask, base), mounting.band
-    patches, count = np.empty(min(len(points.x), len(floor.cells)), _PATCH), 0
+    mask, band = place_mask(mounting.mask, mounting.own, base), mounting.band
+    origin, by_level = (eye.frame.x, eye.frame.y, eye.height), mounting.scale.step < math.inf
+    patches, count = np.empty(min(len(points.x), len(floor.cells)), PATCH), 0
     for i in range(len(points.x)):
         z = points.z[i] + eye.height
         if not (band.low <= z <= band.high and points.range[i] > mounting.ignored_within):
             continue
         x, y = out_of_frame(points.x[i], points.y[i], eye.frame)
         cell = cell_of(floor, x, y)
-        if cell < 0 or is_masked(mask, x, y):
+        if cell < 0 or is_masked(mask, (x, y, z), origin if eye.known else (x, y, z)):
             continue
         if floor.cells[cell] == EMPTY:
             patch, floor.cells[cell], count = patches[count], count, count + 1
             patch.min_x, patch.min_y, patch.max_x, patch.max_y = x, y, x, y
             patch.min_z, patch.max_z, patch.cell, patch.first, patch.points = z, z, cell, i, 1
+            patch.levels = 0
         else:
             patch = patches[floor.cells[cell]]
             patch.min_x, patch.min_y = min(patch.min_x, x), min(patch.min_y, y)
             patch.max_x, patch.max_y = max(patch.max_x, x), max(patch.max_y, y)
             patch.min_z, patch.max_z = min(patch.min_z, z), max(patch.max_z, z)
             patch.points += 1
+        if by_level:
+            patch.levels |= 1 << level_of(mounting.scale, z)
     return patches[:count]
 
 
@@ -133,11 +139,14 @@ def shade_columns(patches: Array, points: Points, view: View) -> None:
     for patch in patches:
         if patch.points:
             distance = norm(points.x[patch.first], points.y[patch.first])
-            middle, size = (
-                points.cell[patch.first],
-                norm(patch.max_x - patch.min_x, patch.max_y - patch.min_y),
-            )
-            spread = min(math.ceil(size / max(distance, 0.05) * COLUMNS / math.tau - 0.5), 8)
-            for k in range(middle - spread, middle + spread + 1):
-                column = view.columns[k % COLUMNS]
-                column.obstacle = min(column.obstacle, distance)
+            shade(view, patch, points.cell[patch.first], distance, distance)
+
+
+@inlined
+def shade(view: View, patch: Patch, middle: int, distance: float, beyond: float) -> None:
+    """The columns that a patch at `distance` spans are not free past `beyond`."""
+    size = norm(patch.max_x - patch.min_x, patch.max_y - patch.min_y)
+    spread = min(math.ceil(size / max(distance, 0.05) * COLUMNS / math.tau - 0.5), 8)
+    for k in range(middle - spread, middle + spread + 1):
+        column = view.columns[k % COLUMNS]
+        column.obstacle = min(column.obstacle, beyond)

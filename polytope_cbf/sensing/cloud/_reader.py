@@ -8,7 +8,7 @@ import numpy as np
 from polytope_cbf._errors import InputError
 from polytope_cbf._held import Held, hold
 from polytope_cbf._jit import Array, kernel
-from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
+from polytope_cbf.geometry._obstacles import NO_LEVELS, Obstacles, from_arrays
 from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.sensing._body import Body
 from polytope_cbf.sensing._dust import forget_old, specks
@@ -17,11 +17,13 @@ from polytope_cbf.sensing._mounting import BlankError, Mounting, Reader
 from polytope_cbf.sensing._returns import Ageing, as_discs
 from polytope_cbf.sensing._rigid import Matrix
 from polytope_cbf.sensing.cloud._free import free_outline
+from polytope_cbf.sensing.cloud._level_memory import Look, ray_elevations, remembered_by_level
 from polytope_cbf.sensing.cloud._memory import has_gone_blank, remembered
 from polytope_cbf.sensing.cloud._patches import (
     CELL,
     EMPTY,
     MAX_SIDE,
+    PATCH,
     Eye,
     Floor,
     find_patches,
@@ -29,15 +31,17 @@ from polytope_cbf.sensing.cloud._patches import (
     shade_columns,
 )
 from polytope_cbf.sensing.cloud._points import MAX_POINTS
+from polytope_cbf.sensing.cloud._storeys import Sighting, paint_storeys
 from polytope_cbf.sensing.cloud._view import (
     COLUMNS,
+    Points,
     View,
     from_sensor,
     learn_habits,
     look,
     new_view,
 )
-from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas, paint
+from polytope_cbf.sensing.seen._canvas import NO_CANVAS, NO_STOREYS, Canvas, Storeys, paint
 
 
 class Camera(NamedTuple):
@@ -54,6 +58,28 @@ class Cloud(NamedTuple):
     to_sensor: Matrix  # from the points' frame to the sensor's place, with the base's axes
     eye: Eye
     base: Frame
+    tilt: float  # rad by which the sensor's axis looks up; only storeys need it
+
+
+@kernel
+def _survey(
+    camera: Camera, cloud: Cloud, floor: Floor, old: Array, ageing: Ageing, canvas: Canvas
+) -> tuple[Points, Array]:
+    """The cloud's points and its patches. If the sensor has gone blank, nothing is learnt."""
+    (mounting, view, known, watched), eye = camera, cloud.eye
+    points = from_sensor(cloud.points, cloud.to_sensor)
+    floor_points = look(points, mounting.band.low - eye.height, view)
+    view.habits.blank = watched and has_gone_blank(view, eye, old, ageing, canvas)
+    if view.habits.blank:
+        return points, np.empty(0, PATCH)
+    learn_habits(view, floor_points)
+    patches = find_patches(points, eye, cloud.base, mounting, floor)
+    if watched and eye.known:
+        forget_old(known, canvas.now)
+        screen_dust(patches, points, view, known, canvas.now)
+    shade_columns(patches, points, view)
+    paint(canvas, free_outline(view, eye, mounting.band.low, canvas.reach))
+    return points, patches
 
 
 @kernel
@@ -61,21 +87,42 @@ def _take_cloud(
     held: Held[Camera], cloud: Cloud, floor: Floor, old: Array, ageing: Ageing, canvas: Canvas
 ) -> tuple[Array, Array]:
     """The new returns followed by the old ones that are kept, and their discs."""
-    (mounting, view, known, watched), eye, base = held.value, cloud.eye, cloud.base
-    points = from_sensor(cloud.points, cloud.to_sensor)
-    floor_points = look(points, mounting.band.low - eye.height, view)
-    view.habits.blank = watched and has_gone_blank(view, eye, old, ageing, canvas)
+    (mounting, view, _, _), base = held.value, cloud.base
+    patches = _survey(held.value, cloud, floor, old, ageing, canvas)[1]
     if view.habits.blank:
         return old, np.empty((0, 3))
-    learn_habits(view, floor_points)
-    patches = find_patches(points, eye, base, mounting, floor)
-    if watched and eye.known:
-        forget_old(known, canvas.now)
-        screen_dust(patches, points, view, known, canvas.now)
-    shade_columns(patches, points, view)
-    new = remembered(patches, old, view, eye, base, ageing, floor)
-    paint(canvas, free_outline(view, eye, mounting.band.low, canvas.reach))
+    new = remembered(patches, old, view, cloud.eye, base, ageing, floor)
     return new, as_discs(new, mounting.body, base, mounting.drift, mounting.margin)
+
+
+@kernel
+def _take_by_level(
+    held: Held[Camera],
+    cloud: Cloud,
+    floor: Floor,
+    old: Array,
+    ageing: Ageing,
+    canvas: Canvas,
+    storeys: Storeys,
+) -> tuple[Array, Array]:
+    """The same for a robot with a description. Any other robot never has to compile it."""
+    (mounting, view, _, _), eye, base = held.value, cloud.eye, cloud.base
+    points, patches = _survey(held.value, cloud, floor, old, ageing, canvas)
+    if view.habits.blank:
+        return old, np.empty((0, 3))
+    latest = Look(view, ray_elevations(points), eye, mounting.scale)
+    new = remembered_by_level(patches, old, latest, base, ageing, floor)
+    sighting = Sighting(patches, points, view, eye, cloud.tilt)
+    paint_storeys(sighting, storeys, canvas, mounting.band.low)
+    return new, as_discs(new, mounting.body, base, mounting.drift, mounting.margin)
+
+
+def _tilt(points: Array, to_sensor: Matrix) -> float:
+    """How far a sensor looks up. Its axis is z if all its points lie that way, and otherwise x."""
+    depths = points[:: len(points) // 97 + 1, 2]
+    depths = depths[np.isfinite(depths) & (depths != 0.0)]
+    optical = len(depths) and depths.min() > 0.0 and abs(to_sensor.zz) < 0.99
+    return math.asin(min(max(to_sensor.zz if optical else to_sensor.zx, -1.0), 1.0))
 
 
 class CloudSource(Reader):
@@ -104,6 +151,7 @@ class CloudSource(Reader):
         base: Transform,
         stamp: float,
         canvas: Canvas,
+        storeys: Storeys = NO_STOREYS,
     ) -> Obstacles:
         """The points are in `frame`. A `sensor` of None is somewhere on the robot."""
         points, to_base = np.asarray(points), base.inverse()
@@ -118,21 +166,24 @@ class CloudSource(Reader):
         to_sensor = Transform(-mount.x, -mount.y, -mount.z) @ to_base @ frame
         place = Transform.planar(*at) @ Transform(mount.x, mount.y)
         facing = math.cos(at[2]), math.sin(at[2])
+        matrix = Matrix(*map(float, to_sensor.matrix()))
+        by_level = self.body.footprint.heights is not None
         cloud = Cloud(
             np.require(points, np.float32, ["C", "A", "W"]),
-            Matrix(*map(float, to_sensor.matrix())),
+            matrix,
             Eye(Frame(place.x, place.y, *facing), float(mount.z), sensor is not None),
             Frame(float(base.x), float(base.y), *facing),
+            _tilt(points, matrix) if by_level and frame == sensor else 0.0,
         )
         memory = self._memory
         ageing = memory.ageing(sensor or base, at, stamp, self.keep_range)
-        returns, discs = _take_cloud(
-            self._camera(), cloud, self._floor(base), memory.returns, ageing, canvas
-        )
+        given = self._camera(), cloud, self._floor(base), memory.returns, ageing, canvas
+        returns, discs = _take_by_level(*given, storeys) if by_level else _take_cloud(*given)
         if self._sight.habits.blank:
             raise BlankError
         memory.keep(returns, sensor or base, at, stamp)
-        return from_arrays(discs, noise=0.5 * CELL)
+        levels = returns["levels"].copy() if by_level else NO_LEVELS
+        return from_arrays(discs, noise=0.5 * CELL, levels=levels)
 
     def _camera(self) -> Held[Camera]:
         key = (self.body, self._trust)

@@ -92,12 +92,13 @@ def read_beams(
     fan: Fan, scan: Scan, mask: PlacedMask, band: Band, sectors: Array, beams: Array
 ) -> None:
     """Give each beam its kind, and its end if it has one."""
+    eye = scan.first.x, scan.first.y, scan.first.z
     for i in range(len(beams)):
         beam, value, sector = beams[i], scan.ranges[i], sectors[fan.sectors[i]]
         beam.near = beam.far = 0.0
         if value > 0.0 and scan.range_min <= value < scan.range_max:
-            beam.x, beam.y, beam.z = along(fan, scan, i, value)
-            if value < scan.ignored_within or is_masked(mask, beam.x, beam.y):
+            end = beam.x, beam.y, beam.z = along(fan, scan, i, value)
+            if value < scan.ignored_within or is_masked(mask, end, eye):
                 beam.kind = BLIND
             else:
                 beam.kind, beam.far = HIT if band.low <= beam.z <= band.high else IGNORED, value
@@ -116,8 +117,8 @@ def _is_own_part(fan: Fan, scan: Scan, i: int, mask: PlacedMask, sector: Sector)
         return True
     masked = 0
     for step in range(1, 9):
-        x, y, _ = along(fan, scan, i, scan.range_min * step / 8)
-        masked += is_masked(mask, x, y)
+        point = along(fan, scan, i, scan.range_min * step / 8)
+        masked += is_masked(mask, point, point)
     return masked == 8 or (masked > 0 and not sector.worked)
 
 

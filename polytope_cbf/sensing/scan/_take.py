@@ -69,7 +69,9 @@ def take_scan(
         floor_frame(poses.base),
     )
     beams, located = np.empty(len(ranges), _BEAM), locate(old, fan, first)
-    read_beams(fan, scan, place_mask(mounting.mask, base), mounting.band, sectors, beams)
+    read_beams(
+        fan, scan, place_mask(mounting.mask, mounting.own, base), mounting.band, sectors, beams
+    )
     known = forget_old(specks, canvas.now)
     if watched:
         habits.blank = has_gone_blank(fan, scan, beams, old, located, canvas, habits)

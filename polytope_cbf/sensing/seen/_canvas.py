@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, entry, inlined, single, unsigned
+from polytope_cbf._jit import Array, entry, inlined, single, unsigned, view
+from polytope_cbf.geometry._levels import NO_SCALE, Scale
+from polytope_cbf.geometry._parts import PartSet, outline_of
 from polytope_cbf.geometry._plane import Frame, out_of_frame
 
 
@@ -23,6 +25,35 @@ class Canvas(NamedTuple):
 NO_CANVAS = Canvas(
     np.zeros((0, 0), np.float32), np.zeros((0, 0), np.int8), 0.0, 0.0, 1.0, 0.0, 0.0, 0.0
 )
+
+
+class Storeys(NamedTuple):
+    """The layers of a described robot, which all its clouds and its body share."""
+
+    times: Array  # by storey, row and column
+    levels: Array  # of each
+    scale: Scale
+
+
+NO_STOREYS = Storeys(np.zeros((0, 0, 0), np.float32), np.zeros(0, np.int64), NO_SCALE)
+# A level camera sees a mast's height only from metres away. A robot that crawls must get there
+# before that sight expires, or it would crawl for ever; and what hangs overhead seldom moves.
+_UPPER_LIFETIMES = 3.0
+
+
+@view
+def storey_canvas(storeys: Storeys, k: int, like: Canvas) -> Canvas:
+    now = like.now + (_UPPER_LIFETIMES - 1.0) * (like.now - like.since) * (k > 0)
+    return Canvas(
+        storeys.times[k],
+        like.crossings,
+        like.left,
+        like.bottom,
+        like.spacing,
+        like.reach,
+        now,
+        like.since,
+    )
 
 
 @entry
@@ -81,6 +112,21 @@ def paint_placed(
     for i in range(len(outline)):
         room[i, 0], room[i, 1] = out_of_frame(outline[i, 0], outline[i, 1], frame)
     paint(canvas, room)
+
+
+@entry
+def paint_parts(canvas: Canvas, storeys: Storeys, body: PartSet, frame: Frame, room: Array) -> None:
+    """Paint each part of a body, grown by its radius, in the storeys that it reaches into."""
+    for part in body.parts:
+        outline = outline_of(body.edges, part)
+        for i in range(len(outline)):
+            before, edge = outline[i - 1], outline[i]
+            mitre = part.radius / max(1.0 + before.dx * edge.dx + before.dy * edge.dy, 0.1)
+            x, y = edge.x + mitre * (before.dy + edge.dy), edge.y - mitre * (before.dx + edge.dx)
+            room[i, 0], room[i, 1] = out_of_frame(x, y, frame)
+        for k in range(len(storeys.levels)):
+            if storeys.levels[k] & part.levels:
+                paint(storey_canvas(storeys, k, canvas), room[: len(outline)])
 
 
 @entry

@@ -7,9 +7,18 @@ import numpy as np
 import shapely
 
 from polytope_cbf._jit import Array, Vector3, float_array
-from polytope_cbf.geometry._footprint import Footprint
+from polytope_cbf.geometry._footprint import Footprint, Stature
 from polytope_cbf.geometry._lattice import Lattice
-from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas, paint_placed
+from polytope_cbf.geometry._levels import EVERY_LEVEL
+from polytope_cbf.geometry._plane import Frame
+from polytope_cbf.sensing.seen._canvas import (
+    NO_CANVAS,
+    NO_STOREYS,
+    Canvas,
+    Storeys,
+    paint_parts,
+    paint_placed,
+)
 from polytope_cbf.sensing.seen._settled import new_cells
 
 MAX_AGE = 3600.0  # s
@@ -26,10 +35,13 @@ class SeenSpace:
     """Each scanning sensor has a layer of its own, since each looks at its own heights.
 
     Space is seen if any layer has seen it. The other sources and the body share one layer.
+    A described robot has a layer for each storey too. Its body and its clouds count only there.
     """
 
     def __init__(self, keep_range: float, lifetime: float) -> None:
         self._layers: dict[Hashable, int] = {None: 0}
+        self._stature: Stature | None = None
+        self._by_storey: set[Hashable] = set()  # the sensors that tell heights
         self._spacing, self._covered = 0.0, np.empty((0, 2))
         self.version = 0  # how often it has been cleared
         self._footprint: Footprint | None = None
@@ -45,11 +57,17 @@ class SeenSpace:
             self.clear()
 
     def clear(self) -> None:
-        self._times = np.zeros((len(self._layers), _SIDE, _SIDE), np.float32)
+        self._list_levels()
+        self._times = np.zeros((len(self._levels), _SIDE, _SIDE), np.float32)
         self.version += 1
         self.settled["occupied"] = 0.0
         self._corner: tuple[int, int] | None = None  # in spacings from the origin
         self._left = self._bottom = self._epoch = 0.0
+
+    def _list_levels(self) -> None:
+        flat = [0 if sensor in self._by_storey else EVERY_LEVEL for sensor in self._layers]
+        storeys = self._stature.storeys if self._stature else ()
+        self._levels = np.array([*reversed(flat), *storeys], np.int64)
 
     def follow(self, x: float, y: float, now: float) -> None:
         """Keep the robot near the middle, and the lattice's clock in range."""
@@ -82,14 +100,28 @@ class SeenSpace:
         if sensor not in self._layers and len(self._layers) < _MAX_LAYERS:
             self._layers[sensor] = len(self._layers)
             self._times = np.concatenate([np.zeros_like(self._times[:1]), self._times])
+            self._list_levels()
         # The newest layer comes first, so that the shared one is the last to be asked.
         times = self._times[len(self._layers) - 1 - self._layers.get(sensor, 0)]
         now = stamp - self._epoch
         place = (self._left, self._bottom, self._spacing)
         return Canvas(times, self._crossings, *place, self.reach, now, now - self._lifetime)
 
+    def storeys(self, sensor: Hashable) -> Storeys:
+        """For a sensor that tells heights, once it has its canvas."""
+        if self._stature is None or self._corner is None:
+            return NO_STOREYS
+        if sensor is not None and sensor not in self._by_storey:
+            self._by_storey.add(sensor)
+            self._list_levels()
+        first = len(self._layers)
+        return Storeys(self._times[first:], self._levels[first:], self._stature.scale)
+
     def cover(self, footprint: Footprint, pose: Vector3, now: float) -> None:
         """The ground under the body is free."""
+        if footprint.heights is not None:
+            self._cover_parts(footprint, footprint.heights.stature, pose, now)
+            return
         if footprint is not self._footprint:
             core = (
                 shapely.Polygon(footprint.outline) if not footprint.radius else shapely.Point(0, 0)
@@ -100,9 +132,22 @@ class SeenSpace:
         x, y, yaw = map(float, pose)
         paint_placed(self.canvas(None, now), self._outline, x, y, yaw, self._covered)
 
+    def _cover_parts(self, shape: Footprint, stature: Stature, pose: Vector3, now: float) -> None:
+        x, y, yaw = map(float, pose)
+        if stature != self._stature:
+            self._stature = stature
+            self.clear()
+            self.follow(x, y, now)
+        if shape is not self._footprint:
+            self._footprint, self._body = shape, shape.packed()
+            self._body.parts["radius"] = _COVER_PAD
+            self._covered = np.empty((len(self._body.edges), 2))
+        frame = Frame(x, y, math.cos(yaw), math.sin(yaw))
+        paint_parts(self.canvas(None, now), self.storeys(None), self._body, frame, self._covered)
+
     def lattice(self, now: float) -> Lattice:
         since = now - self._epoch - self._lifetime
-        return Lattice(self._times, self._left, self._bottom, self._spacing, since)
+        return Lattice(self._times, self._levels, self._left, self._bottom, self._spacing, since)
 
     def strips(self, now: float, width: float) -> Array:
         """For drawing: the seen space as rows of left x, right x and y, about `width` apart."""

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from polytope_cbf.geometry._levels import EVERY_LEVEL
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.sensing._frames import IDENTITY, Transform
 from polytope_cbf.sensing.cloud._points import cloud_points
@@ -41,10 +42,24 @@ class Cloud(Ranging):
                 " so what leaves its view is slow to clear; set sensor_frame"
             )
         )
-        found: Obstacles = reader._take(
-            points, frame, sensor, base, stamp, self.canvas(message, stamp)
+        canvas, storeys = (
+            self.canvas(message, stamp),
+            self.context.seen.storeys(self.layer(message)),
         )
+        found: Obstacles = reader._take(points, frame, sensor, base, stamp, canvas, storeys)
         return found
+
+    def height_band(self) -> tuple[float, float]:
+        """A description tells where the floor is, and how high the robot reaches."""
+        (low, high), heights = self.settings.height_band, self.robot.shape.heights
+        if heights is None:
+            return low, high
+        scale, _, margin = heights.stature
+        tallest = max(scale.span(EVERY_LEVEL)[1], heights.spans.max() + margin)
+        return (
+            low + scale.bottom if self.settings.min_height is None else low,
+            max(high, tallest) if self.settings.max_height is None else high,
+        )
 
     def _places(self, message: Any, stamp: float) -> tuple[Transform, Transform | None]:
         """The poses of the points' frame and of the sensor, if that can be known."""

@@ -1,8 +1,9 @@
 """What scans, ranges and clouds share: returns to mask and to remember."""
 
 import math
+from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,13 +12,14 @@ from polytope_cbf._errors import GeometryError, InputError, SettingsError
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import setting
 from polytope_cbf.geometry._footprint import Footprint
-from polytope_cbf.geometry._obstacles import Obstacles, merge
+from polytope_cbf.geometry._obstacles import NO_LEVELS, Obstacles, merge
 from polytope_cbf.safety._result import Status
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sensing._body import Body
 from polytope_cbf.sensing._frames import Transform, TransformError
 from polytope_cbf.sensing._messages import frame_of
 from polytope_cbf.sensing._mounting import BlankError, Trust
+from polytope_cbf.sensing._returns import Band
 from polytope_cbf.sensing.seen._canvas import Canvas
 from polytope_cbf.sensing.sources._source import Context, Source, SourceSettings
 
@@ -81,7 +83,8 @@ class RangingSettings(SourceSettings):
         if self.self_mask is None or (isinstance(self.self_mask, str) and not self.self_mask):
             return None
         if isinstance(self.self_mask, str) and self.self_mask == "footprint":
-            return footprint
+            # A description masks by height; its flat outline would hide a table over the base.
+            return None if footprint.heights else footprint
         return Footprint.polygon(self.self_mask)
 
 
@@ -114,9 +117,14 @@ class Ranging(Source):
             sensor.obstacles, sensor.stamp = Obstacles(), -math.inf
 
     def configure(self, settings: Any, robot: Settings) -> None:
+        before, heights = self.robot.shape.heights, robot.shape.heights
         super().configure(settings, robot)
+        redescribed = heights and (before is None or before.stature is not heights.stature)
         for sensor in self._sensors.values():
             self._fit(sensor.reader)
+            if redescribed:
+                sensor.reader._redescribe()
+                sensor.obstacles._levels = self.latest._levels = NO_LEVELS
 
     def channel(self, message: Any) -> str:
         return frame_of(message.header)
@@ -132,6 +140,7 @@ class Ranging(Source):
             raise InputError(f"more than {MAX_SENSORS} frames on its topic")
         if stamp < sensor.stamp:
             return
+        self._pose_links(sensor.reader, stamp)
         try:
             sensor.obstacles, sensor.blank = self.read(sensor.reader, message, stamp, now), False
         except BlankError:
@@ -177,11 +186,25 @@ class Ranging(Source):
         return reader
 
     def canvas(self, message: Any, stamp: float) -> Canvas:
-        return self.context.seen.canvas((id(self), self.channel(message)), stamp)
+        return self.context.seen.canvas(self.layer(message), stamp)
+
+    def layer(self, message: Any) -> Hashable:
+        return id(self), self.channel(message)
+
+    def height_band(self) -> tuple[float, float]:
+        low, high = self.settings.height_band
+        return low, high
+
+    def _pose_links(self, reader: Any, stamp: float) -> None:
+        """An arm's own returns are where it was at the reading, and not where it is now."""
+        heights = self.robot.shape.heights
+        if heights is not None and (own := heights.at(stamp)) is not reader.body.own:
+            reader.body = replace(reader.body, own=own)
 
     def _fit(self, reader: Any) -> None:
         shape, settings = self.robot.shape, self.settings
-        reader.body, reader.keep_range = Body(shape, settings.mask(shape)), self.keep_range
+        reader.body = Body(shape, settings.mask(shape), shape if shape.heights else None)
+        reader.keep_range, reader._band = self.keep_range, Band(*map(float, self.height_band()))
         reader._trust = Trust(
             self.watched, settings.min_range, self.context.odom_drift, self.robot.margin
         )

@@ -1,0 +1,270 @@
+"""A cloud's memory, level by level: a table's top outlasts the sight of the floor under it.
+
+A cell has up to two returns: one for the levels that the sensor looks at, and a blind one for
+those that have left its view.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polytope_cbf._jit import Array, helper, inlined, kernel
+from polytope_cbf.geometry._levels import (
+    EVERY_LEVEL,
+    Scale,
+    bottom_of,
+    highest,
+    level_of,
+    levels_from,
+    lowest,
+)
+from polytope_cbf.geometry._plane import Frame, into_frame, norm
+from polytope_cbf.sensing._returns import (
+    MEMORY_RANGE,
+    RETURN,
+    SEEN_AGAIN,
+    Ageing,
+    Return,
+    carry,
+    sight,
+)
+from polytope_cbf.sensing.cloud._memory import (
+    GONE,
+    HIDDEN,
+    OUT_OF_VIEW,
+    SURELY_IN_VIEW,
+    fate_at,
+    guessed_fate,
+)
+from polytope_cbf.sensing.cloud._patches import EMPTY, Eye, Floor, cell_of
+from polytope_cbf.sensing.cloud._view import COLUMNS, ROWS, Points, View, direction
+
+_ONE_THING = 0.15  # m; levels no farther apart than this are one thing, and leave together
+_WELL_PAST = 0.15  # m; rays that end nearer behind a thing may be meeting it, moved by drift
+_THIN = 0.06  # rad; a thing that looks thinner may lie between two rows of rays
+_RAY_SLACK = 0.002  # rad
+_SURELY_LOW = 0.3  # m over the floor; a sensor that sees the floor under this sees it too
+_SHIFTED = 3  # a fate: the rays pass it, but only just
+
+
+class Look(NamedTuple):
+    """The latest cloud, as the old returns are held against it."""
+
+    seen: View
+    rays: Array  # by direction: the lowest and the highest elevation that returned
+    eye: Eye
+    scale: Scale
+
+
+class Kept(NamedTuple):
+    returns: Array
+    twins: Array  # for the first return of each cell, its second one; else -1
+    floor: Floor
+
+
+@kernel
+def ray_elevations(points: Points) -> Array:
+    rays = np.empty((ROWS * COLUMNS, 2), np.float32)
+    for cell in range(len(rays)):
+        rays[cell, 0], rays[cell, 1] = math.inf, -math.inf
+    for i in range(len(points.x)):
+        if points.range[i] > 0.0:
+            at, elevation = np.uint32(points.cell[i]), points.elevation[i]
+            rays[at, 0], rays[at, 1] = min(rays[at, 0], elevation), max(rays[at, 1], elevation)
+    return rays
+
+
+@kernel
+def remembered_by_level(
+    patches: Array, old: Array, look: Look, base: Frame, ageing: Ageing, floor: Floor
+) -> Array:
+    """The new returns, then what is left of the old ones."""
+    room = len(patches) + 2 * len(old)
+    kept = Kept(np.empty(room, RETURN), np.full(room, -1, np.int32), floor)
+    fresh = count = _note_new(patches, kept)
+    for k in range(len(old)):
+        was, cell = old[k], cell_of(floor, old[k].x, old[k].y)
+        near = norm(was.x - base.x, was.y - base.y) <= MEMORY_RANGE * ageing.keep_range
+        if not near or was.age + ageing.moved >= ageing.lifetime:
+            continue
+        left, first = was.levels, floor.cells[cell] if cell >= 0 else EMPTY
+        if 0 <= first < fresh and kept.returns[first].levels & left:
+            left &= ~kept.returns[first].levels
+            _cover(kept.returns[first], was, floor)  # or an edge would creep across its cell
+        watched, blind = _standing(look, was, left, was.age + ageing.moved == 0.0)
+        for levels, is_blind in ((watched, False), (blind, True)):
+            if levels:
+                kept.returns[count] = was
+                _keep_only(kept.returns[count], levels, look.scale)
+                carry(kept.returns[count], ageing, base, ageing.moved, is_blind)
+                count += _is_first_of_its_kind(kept, count, cell)
+    for patch in patches:
+        floor.cells[patch.cell] = EMPTY
+    for one in kept.returns[fresh:count]:
+        floor.cells[max(cell_of(floor, one.x, one.y), 0)] = EMPTY
+    return kept.returns[:count]
+
+
+@helper
+def _note_new(patches: Array, kept: Kept) -> int:
+    count = 0
+    for patch in patches:
+        kept.floor.cells[patch.cell] = count if patch.points else EMPTY
+        if patch.points:
+            one, count = kept.returns[count], count + 1
+            x, y = 0.5 * (patch.min_x + patch.max_x), 0.5 * (patch.min_y + patch.max_y)
+            sight(one, (x, y, float(patch.min_z)), norm(patch.max_x - x, patch.max_y - y), 0.0)
+            one.top, one.levels = patch.max_z, patch.levels
+    return count
+
+
+@inlined
+def _span(one: Return, levels: int, scale: Scale) -> tuple[float, float]:
+    """The heights of some of a return's levels, as nearly as they are known."""
+    low, high = bottom_of(scale, lowest(levels)), bottom_of(scale, highest(levels) + 1)
+    return min(max(low, one.z), one.top), max(min(high, one.top), one.z)
+
+
+@inlined
+def _keep_only(one: Return, levels: int, scale: Scale) -> None:
+    one.z, one.top = _span(one, levels, scale)
+    one.levels = levels
+
+
+@helper
+def _is_first_of_its_kind(kept: Kept, index: int, cell: int) -> bool:
+    """Enter a return in its cell. If one like it is there, that one takes it in."""
+    if cell < 0:
+        return True
+    one, first = kept.returns[index], kept.floor.cells[cell]
+    if first == EMPTY:
+        kept.floor.cells[cell] = index
+        return True
+    like = first if kept.returns[first].blind == one.blind else kept.twins[first]
+    if like < 0:
+        kept.twins[first] = index
+        return True
+    other = kept.returns[like]
+    _cover(other, one, kept.floor)
+    other.z, other.top = min(other.z, one.z), max(other.top, one.top)
+    other.levels |= one.levels
+    if one.age < other.age:  # the later sighting says how far the cell may have drifted
+        other.age, other.slid_x, other.slid_y = one.age, one.slid_x, one.slid_y
+        other.swung_x, other.swung_y = one.swung_x, one.swung_y
+    return False
+
+
+@inlined
+def _cover(one: Return, other: Return, floor: Floor) -> None:
+    """Grow a return to hold another of its cell. The cell's own circle holds any."""
+    apart = norm(other.x - one.x, other.y - one.y)
+    radius = 0.5 * (apart + one.radius + other.radius)
+    if radius <= one.radius:
+        return
+    if radius <= other.radius:
+        one.x, one.y, one.radius = other.x, other.y, other.radius
+    elif radius * floor.per_metre < math.sqrt(0.5):
+        share = (radius - one.radius) / apart
+        one.x, one.y = one.x + share * (other.x - one.x), one.y + share * (other.y - one.y)
+        one.radius = radius
+    else:
+        size = 1.0 / floor.per_metre
+        one.x = floor.left + (math.floor((one.x - floor.left) / size) + 0.5) * size
+        one.y = floor.bottom + (math.floor((one.y - floor.bottom) / size) + 0.5) * size
+        one.radius = math.sqrt(0.5) * size
+
+
+@helper
+def _standing(look: Look, one: Return, levels: int, unmoved: bool) -> tuple[int, int]:
+    """Those of a return's levels that stay: the ones that the sensor looks at, and the others."""
+    if not levels:
+        return 0, 0
+    x, y = into_frame(one.x, one.y, look.eye.frame)
+    in_view = EVERY_LEVEL if unmoved else _levels_in_view(look, x, y)
+    watched = blind = 0
+    while levels:
+        thing = _lowest_thing(levels, look.scale)
+        levels, shown, fate = levels & ~thing, thing & in_view, OUT_OF_VIEW
+        if shown and look.eye.known:
+            fate = _fate_of(look, one, shown, (x, y), unmoved)
+        elif shown:
+            fate = guessed_fate(look.seen, look.eye, one, unmoved)
+        if fate == HIDDEN:
+            watched |= shown
+        if fate != GONE:  # what is seen to have left takes its unseen top with it
+            blind |= thing if fate == OUT_OF_VIEW else thing & ~shown
+    return watched, blind
+
+
+@inlined
+def _levels_in_view(look: Look, x: float, y: float) -> int:
+    distance, scale = norm(x, y), look.scale
+    if not look.eye.known:
+        low = levels_from(0, level_of(scale, scale.bottom + _SURELY_LOW))
+        return EVERY_LEVEL if distance > SURELY_IN_VIEW else low
+    column = look.seen.columns[direction(x, y, 0.0)[1]]
+    if column.ever_lowest > column.ever_highest:
+        return EVERY_LEVEL  # it lies between two columns of rays, and its neighbours will tell
+    return levels_from(
+        level_of(scale, look.eye.height + distance * math.tan(max(column.ever_lowest, -1.57))),
+        level_of(scale, look.eye.height + distance * math.tan(min(column.ever_highest, 1.57))),
+    )
+
+
+@inlined
+def _lowest_thing(levels: int, scale: Scale) -> int:
+    first = last = lowest(levels)
+    within = levels_from(0, min(int(_ONE_THING / scale.step), 30))
+    while (levels >> (last + 1)) & within:
+        last += 1 + highest((levels >> (last + 1)) & within)
+    return levels & levels_from(first, last)
+
+
+@helper
+def _fate_of(look: Look, one: Return, thing: int, at: tuple[float, float], unmoved: bool) -> int:
+    """It is gone if any of three of its levels is seen through."""
+    (x, y), (low, high), first = at, _span(one, thing, look.scale), lowest(thing)
+    fate, height, flat = OUT_OF_VIEW, look.eye.height, norm(x, y)
+    for share in (0.5, 0.75, 0.25):
+        level = lowest(thing & (-1 << (first + int(share * (highest(thing) - first)))))
+        bottom, top = _span(one, 1 << level, look.scale)
+        z = 0.5 * (bottom + top) - height
+        row, column, _ = direction(x, y, z)
+        past = _nearest_about(look.seen, row, column) - norm(flat, z)
+        if past < 0.5 * SEEN_AGAIN:
+            fate = HIDDEN if fate == OUT_OF_VIEW else fate
+        elif fate_at(look.seen, x, y, z, unmoved) == GONE:
+            extent = math.atan2(low - height, flat), math.atan2(high - height, flat)
+            if _is_missed(look.rays, row, column, extent):
+                continue
+            if past > _WELL_PAST:
+                return GONE
+            fate = _SHIFTED
+        if thing == 1 << first:
+            break
+    return fate
+
+
+@inlined
+def _nearest_about(view: View, row: int, column: int) -> float:
+    nearest = math.inf
+    for i in range(max(row - 1, 0), min(row + 2, ROWS)):
+        for k in range(column - 1, column + 2):
+            nearest = min(nearest, view.nearest[i * COLUMNS + k % COLUMNS])
+    return nearest
+
+
+@helper
+def _is_missed(rays: Array, row: int, column: int, extent: tuple[float, float]) -> bool:
+    """Whether rays return from about a thin thing's elevations, but none from through them."""
+    (low, high), returned = extent, False
+    if high - low > _THIN:
+        return False
+    for i in range(max(row - 2, 0), min(row + 3, ROWS)):
+        for k in range(column - 1, column + 2):
+            cell = i * COLUMNS + k % COLUMNS
+            if rays[cell, 0] <= high + _RAY_SLACK and rays[cell, 1] >= low - _RAY_SLACK:
+                return False
+            returned |= rays[cell, 0] < math.inf
+    return returned
