@@ -241,7 +241,10 @@ def _allow_for_noise(body: PartSet, wall: Gap, discs: Array, noise: float, floor
     The tail may also swing into the noise, or the robot could not turn away.
     """
     side, least = body_support(body, wall.nx, wall.ny), max(_LEAST_SHARE * floor, _LEAST_SLIDING)
+    spared = 0
     for disc in discs:
+        if disc.spared != spared:
+            spared, side = disc.spared, exposed_support(body, disc.spared, wall.nx, wall.ny)
         gap = disc.x * wall.nx + disc.y * wall.ny - disc.radius - side
         if gap >= least and gap + min(disc.radius, _WIDEST_RETURN) >= wall.distance - noise:
             disc.floor = min(disc.floor, gap - WOBBLE, max(floor - noise, least))

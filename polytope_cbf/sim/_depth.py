@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from polytope_cbf._jit import Array, Vector3, float_array, kernel
+from polytope_cbf._jit import Array, Vector3, float_array, helper, kernel
 from polytope_cbf._schema import setting
 from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sim import _messages
+
+_BUNDLE = 64  # rays
 
 
 @dataclass(frozen=True)
@@ -36,34 +38,60 @@ class DepthSettings:
 
 class Solids(NamedTuple):
     planes: Array  # rows of a unit normal and an offset; inside, every sum is below zero
-    ends: Array  # of each solid's planes
+    firsts: Array  # of each solid's planes, and the end of the last
+    spheres: Array  # rows of x, y, z and radius, round each
 
 
 def solids_of(corners: Sequence[Any]) -> Solids:
     planes = [np.unique(ConvexHull(one).equations.round(9), axis=0) for one in corners]
-    ends = np.cumsum([len(one) for one in planes], dtype=np.int64)
-    return Solids(np.concatenate([np.empty((0, 4)), *planes]), ends)
+    centres = [np.mean(one, axis=0) for one in corners]
+    radii = [np.linalg.norm(one - c, axis=1).max() for one, c in zip(corners, centres, strict=True)]
+    return Solids(
+        np.concatenate([np.empty((0, 4)), *planes]),
+        np.cumsum([0, *map(len, planes)], dtype=np.int64),
+        np.column_stack([np.reshape(centres, (-1, 3)), radii]),
+    )
 
 
 @kernel
 def _cast(origin: Array, rays: Array, solids: Solids, ranges: Array) -> None:
-    """Shorten each range to the first solid. One that the sensor is in is its own housing."""
-    xs, ys, zs, first = rays[0], rays[1], rays[2], 0
-    enters, leaves = np.empty(len(ranges)), np.empty(len(ranges))
-    for k in range(len(solids.ends)):
-        enters[:], leaves[:] = -math.inf, math.inf
-        for plane in solids.planes[first : solids.ends[k]]:
-            a, b, c = plane[0], plane[1], plane[2]
-            gap = a * origin[0] + b * origin[1] + c * origin[2] + plane[3]
-            for i in range(len(ranges)):
-                rate = a * xs[i] + b * ys[i] + c * zs[i] + 1e-30
-                at = -gap / rate
-                enters[i] = at if (rate < 0.0) & (at > enters[i]) else enters[i]
-                leaves[i] = at if (rate > 0.0) & (at < leaves[i]) else leaves[i]
-        first = solids.ends[k]
+    """Shorten each range to the first solid. Neighbouring rays are tried as a bundle first."""
+    room = np.empty((2, _BUNDLE))
+    for first in range(0, len(ranges), _BUNDLE):
+        span = slice(first, first + _BUNDLE)
+        xs, ys, zs, least = rays[0, span], rays[1, span], rays[2, span], 1.0
+        x, y, z = xs[len(xs) // 2], ys[len(xs) // 2], zs[len(xs) // 2]
+        for i in range(len(xs)):
+            least = min(least, x * xs[i] + y * ys[i] + z * zs[i])
+        for k in range(len(solids.spheres)):
+            sphere = solids.spheres[k]
+            dx, dy, dz = sphere[0] - origin[0], sphere[1] - origin[1], sphere[2] - origin[2]
+            tangent = math.sqrt(max(dx * dx + dy * dy + dz * dz - sphere[3] ** 2, 0.0))
+            needed = least * tangent - math.sqrt(1.0 - least * least) * sphere[3]
+            if tangent == 0.0 or least < 0.0 or x * dx + y * dy + z * dz >= needed:
+                planes = solids.planes[solids.firsts[k] : solids.firsts[k + 1]]
+                _meet(origin, xs, ys, zs, planes, ranges[span], room)
+
+
+@helper
+def _meet(
+    origin: Array, xs: Array, ys: Array, zs: Array, planes: Array, ranges: Array, room: Array
+) -> None:
+    """A solid that the sensor is in is its own housing, and is not met."""
+    enters, leaves = room[0], room[1]
+    for i in range(len(ranges)):
+        enters[i], leaves[i] = -math.inf, math.inf
+    for k in range(len(planes)):
+        a, b, c = planes[k, 0], planes[k, 1], planes[k, 2]
+        gap = a * origin[0] + b * origin[1] + c * origin[2] + planes[k, 3]
         for i in range(len(ranges)):
-            met = (enters[i] > 0.0) & (enters[i] <= leaves[i]) & (enters[i] < ranges[i])
-            ranges[i] = enters[i] if met else ranges[i]
+            rate = a * xs[i] + b * ys[i] + c * zs[i] + 1e-30
+            at = -gap / rate
+            enters[i] = at if (rate < 0.0) & (at > enters[i]) else enters[i]
+            leaves[i] = at if (rate > 0.0) & (at < leaves[i]) else leaves[i]
+    for i in range(len(ranges)):
+        met = (enters[i] > 0.0) & (enters[i] <= leaves[i]) & (enters[i] < ranges[i])
+        ranges[i] = enters[i] if met else ranges[i]
 
 
 class SimulatedDepth:
@@ -84,7 +112,10 @@ class SimulatedDepth:
             upward = np.arctan(np.tan(upward) * np.cos(across))
         flat = np.cos(upward)
         rays = [flat * np.cos(across), flat * np.sin(across), np.sin(upward)]
-        self._rays, self._world = np.reshape(rays, (3, -1)), solids_of(world)
+        row, column = np.indices((rows, columns)).reshape(2, -1)
+        order = np.lexsort((row, column, row // 8))  # a bundle is then a square
+        self._rays, self._world = np.reshape(rays, (3, -1))[:, order], solids_of(world)
+        self._unbundled = np.argsort(order)
         self._to_own = np.full(self._rays.shape[1], math.inf)
         self.struck = np.empty((0, 3))  # where the last rays truly met something
 
@@ -95,7 +126,7 @@ class SimulatedDepth:
 
     def _placed(self, pose: Transform) -> tuple[Array, Array]:
         matrix = np.reshape(pose.matrix(), (3, 4))
-        return float_array(matrix[:, 3]), matrix[:, :3] @ self._rays
+        return float_array(matrix[:, 3]), float_array(matrix[:, :3] @ self._rays)
 
     def points(self, pose: Vector3) -> Array:
         """In the sensor's frame. A ray with no reading gives NaN."""
@@ -105,7 +136,8 @@ class SimulatedDepth:
         _cast(origin, rays, self._world, ranges)
         ranges[ranges > self.settings.range] = math.nan
         self.struck = (origin[:, None] + rays * ranges).T
-        return np.asarray((self._rays * self._rng.normal(ranges, self.settings.noise)).T)
+        noisy = ranges + self._rng.normal(0.0, self.settings.noise, len(ranges))
+        return np.asarray((self._rays * noisy).T[self._unbundled])
 
     def message(self, pose: Vector3, stamp: float, frame: str, others: Sequence[Any] = ()) -> Any:
         return _messages.cloud(_messages.header(stamp, frame), self.points(pose))

@@ -58,7 +58,7 @@ class Cloud(Ranging):
         tallest = max(scale.span(EVERY_LEVEL)[1], heights.spans.max() + margin)
         return (
             low + scale.bottom if self.settings.min_height is None else low,
-            max(high, tallest) if self.settings.max_height is None else high,
+            tallest if self.settings.max_height is None else high,
         )
 
     def _places(self, message: Any, stamp: float) -> tuple[Transform, Transform | None]:
