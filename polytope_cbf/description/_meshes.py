@@ -45,7 +45,7 @@ def find_mesh(name: str, folder: Path | None) -> Path:
     scheme, found, rest = name.partition("://")
     hint = ""
     if found and scheme in ("package", "model"):
-        package, _, inside = rest.partition("/")
+        package, _, inside = rest.lstrip("/").partition("/")
         places: Iterator[Path] = (p / inside.lstrip("/") for p in _package_folders(package, folder))
         hint = f"; source the workspace that has {quote(package)}, or add it to ROS_PACKAGE_PATH"
     elif found and scheme != "file":
