@@ -29,7 +29,7 @@ from polytope_cbf.sim import _messages
 ROBOTS = ["pr2", "tiago", "tiago_dual", "tiago_pro", "centauro", "anymal", "anymal-kinova"]
 ROBOTS += ["go1", "go2", "b1-z1", "hyq_no_sensors", "solo12", "talos_full_v2", "romeo", "icub"]
 _ROUNDING = 1e-6  # m
-_PIXEL = 0.0005  # m
+_PIXEL = 0.00025  # m
 _DRAWN = 3  # poses whose area is measured
 
 

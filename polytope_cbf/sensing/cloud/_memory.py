@@ -176,10 +176,10 @@ def has_gone_blank(view: View, eye: Eye, old: Array, ageing: Ageing, canvas: Can
     for k in range(1, len(view.nearest)):  # dust has no neighbour
         for other in (k - 1, k - COLUMNS):
             solid += abs(view.nearest[k] - view.nearest[other]) < SEEN_AGAIN
-    points = 0
-    for column in view.columns:
-        points += column.points
-    if points and solid >= 0.02 * points - 0.5:
+    filled = 0  # directions, and not points: a fine camera has a hundred of those in each
+    for distance in view.nearest:
+        filled += distance < math.inf
+    if filled and solid >= 0.02 * filled - 0.5:
         return False
     lost = 0
     for one in old:
