@@ -85,7 +85,9 @@ def episode(seed: int, camera: bool = False) -> Outcome:
     world = furniture + walls(_HALF_ROOM)
     robot, judge = Manipulator(rig, params, world, start, seed), SolidJudge(body, world)
     rings = [shapely.get_coordinates(flat(solid)) for solid in furniture]
-    attacker, plant = Attacker(rng, params, rings, np.empty((0, 3))), robot.plant
+    top = max(solid[:, 2].max() for solid in body)
+    in_the_way = [ring for ring, one in zip(rings, furniture, strict=True) if one[:, 2].min() < top]
+    attacker, plant = Attacker(rng, params, in_the_way, np.empty((0, 3))), robot.plant
     track, times, looks, faults = [start], [0.0], [], 0
     while plant.time < DURATION:
         began = plant.time
@@ -180,7 +182,8 @@ def hostile_report(first: int, count: int, camera: bool) -> bool:
         print(
             f"{'one camera' if camera else 'two lidars'}, arm {name}: {own.sum()} episodes,"
             f" {(least[own] <= 0).sum()} contacts ({seen[own].sum():.0f} with what was in view,"
-            f" the fastest at {speed[own].max():.3f} m/s), least gap {1e3 * least[own].min():.0f} mm,"
+            f" the fastest at {speed[own].max():.3f} m/s),"
+            f" least gap {1e3 * least[own].min():.0f} mm,"
             f" mean drive {driven[own].mean():.2f} m, {overlapped[own].sum():.0f} went under or"
             f" over furniture, {(faults[own] > 0).sum()} had a fault",
             flush=True,

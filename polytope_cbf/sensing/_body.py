@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from polytope_cbf._jit import Array, Vector3, inlined, view
+from polytope_cbf._jit import Array, inlined, view
 from polytope_cbf.geometry._convex import body_point_gap, bounding_box
 from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.geometry._obstacles import NO_PARTS
 from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.geometry._plane import EMPTY_BOX, Box, Frame, into_frame, near_box
-from polytope_cbf.sensing._own import Own, is_own, place_own
+from polytope_cbf.sensing._own import Own, place_own
 
 _OWN_PADDING = 0.02  # m
 
@@ -62,11 +62,8 @@ def place_mask(shape: PartSet, own: PartSet, base: Frame) -> PlacedMask:
 
 
 @inlined
-def is_masked(mask: PlacedMask, point: Vector3, eye: Vector3) -> bool:
-    """For a return and its sensor, in the odometry frame, with heights over the base's plane."""
-    if is_own(mask.own, point, eye):
-        return True
+def is_masked(mask: PlacedMask, x: float, y: float) -> bool:
     if not len(mask.shape.parts):
         return False
-    x, y = into_frame(point[0], point[1], mask.base)
+    x, y = into_frame(x, y, mask.base)
     return near_box(mask.box, x, y, 0.0) and body_point_gap(mask.shape, x, y).distance <= 0.0

@@ -53,6 +53,7 @@ class Look(NamedTuple):
 
     seen: View
     rays: Array  # by direction: the lowest and the highest elevation that returned
+    levels: Array  # of each patch
     eye: Eye
     scale: Scale
 
@@ -82,7 +83,15 @@ def remembered_by_level(
     """The new returns, then what is left of the old ones."""
     room = len(patches) + 2 * len(old)
     kept = Kept(np.empty(room, RETURN), np.full(room, -1, np.int32), floor)
-    fresh = count = _note_new(patches, kept)
+    return kept.returns[: _remember(patches, old, look, base, ageing, kept)]
+
+
+@helper
+def _remember(
+    patches: Array, old: Array, look: Look, base: Frame, ageing: Ageing, kept: Kept
+) -> int:
+    floor = kept.floor
+    fresh = count = _note_new(patches, look.levels, kept)
     for k in range(len(old)):
         was, cell = old[k], cell_of(floor, old[k].x, old[k].y)
         near = norm(was.x - base.x, was.y - base.y) <= MEMORY_RANGE * ageing.keep_range
@@ -103,19 +112,20 @@ def remembered_by_level(
         floor.cells[patch.cell] = EMPTY
     for one in kept.returns[fresh:count]:
         floor.cells[max(cell_of(floor, one.x, one.y), 0)] = EMPTY
-    return kept.returns[:count]
+    return count
 
 
 @helper
-def _note_new(patches: Array, kept: Kept) -> int:
+def _note_new(patches: Array, levels: Array, kept: Kept) -> int:
     count = 0
-    for patch in patches:
+    for k in range(len(patches)):
+        patch = patches[k]
         kept.floor.cells[patch.cell] = count if patch.points else EMPTY
         if patch.points:
             one, count = kept.returns[count], count + 1
             x, y = 0.5 * (patch.min_x + patch.max_x), 0.5 * (patch.min_y + patch.max_y)
             sight(one, (x, y, float(patch.min_z)), norm(patch.max_x - x, patch.max_y - y), 0.0)
-            one.top, one.levels = patch.max_z, patch.levels
+            one.top, one.levels = patch.max_z, levels[k]
     return count
 
 

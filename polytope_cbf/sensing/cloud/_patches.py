@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, helper, inlined, kernel
+from polytope_cbf._jit import Array, helper, inlined, kernel, single, unsigned
 from polytope_cbf._records import Record, Single, dtype_of
-from polytope_cbf.geometry._levels import level_of
 from polytope_cbf.geometry._plane import Frame, norm, out_of_frame
 from polytope_cbf.sensing._body import is_masked, place_mask
 from polytope_cbf.sensing._dust import Match, Speck, is_believed
@@ -50,7 +49,6 @@ class Patch(Record):
     max_y: float
     min_z: Single
     max_z: Single
-    levels: int  # that have points, if the robot has a description
     cell: int
     first: int  # of its points
     points: int  # 0 if it is taken for dust
@@ -70,31 +68,42 @@ def cell_of(floor: Floor, x: float, y: float) -> int:
 @kernel
 def find_patches(points: Points, eye: Eye, base: Frame, mounting: Mounting, floor: Floor) -> Array:
     """Each patch's index goes into its cell."""
+    patches = np.empty(min(len(points.x), len(floor.cells)), PATCH)
+    return patches[: _fill_patches(points, eye, base, mounting, floor, patches)]
+
+
+@helper
+def _fill_patches(
+    points: Points, eye: Eye, base: Frame, mounting: Mounting, floor: Floor, patches: Array
+) -> int:
+    """A helper, or each point would pay for counting references to the tables."""
     mask, band = place_mask(mounting.mask, mounting.own, base), mounting.band
-    origin, by_level = (eye.frame.x, eye.frame.y, eye.height), mounting.scale.step < math.inf
-    patches, count = np.empty(min(len(points.x), len(floor.cells)), PATCH), 0
+    has_mask, count = len(mounting.mask.parts) > 0, 0
     for i in range(len(points.x)):
         z = points.z[i] + eye.height
         if not (band.low <= z <= band.high and points.range[i] > mounting.ignored_within):
             continue
         x, y = out_of_frame(points.x[i], points.y[i], eye.frame)
         cell = cell_of(floor, x, y)
-        if cell < 0 or is_masked(mask, (x, y, z), origin if eye.known else (x, y, z)):
+        if cell < 0 or (has_mask and is_masked(mask, x, y)):
             continue
-        if floor.cells[cell] == EMPTY:
+        if floor.cells[unsigned(cell)] == EMPTY:
             patch, floor.cells[cell], count = patches[count], count, count + 1
             patch.min_x, patch.min_y, patch.max_x, patch.max_y = x, y, x, y
             patch.min_z, patch.max_z, patch.cell, patch.first, patch.points = z, z, cell, i, 1
-            patch.levels = 0
         else:
-            patch = patches[floor.cells[cell]]
-            patch.min_x, patch.min_y = min(patch.min_x, x), min(patch.min_y, y)
-            patch.max_x, patch.max_y = max(patch.max_x, x), max(patch.max_y, y)
-            patch.min_z, patch.max_z = min(patch.min_z, z), max(patch.max_z, z)
+            patch = patches[unsigned(floor.cells[unsigned(cell)])]
+            patch.min_x, patch.max_x = _widened(patch.min_x, patch.max_x, x)
+            patch.min_y, patch.max_y = _widened(patch.min_y, patch.max_y, y)
+            patch.min_z, patch.max_z = _widened(patch.min_z, patch.max_z, single(z))
             patch.points += 1
-        if by_level:
-            patch.levels |= 1 << level_of(mounting.scale, z)
-    return patches[:count]
+    return count
+
+
+@inlined
+def _widened(low: float, high: float, value: float) -> tuple[float, float]:
+    """Faster than `min` and `max`, which look out for NaN."""
+    return value if value < low else low, value if value > high else high
 
 
 @kernel

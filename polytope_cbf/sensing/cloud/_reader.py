@@ -8,6 +8,7 @@ import numpy as np
 from polytope_cbf._errors import InputError
 from polytope_cbf._held import Held, hold
 from polytope_cbf._jit import Array, kernel
+from polytope_cbf.geometry._levels import NO_SCALE
 from polytope_cbf.geometry._obstacles import NO_LEVELS, Obstacles, from_arrays
 from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.sensing._body import Body
@@ -16,6 +17,7 @@ from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._mounting import BlankError, Mounting, Reader
 from polytope_cbf.sensing._returns import Ageing, as_discs
 from polytope_cbf.sensing._rigid import Matrix
+from polytope_cbf.sensing.cloud._by_level import drop_own, patch_levels
 from polytope_cbf.sensing.cloud._free import free_outline
 from polytope_cbf.sensing.cloud._level_memory import Look, ray_elevations, remembered_by_level
 from polytope_cbf.sensing.cloud._memory import has_gone_blank, remembered
@@ -73,7 +75,13 @@ def _survey(
     if view.habits.blank:
         return points, np.empty(0, PATCH)
     learn_habits(view, floor_points)
+    if mounting.scale != NO_SCALE:
+        drop_own(points, eye, cloud.base, mounting)
     patches = find_patches(points, eye, cloud.base, mounting, floor)
+    if mounting.scale != NO_SCALE:
+        # Its own layer then only shows what has arrived, and a sparse shelf that is slow to be
+        # believed has not.
+        shade_columns(patches, points, view)
     if watched and eye.known:
         forget_old(known, canvas.now)
         screen_dust(patches, points, view, known, canvas.now)
@@ -110,9 +118,10 @@ def _take_by_level(
     points, patches = _survey(held.value, cloud, floor, old, ageing, canvas)
     if view.habits.blank:
         return old, np.empty((0, 3))
-    latest = Look(view, ray_elevations(points), eye, mounting.scale)
+    levels = patch_levels(points, eye, mounting, floor, len(patches))
+    latest = Look(view, ray_elevations(points), levels, eye, mounting.scale)
     new = remembered_by_level(patches, old, latest, base, ageing, floor)
-    sighting = Sighting(patches, points, view, eye, cloud.tilt)
+    sighting = Sighting(patches, levels, points, view, eye, cloud.tilt)
     paint_storeys(sighting, storeys, canvas, mounting.band.low)
     return new, as_discs(new, mounting.body, base, mounting.drift, mounting.margin)
 

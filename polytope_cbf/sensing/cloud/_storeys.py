@@ -16,6 +16,7 @@ from polytope_cbf.sensing.seen._canvas import Canvas, Storeys, paint, storey_can
 
 class Sighting(NamedTuple):
     patches: Array
+    levels: Array  # of each patch
     points: Points
     seen: View
     eye: Eye
@@ -40,11 +41,12 @@ def paint_storeys(sighting: Sighting, storeys: Storeys, canvas: Canvas, floor_be
 @helper
 def _shade_storey(sighting: Sighting, levels: int, scale: Scale) -> None:
     """Give each column the distance at which the storey is first occupied, or in a shadow."""
-    patches, points, view, eye, _ = sighting
+    patches, filled, points, view, eye, _ = sighting
     for column in view.columns:
         column.obstacle = math.inf
-    for patch in patches:
-        stretch = 1.0 if patch.levels & levels else _shadow(patch.levels, levels, eye, scale)
+    for k in range(len(patches)):
+        patch = patches[k]
+        stretch = 1.0 if filled[k] & levels else _shadow(filled[k], levels, eye, scale)
         if patch.points and stretch < math.inf:
             distance = norm(points.x[patch.first], points.y[patch.first])
             shade(view, patch, points.cell[patch.first], distance, stretch * distance)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from polytope_cbf._jit import Array, Vector3, helper, inlined
 from polytope_cbf._records import Record, Single
 from polytope_cbf.sensing._body import PlacedMask, is_masked
+from polytope_cbf.sensing._own import is_own
 from polytope_cbf.sensing._returns import Band
 from polytope_cbf.sensing._rigid import Matrix, transformed
 
@@ -98,7 +99,7 @@ def read_beams(
         beam.near = beam.far = 0.0
         if value > 0.0 and scan.range_min <= value < scan.range_max:
             end = beam.x, beam.y, beam.z = along(fan, scan, i, value)
-            if value < scan.ignored_within or is_masked(mask, end, eye):
+            if value < scan.ignored_within or _is_robot(mask, end, eye):
                 beam.kind = BLIND
             else:
                 beam.kind, beam.far = HIT if band.low <= beam.z <= band.high else IGNORED, value
@@ -110,6 +111,11 @@ def read_beams(
             beam.kind = CLEAR if value >= scan.range_max else QUIET if sector.worked else BLIND
 
 
+@inlined
+def _is_robot(mask: PlacedMask, point: Vector3, eye: Vector3) -> bool:
+    return is_masked(mask, point[0], point[1]) or is_own(mask.own, point, eye)
+
+
 @helper
 def _is_own_part(fan: Fan, scan: Scan, i: int, mask: PlacedMask, sector: Sector) -> bool:
     """For a beam that is too near to measure. A part of the robot has always been in its way."""
@@ -118,7 +124,7 @@ def _is_own_part(fan: Fan, scan: Scan, i: int, mask: PlacedMask, sector: Sector)
     masked = 0
     for step in range(1, 9):
         point = along(fan, scan, i, scan.range_min * step / 8)
-        masked += is_masked(mask, point, point)
+        masked += _is_robot(mask, point, point)
     return masked == 8 or (masked > 0 and not sector.worked)
 
 
