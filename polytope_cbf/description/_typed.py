@@ -28,10 +28,11 @@ def too_small(typed: Footprint, model: Model, frames: Array) -> str:
     ahead, left = ((points - middle) / np.maximum(half, 1e-9)).T
     sides = np.round(np.arctan2(left, ahead) * len(_SIDES) / math.tau).astype(int) % len(_SIDES)
     names = [_SIDES[side] for side in np.unique(sides[outside > _HARMLESS])]
+    where = "all round" if len(names) >= len(_SIDES) - 1 else f"at the {', '.join(names)}"
     what = f"robot_radius, {typed.radius:g} m," if typed.radius else "footprint"
     needed = f"; it reaches {np.hypot(*points.T).max():.3f} m" if typed.radius else ""
     return (
-        f"the typed {what} is too small at the {', '.join(names)}: link"
+        f"the typed {what} is too small {where}: link"
         f" '{_nearest_link(model, model.solids(frames), worst)}' sticks out by"
         f" {outside.max():.3f} m at ({x:.3f}, {y:.3f}){needed}"
     )

@@ -23,6 +23,7 @@ def test_the_scenarios_are_listed(cli):
     assert {line.split()[0] for line in cli("sim")[1].splitlines()} >= {
         "sofa",
         "window",
+        "table",
         "swap",
         "sofa-planned",
     }
