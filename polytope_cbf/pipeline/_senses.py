@@ -23,7 +23,7 @@ class Senses:
         self._config, self._frames, self._now = config, frames, -math.inf
         self.seen = SeenSpace(keep_range_of(config.filter), config.node.seen_time)
         self.movers = Movers(self.seen.settled, config.node.odom_drift)
-        self.movers.enabled = config.node.track_movers
+        self.movers.enabled = config.filter.track_movers
         self.feeds = {source: self._feed(source, name, map_range) for source in config.sources}
         self.caveat = ""  # what limits a source that otherwise works
 
@@ -68,7 +68,7 @@ class Senses:
     def configure(self, config: Config) -> None:
         before, self._config = self._config, config
         self.seen.configure(keep_range_of(config.filter), config.node.seen_time)
-        self.movers.enabled = config.node.track_movers
+        self.movers.enabled = config.filter.track_movers
         if not self.movers.enabled:
             self.movers.clear()
         for name, feed in self.feeds.items():

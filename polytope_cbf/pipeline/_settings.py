@@ -107,9 +107,6 @@ class NodeSettings:
         low=0,
         high=1,
     )
-    track_movers: bool = setting(
-        True, "flag", "Find what moves in scans and clouds, and allow for its velocity.", live=True
-    )
     autostart: bool = setting(True, "flag", "Configure and activate without a lifecycle manager.")
 
     def __post_init__(self) -> None:

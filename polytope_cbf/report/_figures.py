@@ -24,7 +24,7 @@ def view_box(recording: Recording) -> Array:
     points = np.vstack([recording.trails.reshape(-1, 2), *rings, *recording.goals])
     low, high = points.min(axis=0), points.max(axis=0)
     around = np.vstack([points, *recording.fixed])
-    room = 3.0 if recording.points else 0.3
+    room = 3.0 if recording.points or recording.people else 0.3
     return np.array(
         [
             np.maximum(around.min(axis=0), low - 1.2) - room,
@@ -54,6 +54,12 @@ def snapshots(recording: Recording) -> Figure:
             [recording.points(step) for step in np.linspace(0, count - 1, 80).astype(int)]
         )
         axes.plot(*seen.T, ".", color="#5b6570", markersize=1)
+    if recording.movers:
+        x, y, _, vx, vy = np.vstack(
+            [recording.movers(k) for k in range(0, count, count // 60 + 1)]
+        ).T
+        arrows: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 4.0, "width": 0.003}
+        axes.quiver(x, y, vx, vy, color=COLOURS[1], **arrows)
     for order, step in enumerate(steps):
         for robot, rings in enumerate(recording.bodies(step)):
             colour, strength = COLOURS[robot % len(COLOURS)], 0.2 + 0.6 * order / len(steps)
@@ -158,7 +164,8 @@ def _barrier_figures(found: Traces, margin: float) -> Iterator[tuple[str, Figure
 
 def figures(recording: Recording) -> Iterator[tuple[str, Figure]]:
     """Each figure with its caption."""
-    yield "Snapshots at equal times; later ones are darker.", snapshots(recording)
+    arrows = " Arrows are what was found to move." if recording.movers else ""
+    yield f"Snapshots at equal times; later ones are darker.{arrows}", snapshots(recording)
     yield "The least distance to anything.", _clearance(recording)
     yield "Safe commands (solid) and nominal ones (dotted).", _commands(recording)
     found = recording.barrier and traces(recording.barrier, recording.log, recording.margin)

@@ -9,6 +9,7 @@ import jinja2
 import numpy as np
 
 from polytope_cbf._jit import Array
+from polytope_cbf.geometry._footprint import drawn_outline
 from polytope_cbf.report._figures import COLOURS, figures, png, view_box
 from polytope_cbf.sim._recording import Recording, finite_or_none
 
@@ -25,7 +26,11 @@ def _animation(recording: Recording) -> dict[str, Any]:
 
     def frame(step: int) -> dict[str, Any]:
         seen = recording.points(step) if recording.points else np.empty((0, 2))
+        movers = recording.movers(step) if recording.movers else np.empty((0, 5))
+        people = recording.people(step) if recording.people else np.empty((0, 3))
         return {
+            "people": [millimetres(drawn_outline(p[None, :2], p[2])[::2]) for p in people],
+            "movers": [millimetres(np.array([m[:2], m[:2] + m[3:]])) for m in movers],
             "time": round(log.times[step], 3),
             "status": log.statuses[step],
             "clearance": finite_or_none(round(float(recording.clearances[step]), 4)),
@@ -67,6 +72,8 @@ def facts(recording: Recording) -> list[tuple[str, str]]:
         for key in ("scans", "commands", "interventions")
         if key in summary
     ]
+    if recording.with_movers is not None:
+        rows += [("Movers", f"in {recording.with_movers:.0%} of the scans")]
     least = summary["min_clearance"]
     gap = "nothing seen" if least is None else f"{1e3 * least:.1f} mm"
     rows += [("Least clearance", f"{gap} (margin {1e3 * recording.margin:g} mm)")]

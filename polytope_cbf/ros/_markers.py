@@ -84,6 +84,13 @@ def _arc(pose: Vector3, twist: Vector3) -> Array:
     return place(np.column_stack([track.real, track.imag]), pose)
 
 
+def _arrow(x: float, y: float, _: float, vx: float, vy: float) -> list[tuple[float, float]]:
+    """To where a mover will be in a second, as three lines."""
+    tail, tip = complex(x, y), complex(x + vx, y + vy)
+    barbs = [tip - 0.25 * (tip - tail) * complex(1.0, side) for side in (-0.6, 0.6)]
+    return [(point.real, point.imag) for end in (tail, *barbs) for point in (end, tip)]
+
+
 def _seen_marker(header: Any, pipeline: Pipeline, now: float) -> Any:
     """The seen space, as lines that are wide enough to touch."""
     lefts, rights, ys = pipeline._senses.seen.strips(now, _SEEN_WIDTH).T
@@ -150,11 +157,13 @@ class FilterView:
         closest = [point for pair in pairs for point in (pair.robot_point, pair.obstacle_point)]
         halted = result.status.is_fault or result.status is Status.BLOCKED
         colour = _RED if halted else _AMBER if result.changed else _GREEN
+        arrows = [point for mover in pipeline.movers for point in _arrow(*mover)]
         outline = _closed(place(pipeline.config.filter.shape.drawn(), pose))
         layers: list[tuple[str, int, Any, Vector3, float]] = [
             ("footprint", Marker.LINE_STRIP, outline, colour, 0.02),
             ("obstacles", Marker.LINE_LIST, edges, _GREY, 0.015),
             ("returns", Marker.POINTS, dots, _GREY, 0.02),
+            ("movers", Marker.LINE_LIST, arrows, _AMBER, 0.03),
             ("closest_points", Marker.SPHERE_LIST, closest, _RED, 0.04),
             ("separating_lines", Marker.LINE_LIST, planes, _AMBER, 0.006),
             ("nominal_command", Marker.LINE_STRIP, _arc(pose, pipeline.nominal), _GREY, 0.015),

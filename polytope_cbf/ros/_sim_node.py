@@ -1,6 +1,7 @@
 """sofa_sim_node: simulates a scenario's robots, and publishes their odometry and obstacles."""
 
 import array
+import math
 from typing import Any
 
 from geometry_msgs.msg import TransformStamped
@@ -20,6 +21,7 @@ from polytope_cbf.sensing._messages import twist_of
 from polytope_cbf.sim._graph import namespaces
 from polytope_cbf.sim._laser import SimulatedLaser
 from polytope_cbf.sim._scenario import Agent
+from polytope_cbf.sim._walkers import passers_by
 from polytope_cbf.sim._world import make_plant
 
 _OBSTACLE_PERIOD = 0.1  # s
@@ -44,6 +46,7 @@ class _Base:
     def __init__(self, node: Any, agent: Agent, prefix: str, stamped: bool) -> None:
         self._node, self.plant = node, make_plant(agent, transport=_TRANSPORT)
         self._start, self._commanded = now_of(node), 0.0
+        self.set_off = math.inf  # when it was first told to move
         self._odometry = node.create_publisher(Odometry, prefix + "odom", 10)
         self.message = Odometry(child_frame_id="base_link")
         self._listener = Listener(node, prefix + "cmd_vel", twist_types(stamped), self._on_command)
@@ -61,6 +64,8 @@ class _Base:
         self.catch_up()
         self.plant.send(twist_of(message))
         self._commanded = self.plant.time
+        if any(twist_of(message)):
+            self.set_off = min(self.set_off, self.plant.time)
 
     def publish(self) -> None:
         message = self.message
@@ -78,6 +83,7 @@ class SimNode(Node):
         super().__init__("sofa_sim")
         settings = settings_of(self, ScenarioSettings)
         scenario = settings.load()
+        self._walkers = scenario.walkers
         if scenario.laser:
             world = scenario.agents[0].robot.shape, scenario.polygons, scenario.circles
             self._laser = SimulatedLaser(scenario.laser, *world)
@@ -120,7 +126,9 @@ class SimNode(Node):
 
     def _publish_scan(self) -> None:
         header = Header(stamp=self._bases[0].catch_up(), frame_id="laser")
-        ranges = self._laser.with_fault(self._laser.scan(self._bases[0].plant.pose), now_of(self))
+        plant = self._bases[0].plant
+        people = passers_by(self._walkers, max(plant.time - self._bases[0].set_off, 0.0))
+        ranges = self._laser.with_fault(self._laser.scan(plant.pose, people), now_of(self))
         self._scans.publish(scan_message(self._laser, header, ranges))
 
     def halt(self) -> None:

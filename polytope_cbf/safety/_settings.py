@@ -161,6 +161,9 @@ class Settings(BarrierSettings):
         infinite=True,
         live=True,
     )
+    track_movers: bool = setting(
+        True, "flag", "Find what moves in scans and clouds, and allow for its velocity.", live=True
+    )
     formulation: str = setting(
         "reduced",
         "text",

@@ -61,6 +61,7 @@ class Recording:
     goals: list[Any] = field(default_factory=list)
     points: Callable[[int], Array] | None = None  # at a step: the sensors' returns
     movers: Callable[[int], Array] | None = None  # at a step: rows of x, y, radius, vx, vy
+    people: Callable[[int], Array] | None = None  # at a step: circles
     with_movers: float | None = None  # the share of the readings that had one
     barrier: Barrier | None = None
     notes: list[str] = field(default_factory=list)

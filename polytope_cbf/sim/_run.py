@@ -4,8 +4,13 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
-from polytope_cbf._jit import Vector3
+import numpy as np
+
+from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.nominal._navigator import Navigator
 from polytope_cbf.safety._result import Result, Status
@@ -17,13 +22,15 @@ from polytope_cbf.sim._plant import Plant
 from polytope_cbf.sim._recording import Log, Recording
 from polytope_cbf.sim._scenario import Scenario
 from polytope_cbf.sim._sensed import SensedRobot
+from polytope_cbf.sim._walkers import passers_by
 from polytope_cbf.sim._world import Referee, make_controller, make_plant
 
 Step = Callable[[list[Vector3], list[Vector3], Obstacles, list[Vector3]], list[Result]]
 _JUDGED_TOGETHER = 25  # steps
 
 
-def _filter_step(scenario: Scenario, plant: Plant, filtered: bool) -> Step:
+def _filter_step(scenario: Scenario, plant: Plant, filtered: bool, movers: list[Array]) -> Step:
+    """Each step by a laser adds what it has found moving to `movers`."""
     if not filtered:
         return lambda _, nominals, *rest: [Result(n, math.nan, Status.DISABLED) for n in nominals]
     if scenario.laser:
@@ -33,7 +40,14 @@ def _filter_step(scenario: Scenario, plant: Plant, filtered: bool) -> Step:
         )
         robot = SensedRobot(filter_params(scenario, agent, ""), plant, {"scan": laser})
         robot.pipeline.warm_up()
-        return lambda _, nominals, *rest: [robot.filtered(nominals[0])]
+        robot.passers_by = partial(passers_by, scenario.walkers)
+
+        def by_laser(_: Any, nominals: list[Vector3], *rest: Any) -> list[Result]:
+            result = robot.filtered(nominals[0])
+            movers.append(robot.pipeline.movers)
+            return [result]
+
+        return by_laser
     safety = SafetyFilter(scenario.agents[0].robot)
     safety.warm_up()
     if len(scenario.agents) > 1:
@@ -54,9 +68,14 @@ def run(scenario: Scenario, filtered: bool = True) -> Recording:
         make_controller(agent, scenario.keys.goal_tolerance, lambda: obstacles) for agent in agents
     ]
     navigators = [controller for controller in controllers if isinstance(controller, Navigator)]
-    step, referee, log = _filter_step(scenario, plants[0], filtered), Referee(scenario), Log()
+    movers: list[Array] = []
+    step, referee, log = (
+        _filter_step(scenario, plants[0], filtered, movers),
+        Referee(scenario),
+        Log(),
+    )
     period, blocked = 1.0 / agents[0].robot.rate, [False] * len(agents)
-    unjudged = [(0, tuple(plant.pose for plant in plants))]
+    unjudged = [(0, 0.0, tuple(plant.pose for plant in plants))]
     least, notes, reasons = math.inf, [], Counter[str]()
     while True:
         now, poses = len(log.times) * period, [plant.pose for plant in plants]
@@ -73,12 +92,11 @@ def run(scenario: Scenario, filtered: bool = True) -> Recording:
         notes = [f"planner: {n.state}" for n in navigators if n.state.startswith("no path")]
         over = now >= scenario.keys.time_limit - 1e-9 or referee.arrived(poses) or bool(notes)
         if over or len(log.times) % _JUDGED_TOGETHER == 0:
-            gaps = referee.clearances([entry for _, entry in unjudged]) if unjudged else [least]
+            steps, times, places = zip(*unjudged, strict=True)
+            gaps = referee.clearances(places, times)
             least = min(least, *gaps)
             if least <= 0.0:
-                log.keep(
-                    1 + next(k for (k, _), gap in zip(unjudged, gaps, strict=True) if gap <= 0.0)
-                )
+                log.keep(1 + steps[int(np.argmax(gaps <= 0.0))])
             if over or least <= 0.0:
                 break
             unjudged = []
@@ -86,11 +104,12 @@ def run(scenario: Scenario, filtered: bool = True) -> Recording:
             plant.send(result.command)
         pieces = math.ceil(period / 0.005 - 1e-9)
         for _ in range(pieces):
-            unjudged.append(
-                (len(log.times), tuple(plant.advance(period / pieces)[-1] for plant in plants))
-            )
+            moved = tuple(plant.advance(period / pieces)[-1] for plant in plants)
+            unjudged.append((len(log.times), plants[0].time, moved))
     notes += [f"Braked for {count} steps: {reason}" for reason, count in reasons.most_common(1)]
     recording = referee.recording(log, least, notes + ([] if filtered else ["The filter was off."]))
+    if movers:
+        recording = replace(recording, movers=movers.__getitem__)
     if navigators:
         recording.summary["planning_times"] = [t for n in navigators for t in n.planning_times]
     return recording

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from polytope_cbf.sensing._grid import cover, rectangle_corners
 from polytope_cbf.sim._laser import LaserSettings
 
 VERSION = 1
-MAX_ROBOTS = 200
+MAX_ROBOTS = MAX_WALKERS = 200
 MAX_STEPS = 500_000  # of all robots together
 MAX_MAP_BLOCKS = 1_000_000  # rectangles of occupied cells
 MAX_PATH = 20_000.0  # m
@@ -54,6 +54,9 @@ class CommonKeys:
 class PlanarKeys(CommonKeys):
     controller: Any = setting(None, "any", "What makes the nominal command.")
     laser: Any = setting(None, "any", "If present, the filter sees only this laser.")
+    walkers: Any = setting(
+        None, "any", "People for the laser to see: a list of x, y, vx and vy.", "m, m, m/s, m/s"
+    )
     robots: Any = setting(
         None, "any", "A fleet: a list of `robot`, `start`, `goal`, `path` and `controller`."
     )
@@ -107,6 +110,7 @@ class Scenario:
     circles: Array
     laser: LaserSettings | None
     map_blocks: int = 0  # how many of the last polygons are a map's rectangles
+    walkers: Array = field(default_factory=lambda: np.empty((0, 4)))
 
     def obstacles(self) -> Obstacles:
         drawn = len(self.polygons) - self.map_blocks
@@ -193,7 +197,17 @@ def planar_scenario(
         polygons, circles, blocks = _obstacles(
             path.parent, build(ObstacleKeys, keys.obstacles or {}, "obstacles.")
         )
-        return Scenario(path.stem, keys, agents, polygons + blocks, circles, laser, len(blocks))
+        world = polygons + blocks, circles, laser, len(blocks), _walkers(keys)
+        return Scenario(path.stem, keys, agents, *world)
+
+
+def _walkers(keys: PlanarKeys) -> Array:
+    rows = listed("walkers", keys.walkers)
+    if rows and keys.laser is None:
+        raise SettingsError("walkers: only a laser sees them; add `laser: {}`")
+    if len(rows) > MAX_WALKERS:
+        raise SettingsError(f"walkers: {len(rows)} of them; the limit is {MAX_WALKERS}")
+    return np.array([numbers(f"walkers[{k}]", row, 4) for k, row in enumerate(rows)]).reshape(-1, 4)
 
 
 def load_planar(name: str, overrides: Mapping[str, Any] | None = None) -> Scenario:

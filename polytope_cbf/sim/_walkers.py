@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from polytope_cbf._jit import Array
+from polytope_cbf.sim._rays import Scenery
 
 RADIUS = 0.25  # m of a body
 _LEG, _STANCE, _SWING = 0.06, 0.08, 0.15  # m: a leg's radius, its offset, its swing at 1 m/s
@@ -24,3 +25,15 @@ def as_legs(places: Array, velocities: Array, times: Array) -> Array:
     offsets = aside + reach[:, None] * np.column_stack([np.cos(headings), np.sin(headings)])
     legs = np.vstack([places + offsets, places - offsets])
     return np.column_stack([legs, np.full(len(legs), _LEG)])
+
+
+def places_at(walkers: Array, time: float) -> Array:
+    """For rows of x, y, vx and vy at time 0."""
+    return np.asarray(walkers[:, :2] + time * walkers[:, 2:])
+
+
+def passers_by(walkers: Array, time: float) -> list[Scenery]:
+    if not len(walkers):
+        return []
+    times = np.full(len(walkers), time)
+    return [Scenery(circles=as_legs(places_at(walkers, time), walkers[:, 2:], times))]

@@ -17,6 +17,7 @@ from polytope_cbf.sim._judge import Judge, mutual_clearances
 from polytope_cbf.sim._plant import Plant
 from polytope_cbf.sim._recording import Barrier, Log, Recording, finite_or_none
 from polytope_cbf.sim._scenario import Agent, Scenario
+from polytope_cbf.sim._walkers import RADIUS, as_bodies, places_at
 
 Controller = Callable[[Vector3, bool], Vector3]
 
@@ -58,10 +59,14 @@ class Referee:
             Judge(*shape, scenario.polygons, scenario.circles) for shape in self._shapes
         ]
 
-    def clearances(self, poses: Any) -> Array:
-        """The least gap at each instant, for poses by instant and robot."""
+    def clearances(self, poses: Any, times: Any = None) -> Array:
+        """The least gap at each instant, for poses by instant and robot. Walkers need `times`."""
         tracks = np.asarray(poses, dtype=float).swapaxes(0, 1)
         gaps = [judge.clearances(track) for judge, track in zip(self._judges, tracks, strict=True)]
+        for x, y, vx, vy in self._scenario.walkers if times is not None else ():
+            # The robot's track as the walker sees it.
+            relative = tracks[0] - np.outer(times, (vx, vy, 0.0))
+            gaps.append(Judge(*self._shapes[0], circles=[(x, y, RADIUS)]).clearances(relative))
         return np.asarray(np.min([*gaps, mutual_clearances(self._shapes, tracks)], axis=0))
 
     def off_goal(self, poses: Sequence[Vector3]) -> float:
@@ -74,7 +79,7 @@ class Referee:
     def recording(self, log: Log, least: float, notes: list[str]) -> Recording:
         """`least` is the least gap between the steps as well as at them."""
         scenario, poses = self._scenario, np.array(log.poses)
-        agents, clearances = scenario.agents, self.clearances(log.poses)
+        agents, clearances = scenario.agents, self.clearances(log.poses, log.times)
         least = min(least, clearances.min())
         summary = {
             "reached": bool(least > 0.0 and self.arrived(log.poses[-1])),
@@ -100,6 +105,9 @@ class Referee:
             [agent.goal[:2] for agent in agents],
             barrier=Barrier(robot.shape, scenario.obstacles(), robot.alpha)
             if len(agents) == 1
+            else None,
+            people=(lambda step: as_bodies(places_at(scenario.walkers, log.times[step])))
+            if len(scenario.walkers)
             else None,
             notes=notes,
             off_goal=self.off_goal(log.poses[-1]),

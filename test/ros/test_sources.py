@@ -122,8 +122,8 @@ def test_tf_places_a_rolled_laser_on_a_moving_mount(rig):
 
     fields = {"angle_min": math.pi / 2, "angle_increment": 0.001, "range_max": 9.0, "ranges": [1.0]}
     rig.send("scan", LaserScan, lambda: LaserScan(header=rig.header("laser"), **fields))
-    rig.send("/tf", tf.TFMessage, mast, qos=10)
-    rig.nominal, rig.silent = (0, 0, 0), {"/tf"}
+    rig.send("tf", tf.TFMessage, mast, qos=10)
+    rig.nominal, rig.silent = (0, 0, 0), {"tf"}
     rig.start()
     rig.says("no transform from 'laser'")
     rig.silent = set()
@@ -140,3 +140,54 @@ def test_a_load_changes_the_footprint(rig):
     assert 0.9 < rig.plant.pose[0] <= 0.95
     loads.publish(outline((0.5, 0.3), (-0.5, 0.3), (-0.5, -0.3), (0.5, -0.3)))
     rig.until(lambda: rig.plant.pose[0] > 1.4)
+
+
+def link(rig, parent, child, x=0.0):
+    tf = pytest.importorskip("tf2_msgs.msg", reason="`make tf2-msgs` has not built it")
+    made = TransformStamped(header=rig.header(parent), child_frame_id=child)
+    made.transform.translation.x = float(x)
+    return tf.TFMessage(transforms=[made])
+
+
+def post_ahead(rig):
+    fields = {"angle_increment": 0.001, "range_max": 9.0, "ranges": [1.0, 1.0]}
+    rig.send("scan", LaserScan, lambda: LaserScan(header=rig.header("laser"), **fields))
+    rig.nominal = (0, 0, 0)
+
+
+def test_another_robots_global_tf_is_not_mixed_in(rig):
+    kind = type(link(rig, "base_link", "laser"))
+    rig.node.create_publisher(kind, "tf_static", LATCHED).publish(
+        link(rig, "base_link", "laser", 0.2)
+    )
+    theirs = rig.node.create_publisher(kind, "/tf", 10)
+    post_ahead(rig)
+    rig.start()
+    for _ in range(30):
+        theirs.publish(link(rig, "odom", "base_link", 5))
+        theirs.publish(link(rig, "base_link", "laser", 3))
+        rig.tick()
+    rig.says("ok")
+    assert rig.value("limiting_obstacle") == "scan at (1.20, 0.00)"
+
+
+def test_a_volatile_static_transform_is_heard_beside_a_latched_one(rig):
+    kind = type(link(rig, "base_link", "mast"))
+    rig.node.create_publisher(kind, "tf_static", LATCHED).publish(
+        link(rig, "base_link", "mast", 0.2)
+    )
+    rig.send("tf_static", kind, lambda: link(rig, "mast", "laser", 0.1), 5, qos=10)
+    post_ahead(rig)
+    rig.start()
+    rig.says("ok")
+    assert rig.value("limiting_obstacle") == "scan at (1.30, 0.00)"
+
+
+def test_so_is_a_latched_footprint_beside_a_volatile_publisher(rig):
+    rig.send_scans([wall(2)])
+    rig.node.create_publisher(Polygon, "load", 10)
+    loads = rig.node.create_publisher(Polygon, "load", LATCHED)
+    loads.publish(outline((1, 0.3), (-0.5, 0.3), (-0.5, -0.3), (1, -0.3)))
+    rig.nominal = (0, 0, 0)
+    rig.start(SCAN | {"footprint_topic": "load"})
+    rig.until(lambda: float(rig.value("clearance")) == pytest.approx(1.0, abs=0.02))

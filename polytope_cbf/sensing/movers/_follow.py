@@ -29,6 +29,7 @@ _FASTEST, _LOST_SPEED = 4.0, 0.4  # m/s of a mover; by which one that is hidden 
 _NOISE, _STEADY = 0.05, 0.15  # m of a measurement; m by which a new mover's forecasts may miss
 _MARKED_EVERY, _LEAST_SHIFT = 0.5, 0.1  # s; m that a mover has gone since the older mark
 _FAR_SHIFT = 0.3  # m; more than a flicker of clutter explains
+_PASSING = 0.2  # m²/s² of opposed velocities, which are two people who pass
 _MOST_SIGNS, _NO_HURRY = 4, 3.0  # readings; m beyond which there is time for them all
 _PROVED_WITHIN, _PAUSES_FOR = 0.35, 8.0  # s
 _STAYS_FOR = 1.5  # s for which a mover is one after its last sign of motion
@@ -219,6 +220,8 @@ def _unite_legs(tracks: Array) -> None:
         for j in range(len(tracks) if tracks[i].confirmed else 0):
             one, other = tracks[i], tracks[j]
             if j == i or not other.signs or (other.confirmed and j < i):
+                continue
+            if other.confirmed and one.vx * other.vx + one.vy * other.vy < -_PASSING:
                 continue
             apart = norm(one.x - other.x, one.y - other.y)
             if apart < _STRIDE and apart + 0.5 * (one.width + other.width) < 1.5 * _STRIDE:

@@ -1,0 +1,50 @@
+"""What the node keeps through its lifecycle, and clocks and settings that change under it."""
+
+import pytest
+from driving import wall
+from geometry_msgs.msg import Point32, Polygon
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
+from rig import SCAN
+
+
+def change(rig, name):
+    transition = Transition(id=getattr(Transition, f"TRANSITION_{name}"))
+    return rig.call(ChangeState, "change_state", transition=transition).success
+
+
+def clearance_is(rig, metres):
+    return float(rig.value("clearance")) == pytest.approx(metres, abs=0.02)
+
+
+def test_a_footprint_that_came_once_is_kept_through_a_cleanup(rig):
+    rig.send_scans([wall(2)])
+    loads, rig.nominal = rig.node.create_publisher(Polygon, "load", 10), (0, 0, 0)
+    rig.start(SCAN | {"footprint_topic": "load"})
+    rig.until(loads.get_subscription_count)
+    corners = (1.0, 0.3), (-0.5, 0.3), (-0.5, -0.3), (1.0, -0.3)
+    loads.publish(Polygon(points=[Point32(x=x, y=y) for x, y in corners]))
+    rig.until(lambda: clearance_is(rig, 1.0))
+    assert all(change(rig, name) for name in ("DEACTIVATE", "CLEANUP", "CONFIGURE", "ACTIVATE"))
+    rig.nominal = (0.5, 0, 0)
+    rig.says("blocked")
+    assert 0.9 < rig.plant.pose[0] <= 0.95
+
+
+def test_a_configure_while_active_is_refused_and_the_node_goes_on(rig):
+    rig.send_scans()
+    rig.start()
+    assert not change(rig, "CONFIGURE")
+    rig.until(lambda: rig.plant.pose[0] > 0.3)
+    refusal = rig.set("robot_radius", 0.9)
+    assert not refusal.successful and "footprint" in refusal.reason
+
+
+def test_it_drives_on_a_clock_of_10_hz(rig):
+    rig.send_scans([wall(2.5)])
+    rig.start()
+    publish = rig._clock.publish
+    rig._clock.publish = lambda clock: rig.ticks % 5 or publish(clock)
+    for _ in range(400):
+        rig.tick(0.5 if rig.ticks % 5 == 4 else 0.002)
+    assert 1.85 < rig.plant.pose[0] <= 1.955
