@@ -230,7 +230,7 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
     if np.isnan(clearances).all():
         raise InputError(f"{path}: the filter could never run: {run.faults.most_common(1)[0][0]}")
     notes += [f"Braked for {count} steps: {reason}" for reason, count in run.faults.most_common(3)]
-    notes += pipeline._outfit.advice(pipeline.config)
+    notes += pipeline._shape_advice()
     summary = {
         "scans": scans,
         "commands": run.commands,

@@ -11,7 +11,6 @@ from polytope_cbf._jit import Array
 from polytope_cbf.description._model import Model, Parts
 from polytope_cbf.description._skeleton import Hinge
 from polytope_cbf.description._slices import flat_hull
-from polytope_cbf.description._typed import too_small
 from polytope_cbf.description._urdf import Urdf
 from polytope_cbf.geometry._footprint import Footprint, Heights
 from polytope_cbf.geometry._levels import EVERY_LEVEL
@@ -20,7 +19,6 @@ from polytope_cbf.sensing._frames import Transform, TransformError
 from polytope_cbf.sensing._tree import FrameTree
 
 _KEPT = 8  # shapes; a reading is some steps old when it comes
-_SUNKEN = 0.05  # m under the floor
 
 
 class _Posed(NamedTuple):
@@ -69,31 +67,10 @@ class Described:
             self._with_load = shape, load, self._footprint(parts)
         return self._with_load[2]
 
-    def advice(self, config: Config) -> list[str]:
-        if not self._recent:
-            self.bent(self.model.bends({}))
-        _, frames, shape = self._recent[0]
-        assert shape.heights is not None
-        typed, spans, floor = (
-            config.filter.typed,
-            shape.heights.spans,
-            self.model.stature.scale.bottom,
-        )
-        lines = [f"robot description: {self.model.summary(frames)}"]
-        if typed is not None and (small := too_small(typed, self.model, frames)):
-            lines.append(f"{small}. The description is used in its place; correct Nav2's too")
-        for name, source in config.sources.items():
-            low, high = getattr(source, "min_height", None), getattr(source, "max_height", None)
-            if source.type == "pointcloud" and high is not None and high < spans.max():
-                lines.append(
-                    f"{name}.max_height hides things from a robot that is {spans.max():.2f} m tall"
-                )
-            if source.type == "pointcloud" and low is None and spans.min() < floor - _SUNKEN:
-                lines.append(
-                    f"links reach down to {spans.min():.2f} m, but the floor is taken to be at"
-                    f" {floor:.2f} m in the base frame; if it is lower, set {name}.min_height"
-                )
-        return lines
+    @property
+    def frames(self) -> Array:
+        """Where its bodies last were; at rest if TF has not placed them."""
+        return self._recent[0].frames if self._recent else self.model.frames(self.model.bends({}))
 
     def _bend(self, hinge: Hinge, stamp: float) -> Transform:
         near, far = (self._prefix + link.lstrip("/") for link in (hinge.near, hinge.far))

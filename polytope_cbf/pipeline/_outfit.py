@@ -1,17 +1,21 @@
 """What a Pipeline has been told of its robot's shape, and whether that can be used."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 
 from polytope_cbf._errors import InputError, quote
+from polytope_cbf.description._typed import too_small
 from polytope_cbf.description._urdf import Joint, Urdf, read_urdf
 from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.pipeline._described import Described, base_link_of
 from polytope_cbf.pipeline._feed import Fault
+from polytope_cbf.pipeline._heights import height_advice
 from polytope_cbf.pipeline._settings import Config
 from polytope_cbf.safety._result import Status
 from polytope_cbf.sensing._frames import TransformError
 from polytope_cbf.sensing._tree import FrameTree
+from polytope_cbf.sensing.sources._source import Source
 
 DESCRIPTION = "std_msgs/msg/String"
 
@@ -66,11 +70,24 @@ class Outfit:
             return Status.INVALID_INPUT, f"{topic}: {self._refusal}"
         return None if self.described else (Status.STALE_INPUT, config.filter.shapeless)
 
-    def advice(self, config: Config) -> list[str]:
+    def advice(self, config: Config, sources: Mapping[str, Source]) -> list[str]:
         """A description's fault is here too, for whoever listens and does not step."""
         if self._fault is not None:
             return [self._fault[1]]
-        return [] if self.described is None else self.described.advice(config)
+        if self.described is None:
+            return []
+        model, frames = self.described.model, self.described.frames
+        lines = [f"robot description: {model.summary(frames)}"]
+        lines += self.typed_advice(
+            config, "The description is used in its place; correct Nav2's too"
+        )
+        return lines + height_advice(model, frames, sources, config.filter.unseen_speed)
+
+    def typed_advice(self, config: Config, fix: str) -> list[str]:
+        if self.described is None or config.filter.typed is None:
+            return []
+        small = too_small(config.filter.typed, self.described.model, self.described.frames)
+        return [f"{small}. {fix}"] if small else []
 
     def _on_base(self, urdf: Urdf, config: Config) -> Urdf:
         """If the base frame is not one of its links, TF must say where its root is."""

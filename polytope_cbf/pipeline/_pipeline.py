@@ -52,7 +52,7 @@ class Pipeline:
         self._nominal_delay = 0.0  # s between the last command's stamp and its arrival
         self._footprint_fault: Fault | None = None
         self._unplaced_footprint: Any = None
-        self._outfit = Outfit(self.frames)
+        self._outfit, self._unworn = Outfit(self.frames), Outfit(self.frames)
         self._placed_by_tf: bool | None = None
         self._result: Result | None = None
 
@@ -171,7 +171,19 @@ class Pipeline:
 
     def advice(self) -> list[str]:
         """What a user should know of these sensors, once each has been heard, and of the shape."""
-        return self._senses.advice() + self._outfit.advice(self.config)
+        return self._senses.advice() + self._shape_advice()
+
+    def _shape_advice(self) -> list[str]:
+        sources = {n: f.source for n, f in self.feeds.items() if f.source.settings.enabled}
+        self._unworn.shape(self.config, self._now)
+        fix = "Correct it, or set robot_description_topic"
+        return self._outfit.advice(self.config, sources) + self._unworn.typed_advice(
+            self.config, fix
+        )
+
+    def _compare_with(self, text: str) -> None:
+        """A description that is only held against the typed footprint, for `advice`."""
+        self._unworn.receive(text, None, self.config)
 
     def step(self, now: float, hurried: bool = False) -> Result:
         """A `hurried` step leaves new clouds for `read_heavy`, so that its command is on time."""

@@ -102,4 +102,8 @@ def listen_to_world(
     if config.node.robot_description_topic:
         topic = config.node.robot_description_topic
         listen(topic, [DESCRIPTION], lambda message: pipeline.on_description(message.data), 1, True)
+    elif heard:  # the doctor checks a typed footprint against the usual topic
+        listen(
+            "robot_description", [DESCRIPTION], lambda m: pipeline._compare_with(m.data), 1, True
+        )
     return listeners + ([TfListener(node, pipeline)] if tf_message_type() is not None else [])

@@ -26,6 +26,14 @@ class Own(NamedTuple):
     base: Frame  # in the odometry frame
 
 
+class Ray(NamedTuple):
+    """In the base frame."""
+
+    eye: Vector3  # the same as its end, if that is not known
+    end: Vector3
+    onward: Vector3  # from its end, as far as its range may be short
+
+
 @view
 def place_own(body: PartSet, base: Frame) -> Own:
     return Own(body, bounding_box(body) if len(body.parts) else EMPTY_BOX, base)
@@ -46,7 +54,8 @@ def is_own(own: Own, point: Vector3, eye: Vector3) -> bool:
     eye_x, eye_y = into_frame(eye[0], eye[1], own.base)
     dx, dy, dz = x - eye_x, y - eye_y, point[2] - eye[2]
     onward = RANGE_ERROR / max(norm(norm(dx, dy), dz), 1e-6)
-    return _meets_body(own.body, (x, y, point[2]), (dx * onward, dy * onward, dz * onward))
+    ray = Ray((eye_x, eye_y, eye[2]), (x, y, point[2]), (dx * onward, dy * onward, dz * onward))
+    return _meets_body(own.body, ray)
 
 
 @kernel
@@ -61,8 +70,8 @@ def are_own(returns: Array, body: PartSet, x: float, y: float, yaw: float) -> Ar
 
 
 @helper
-def _meets_body(body: PartSet, point: Vector3, onward: Vector3) -> bool:
-    x, y, z = point
+def _meets_body(body: PartSet, ray: Ray) -> bool:
+    x, y, z = ray.end
     for k in range(len(body.parts)):
         part = body.parts[k]
         if not part.low - RANGE_ERROR <= z <= part.high + RANGE_ERROR:
@@ -70,12 +79,20 @@ def _meets_body(body: PartSet, point: Vector3, onward: Vector3) -> bool:
         if (x - part.centre_x) ** 2 + (y - part.centre_y) ** 2 > (part.bound + RANGE_ERROR) ** 2:
             continue
         outline = outline_of(body.edges, part)
-        if _enters(outline, part, point, onward):
+        if _enters(outline, part, ray.end, ray.onward):
             return True
-        at_height = part.low - part.radius <= z <= part.high + part.radius
-        if at_height and point_gap(outline, x, y).distance <= part.radius:
+        # A sensor looks away from the part that it sits on, at what may be touching that part.
+        if _is_on(outline, part, ray.end) and (
+            ray.eye == ray.end or not _is_on(outline, part, ray.eye)
+        ):
             return True
     return False
+
+
+@inlined
+def _is_on(outline: Outline, part: Part, point: Vector3) -> bool:
+    at_height = part.low - part.radius <= point[2] <= part.high + part.radius
+    return at_height and point_gap(outline, point[0], point[1]).distance <= part.radius
 
 
 @inlined

@@ -4,13 +4,16 @@ from pathlib import Path
 import messages as m
 import numpy as np
 import pytest
+import urdfs
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 
-def record(storage=StoragePlugin.SQLITE3, clock=lambda t: t, frame="laser"):
+def record(storage=StoragePlugin.SQLITE3, clock=lambda t: t, frame="laser", urdf=""):
     """Three seconds at 0.5 m/s, to 0.3 m from a wall. `clock` is the recorder's."""
     angles = np.linspace(-1, 1, 401)
     events = [(100.0, "/r1/tf_static", m.transforms(0, "base_link", "laser", x=0.1))]
+    if urdf:
+        events.append((100.0, "/r1/robot_description", m.new("std_msgs/String", data=urdf)))
     for k in range(151):
         now, x = 100 + 0.02 * k, 0.01 * k
         events.append((now, "/r1/odom", m.odometry(now, (x, 0, 0), (0.5, 0, 0))))
@@ -55,10 +58,18 @@ def test_a_parameter_file_gives_the_robot(cli):
     assert "Interventions" in Path("drive-report.html").read_text()
 
 
+def test_the_bag_s_description_gives_the_robot_on_request(cli):
+    record(urdf=urdfs.robot(urdfs.link("base_link", urdfs.box("0.1 0.1 1"))))
+    for option, gap in (([], 0.1), (["--description"], 0.25)):
+        summary = json.loads(cli("replay", "drive", "--json", *option)[1])
+        assert summary["min_clearance"] == pytest.approx(gap, abs=0.003)
+
+
 def test_a_bag_that_cannot_be_used_names_the_cause(cli):
     record(frame="\x1b[2Jlost")
     code, _, error = cli("replay", "drive", "--json")
     assert code == 2 and "no transform" in error and "\x1b" not in error
+    assert "on robot_description" in cli("replay", "drive", "--description")[2]
     Path("junk.mcap").write_text("junk")
     assert "not a readable bag" in cli("replay", "junk.mcap")[2]
     assert "no such file" in cli("replay", "gone")[2]

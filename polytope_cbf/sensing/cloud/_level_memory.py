@@ -45,7 +45,7 @@ _WELL_PAST = 0.15  # m; rays that end nearer behind a thing may be meeting it, m
 _THIN = 0.06  # rad; a thing that looks thinner may lie between two rows of rays
 _RAY_SLACK = 0.002  # rad
 _SURELY_LOW = 0.3  # m over the floor; a sensor that sees the floor under this sees it too
-_SHIFTED = 3  # a fate: the rays pass it, but only just
+_SHIFTED, _CONFIRMED = 3, 4  # more fates: the rays only just pass it; they end at it
 
 
 class Look(NamedTuple):
@@ -56,6 +56,14 @@ class Look(NamedTuple):
     levels: Array  # of each patch
     eye: Eye
     scale: Scale
+
+
+class Standing(NamedTuple):
+    """Those of an old return's levels that stay."""
+
+    watched: int  # the sensor looks at them
+    blind: int
+    confirmed: bool  # rays end at the watched ones, so drift has not misplaced them
 
 
 class Kept(NamedTuple):
@@ -101,12 +109,14 @@ def _remember(
         if 0 <= first < fresh and kept.returns[first].levels & left:
             left &= ~kept.returns[first].levels
             _cover(kept.returns[first], was, floor)  # or an edge would creep across its cell
-        watched, blind = _standing(look, was, left, was.age + ageing.moved == 0.0)
+        watched, blind, confirmed = _standing(look, was, left, was.age + ageing.moved == 0.0)
         for levels, is_blind in ((watched, False), (blind, True)):
             if levels:
                 kept.returns[count] = was
                 _keep_only(kept.returns[count], levels, look.scale)
                 carry(kept.returns[count], ageing, base, ageing.moved, is_blind)
+                if confirmed and not is_blind:
+                    _forget_drift(kept.returns[count])
                 count += _is_first_of_its_kind(kept, count, cell)
     for patch in patches:
         floor.cells[patch.cell] = EMPTY
@@ -140,6 +150,11 @@ def _span(one: Return, levels: int, scale: Scale) -> tuple[float, float]:
 def _keep_only(one: Return, levels: int, scale: Scale) -> None:
     one.z, one.top = _span(one, levels, scale)
     one.levels = levels
+
+
+@inlined
+def _forget_drift(one: Return) -> None:
+    one.slid_x = one.slid_y = one.swung_x = one.swung_y = 0.0
 
 
 @helper
@@ -186,13 +201,12 @@ def _cover(one: Return, other: Return, floor: Floor) -> None:
 
 
 @helper
-def _standing(look: Look, one: Return, levels: int, unmoved: bool) -> tuple[int, int]:
-    """Those of a return's levels that stay: the ones that the sensor looks at, and the others."""
+def _standing(look: Look, one: Return, levels: int, unmoved: bool) -> Standing:
     if not levels:
-        return 0, 0
+        return Standing(0, 0, False)
     x, y = into_frame(one.x, one.y, look.eye.frame)
     in_view = EVERY_LEVEL if unmoved else _levels_in_view(look, x, y)
-    watched = blind = 0
+    watched, blind, confirmed = 0, 0, True
     while levels:
         thing = _lowest_thing(levels, look.scale)
         levels, shown, fate = levels & ~thing, thing & in_view, OUT_OF_VIEW
@@ -200,11 +214,11 @@ def _standing(look: Look, one: Return, levels: int, unmoved: bool) -> tuple[int,
             fate = _fate_of(look, one, shown, (x, y), unmoved)
         elif shown:
             fate = guessed_fate(look.seen, look.eye, one, unmoved)
-        if fate == HIDDEN:
-            watched |= shown
+        if fate in (HIDDEN, _CONFIRMED):
+            watched, confirmed = watched | shown, confirmed and fate == _CONFIRMED
         if fate != GONE:  # what is seen to have left takes its unseen top with it
             blind |= thing if fate == OUT_OF_VIEW else thing & ~shown
-    return watched, blind
+    return Standing(watched, blind, confirmed)
 
 
 @inlined
@@ -243,7 +257,8 @@ def _fate_of(look: Look, one: Return, thing: int, at: tuple[float, float], unmov
         row, column, _ = direction(x, y, z)
         past = _nearest_about(look.seen, row, column) - norm(flat, z)
         if past < 0.5 * SEEN_AGAIN:
-            fate = HIDDEN if fate == OUT_OF_VIEW else fate
+            if fate in (OUT_OF_VIEW, HIDDEN):
+                fate = _CONFIRMED if past > -SEEN_AGAIN else HIDDEN
         elif fate_at(look.seen, x, y, z, unmoved) == GONE:
             extent = math.atan2(low - height, flat), math.atan2(high - height, flat)
             if _is_missed(look.rays, row, column, extent):

@@ -147,6 +147,7 @@ class CloudSource(Reader):
         super().__init__(body, memory_time, keep_range, height_band)
         self._cells, self._sight, self._specks = np.empty(0, dtype=np.int32), new_view(), specks()
         self._made: tuple[Any, Held[Camera]] | None = None
+        self._last: tuple[Eye, float] | None = None  # and its tilt
 
     def update(self, points: Any, sensor: Transform, base: Transform, stamp: float) -> Obstacles:
         """Take in (n, 3) points in the sensor's frame. The poses are in the odometry frame."""
@@ -190,6 +191,7 @@ class CloudSource(Reader):
         returns, discs = _take_by_level(*given, storeys) if by_level else _take_cloud(*given)
         if self._sight.habits.blank:
             raise BlankError
+        self._last = cloud.eye, cloud.tilt
         memory.keep(returns, sensor or base, at, stamp)
         levels = returns["levels"].copy() if by_level else NO_LEVELS
         return from_arrays(discs, noise=0.5 * CELL, levels=levels)
@@ -215,6 +217,18 @@ class CloudSource(Reader):
     def _forget(self) -> None:
         super()._forget()
         self._specks["sightings"] = 0
+
+    def _sees_top_from(self, height: float) -> float:
+        """How far from the sensor a height comes into its view. Zero if that cannot be told."""
+        columns = self._sight.columns
+        if self._last is None or not (self._last[0].known and self._sight.habits.sees_floor):
+            return 0.0
+        eye, tilt = self._last
+        upward = max(columns["ever_highest"].max(), 2.0 * tilt - columns["ever_lowest"].min())
+        rise = height - eye.height
+        return (
+            0.0 if rise <= 0.0 else rise / math.tan(min(upward, 1.57)) if upward > 0.0 else math.inf
+        )
 
     def _bearings(self, mount: Transform) -> Array:
         """The directions in which the sensor looks, in radians in the base frame."""

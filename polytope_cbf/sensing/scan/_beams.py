@@ -121,10 +121,9 @@ def _is_own_part(fan: Fan, scan: Scan, i: int, mask: PlacedMask, sector: Sector)
     """For a beam that is too near to measure. A part of the robot has always been in its way."""
     if scan.ignored_within > 0.0 and scan.ignored_within >= scan.range_min:
         return True
-    masked = 0
+    masked, eye = 0, along(fan, scan, i, 0.0)
     for step in range(1, 9):
-        point = along(fan, scan, i, scan.range_min * step / 8)
-        masked += _is_robot(mask, point, point)
+        masked += _is_robot(mask, along(fan, scan, i, scan.range_min * step / 8), eye)
     return masked == 8 or (masked > 0 and not sector.worked)
 
 

@@ -49,6 +49,10 @@ class Cloud(Ranging):
         found: Obstacles = reader._take(points, frame, sensor, base, stamp, canvas, storeys)
         return found
 
+    def sees_top_from(self, height: float) -> float:
+        readers = [sensor.reader for sensor in self._sensors.values()]
+        return min((reader._sees_top_from(height) for reader in readers), default=0.0)
+
     def height_band(self) -> tuple[float, float]:
         """A description tells where the floor is, and how high the robot reaches."""
         (low, high), heights = self.settings.height_band, self.robot.shape.heights

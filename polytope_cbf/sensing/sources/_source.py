@@ -138,6 +138,10 @@ class Source:
         """The directions in which it shows free space, in radians in the base frame."""
         return np.linspace(0.0, math.tau, 360)
 
+    def sees_top_from(self, height: float) -> float:
+        """The metres from it at which space of this height first counts as seen."""
+        return 0.0
+
     @property
     def _latest(self) -> Obstacles:
         """The name that released programs use for `latest`."""

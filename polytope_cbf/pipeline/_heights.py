@@ -1,0 +1,45 @@
+"""What to tell a user about the heights of a described robot that its sensors do not cover."""
+
+import math
+from collections.abc import Mapping
+
+from polytope_cbf._jit import Array
+from polytope_cbf.description._model import Model
+from polytope_cbf.sensing.sources._cloud import CloudSettings
+from polytope_cbf.sensing.sources._source import Source
+
+_SUNKEN = 0.05  # m under the floor
+_NEAR_ENOUGH = 0.75  # m from a sensor
+
+
+def height_advice(
+    model: Model, frames: Array, sources: Mapping[str, Source], unseen_speed: float
+) -> list[str]:
+    spans, floor, lines = model.parts(frames).spans, model.stature.scale.bottom, []
+    bottom, top = float(spans.min()), float(spans.max())
+    for name, source in sources.items():
+        settings = source.settings
+        if not isinstance(settings, CloudSettings):
+            continue
+        if settings.max_height is not None and settings.max_height < top:
+            lines.append(f"{name}.max_height hides things from a robot that is {top:.2f} m tall")
+        if settings.min_height is None and bottom < floor - _SUNKEN:
+            lines.append(
+                f"links reach down to {bottom:.2f} m, but the floor is taken to be at {floor:.2f} m"
+                f" in the base frame; if it is lower, set {name}.min_height"
+            )
+        if settings.self_mask not in (None, "", "footprint"):
+            lines.append(
+                f"{name}.self_mask hides all heights, a table over the base too; remove it"
+            )
+    nearest = min(
+        (s.sees_top_from(top) for s in sources.values() if s.shows_free_space), default=0.0
+    )
+    if nearest > _NEAR_ENOUGH and unseen_speed < math.inf:
+        where = f", nearer than {nearest:.1f} m" if nearest < math.inf else ""
+        lines.append(
+            f"no sensor sees as high as the robot's top, {top:.2f} m{where}. Moving into space that"
+            f" was not seen at that height is held to {unseen_speed:g} m/s; to lift that, tilt a"
+            " sensor up or raise unseen_speed"
+        )
+    return lines

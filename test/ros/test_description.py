@@ -1,0 +1,24 @@
+import urdfs
+from driving import wall
+from rig import SCAN
+from std_msgs.msg import String
+from visualization_msgs.msg import MarkerArray
+
+from polytope_cbf.ros._runtime import LATCHED
+
+
+def test_a_latched_description_gives_the_shape_and_is_drawn_in_3d(rig):
+    text, drawn = urdfs.robot(urdfs.link("base_link", urdfs.box("2 0.5 0.8"), "0 0 0.4")), []
+    rig.node.create_publisher(String, "robot_description", LATCHED).publish(String(data=text))
+    rig.node.create_subscription(
+        MarkerArray,
+        "safety_filter/markers",
+        lambda message: drawn.extend(one for one in message.markers if one.ns == "parts"),
+        1,
+    )
+    rig.send_scans([wall(1.5)])
+    rig.start(SCAN | {"robot_description_topic": "robot_description"})
+    rig.until(lambda: drawn and "too small" in rig.filter.output)
+    rig.says("blocked")
+    assert 0.4 < rig.plant.pose[0] <= 0.45
+    assert {round(point.z, 3) for point in drawn[0].points} == {0.0, 0.8}
