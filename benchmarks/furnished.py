@@ -28,6 +28,7 @@ from polytope_cbf.sim._judge_3d import SolidJudge, hull_distance
 
 UNSEEN_SPEED = 0.1  # m/s, the default
 _IN_VIEW = 0.02  # m; the touched spot was in view if a ray has ended this near the touching link
+_CRAWLING = 4.0  # times as long for a robot with one camera, which sees little at the start
 _HALF_ROOM = 3.0  # m
 _TIME_LIMIT, _ARRIVED = 25.0, 0.15  # s and m
 
@@ -89,7 +90,7 @@ def episode(seed: int, camera: bool = False) -> Outcome:
     in_the_way = [ring for ring, one in zip(rings, furniture, strict=True) if one[:, 2].min() < top]
     attacker, plant = Attacker(rng, params, in_the_way, np.empty((0, 3))), robot.plant
     track, times, looks, faults = [start], [0.0], [], 0
-    while plant.time < DURATION:
+    while plant.time < (_CRAWLING if camera else 1.0) * DURATION:
         began = plant.time
         result, poses = robot.drive(attacker(plant.pose, began))
         track, times = track + poses, times + plant.sample_times

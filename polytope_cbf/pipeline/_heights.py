@@ -29,9 +29,7 @@ def height_advice(
                 f" in the base frame; if it is lower, set {name}.min_height"
             )
         if settings.self_mask not in (None, "", "footprint"):
-            lines.append(
-                f"{name}.self_mask hides all heights, a table over the base too; remove it"
-            )
+            lines.append(f"{name}.self_mask hides a table over the base too; remove it")
     nearest = min(
         (s.sees_top_from(top) for s in sources.values() if s.shows_free_space), default=0.0
     )

@@ -35,6 +35,7 @@ class Return(Record):
     swung_x: Single
     swung_y: Single
     levels: int  # that it fills
+    joined: int  # other levels that it was seen to be of one piece with
     fresh: bool  # it is from the latest reading
     blind: bool  # it is where the sensor cannot look
 
@@ -99,7 +100,7 @@ def sight(slot: Return, point: Vector3, radius: float, age: float) -> None:
     slot.x, slot.y, slot.z = point
     slot.top, slot.radius, slot.age, slot.fresh, slot.blind = slot.z, radius, age, True, False
     slot.slid_x = slot.slid_y = slot.swung_x = slot.swung_y = 0.0
-    slot.levels = EVERY_LEVEL
+    slot.levels, slot.joined = EVERY_LEVEL, 0
 
 
 @inlined

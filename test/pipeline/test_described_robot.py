@@ -76,11 +76,12 @@ def test_a_cloud_in_the_base_frame_does_not_lose_the_table_that_leaves_its_view(
     assert run.end[0] > 2.0 and least(robot, run, TABLE) > 0.035
 
 
-def test_what_has_left_is_forgotten_at_every_height():
-    robot = porter_in([block((1.3, 1.6), (-0.3, 0.3), (0, 1.7))], **BOLD)
-    assert drive(robot, AHEAD, 3).end[0] < 0.82
-    robot.sensors["eye"] = porter_in([]).sensors["eye"]
-    assert drive(robot, AHEAD, 4).end[0] > 2.0
+def test_a_door_that_opens_is_forgotten_at_the_heights_that_have_left_the_view():
+    sensor = replace(CAMERA, pose=(-0.2, 0, 0.5, 0, 0, 0))
+    robot = porter_in([block((1.8, 1.9), (-0.4, 0.4), (0, 2.0))], sensor, **BOLD)
+    assert drive(robot, AHEAD, 4).end[0] < 1.32
+    robot.sensors["eye"] = porter_in([], sensor).sensors["eye"]
+    assert drive(robot, AHEAD, 4).end[0] > 2.6
 
 
 @pytest.mark.parametrize(("pitch", "fastest"), [(0.0, 0.5), (0.9, 0.1)], ids=["wide", "downward"])

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import urdfs
 from driving import wall
 from rig import SCAN
@@ -22,3 +25,12 @@ def test_a_latched_description_gives_the_shape_and_is_drawn_in_3d(rig):
     rig.says("blocked")
     assert 0.4 < rig.plant.pose[0] <= 0.45
     assert {round(point.z, 3) for point in drawn[0].points} == {0.0, 0.8}
+
+
+def test_the_doctor_holds_a_typed_footprint_against_the_description(rig, tmp_path):
+    text = urdfs.robot(urdfs.BASE)
+    rig.node.create_publisher(String, "robot_description", LATCHED).publish(String(data=text))
+    (tmp_path / "robot.yaml").write_text("safety_filter: {ros__parameters: {robot_radius: 0.3}}")
+    command = [sys.executable, "-m", "polytope_cbf", "doctor", "--namespace", rig.namespace]
+    command += ["--params", tmp_path / "robot.yaml", "--seconds", "1.5"]
+    assert "too small" in subprocess.run(command, capture_output=True, text=True).stdout

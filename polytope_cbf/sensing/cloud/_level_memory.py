@@ -63,6 +63,7 @@ class Standing(NamedTuple):
 
     watched: int  # the sensor looks at them
     blind: int
+    joined: int  # the whole of the things that they belong to
     confirmed: bool  # rays end at the watched ones, so drift has not misplaced them
 
 
@@ -105,17 +106,17 @@ def _remember(
         near = norm(was.x - base.x, was.y - base.y) <= MEMORY_RANGE * ageing.keep_range
         if not near or was.age + ageing.moved >= ageing.lifetime:
             continue
-        left, first = was.levels, floor.cells[cell] if cell >= 0 else EMPTY
-        if 0 <= first < fresh and kept.returns[first].levels & left:
-            left &= ~kept.returns[first].levels
+        first = floor.cells[cell] if cell >= 0 else EMPTY
+        renewed = kept.returns[first].levels if 0 <= first < fresh else 0
+        if renewed & was.levels:
             _cover(kept.returns[first], was, floor)  # or an edge would creep across its cell
-        watched, blind, confirmed = _standing(look, was, left, was.age + ageing.moved == 0.0)
-        for levels, is_blind in ((watched, False), (blind, True)):
+        standing = _standing(look, was, renewed, was.age + ageing.moved == 0.0)
+        for levels, is_blind in ((standing.watched, False), (standing.blind, True)):
             if levels:
                 kept.returns[count] = was
-                _keep_only(kept.returns[count], levels, look.scale)
+                _keep_only(kept.returns[count], levels, standing.joined, look.scale)
                 carry(kept.returns[count], ageing, base, ageing.moved, is_blind)
-                if confirmed and not is_blind:
+                if standing.confirmed and not is_blind:
                     _forget_drift(kept.returns[count])
                 count += _is_first_of_its_kind(kept, count, cell)
     for patch in patches:
@@ -136,20 +137,34 @@ def _note_new(patches: Array, levels: Array, kept: Kept) -> int:
             x, y = 0.5 * (patch.min_x + patch.max_x), 0.5 * (patch.min_y + patch.max_y)
             sight(one, (x, y, float(patch.min_z)), norm(patch.max_x - x, patch.max_y - y), 0.0)
             one.top, one.levels = patch.max_z, levels[k]
+    for one in kept.returns[:count]:
+        one.joined = _levels_about(kept, cell_of(kept.floor, one.x, one.y))
     return count
+
+
+@inlined
+def _levels_about(kept: Kept, cell: int) -> int:
+    """Noise scatters an upright face's points over neighbouring cells."""
+    levels, (cells, side, _, _, _) = 0, kept.floor
+    for row in (cell - side, cell, cell + side):
+        for other in range(max(row - 1, 0), min(row + 2, len(cells))):
+            levels |= kept.returns[cells[other]].levels if cells[other] >= 0 else 0
+    return levels
 
 
 @inlined
 def _span(one: Return, levels: int, scale: Scale) -> tuple[float, float]:
     """The heights of some of a return's levels, as nearly as they are known."""
     low, high = bottom_of(scale, lowest(levels)), bottom_of(scale, highest(levels) + 1)
+    if levels & ~one.levels:  # its own heights do not bound those that it is only joined to
+        return low, high
     return min(max(low, one.z), one.top), max(min(high, one.top), one.z)
 
 
 @inlined
-def _keep_only(one: Return, levels: int, scale: Scale) -> None:
+def _keep_only(one: Return, levels: int, joined: int, scale: Scale) -> None:
     one.z, one.top = _span(one, levels, scale)
-    one.levels = levels
+    one.levels, one.joined = levels, joined
 
 
 @inlined
@@ -174,6 +189,8 @@ def _is_first_of_its_kind(kept: Kept, index: int, cell: int) -> bool:
     _cover(other, one, kept.floor)
     other.z, other.top = min(other.z, one.z), max(other.top, one.top)
     other.levels |= one.levels
+    if not other.fresh:  # or whoever once leant on a table would stay joined to its edge
+        other.joined |= one.joined
     if one.age < other.age:  # the later sighting says how far the cell may have drifted
         other.age, other.slid_x, other.slid_y = one.age, one.slid_x, one.slid_y
         other.swung_x, other.swung_y = one.swung_x, one.swung_y
@@ -201,24 +218,26 @@ def _cover(one: Return, other: Return, floor: Floor) -> None:
 
 
 @helper
-def _standing(look: Look, one: Return, levels: int, unmoved: bool) -> Standing:
-    if not levels:
-        return Standing(0, 0, False)
+def _standing(look: Look, one: Return, renewed: int, unmoved: bool) -> Standing:
+    """`renewed` are the levels that have a new return in its cell."""
+    left, levels = one.levels & ~renewed, one.levels | one.joined
+    if not left:
+        return Standing(0, 0, 0, False)
     x, y = into_frame(one.x, one.y, look.eye.frame)
-    in_view = EVERY_LEVEL if unmoved else _levels_in_view(look, x, y)
-    watched, blind, confirmed = 0, 0, True
-    while levels:
+    in_view = (EVERY_LEVEL if unmoved else _levels_in_view(look, x, y)) & ~renewed
+    watched, blind, joined, confirmed = 0, 0, 0, True
+    while levels & left:
         thing = _lowest_thing(levels, look.scale)
-        levels, shown, fate = levels & ~thing, thing & in_view, OUT_OF_VIEW
-        if shown and look.eye.known:
+        levels, own, shown, fate = levels & ~thing, thing & left, thing & in_view, OUT_OF_VIEW
+        if own and shown and look.eye.known:
             fate = _fate_of(look, one, shown, (x, y), unmoved)
-        elif shown:
+        elif own and shown:
             fate = guessed_fate(look.seen, look.eye, one, unmoved)
         if fate in (HIDDEN, _CONFIRMED):
-            watched, confirmed = watched | shown, confirmed and fate == _CONFIRMED
-        if fate != GONE:  # what is seen to have left takes its unseen top with it
-            blind |= thing if fate == OUT_OF_VIEW else thing & ~shown
-    return Standing(watched, blind, confirmed)
+            watched, confirmed = watched | (own & shown), confirmed and fate == _CONFIRMED
+        if own and fate != GONE:  # a door that is seen to have opened takes its unseen top along
+            blind, joined = blind | (own if fate == OUT_OF_VIEW else own & ~shown), joined | thing
+    return Standing(watched, blind, joined, confirmed)
 
 
 @inlined
