@@ -45,7 +45,7 @@ _WELL_PAST = 0.15  # m; rays that end nearer behind a thing may be meeting it, m
 _THIN = 0.06  # rad; a thing that looks thinner may lie between two rows of rays
 _RAY_SLACK = 0.002  # rad
 _SURELY_LOW = 0.3  # m over the floor; a sensor that sees the floor under this sees it too
-_SHIFTED = 3  # a fate: the rays pass it, but only just
+_SHIFTED, _CONFIRMED = 3, 4  # more fates: the rays only just pass it; they end at it
 
 
 class Look(NamedTuple):
@@ -56,6 +56,15 @@ class Look(NamedTuple):
     levels: Array  # of each patch
     eye: Eye
     scale: Scale
+
+
+class Standing(NamedTuple):
+    """Those of an old return's levels that stay."""
+
+    watched: int  # the sensor looks at them
+    blind: int
+    joined: int  # the whole of the things that they belong to
+    confirmed: bool  # rays end at the watched ones, so drift has not misplaced them
 
 
 class Kept(NamedTuple):
@@ -97,16 +106,18 @@ def _remember(
         near = norm(was.x - base.x, was.y - base.y) <= MEMORY_RANGE * ageing.keep_range
         if not near or was.age + ageing.moved >= ageing.lifetime:
             continue
-        left, first = was.levels, floor.cells[cell] if cell >= 0 else EMPTY
-        if 0 <= first < fresh and kept.returns[first].levels & left:
-            left &= ~kept.returns[first].levels
+        first = floor.cells[cell] if cell >= 0 else EMPTY
+        renewed = kept.returns[first].levels if 0 <= first < fresh else 0
+        if renewed & was.levels:
             _cover(kept.returns[first], was, floor)  # or an edge would creep across its cell
-        watched, blind = _standing(look, was, left, was.age + ageing.moved == 0.0)
-        for levels, is_blind in ((watched, False), (blind, True)):
+        standing = _standing(look, was, renewed, was.age + ageing.moved == 0.0)
+        for levels, is_blind in ((standing.watched, False), (standing.blind, True)):
             if levels:
                 kept.returns[count] = was
-                _keep_only(kept.returns[count], levels, look.scale)
+                _keep_only(kept.returns[count], levels, standing.joined, look.scale)
                 carry(kept.returns[count], ageing, base, ageing.moved, is_blind)
+                if standing.confirmed and not is_blind:
+                    _forget_drift(kept.returns[count])
                 count += _is_first_of_its_kind(kept, count, cell)
     for patch in patches:
         floor.cells[patch.cell] = EMPTY
@@ -126,20 +137,39 @@ def _note_new(patches: Array, levels: Array, kept: Kept) -> int:
             x, y = 0.5 * (patch.min_x + patch.max_x), 0.5 * (patch.min_y + patch.max_y)
             sight(one, (x, y, float(patch.min_z)), norm(patch.max_x - x, patch.max_y - y), 0.0)
             one.top, one.levels = patch.max_z, levels[k]
+    for one in kept.returns[:count]:
+        one.joined = _levels_about(kept, cell_of(kept.floor, one.x, one.y))
     return count
+
+
+@inlined
+def _levels_about(kept: Kept, cell: int) -> int:
+    """Noise scatters an upright face's points over neighbouring cells."""
+    levels, (cells, side, _, _, _) = 0, kept.floor
+    for row in (cell - side, cell, cell + side):
+        for other in range(max(row - 1, 0), min(row + 2, len(cells))):
+            levels |= kept.returns[cells[other]].levels if cells[other] >= 0 else 0
+    return levels
 
 
 @inlined
 def _span(one: Return, levels: int, scale: Scale) -> tuple[float, float]:
     """The heights of some of a return's levels, as nearly as they are known."""
     low, high = bottom_of(scale, lowest(levels)), bottom_of(scale, highest(levels) + 1)
+    if levels & ~one.levels:  # its own heights do not bound those that it is only joined to
+        return low, high
     return min(max(low, one.z), one.top), max(min(high, one.top), one.z)
 
 
 @inlined
-def _keep_only(one: Return, levels: int, scale: Scale) -> None:
+def _keep_only(one: Return, levels: int, joined: int, scale: Scale) -> None:
     one.z, one.top = _span(one, levels, scale)
-    one.levels = levels
+    one.levels, one.joined = levels, joined
+
+
+@inlined
+def _forget_drift(one: Return) -> None:
+    one.slid_x = one.slid_y = one.swung_x = one.swung_y = 0.0
 
 
 @helper
@@ -159,6 +189,8 @@ def _is_first_of_its_kind(kept: Kept, index: int, cell: int) -> bool:
     _cover(other, one, kept.floor)
     other.z, other.top = min(other.z, one.z), max(other.top, one.top)
     other.levels |= one.levels
+    if not other.fresh:  # or whoever once leant on a table would stay joined to its edge
+        other.joined |= one.joined
     if one.age < other.age:  # the later sighting says how far the cell may have drifted
         other.age, other.slid_x, other.slid_y = one.age, one.slid_x, one.slid_y
         other.swung_x, other.swung_y = one.swung_x, one.swung_y
@@ -186,25 +218,26 @@ def _cover(one: Return, other: Return, floor: Floor) -> None:
 
 
 @helper
-def _standing(look: Look, one: Return, levels: int, unmoved: bool) -> tuple[int, int]:
-    """Those of a return's levels that stay: the ones that the sensor looks at, and the others."""
-    if not levels:
-        return 0, 0
+def _standing(look: Look, one: Return, renewed: int, unmoved: bool) -> Standing:
+    """`renewed` are the levels that have a new return in its cell."""
+    left, levels = one.levels & ~renewed, one.levels | one.joined
+    if not left:
+        return Standing(0, 0, 0, False)
     x, y = into_frame(one.x, one.y, look.eye.frame)
-    in_view = EVERY_LEVEL if unmoved else _levels_in_view(look, x, y)
-    watched = blind = 0
-    while levels:
+    in_view = (EVERY_LEVEL if unmoved else _levels_in_view(look, x, y)) & ~renewed
+    watched, blind, joined, confirmed = 0, 0, 0, True
+    while levels & left:
         thing = _lowest_thing(levels, look.scale)
-        levels, shown, fate = levels & ~thing, thing & in_view, OUT_OF_VIEW
-        if shown and look.eye.known:
+        levels, own, shown, fate = levels & ~thing, thing & left, thing & in_view, OUT_OF_VIEW
+        if own and shown and look.eye.known:
             fate = _fate_of(look, one, shown, (x, y), unmoved)
-        elif shown:
+        elif own and shown:
             fate = guessed_fate(look.seen, look.eye, one, unmoved)
-        if fate == HIDDEN:
-            watched |= shown
-        if fate != GONE:  # what is seen to have left takes its unseen top with it
-            blind |= thing if fate == OUT_OF_VIEW else thing & ~shown
-    return watched, blind
+        if fate in (HIDDEN, _CONFIRMED):
+            watched, confirmed = watched | (own & shown), confirmed and fate == _CONFIRMED
+        if own and fate != GONE:  # a door that is seen to have opened takes its unseen top along
+            blind, joined = blind | (own if fate == OUT_OF_VIEW else own & ~shown), joined | thing
+    return Standing(watched, blind, joined, confirmed)
 
 
 @inlined
@@ -243,7 +276,8 @@ def _fate_of(look: Look, one: Return, thing: int, at: tuple[float, float], unmov
         row, column, _ = direction(x, y, z)
         past = _nearest_about(look.seen, row, column) - norm(flat, z)
         if past < 0.5 * SEEN_AGAIN:
-            fate = HIDDEN if fate == OUT_OF_VIEW else fate
+            if fate in (OUT_OF_VIEW, HIDDEN):
+                fate = _CONFIRMED if past > -SEEN_AGAIN else HIDDEN
         elif fate_at(look.seen, x, y, z, unmoved) == GONE:
             extent = math.atan2(low - height, flat), math.atan2(high - height, flat)
             if _is_missed(look.rays, row, column, extent):
