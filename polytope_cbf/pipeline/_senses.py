@@ -6,6 +6,7 @@ from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Vector3
 from polytope_cbf.geometry._obstacles import MAX_POINTS, Obstacles, merge
 from polytope_cbf.pipeline._blind import blind_advice
+from polytope_cbf.pipeline._docking import Dock
 from polytope_cbf.pipeline._feed import Fault, Feed
 from polytope_cbf.pipeline._settings import Config
 from polytope_cbf.safety._result import Status
@@ -125,6 +126,9 @@ class Senses:
         obstacles = merge(found)
         if len(obstacles) > MAX_POINTS:
             return Status.INVALID_INPUT, f"the sources give more than {MAX_POINTS} obstacles"
+        for feed in feeds:
+            if isinstance(feed.source, Dock) and pose is not None:
+                obstacles = feed.source.admit(obstacles, now, pose)
         if shows_free:
             obstacles._seen = self.seen.lattice(now)
         self.caveat = "; ".join(f"{f.name}: {f.source.caveat}" for f in feeds if f.source.caveat)

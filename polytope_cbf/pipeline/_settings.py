@@ -9,9 +9,12 @@ from typing import Any
 from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._files import read_yaml
 from polytope_cbf._schema import Spec, build, refuse_unknown, setting, specs
+from polytope_cbf.pipeline._docking import Dock
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sensing.seen._space import MAX_AGE
-from polytope_cbf.sensing.sources._source import SOURCES, SourceSettings
+from polytope_cbf.sensing.sources._source import SOURCES, SourceSettings, register_source
+
+register_source("dock", Dock)
 
 NODE_NAME = "safety_filter"
 MAX_SOURCES = 64
@@ -140,6 +143,8 @@ class Config:
         node = build(NodeSettings, _pick(params, NodeSettings))
         refuse_unknown(params, declared(node.observation_sources))
         sources = {name: _source_settings(params, name) for name in node.observation_sources}
+        if all(source.type == "dock" for source in sources.values()):
+            raise SettingsError("observation_sources: a dock shows no obstacles; add a sensor")
         return cls(build(Settings, _pick(params, Settings)), node, sources)
 
     def timeout(self, name: str) -> float:
