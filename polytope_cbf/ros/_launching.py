@@ -1,5 +1,8 @@
 """What the launch files share."""
 
+import atexit
+import shutil
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +11,8 @@ from launch.actions import DeclareLaunchArgument
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+
+from polytope_cbf.ros._processes import write_params
 
 PACKAGE = "polytope_cbf"
 
@@ -64,12 +69,26 @@ def node(context: Any, executable: str, *parameters: Any, inside: str = "", **op
     )
 
 
-def params_file(context: Any) -> str:
+def params_file(context: Any, name: str = "params_file") -> str:
     """launch_ros only warns of a missing file, and would start the node without it."""
-    path = Path(argument(context, "params_file")).expanduser()
+    path = Path(argument(context, name)).expanduser()
     if not path.is_file():
-        raise FileNotFoundError(f"params_file: no such file: {path}")
+        raise FileNotFoundError(f"{name}: no such file: {path}")
     return str(path)
+
+
+def scratch_folder() -> Path:
+    """One that lasts as long as the launch."""
+    folder = tempfile.mkdtemp(prefix=f"{PACKAGE}_")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def written(params: dict[str, Any]) -> str:
+    """A parameter file with these. From a dictionary, launch_ros would guess each text's type."""
+    file = scratch_folder() / "params.yaml"
+    write_params(file, params)
+    return str(file)
 
 
 def rviz(context: Any) -> list[Any]:

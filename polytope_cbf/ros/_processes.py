@@ -1,6 +1,7 @@
 """Nodes as child processes that stay on this machine and never outlive their parent."""
 
 import ctypes
+import json
 import os
 import signal
 import subprocess
@@ -36,9 +37,26 @@ def isolate() -> None:
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     for name in _REACHING_OUT:
         os.environ.pop(name, None)
+    if os.environ.get("ROS_DISTRO") == "humble":  # it knows no discovery range
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
 
-def _die_with_parent() -> None:
+def write_params(file: Path, params: Mapping[str, Any]) -> None:
+    """As ROS reads them: with no list in a list, and no 1 beside a 0.5."""
+
+    def readable(value: Any) -> Any:
+        if not isinstance(value, list | tuple):
+            return value
+        if any(isinstance(item, list | tuple) for item in value):
+            return json.dumps(value)
+        mixed = {type(item) for item in value} == {int, float}
+        return [float(item) for item in value] if mixed else list(value)
+
+    content = {"/**": {"ros__parameters": {key: readable(v) for key, v in params.items()}}}
+    file.write_text(yaml.dump(content, Dumper=_Dumper))
+
+
+def die_with_parent() -> None:
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
@@ -51,7 +69,7 @@ class NodeProcess:
     ) -> None:
         self.name, self._folder = executable, tempfile.TemporaryDirectory(prefix="polytope_cbf_")
         file, self._log = Path(self._folder.name, "params.yaml"), Path(self._folder.name, "log")
-        file.write_text(yaml.dump({"/**": {"ros__parameters": dict(params)}}, Dumper=_Dumper))
+        write_params(file, params)
         command = [sys.executable, "-m", MODULES.get(executable, executable), "--ros-args", *extra]
         command += ["-r", f"__ns:={namespace}"] + (["--params-file", str(file)] if params else [])
         with self._log.open("w") as log:
@@ -62,7 +80,7 @@ class NodeProcess:
                 stderr=log,
                 env=os.environ | {"ROS_LOG_DIR": self._folder.name},
                 start_new_session=True,
-                preexec_fn=_die_with_parent,
+                preexec_fn=die_with_parent,
             )
 
     @property

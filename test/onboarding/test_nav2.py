@@ -202,3 +202,10 @@ def test_repeated_and_wildcard_sections_count(nav2):
 def test_what_cannot_be_read_is_named(nav2, nodes, cause):
     with pytest.raises(InputError, match=cause):
         nav2(**nodes)
+
+
+@pytest.mark.parametrize("monitored", [{}, monitor(eye={"type": "pointcloud", "topic": "depth"})])
+def test_a_clouds_sensor_frame_is_carried_over_whichever_node_names_it(nav2, monitored):
+    costmap = layers(voxels=observers(eye=cloud(sensor_frame="camera")))
+    params, _ = nav2(local_costmap=costmap, collision_monitor=monitored)
+    assert params["eye.sensor_frame"] == "camera"

@@ -27,7 +27,7 @@ _REASONS = {
 }
 _SENSOR_LAYERS = r"(local|global)_costmap\..+\.(observation_sources|topics)"
 _LIMIT_WORDS = r"\w*(vel|speed|acc|decel|jerk|delay)\w*"
-_OTHER_DRIVERS = ("docking_server", "following_server")
+OTHER_DRIVERS = ("docking_server", "following_server")
 
 
 def list_leftovers(nav2: Nav2File) -> None:
@@ -44,7 +44,7 @@ def list_leftovers(nav2: Nav2File) -> None:
     for costmap in ("local_costmap", "global_costmap"):
         for name in nav2.names(f"{costmap}.filters"):
             nav2.leave_out(f"{costmap}.{name}", "its zones bind Nav2's own commands only")
-    for node in _OTHER_DRIVERS:
+    for node in OTHER_DRIVERS:
         if nav2.under(node):
             nav2.leave_out(node, "CHECK: unless its cmd_vel is remapped, it goes round the filter")
 

@@ -29,6 +29,7 @@ def monitor_sensors(nav2: Nav2File, base_frame: str) -> list[Sensor]:
         if kind == "pointcloud":
             sensor.entries += _heights(nav2, place, base_frame)
             sensor.carry(nav2, "min_range", f"{place}.min_range")
+            sensor.carry(nav2, "sensor_frame", f"{place}.sensor_frame")
         for zone in nav2.names(f"{place}.exclusion_zones"):
             nav2.ignore(f"collision_monitor.{zone}")
             nav2.leave_out(

@@ -25,6 +25,8 @@ def sources(nav2: Nav2File, base_frame: str) -> list[Entry]:
             why = f"CHECK: the filter does not read {sensor.topic.value}; add it as a source"
             nav2.leave_out(place, why if _is_on(sensor) else "it is not enabled")
         else:
+            if "sensor_frame" not in twin.settings:
+                twin.entries += [entry for entry in sensor.entries if entry.key == "sensor_frame"]
             nav2.leave_out(place, f"this sensor is read as {twin.place} says")
     assumed = Entry("topic", "scan", "ASSUMED: the Nav2 file names no sensor that can be used")
     named = _named(chosen) if chosen else {"scan": Sensor("", "scan", "scan", assumed)}

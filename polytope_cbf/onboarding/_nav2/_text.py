@@ -11,6 +11,7 @@ _HEAD = """\
 # polytope_cbf, in place of Nav2's collision_monitor. Read each line marked ASSUMED or CHECK.
 # If Nav2 still starts its monitor, set the monitor's cmd_vel_out_topic to cmd_vel_unused.
 #   ros2 launch polytope_cbf safety_filter.launch.py params_file:=THIS_FILE
+# To keep the monitor and edit nothing, give nav2.launch.py the Nav2 file instead.
 /**:
   ros__parameters:
 """
