@@ -1,6 +1,7 @@
 """Starting, spinning and stopping a node."""
 
 import ctypes
+import gc
 import os
 import signal
 import sys
@@ -18,6 +19,7 @@ from polytope_cbf._errors import InputError
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's malloc.h
+_PATIENCE = 3  # s for tidying up, after which the process is ended as it is
 
 
 def reuse_large_buffers() -> None:
@@ -61,25 +63,21 @@ def tf_message_type() -> Any:
     return TFMessage
 
 
-def run_node(make_node: Callable[[], Any]) -> int:
-    """Spin until a signal or an exception. Either way, the node's `halt` runs while ROS is up."""
+def _spin(executor: Any, node: Any) -> None:
     stopping: list[int] = []
-    node, code = None, 0
-    try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:
-        hint = "A footprint needs quotes, and a list must not mix 1 with 0.5."
-        print(f"error: {error}\n{hint}", file=sys.stderr)
-        return 2
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: stopping.append(received))
+    executor.add_node(node)
+    while not stopping:
+        executor.spin_once(0.1)
+
+
+def _serve(make_node: Callable[[], Any]) -> int:
+    executor, node, code = make_executor(), None, 0
     try:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         node = make_node()
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, lambda received, _: stopping.append(received))
-        executor = make_executor()
-        executor.add_node(node)
-        while not stopping:
-            executor.spin_once(0.1)
+        _spin(executor, node)
     except KeyboardInterrupt:
         pass
     except InputError as error:
@@ -91,9 +89,25 @@ def run_node(make_node: Callable[[], Any]) -> int:
     if node is not None:
         node.halt()
         time.sleep(0.1)  # let the last message out
+    signal.alarm(_PATIENCE)  # the events executor can hang in its destructor
+    if node is not None:
         node.destroy_node()
-    rclpy.try_shutdown()
+    return code
+
+
+def run_node(make_node: Callable[[], Any]) -> int:
+    """Spin until a signal or an exception. Either way, the node's `halt` runs while ROS is up."""
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        hint = "A footprint needs quotes, and a list must not mix 1 with 0.5."
+        print(f"error: {error}\n{hint}", file=sys.stderr)
+        return 2
+    code = _serve(make_node)
     sys.stdout.flush()
     sys.stderr.flush()
-    # A planner's thread may be inside a kernel, and the events executor can hang in its destructor.
-    os._exit(code)
+    # DDS removes its shared memory only when the last object that refers to the node has gone.
+    gc.unfreeze()
+    gc.collect()
+    rclpy.try_shutdown()
+    os._exit(code)  # a planner's thread may be inside a kernel

@@ -1,6 +1,7 @@
 """What ROS users expect of a node."""
 
 import signal
+from pathlib import Path
 
 import pytest
 from driving import wall
@@ -13,6 +14,13 @@ from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
 from polytope_cbf.ros._processes import MODULES
+
+
+def own_segments(pid):
+    """Fast DDS's shared memory. Its owner holds a lock file open beside each segment."""
+    opened = (str(link.resolve()) for link in Path(f"/proc/{pid}/fd").iterdir())
+    locks = [name for name in opened if name.startswith("/dev/shm/fast") and name.endswith("_el")]
+    return [Path(name.removesuffix("_el")) for name in locks if "_port" not in name]
 
 
 def cruise(rig, params=SCAN, **types):
@@ -39,11 +47,13 @@ def test_a_base_that_starts_later_gets_its_type(rig):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_sends_zero(rig, number):
+def test_a_signal_sends_zero_and_leaves_no_shared_memory(rig, number):
     cruise(rig)
+    segments = own_segments(rig.filter.process.pid)
     rig.filter.process.send_signal(number)
     assert rig.spin(0.9, lambda: rig.commands[-1] == (0, 0, 0))
     assert rig.filter.process.wait(10) == 0 and "Traceback" not in rig.filter.output
+    assert segments and not any(segment.exists() for segment in segments)
 
 
 def test_an_exception_in_a_callback_sends_zero(rig, tmp_path, monkeypatch):
