@@ -1,15 +1,15 @@
 """Listens to a live graph, and names what is wrong and the fix. It publishes no command."""
 
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.parameter import Parameter, parameter_value_to_python
-from rclpy.parameter_client import AsyncParameterClient
 from rclpy.qos import DurabilityPolicy, QoSCompatibility, qos_check_compatible
 from rclpy.signals import SignalHandlerOptions
 
@@ -18,6 +18,8 @@ from polytope_cbf.geometry._pairs import halfspaces
 from polytope_cbf.pipeline._discovery import ODOMETRY, guess_sources, of_type
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import NODE_NAME
+from polytope_cbf.ros import _lost_clouds
+from polytope_cbf.ros._bypass import other_publishers
 from polytope_cbf.ros._parameters import plain
 from polytope_cbf.ros._runtime import now_of, tf_message_type
 from polytope_cbf.ros._topics import Listener, base_subscribers, twist_types
@@ -27,6 +29,7 @@ from polytope_cbf.sensing.sources._source import SOURCES
 
 Finding = tuple[str, str, str]  # ok, note or problem; what; the fix
 _DISCOVERY, _FILTER_SEARCH = 1.0, 4.0  # s
+_CLOUD = "sensor_msgs/msg/PointCloud2"
 
 
 def _spin(node: Any, seconds: float) -> None:
@@ -38,26 +41,38 @@ def _spin(node: Any, seconds: float) -> None:
 def _live_params(node: Any) -> dict[str, Any] | None:
     """The running filter's parameters, if there is one in this namespace."""
 
-    def answer(ask: Callable[[], Any]) -> Any:
+    def answer(kind: Any, service: str, **fields: Any) -> Any:
+        client = node.create_client(kind, f"{NODE_NAME}/{service}")
+        if not client.wait_for_service(_FILTER_SEARCH):
+            return None
         for _ in range(3):  # an answer can be lost while discovery is still under way
-            request = ask()
+            request = client.call_async(kind.Request(**fields))
             rclpy.spin_until_future_complete(node, request, timeout_sec=1.0)
             if request.done():
                 return request.result()
         return None
 
-    client = AsyncParameterClient(node, NODE_NAME)
-    listing = client.wait_for_services(_FILTER_SEARCH) and answer(client.list_parameters)
-    reply = listing and answer(lambda: client.get_parameters(listing.result.names))
+    listing = answer(ListParameters, "list_parameters")
+    reply = listing and answer(GetParameters, "get_parameters", names=listing.result.names)
     if not reply:
         return None
     values = (plain(parameter_value_to_python(value)) for value in reply.values)
     return dict(zip(listing.result.names, values, strict=True))
 
 
+class _StampKeeper(Pipeline):
+    def __init__(self, params: dict[str, Any]) -> None:
+        super().__init__(params)
+        self.stamps: defaultdict[str, list[float]] = defaultdict(list)  # by source
+
+    def on_reading(self, source: str, message: Any, now: float) -> None:
+        self.stamps[source].append(self.feeds[source].source.stamp(message) or now)
+        super().on_reading(source, message, now)
+
+
 class _Examination:
     def __init__(self, node: Any, params: dict[str, Any]) -> None:
-        self.node, self.pipeline = node, Pipeline(params)
+        self.node, self.pipeline = node, _StampKeeper(params)
         self.heard: Counter[str] = Counter()
         self.faults: dict[str, Counter[Any]] = {
             name: Counter() for name in ("odometry", *self.pipeline.feeds)
@@ -113,7 +128,7 @@ class _Examination:
             ("odometry", "odom_topic", config.node.odom_topic, [ODOMETRY])
         ]
         for name, source in config.sources.items():
-            if source.enabled:
+            if source.enabled and source.type != "dock":  # which is silent until it docks
                 inputs.append(
                     (
                         name,
@@ -125,6 +140,8 @@ class _Examination:
         for name, key, topic, types in inputs:
             found = list(self._wiring(key, topic, types))
             found += self._content(name, topic) if self.heard[topic] else []
+            if _CLOUD in types:
+                found += self._losses(name, topic, seconds)
             yield from found or [
                 (
                     "ok",
@@ -188,6 +205,11 @@ class _Examination:
                     )
                     yield "problem", what, "make the subscriber best-effort and volatile"
 
+    def _losses(self, name: str, topic: str, seconds: float) -> Iterator[Finding]:
+        offers = self.node.get_publishers_info_by_topic(topic)
+        if what := _lost_clouds.lost_clouds(offers, self.pipeline.stamps[name], seconds):
+            yield "problem", f"{name}: {what}", _lost_clouds.FIX
+
     def _content(self, name: str, topic: str) -> Iterator[Finding]:
         faults = [fault for fault in self.faults[name].elements() if fault]
         if len(faults) > 0.1 * self.looks:
@@ -214,19 +236,11 @@ class _Examination:
 
     def _output(self, topic: str, stamped: bool | None) -> Iterator[Finding]:
         name, bases = self._resolved(topic), base_subscribers(self.node, topic)
-        for info in self.node.get_publishers_info_by_topic(topic):
-            if info.node_name not in (NODE_NAME, "_NODE_NAME_UNKNOWN_"):
-                what = (
-                    f"{name} has another publisher, {info.node_name},"
-                    " whose commands bypass the filter"
-                )
-                yield (
-                    "problem",
-                    what,
-                    "send them to"
-                    f" {self._resolved(self.pipeline.config.node.cmd_vel_in_topic)},"
-                    " or stop that node",
-                )
+        nominal = self._resolved(self.pipeline.config.node.cmd_vel_in_topic)
+        for other in sorted(other_publishers(self.node, topic, self._resolved(NODE_NAME))):
+            who = other.removeprefix(self.node.get_namespace().rstrip("/") + "/")
+            what = f"{name} has another publisher, {who}, whose commands bypass the filter"
+            yield "problem", what, f"send them to {nominal}, or stop that node"
         if not bases:
             yield (
                 "problem",

@@ -17,6 +17,7 @@ from polytope_cbf.dynamics._twist import ZERO
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import NODE_NAME, Config, NodeSettings, declared, is_ours
 from polytope_cbf.ros import _parameters
+from polytope_cbf.ros._bond import Bond
 from polytope_cbf.ros._reporter import Reporter
 from polytope_cbf.ros._runtime import clock_of, now_of, reuse_large_buffers, run_node
 from polytope_cbf.ros._topics import CommandPublisher, Listener, twist_types
@@ -82,6 +83,7 @@ class FilterNode(LifecycleNode):
         self._timer: Any = None
         self._error: Exception | None = None
         self._polls, self._stepped, self._moved = 0, 0.0, -math.inf
+        self._bond = None if own.autostart else Bond(self, _POLL)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(SetBool, "~/enable", self._on_enable)
         self.create_timer(_POLL, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -108,6 +110,8 @@ class FilterNode(LifecycleNode):
         self._wiring.pipeline.filter.reset()
         self._stepped, self._moved = time.monotonic(), math.nan
         self._timer = self.create_timer(1.0 / robot.rate, self._step)
+        if self._bond is not None:
+            self._bond.form()
         self.get_logger().info(
             f"active: {robot.model}, margin {robot.margin:g} m, {robot.rate:g} Hz"
         )
@@ -145,6 +149,8 @@ class FilterNode(LifecycleNode):
             self._wiring.output.publish(ZERO)
             self.destroy_timer(self._timer)
         self._timer = None
+        if self._bond is not None:
+            self._bond.end()
 
     def _step(self) -> None:
         wiring = self._wiring
@@ -170,6 +176,8 @@ class FilterNode(LifecycleNode):
         wiring, self._polls = self._wiring, self._polls + 1
         if wiring is None:
             return
+        if self._bond is not None:
+            self._bond.beat()
         for end in wiring.ends:
             if self._polls % _SLOW_POLLS == 0 or not (end.matched or self._settled()):
                 end.refresh()

@@ -10,6 +10,7 @@ from std_msgs.msg import Float64, Header, String
 from visualization_msgs.msg import MarkerArray
 
 from polytope_cbf.pipeline._pipeline import Pipeline
+from polytope_cbf.ros._bypass import BypassWatch
 from polytope_cbf.ros._markers import FilterView, fleet_markers
 from polytope_cbf.ros._runtime import LATCHED
 from polytope_cbf.safety._result import Result, Status
@@ -34,6 +35,7 @@ class Reporter:
         self._fleets = [
             node.create_publisher(MarkerArray, s.topic, 10) for s in sources if s.type == "fleet"
         ]
+        self._bypass = BypassWatch(node, pipeline.config.node.cmd_vel_out_topic)
         self._last: Status | None = None
         self._spent: deque[float] = deque(maxlen=100)
         self._diagnosed = self._drawn = -math.inf
@@ -41,6 +43,7 @@ class Reporter:
         self._advise_after, self._learnt, self._steady_for, self._told = math.inf, "", 0, False
 
     def refresh(self) -> None:
+        self._bypass.refresh()
         self._watched = self._markers.get_subscription_count() > 0
         self._timed = self._step_time.get_subscription_count() > 0
 
@@ -123,7 +126,9 @@ class Reporter:
             "step_time_max": f"{max(self._spent):.6f}",
         } | {f"{name}.age": f"{now - stamp:.3f}" for name, stamp in ages.items()}
         values["learnt"] = self._learnt
-        calm = result.status in (Status.OK, Status.FILTERED, Status.STALE_INPUT)
+        values["bypassed_by"] = bypass = self._bypass.names
+        calm = not bypass and result.status in (Status.OK, Status.FILTERED, Status.STALE_INPUT)
+        message = f"{result.status}: {result.reason}" if result.reason else result.status.value
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR
             if alarm
@@ -131,7 +136,7 @@ class Reporter:
             if calm
             else DiagnosticStatus.WARN,
             name=self._node.get_fully_qualified_name().lstrip("/"),
-            message=f"{result.status}: {result.reason}" if result.reason else result.status.value,
+            message=f"{message}; bypassed by {bypass}" if bypass else message,
             hardware_id="polytope_cbf",
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )

@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
-# Builds this message package into a virtual environment that holds the ROS wheels.
-# Usage: build.sh VENV [ros|jazzy]
+# Builds this message package, or another, into a virtual environment that holds the ROS wheels.
+# Usage: build.sh VENV [ros|jazzy] [PACKAGE FOLDER]
 set -euo pipefail
 venv=$(cd "$1" && pwd)
 python="$venv/bin/python"
-if "$python" -c "import tf2_msgs.msg" 2>/dev/null; then exit; fi
+package=${3:-tf2_msgs} source=${4:-$(dirname "$0")}
+if "$python" -c "import $package.msg" 2>/dev/null; then exit; fi
 
 wheels=(ament-cmake ament-package ament-cmake-include-directories ament-cmake-python
         rosidl-default-generators rosidl-core-generators)
@@ -22,7 +23,7 @@ build=$(mktemp -d)
 trap 'rm -rf "$build"' EXIT
 export AMENT_PREFIX_PATH="$venv" CMAKE_PREFIX_PATH="$venv" PATH="$venv/bin:$PATH"
 {
-  cmake -S "$(dirname "$0")" -B "$build" -DCMAKE_INSTALL_PREFIX="$venv" -DPython3_EXECUTABLE="$python" -DBUILD_TESTING=OFF &&
+  cmake -S "$source" -B "$build" -DCMAKE_INSTALL_PREFIX="$venv" -DPython3_EXECUTABLE="$python" -DBUILD_TESTING=OFF &&
     cmake --build "$build" --parallel 2 && cmake --install "$build"
 } >"$build/log" 2>&1 || { tail -n 40 "$build/log"; exit 1; }
-"$python" -c "from tf2_msgs.msg import TFMessage; TFMessage.__class__.__import_type_support__()"
+"$python" -c "import $package.msg, $package.${package}_s__rosidl_typesupport_c"

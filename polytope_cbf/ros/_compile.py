@@ -1,0 +1,20 @@
+"""compile_kernels: fills the kernel cache at install time, so that no node has to."""
+
+import time
+
+from polytope_cbf.pipeline._pipeline import Pipeline
+from polytope_cbf.sensing.sources._source import SOURCES
+
+
+def main() -> int:
+    print("Compiling the kernels. The first time, that takes a minute or two.", flush=True)
+    began = time.monotonic()
+    sources = {f"{kind}_source.type": kind for kind in SOURCES}
+    names = [key.removesuffix(".type") for key in sources]
+    Pipeline({"robot_radius": 1.0, "observation_sources": names} | sources).warm_up()
+    print(f"Ready after {time.monotonic() - began:.0f} s.")
+    return 0
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
