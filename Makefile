@@ -10,10 +10,15 @@ DATA ?= data
 unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo test lint tf2-msgs bench bench-safety docs
+.PHONY: demo gazebo test lint tf2-msgs bond-msgs bench bench-safety docs
 
 demo: $(VENV)/.has-$(ROS)
 	$(BIN)/polytope-cbf demo
+
+# Installs Gazebo from conda-forge if there is none. For the other robot: make gazebo ROBOT=rover
+ROBOT ?= sofa
+gazebo:
+	PYTHON="$(PYTHON)" benchmarks/with_gazebo.sh -m benchmarks.gazebo "$(ROBOT)"
 
 test: lint $(VENV)/.has-$(ROS) $(VENV)/.has-simulators
 	@$(MAKE) --no-print-directory tf2-msgs || echo "tf2_msgs could not be built, so the /tf tests skip."
@@ -27,6 +32,10 @@ lint: $(VENV)/.has-dev
 # Lets the /tf tests run on the wheels. Needs cmake and a C++ compiler.
 tf2-msgs: $(VENV)/.has-$(ROS)
 	test/tf2-msgs-source/build.sh $(VENV) $(ROS)
+
+# The same for the test of the bond with Nav2's lifecycle manager.
+bond-msgs: $(VENV)/.has-$(ROS)
+	test/tf2-msgs-source/build.sh $(VENV) $(ROS) bond test/bond-source
 
 bench: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed

@@ -59,6 +59,9 @@ setup(
             "safety_filter_node = polytope_cbf.ros._filter_node:main",
             "sofa_sim_node = polytope_cbf.ros._sim_node:main",
             "nominal_controller_node = polytope_cbf.ros._nominal_node:main",
+            "gazebo_bridge_node = polytope_cbf.ros.gazebo._bridge_node:main",
+            "gazebo_frames_node = polytope_cbf.ros.gazebo._frames_node:main",
+            "compile_kernels = polytope_cbf.ros._compile:main",
         ]
     },
 )

@@ -1,4 +1,4 @@
-# For ros_gz_bridge's parameter_bridge.
+# For ros_gz_bridge's parameter_bridge, and for our gazebo_bridge_node.
 - ros_topic_name: /clock
   gz_topic_name: /clock
   ros_type_name: rosgraph_msgs/msg/Clock
@@ -24,3 +24,15 @@
   ros_type_name: geometry_msgs/msg/Twist
   gz_type_name: gz.msgs.Twist
   direction: ROS_TO_GZ
+# A depth camera's cloud, for a model that has one with the topic `camera`.
+- ros_topic_name: points
+  gz_topic_name: /camera/points
+  ros_type_name: sensor_msgs/msg/PointCloud2
+  gz_type_name: gz.msgs.PointCloudPacked
+  direction: GZ_TO_ROS
+# Where the robot really is. Only a judge reads it.
+- ros_topic_name: true_pose
+  gz_topic_name: /true_pose
+  ros_type_name: nav_msgs/msg/Odometry
+  gz_type_name: gz.msgs.Odometry
+  direction: GZ_TO_ROS

@@ -1,48 +1,48 @@
-"""The sofa in Gazebo (ros_gz), seen by a laser. Drive it on cmd_vel_nominal, or give it a goal."""
+"""A robot in Gazebo, seen by its laser. Drive it on cmd_vel_nominal, or give it a goal."""
 
+import shutil
 from pathlib import Path
 from typing import Any
 
-from ament_index_python.packages import get_package_share_directory
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
-from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 
 from launch import LaunchDescription
-from polytope_cbf.ros._launching import common_arguments, is_true, node, params_file, rviz, share
+from polytope_cbf.ros._launching import (
+    argument,
+    common_arguments,
+    is_installed,
+    is_true,
+    node,
+    params_file,
+    rviz,
+    scratch_folder,
+    share,
+)
+from polytope_cbf.ros.gazebo._worlds import gazebo_command, setting_of, write_world
+
+
+def _bridge(context: Any) -> Any:
+    topics = {"config_file": share("gazebo", "bridge.yaml")}
+    if is_installed("ros_gz_bridge"):
+        return node(context, "parameter_bridge", topics, package="ros_gz_bridge")
+    return node(context, "gazebo_bridge_node", topics)
 
 
 def _nodes(context: Any) -> list[Any]:
-    gazebo = Path(get_package_share_directory("ros_gz_sim"), "launch", "gz_sim.launch.py")
-    flags = "-r" if is_true(context, "gui") else "-r -s --headless-rendering"
-    arguments = {
-        "gz_args": f"{flags} {share('gazebo', 'corridor.sdf')}",
-        "on_exit_shutdown": "true",
-    }
-    spawn = [
-        "-file",
-        share("gazebo", "sofa.sdf"),
-        "-x",
-        "0.2",
-        "-y",
-        "1.5",
-        "-z",
-        "0.01",
-        "-Y",
-        "1.5708",
-    ]
+    if not shutil.which("gz"):
+        raise FileNotFoundError("gz is not on the PATH: install Gazebo Harmonic or later")
+    robot, world = setting_of(argument(context, "robot")), scratch_folder() / "world.sdf"
+    if not (argument(context, "params_file") or robot.params):
+        raise ValueError("params_file: a robot of your own needs the filter's parameters")
+    params = params_file(context) if argument(context, "params_file") else share(robot.params)
+    write_world(world, Path(share(robot.world)), Path(share(robot.model)), robot.start)
+    command = gazebo_command(world, is_true(context, "gui"))
     return [
-        IncludeLaunchDescription(
-            PythonLaunchDescriptionSource(str(gazebo)), launch_arguments=arguments.items()
-        ),
-        node(context, "create", package="ros_gz_sim", arguments=spawn),
-        node(
-            context,
-            "parameter_bridge",
-            {"config_file": share("gazebo", "bridge.yaml")},
-            package="ros_gz_bridge",
-        ),
-        node(context, "safety_filter_node", params_file(context)),
-        node(context, "nominal_controller_node", {"params_file": params_file(context)}),
+        ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown()),
+        _bridge(context),
+        node(context, "gazebo_frames_node", {"model": share(robot.model)}),
+        node(context, "safety_filter_node", params),
+        node(context, "nominal_controller_node", {"params_file": params}),
         *rviz(context),
     ]
 
@@ -50,9 +50,10 @@ def _nodes(context: Any) -> list[Any]:
 def generate_launch_description() -> LaunchDescription:
     arguments = [
         DeclareLaunchArgument(
-            "params_file",
-            default_value=share("config", "gazebo.yaml"),
-            description="The filter's parameters",
+            "robot", default_value="sofa", description="sofa, rover, or a URDF or SDF file"
+        ),
+        DeclareLaunchArgument(
+            "params_file", default_value="", description="The filter's; unset, the robot's own"
         ),
         DeclareLaunchArgument("gui", default_value="true", description="Show Gazebo's window"),
         *common_arguments("true", sim_time="true"),

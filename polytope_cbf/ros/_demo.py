@@ -30,10 +30,10 @@ class DemoError(RuntimeError):
     """A node died, or never came up."""
 
 
-class _Recorder:
+class Recorder:
     """The run begins at the first command that moves the first robot."""
 
-    def __init__(self, node: Any, scenario: Scenario) -> None:
+    def __init__(self, node: Any, scenario: Scenario, pose_topic: str = "odom") -> None:
         self.log, self.began = Log(), math.nan
         self.poses = [agent.start for agent in scenario.agents]
         self.track: list[list[Vector3]] = [list(self.poses)]
@@ -43,7 +43,7 @@ class _Recorder:
         prefixes = [name and name + "/" for name in namespaces(scenario)]
         for index, prefix in enumerate(prefixes):
             node.create_subscription(
-                Odometry, prefix + "odom", lambda m, k=index: self._on_odometry(k, m), 100
+                Odometry, prefix + pose_topic, lambda m, k=index: self._on_odometry(k, m), 100
             )
         first, note = prefixes[0], self._latest.update
         self._node = node
@@ -55,6 +55,10 @@ class _Recorder:
             String, first + "safety_filter/status", lambda m: note(status=m.data), LATCHED
         )
         node.create_subscription(Float64, first + "safety_filter/step_time", self._on_step, 100)
+
+    @property
+    def status(self) -> str:
+        return str(self._latest["status"])
 
     def _on_odometry(self, index: int, message: Any) -> None:
         x, y, yaw = pose_of(message.pose.pose).pose()
@@ -99,7 +103,7 @@ def run_demo(
         stack.callback(rclpy.try_shutdown)
         node = rclpy.create_node("recorder", namespace=root)
         stack.callback(node.destroy_node)
-        recorder, children = _Recorder(node, scenario), []
+        recorder, children = Recorder(node, scenario), []
 
         def start(chosen: list[NodeSpec]) -> None:
             for spec in chosen:

@@ -21,6 +21,14 @@ def share(*parts: str) -> str:
     return str(Path(get_package_share_directory(PACKAGE), *parts))
 
 
+def is_installed(package: str) -> bool:
+    try:
+        get_package_share_directory(package)
+    except LookupError:
+        return False
+    return True
+
+
 def common_arguments(rviz: str, sim_time: str = "") -> list[Any]:
     return [
         DeclareLaunchArgument("namespace", default_value="", description="The robot's namespace"),
@@ -94,9 +102,7 @@ def written(params: dict[str, Any]) -> str:
 def rviz(context: Any) -> list[Any]:
     if not is_true(context, "rviz"):
         return []
-    try:
-        get_package_share_directory("rviz2")
-    except LookupError:
+    if not is_installed("rviz2"):
         print("rviz2 is not installed, so it is left out")
         return []
     config = share("config", "polytope_cbf.rviz")

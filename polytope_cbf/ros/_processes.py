@@ -17,6 +17,8 @@ MODULES = {
     "safety_filter_node": "polytope_cbf.ros._filter_node",
     "sofa_sim_node": "polytope_cbf.ros._sim_node",
     "nominal_controller_node": "polytope_cbf.ros._nominal_node",
+    "gazebo_bridge_node": "polytope_cbf.ros.gazebo._bridge_node",
+    "gazebo_frames_node": "polytope_cbf.ros.gazebo._frames_node",
 }
 _REACHING_OUT = (
     "ROS_STATIC_PEERS",

@@ -8,8 +8,12 @@ import pytest
 import shapely
 import yaml
 
+from polytope_cbf import InputError
 from polytope_cbf.geometry._footprint import place
 from polytope_cbf.pipeline._settings import Config, read_params
+from polytope_cbf.ros.gazebo._frames import links_of
+from polytope_cbf.ros.gazebo._worlds import ROBOTS, setting_of, write_world
+from polytope_cbf.sensing import Transform
 from polytope_cbf.sim._scenario import load_planar
 
 ROOT = Path(__file__).parents[2]
@@ -71,17 +75,57 @@ def test_gazebos_shapes_are_the_footprint_and_the_corridor():
     assert boxes("corridor.sdf").symmetric_difference(walls).area < 1e-9
 
 
-def test_the_bridge_carries_the_models_topics():
+def test_the_rovers_settings_are_its_urdfs():
+    model = ElementTree.parse(ROOT / "gazebo/rover.urdf").getroot()
+    config = Config.from_params(read_params(ROOT / "config/rover.yaml"))
+    body = model.find("link[@name='base_link']/collision")
+    centre = np.array(body.find("origin").get("xyz").split()[:2], dtype=float)
+    half = 0.5 * np.array(body.find(".//box").get("size").split()[:2], dtype=float)
+    outline = shapely.Polygon(config.filter.shape.outline)
+    assert shapely.box(*centre - half, *centre + half).hausdorff_distance(outline) < 1e-9
+
+
+@pytest.mark.parametrize("robot", ROBOTS.values())
+def test_rviz_can_place_each_robots_scan_where_the_filter_does(robot):
+    model = ElementTree.parse(ROOT / robot.model).getroot()
+    (link,) = (one for one in links_of(model) if one.child == model.findtext(".//gz_frame_id"))
+    mount = read_params(ROOT / robot.params)["scan.mount_pose"]
+    assert link.parent == "base_link" and link.pose == pytest.approx(Transform.from_rpy(*mount))
+
+
+def test_a_robot_of_ones_own_is_put_in_the_flat_whatever_its_name(tmp_path):
+    model = tmp_path / "my <robot> & $(co).urdf"
+    with pytest.raises(InputError, match="sofa, rover"):
+        setting_of(str(model))
+    model.touch()
+    own = setting_of(str(model))
+    write_world(tmp_path / "world.sdf", ROOT / own.world, ROOT / own.model, own.start)
+    assert ElementTree.parse(tmp_path / "world.sdf").findtext("world/include/uri") == str(model)
+
+
+def test_with_no_gazebo_and_no_conda_it_says_what_to_install(tmp_path):
+    for folder in ("bin", "benchmarks"):
+        (tmp_path / folder).mkdir()
+    (tmp_path / "bin/dirname").symlink_to(shutil.which("dirname"))
+    script = shutil.copy(ROOT / "benchmarks/with_gazebo.sh", tmp_path / "benchmarks")
+    done = subprocess.run(
+        [shutil.which("bash"), script], env={"PATH": tmp_path / "bin"}, capture_output=True
+    )
+    assert done.returncode == 1 and b"micromamba" in done.stderr
+
+
+@pytest.mark.parametrize("robot", ROBOTS.values())
+def test_the_bridge_carries_the_models_topics(robot):
     bridged = {
         entry["gz_topic_name"]
         for entry in yaml.safe_load((ROOT / "gazebo/bridge.yaml").read_text())
     }
     used = {
         "/" + e.text
-        for e in ElementTree.parse(ROOT / "gazebo/sofa.sdf").iter()
+        for e in ElementTree.parse(ROOT / robot.model).iter()
         if e.tag.endswith("topic")
     }
-    assert bridged == used - {"/wheel_odom"} | {"/clock"}
+    assert used - {"/wheel_odom"} | {"/clock", "/true_pose"} <= bridged
 
 
 def test_libsdformat_accepts_the_model_and_the_world(tmp_path):

@@ -1,0 +1,1 @@
+"""Gazebo: its worlds, a bridge to ROS, and the frames of its robots."""

@@ -1,0 +1,32 @@
+"""Gazebo's Python packages, whose names change with each release."""
+
+import importlib
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from polytope_cbf._errors import InputError
+
+_RELEASES = (("transport", "msgs"), ("transport14", "msgs11"), ("transport13", "msgs10"))
+_MODULES = {"PointCloudPacked": "pointcloud_packed"}  # the others are the name in lower case
+
+
+class Bindings(NamedTuple):
+    transport: Any
+    messages: str  # the package's name
+
+    def message_class(self, kind: str) -> Any:
+        """For a name such as `gz.msgs.Twist`."""
+        name = kind.rpartition(".")[2]
+        module = f"{self.messages}.{_MODULES.get(name, name.lower())}_pb2"
+        return getattr(importlib.import_module(module), name)
+
+
+def load() -> Bindings:
+    """Call it before rclpy is imported: the ROS wheels would bring an older C++ library first."""
+    for transport, messages in _RELEASES:
+        with suppress(ImportError):
+            return Bindings(importlib.import_module(f"gz.{transport}"), f"gz.{messages}")
+    raise InputError(
+        "Gazebo's Python bindings are not installed: install ros_gz_bridge, or"
+        " gz-transport14-python and gz-msgs11-python from conda-forge"
+    )
