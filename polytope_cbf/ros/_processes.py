@@ -31,11 +31,13 @@ _REACHING_OUT = (
 _PR_SET_PDEATHSIG = 1
 
 
-def isolate() -> None:
+def isolate(domain: int | None = None) -> None:
     """Keep this process and its children on loopback, in a domain that the user is not using."""
     # DDS ports for domains 215 to 232 lie above Linux's ephemeral ones.
     domains = [str(n) for n in range(215, 233) if str(n) != os.environ.get("ROS_DOMAIN_ID")]
-    os.environ["ROS_DOMAIN_ID"] = domains[os.getpid() % len(domains)]
+    os.environ["ROS_DOMAIN_ID"] = (
+        domains[os.getpid() % len(domains)] if domain is None else str(domain)
+    )
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     for name in _REACHING_OUT:
         os.environ.pop(name, None)
@@ -64,16 +66,25 @@ def die_with_parent() -> None:
 
 
 class NodeProcess:
-    """`executable` is one of MODULES, or any module's name."""
+    """`executable` is one of MODULES, any module's name, or a program's path."""
 
     def __init__(
-        self, executable: str, namespace: str, params: Mapping[str, Any], extra: Sequence[str] = ()
+        self,
+        executable: str | Path,
+        namespace: str,
+        params: Mapping[str, Any],
+        extra: Sequence[str] = (),
     ) -> None:
         self.name, self._folder = executable, tempfile.TemporaryDirectory(prefix="polytope_cbf_")
         file, self._log = Path(self._folder.name, "params.yaml"), Path(self._folder.name, "log")
         write_params(file, params)
-        command = [sys.executable, "-m", MODULES.get(executable, executable), "--ros-args", *extra]
-        command += ["-r", f"__ns:={namespace}"] + (["--params-file", str(file)] if params else [])
+        command = (
+            [str(executable)]
+            if isinstance(executable, Path)
+            else [sys.executable, "-m", MODULES.get(executable, executable)]
+        )
+        command += ["--ros-args", *extra, "-r", f"__ns:={namespace}"]
+        command += ["--params-file", str(file)] if params else []
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
                 command,

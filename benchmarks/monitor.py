@@ -1,0 +1,285 @@
+"""Beside a sourced nav2_collision_monitor: both get the same messages, at once, from one client."""
+
+import argparse
+import contextlib
+import math
+import os
+import random
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+import rclpy
+from ament_index_python.packages import get_package_prefix
+from geometry_msgs.msg import Twist
+from rclpy.executors import SingleThreadedExecutor
+from sensor_msgs.msg import LaserScan, PointCloud2
+
+from benchmarks.attacks import rectangle
+from benchmarks.barn import SETTINGS, TIME_LIMIT, load
+from benchmarks.common import BARN_BODY, barn_robot, verdict
+from benchmarks.live_base import LiveBase
+from benchmarks.node import cloud_message
+from benchmarks.real_base import real_laser
+from benchmarks.workloads import cloud_at
+from polytope_cbf._jit import Array
+from polytope_cbf._schema import build
+from polytope_cbf.nominal._follower import PathFollower
+from polytope_cbf.ros import _compile
+from polytope_cbf.ros._processes import NodeProcess, isolate
+from polytope_cbf.ros._runtime import reuse_large_buffers
+from polytope_cbf.ros._sim_node import scan_message
+from polytope_cbf.safety._settings import Settings
+from polytope_cbf.sim._judge import Judge
+from polytope_cbf.sim._plant import Plant
+
+GUARDS = ("monitor", "filter")
+SPEED, SLOWER = 0.5, 0.48  # m/s
+AISLE = [rectangle(-50, 1.5, 50, 1.6), rectangle(-50, -1.6, 50, -1.5)]
+BOX = rectangle(BARN_BODY[0][0] + 0.2, -0.5, 0.8, 0.5)  # 0.2 m ahead of the bumper
+PERIODS = {"scan": 0.025, "pointcloud": 0.1}  # s
+MOUNT_HEIGHT = 0.4  # m, of the cloud's sensor
+# The most that our figure may be, as a multiple of the monitor's.
+TARGETS = {
+    "scan": {"reaction p50, ms": 0.5, "reaction p99, ms": 0.5, "CPU, %": 2.0, "memory, MB": 4.0},
+    "pointcloud": {"reaction p50, ms": 0.5, "reaction p99, ms": 0.5, "CPU, %": 1 / 3},
+}
+MONITOR = {  # the stock approach polygon, and the faster of its two ways with TF
+    "autostart_node": True,
+    "bond_heartbeat_period": 0.0,
+    "base_frame_id": "base_link",
+    "base_shift_correction": False,
+    "polygons": ["body"],
+    "body.type": "polygon",
+    "body.points": str(BARN_BODY),
+    "body.action_type": "approach",
+    "body.time_before_collision": 1.2,
+    "body.simulation_time_step": 0.1,
+    "body.min_points": 6,
+}
+
+
+def start(guard: str, namespace: str, kind: str, output: str) -> NodeProcess:
+    topic = "scan" if kind == "scan" else "cloud"
+    params = {"observation_sources": ["eye"], "eye.type": kind, "eye.topic": topic}
+    params |= {"cmd_vel_in_topic": "cmd_vel_nominal", "cmd_vel_out_topic": output}
+    own_tf = ["-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
+    if guard == "filter":
+        return NodeProcess("safety_filter_node", namespace, barn_robot(1.0) | params, own_tf)
+    package = "nav2_collision_monitor"
+    program = Path(get_package_prefix(package), "lib", package, "collision_monitor")
+    heights = {} if kind == "scan" else {"eye.min_height": 0.05, "eye.max_height": 2.0}
+    return NodeProcess(program, namespace, MONITOR | params | heights, own_tf)
+
+
+@contextlib.contextmanager
+def client(*namespaces: str) -> Iterator[tuple[list[Any], Callable[..., bool]]]:
+    """A node in each namespace, and a function that spins them for a time or until a condition."""
+    nodes = [rclpy.create_node("client", namespace=name) for name in namespaces]
+    executor = SingleThreadedExecutor()
+    for node in nodes:
+        executor.add_node(node)
+
+    def spin(seconds: float, done: Callable[[], Any] = lambda: False) -> bool:
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0 and not done():
+            executor.spin_once(min(left, 0.02))
+        return bool(done())
+
+    yield nodes, spin
+    for node in nodes:
+        node.destroy_node()
+
+
+class Aisle:
+    """An endless drive, in which a box can appear. The base obeys the filter."""
+
+    def __init__(self, node: Any, kind: str) -> None:
+        self._base = LiveBase(node, Plant((0, 0, 0), 0.06, (2.0, 1e-9, 1e-9)))
+        self._base.mount("eye", 0.0 if kind == "scan" else MOUNT_HEIGHT)
+        self._readings = [self._reading(kind, world) for world in (AISLE, [*AISLE, BOX])]
+        topic, message = ("scan", LaserScan) if kind == "scan" else ("cloud", PointCloud2)
+        self._sensor = node.create_publisher(message, topic, 1)
+        self._nominal = node.create_publisher(Twist, "cmd_vel_nominal", 1)
+        self._sensing = node.create_timer(PERIODS[kind], self._sense)
+        node.create_timer(0.0503, self._command)  # so that it comes at every phase of the filter
+        self.shown = math.inf  # when the box was first published, on the system's clock
+        self.speeds, self.reactions = dict.fromkeys(GUARDS, 0.0), {}
+        self.delays: dict[str, list[float]] = {guard: [] for guard in GUARDS}
+        self._asked: dict[str, dict[float, float]] = {guard: {} for guard in GUARDS}
+        for guard, topic in zip(GUARDS, ("monitored", "cmd_vel"), strict=True):
+            node.create_subscription(Twist, topic, self._listener(guard), 100)
+
+    @staticmethod
+    def _reading(kind: str, world: list[Any]) -> Any:
+        if kind == "scan":
+            laser = real_laser(world, [], 0, beams=1080, dust=0.0)
+            return scan_message(laser, LaserScan().header, laser.scan((0, 0, 0)))
+        laser = real_laser(world, [], 0, 360.0, beams=300_000 // 64, dust=0.0)
+        return cloud_message(cloud_at(laser, (0, 0, 0), 64))
+
+    def _sense(self, first: bool = False) -> None:
+        message = self._readings[first or self.shown < math.inf]
+        self._base.publish()
+        message.header = self._base.header("eye")
+        if first:
+            self.shown, self.reactions = time.time(), {}
+        self._sensor.publish(message)
+
+    def show_box(self) -> None:
+        self._sensing.reset()
+        self._sense(first=True)
+
+    def _command(self) -> None:
+        """Each differs a little, so that it can be known again."""
+        message = Twist()
+        message.linear.x = round(SPEED - 0.005 * random.random(), 9)
+        for asked in self._asked.values():
+            asked[message.linear.x] = time.time()
+        self._nominal.publish(message)
+
+    def _listener(self, guard: str) -> Callable[[Any, Any], None]:
+        def hear(message: Any, info: Any) -> None:
+            sent, speed = 1e-9 * info["source_timestamp"], message.linear.x
+            self.speeds[guard] = speed
+            if speed < SLOWER and sent > self.shown:
+                self.reactions.setdefault(guard, sent - self.shown)
+            if asked := self._asked[guard].pop(round(speed, 9), None):
+                self.delays[guard].append(sent - asked)
+
+        return hear
+
+    def cruising(self) -> bool:
+        return min(*self.speeds.values(), self._base.plant.velocity[0]) > SLOWER + 0.01
+
+
+def side_by_side(kind: str, trials: int, seconds: float) -> bool:
+    namespace, figures = f"/{kind}_{os.getpid()}", {guard: {} for guard in GUARDS}
+    with client(namespace) as ((node,), spin), contextlib.ExitStack() as stack:
+        aisle = Aisle(node, kind)
+        children = [start("monitor", namespace, kind, "monitored")]
+        children += [start("filter", namespace, kind, "cmd_vel")]
+        for child in children:
+            stack.callback(child.stop)
+
+        def cruise(patience: float) -> None:
+            if not spin(patience, aisle.cruising):
+                sys.exit(f"{aisle.speeds}\n" + "".join(child.output for child in children))
+
+        cruise(120)
+        spin(3)
+        processes = [psutil.Process(child.process.pid) for child in children]
+        for guard, process in zip(GUARDS, processes, strict=True):
+            process.cpu_percent()
+            aisle.delays[guard].clear()
+        spin(seconds)
+        for guard, process in zip(GUARDS, processes, strict=True):
+            figures[guard] |= percentiles("delay", aisle.delays[guard])
+            figures[guard] |= {"CPU, %": process.cpu_percent()}
+            figures[guard] |= {"memory, MB": process.memory_info().rss / 1e6}
+        reactions = []
+        while len(reactions) < trials:
+            cruise(30)
+            spin(random.uniform(0.1, 0.3))
+            if aisle.cruising():
+                aisle.show_box()
+                spin(2, lambda: len(aisle.reactions) == len(GUARDS))
+                reactions.append([aisle.reactions.get(guard, 2.0) for guard in GUARDS])
+                aisle.shown = math.inf
+                spin(0.3)
+    for guard, times in zip(GUARDS, np.transpose(reactions), strict=True):
+        figures[guard] |= percentiles("reaction", times)
+    print(f"\n{kind:18} monitor   filter   ratio  target")
+    holds = True
+    for name, theirs in figures["monitor"].items():
+        ours, target = figures["filter"][name], TARGETS[kind].get(name, math.inf)
+        mark = (
+            ""
+            if target == math.inf
+            else f"{target:8.2f}" + "  MISSED" * bool(ours > target * theirs)
+        )
+        print(f"{name:18}{theirs:8.1f} {ours:8.1f} {ours / theirs:7.2f}{mark}")
+        holds = holds and not ours > target * theirs
+    return holds
+
+
+def percentiles(name: str, seconds: Any) -> dict[str, float]:
+    return {f"{name} p{p}, ms": 1e3 * float(np.percentile(seconds, p)) for p in (50, 99)}
+
+
+class Follower:
+    """The careless follower in a BARN world, seen by a 270° laser."""
+
+    def __init__(self, node: Any, circles: Array, path: Array, seed: int) -> None:
+        plant = Plant((*path[0], 1.57), 0.06, (2.0, 2.0, 4.0))
+        self.base = LiveBase(node, plant, real_laser([], circles, seed, dust=0.0))
+        self._follow = PathFollower(build(Settings, barn_robot(1.0)), path, 1.0, SETTINGS[1.0])
+        self._judge, self._goal = Judge(BARN_BODY, 0.0, circles=circles), path[-1]
+        self._nominal = node.create_publisher(Twist, "cmd_vel_nominal", 1)
+        self.arrived = self.touched = False
+        node.create_timer(0.05, self._command)
+
+    def _command(self) -> None:
+        pose, message = self.base.plant.pose, Twist()
+        if not (self.arrived or self.touched):
+            message.linear.x, _, message.angular.z = map(float, self._follow(pose))
+            self.touched = bool(self._judge.clearances([pose, *self.base.track[-12:]]).min() <= 0.0)
+            self.arrived = not self.touched and math.dist(pose[:2], self._goal) <= 1.0
+        self._nominal.publish(message)
+
+
+def race(circles: Array, path: Array, seed: int) -> list[tuple[bool, bool]]:
+    """For each guard, whether the follower arrived and whether it touched."""
+    namespaces = [f"/{guard}_{os.getpid()}_{seed}" for guard in GUARDS]
+    with client(*namespaces) as (nodes, spin), contextlib.ExitStack() as stack:
+        followers = [Follower(node, circles, path, seed) for node in nodes]
+        for guard, namespace in zip(GUARDS, namespaces, strict=True):
+            stack.callback(start(guard, namespace, "scan", "cmd_vel").stop)
+        if not spin(60, lambda: all(one.base.track[0] != one.base.plant.pose for one in followers)):
+            sys.exit("a follower never set off")
+        spin(TIME_LIMIT, lambda: all(one.arrived or one.touched for one in followers))
+    return [(one.arrived, one.touched) for one in followers]
+
+
+def main() -> int:
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("data", type=Path, nargs="?", help="the data folder, for the follower")
+    options.add_argument("--only", choices=[*PERIODS, "follower"], action="append")
+    options.add_argument("--trials", type=int, default=200, help="of the reaction (%(default)s)")
+    options.add_argument("--seconds", type=float, default=30.0, help="for CPU (%(default)s)")
+    options.add_argument("--worlds", type=int, default=20, help="for the follower (%(default)s)")
+    options.add_argument("--domain", type=int, help="the ROS domain; default: an unused one")
+    args = options.parse_args()
+    parts = args.only or [*PERIODS, "follower"]
+    _compile.main()
+    isolate(args.domain)
+    reuse_large_buffers()
+    with tempfile.NamedTemporaryFile("w", suffix=".xml") as profile:
+        # The client alone gets the large segment: with the default one, the monitor loses clouds.
+        shipped = (Path(__file__).parents[1] / "config/large_clouds.xml").read_text()
+        loopback = "<interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>"
+        print(shipped.replace("UDPv4</type>", f"UDPv4</type>{loopback}"), file=profile, flush=True)
+        os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = profile.name
+        rclpy.init(args=[])
+        keeper = rclpy.create_node("keeps_the_participant")
+        del os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"]
+    holds = all([side_by_side(k, args.trials, args.seconds) for k in PERIODS if k in parts])
+    if args.data and "follower" in parts:
+        worlds = load(args.data, 300)
+        chosen = worlds[:: max(len(worlds) // args.worlds, 1)][: args.worlds]
+        counts = np.sum([race(*world, seed) for seed, world in enumerate(chosen)], axis=0)
+        print(f"\nthe careless follower at 1 m/s, in {len(chosen)} BARN worlds")
+        for guard, (arrived, touched) in zip(GUARDS, counts, strict=True):
+            print(f"{guard:8} {arrived} arrived, {touched} contacts")
+        holds = holds and not counts[1, 1]
+    keeper.destroy_node()
+    return verdict(holds)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
