@@ -37,7 +37,7 @@ class LiveBase:
         self._tf_static = node.create_publisher(TFMessage, "tf_static", LATCHED)
         self._tf_static.publish(TFMessage(transforms=self._fixed))
         node.create_subscription(Twist, "cmd_vel", self._on_command, 10)
-        node.create_timer(0.02, self.publish)
+        node.create_timer(0.02, self._publish)
         if laser is not None:
             self._scans = node.create_publisher(LaserScan, "scan", 5)
             node.create_timer(1.0 / laser.rate, self._scan)
@@ -57,7 +57,7 @@ class LiveBase:
         self.plant.send(twist_of(message))
         self._commanded = self.plant.time
 
-    def publish(self) -> None:
+    def _publish(self) -> None:
         odometry = Odometry(header=self.header("odom"), child_frame_id="base_footprint")
         if self.plant.time - self._commanded > _WATCHDOG:
             self.plant.send((0.0, 0.0, 0.0))

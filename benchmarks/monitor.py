@@ -121,11 +121,11 @@ class Aisle:
             laser = real_laser(world, [], 0, beams=1080, dust=0.0)
             return scan_message(laser, LaserScan().header, laser.scan((0, 0, 0)))
         laser = real_laser(world, [], 0, 360.0, beams=300_000 // 64, dust=0.0)
-        return cloud_message(cloud_at(laser, (0, 0, 0), 64))
+        with np.errstate(invalid="ignore"):  # the beams along the aisle have no return
+            return cloud_message(cloud_at(laser, (0, 0, 0), 64))
 
     def _sense(self, first: bool = False) -> None:
         message = self._readings[first or self.shown < math.inf]
-        self._base.publish()
         message.header = self._base.header("eye")
         if first:
             self.shown, self.reactions = time.time(), {}
@@ -181,7 +181,7 @@ def side_by_side(kind: str, trials: int, seconds: float) -> bool:
         for guard, process in zip(GUARDS, processes, strict=True):
             figures[guard] |= percentiles("delay", aisle.delays[guard])
             figures[guard] |= {"CPU, %": process.cpu_percent()}
-            figures[guard] |= {"memory, MB": process.memory_info().rss / 1e6}
+            figures[guard] |= {"memory, MB": memory_of(process)}
         reactions = []
         while len(reactions) < trials:
             cruise(30)
@@ -206,6 +206,11 @@ def side_by_side(kind: str, trials: int, seconds: float) -> bool:
         print(f"{name:18}{theirs:8.1f} {ours:8.1f} {ours / theirs:7.2f}{mark}")
         holds = holds and not ours > target * theirs
     return holds
+
+
+def memory_of(process: psutil.Process) -> float:
+    """Resident MB, but for DDS's shared memory, most of which is the client's."""
+    return sum(one.rss for one in process.memory_maps() if "/dev/shm" not in one.path) / 1e6
 
 
 def percentiles(name: str, seconds: Any) -> dict[str, float]:
