@@ -18,6 +18,7 @@ from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import NODE_NAME, Config, NodeSettings, declared, is_ours
 from polytope_cbf.ros import _parameters
 from polytope_cbf.ros._bond import Bond
+from polytope_cbf.ros._inbox import Inbox
 from polytope_cbf.ros._reporter import Reporter
 from polytope_cbf.ros._runtime import clock_of, now_of, reuse_large_buffers, run_node
 from polytope_cbf.ros._topics import CommandPublisher, Listener, twist_types
@@ -27,6 +28,7 @@ from polytope_cbf.safety._result import Result, Status
 _POLL = 0.25  # s between looks at the graph while a topic is unmatched
 _SLOW_POLLS = 4  # and this many times as long once all are, or the robot moves
 _CLOCK_SILENCE = 1.0  # s of wall time
+_CLOUD_TIME = 3_000_000  # ns that a large cloud takes to read
 
 
 def check_topics(node: Any, config: Config) -> None:
@@ -69,7 +71,7 @@ class _Wiring:
         self.ends: list[Any] = [nominal, self.output, *listen_to_world(node, pipeline)]
 
 
-class FilterNode(LifecycleNode):
+class FilterNode(Inbox, LifecycleNode):
     def __init__(self) -> None:
         # rclpy's own refusal of an undeclared parameter does not name it; _on_parameters does.
         super().__init__(NODE_NAME, allow_undeclared_parameters=True)
@@ -156,6 +158,7 @@ class FilterNode(LifecycleNode):
         wiring = self._wiring
         if wiring is None or self._timer is None:
             return
+        self.collect()
         began, now = time.perf_counter(), wiring.clock()
         result = wiring.pipeline.step(now, hurried=True)
         spent, self._stepped = time.perf_counter() - began, time.monotonic()
@@ -168,6 +171,12 @@ class FilterNode(LifecycleNode):
         wiring.pipeline.read_heavy(now)
         wiring.reporter.report(result, now, spent)
 
+    def after_cloud(self) -> None:
+        """Read it at once, so that the next step has it, unless that would make the step late."""
+        if self._wiring and self._timer and self._timer.time_until_next_call() > _CLOUD_TIME:
+            self.collect()
+            self._wiring.pipeline.read_heavy(self._wiring.clock())
+
     def _settled(self) -> bool:
         """Whether commands flow, so that a topic which is still unmatched is not a vital one."""
         return math.isnan(self._moved) and self._wiring is not None and self._wiring.output.matched
@@ -178,6 +187,8 @@ class FilterNode(LifecycleNode):
             return
         if self._bond is not None:
             self._bond.beat()
+        if time.monotonic() - self._stepped > _POLL:
+            self.collect()
         for end in wiring.ends:
             if self._polls % _SLOW_POLLS == 0 or not (end.matched or self._settled()):
                 end.refresh()

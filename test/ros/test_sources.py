@@ -122,8 +122,8 @@ def test_tf_places_a_rolled_laser_on_a_moving_mount(rig):
 
     fields = {"angle_min": math.pi / 2, "angle_increment": 0.001, "range_max": 9.0, "ranges": [1.0]}
     rig.send("scan", LaserScan, lambda: LaserScan(header=rig.header("laser"), **fields))
-    rig.send("/tf", tf.TFMessage, mast, qos=10)
-    rig.nominal, rig.silent = (0, 0, 0), {"/tf"}
+    rig.send("tf", tf.TFMessage, mast, qos=10)
+    rig.nominal, rig.silent = (0, 0, 0), {"tf"}
     rig.start()
     rig.says("no transform from 'laser'")
     rig.silent = set()

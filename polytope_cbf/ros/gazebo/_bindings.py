@@ -1,7 +1,6 @@
 """Gazebo's Python packages, whose names change with each release."""
 
 import importlib
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from polytope_cbf._errors import InputError
@@ -24,8 +23,11 @@ class Bindings(NamedTuple):
 def load() -> Bindings:
     """Call it before rclpy is imported: the ROS wheels would bring an older C++ library first."""
     for transport, messages in _RELEASES:
-        with suppress(ImportError):
+        try:
             return Bindings(importlib.import_module(f"gz.{transport}"), f"gz.{messages}")
+        except ImportError as error:
+            if error.name not in ("gz", f"gz.{transport}"):
+                raise InputError(f"gz.{transport} cannot be loaded: {error}") from None
     raise InputError(
         "Gazebo's Python bindings are not installed: install ros_gz_bridge, or"
         " gz-transport14-python and gz-msgs11-python from conda-forge"
