@@ -11,7 +11,8 @@ def main() -> int:
     began = time.monotonic()
     sources = {f"{kind}_source.type": kind for kind in SOURCES}
     names = [key.removesuffix(".type") for key in sources]
-    Pipeline({"robot_radius": 1.0, "observation_sources": names} | sources).warm_up()
+    robot = {"robot_radius": 1.0, "robot_description_topic": "robot_description"}
+    Pipeline(robot | {"observation_sources": names} | sources).warm_up()
     print(f"Ready after {time.monotonic() - began:.0f} s.")
     return 0
 

@@ -29,6 +29,7 @@ _POLL = 0.25  # s between looks at the graph while a topic is unmatched
 _SLOW_POLLS = 4  # and this many times as long once all are, or the robot moves
 _CLOCK_SILENCE = 1.0  # s of wall time
 _CLOUD_TIME = 3_000_000  # ns that a large cloud takes to read
+_OPTIONAL = ("footprint_topic", "robot_description_topic")
 
 
 def check_topics(node: Any, config: Config) -> None:
@@ -38,9 +39,7 @@ def check_topics(node: Any, config: Config) -> None:
     resolved = {}
     for key, topic in topics.items():
         try:
-            resolved[key] = (
-                node.resolve_topic_name(topic) if topic or key != "footprint_topic" else ""
-            )
+            resolved[key] = node.resolve_topic_name(topic) if topic or key not in _OPTIONAL else ""
         except (NameValidationException, RuntimeError, ValueError):
             raise SettingsError(f"{key}: {quote(topic)} is not a valid topic name") from None
     if resolved["cmd_vel_in_topic"] == resolved["cmd_vel_out_topic"]:
