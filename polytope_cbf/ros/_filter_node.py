@@ -17,6 +17,8 @@ from polytope_cbf.dynamics._twist import ZERO
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import NODE_NAME, Config, NodeSettings, declared, is_ours
 from polytope_cbf.ros import _parameters
+from polytope_cbf.ros._bond import Bond
+from polytope_cbf.ros._inbox import Inbox
 from polytope_cbf.ros._reporter import Reporter
 from polytope_cbf.ros._runtime import clock_of, now_of, reuse_large_buffers, run_node
 from polytope_cbf.ros._topics import CommandPublisher, Listener, twist_types
@@ -26,6 +28,8 @@ from polytope_cbf.safety._result import Result, Status
 _POLL = 0.25  # s between looks at the graph while a topic is unmatched
 _SLOW_POLLS = 4  # and this many times as long once all are, or the robot moves
 _CLOCK_SILENCE = 1.0  # s of wall time
+_CLOUD_TIME = 3_000_000  # ns that a large cloud takes to read
+_OPTIONAL = ("footprint_topic", "robot_description_topic")
 
 
 def check_topics(node: Any, config: Config) -> None:
@@ -35,9 +39,7 @@ def check_topics(node: Any, config: Config) -> None:
     resolved = {}
     for key, topic in topics.items():
         try:
-            resolved[key] = (
-                node.resolve_topic_name(topic) if topic or key != "footprint_topic" else ""
-            )
+            resolved[key] = node.resolve_topic_name(topic) if topic or key not in _OPTIONAL else ""
         except (NameValidationException, RuntimeError, ValueError):
             raise SettingsError(f"{key}: {quote(topic)} is not a valid topic name") from None
     if resolved["cmd_vel_in_topic"] == resolved["cmd_vel_out_topic"]:
@@ -68,7 +70,7 @@ class _Wiring:
         self.ends: list[Any] = [nominal, self.output, *listen_to_world(node, pipeline)]
 
 
-class FilterNode(LifecycleNode):
+class FilterNode(Inbox, LifecycleNode):
     def __init__(self) -> None:
         # rclpy's own refusal of an undeclared parameter does not name it; _on_parameters does.
         super().__init__(NODE_NAME, allow_undeclared_parameters=True)
@@ -82,6 +84,7 @@ class FilterNode(LifecycleNode):
         self._timer: Any = None
         self._error: Exception | None = None
         self._polls, self._stepped, self._moved = 0, 0.0, -math.inf
+        self._bond = None if own.autostart else Bond(self, _POLL)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(SetBool, "~/enable", self._on_enable)
         self.create_timer(_POLL, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -108,6 +111,8 @@ class FilterNode(LifecycleNode):
         self._wiring.pipeline.filter.reset()
         self._stepped, self._moved = time.monotonic(), math.nan
         self._timer = self.create_timer(1.0 / robot.rate, self._step)
+        if self._bond is not None:
+            self._bond.form()
         self.get_logger().info(
             f"active: {robot.model}, margin {robot.margin:g} m, {robot.rate:g} Hz"
         )
@@ -145,11 +150,14 @@ class FilterNode(LifecycleNode):
             self._wiring.output.publish(ZERO)
             self.destroy_timer(self._timer)
         self._timer = None
+        if self._bond is not None:
+            self._bond.end()
 
     def _step(self) -> None:
         wiring = self._wiring
         if wiring is None or self._timer is None:
             return
+        self.collect()
         began, now = time.perf_counter(), wiring.clock()
         result = wiring.pipeline.step(now, hurried=True)
         spent, self._stepped = time.perf_counter() - began, time.monotonic()
@@ -162,6 +170,12 @@ class FilterNode(LifecycleNode):
         wiring.pipeline.read_heavy(now)
         wiring.reporter.report(result, now, spent)
 
+    def after_cloud(self) -> None:
+        """Read it at once, so that the next step has it, unless that would make the step late."""
+        if self._wiring and self._timer and self._timer.time_until_next_call() > _CLOUD_TIME:
+            self.collect()
+            self._wiring.pipeline.read_heavy(self._wiring.clock())
+
     def _settled(self) -> bool:
         """Whether commands flow, so that a topic which is still unmatched is not a vital one."""
         return math.isnan(self._moved) and self._wiring is not None and self._wiring.output.matched
@@ -170,6 +184,10 @@ class FilterNode(LifecycleNode):
         wiring, self._polls = self._wiring, self._polls + 1
         if wiring is None:
             return
+        if self._bond is not None:
+            self._bond.beat()
+        if time.monotonic() - self._stepped > _POLL:
+            self.collect()
         for end in wiring.ends:
             if self._polls % _SLOW_POLLS == 0 or not (end.matched or self._settled()):
                 end.refresh()

@@ -1,5 +1,8 @@
 """What the launch files share."""
 
+import atexit
+import shutil
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +12,21 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from polytope_cbf.ros._processes import write_params
+
 PACKAGE = "polytope_cbf"
 
 
 def share(*parts: str) -> str:
     return str(Path(get_package_share_directory(PACKAGE), *parts))
+
+
+def is_installed(package: str) -> bool:
+    try:
+        get_package_share_directory(package)
+    except LookupError:
+        return False
+    return True
 
 
 def common_arguments(rviz: str, sim_time: str = "") -> list[Any]:
@@ -64,20 +77,32 @@ def node(context: Any, executable: str, *parameters: Any, inside: str = "", **op
     )
 
 
-def params_file(context: Any) -> str:
+def params_file(context: Any, name: str = "params_file") -> str:
     """launch_ros only warns of a missing file, and would start the node without it."""
-    path = Path(argument(context, "params_file")).expanduser()
+    path = Path(argument(context, name)).expanduser()
     if not path.is_file():
-        raise FileNotFoundError(f"params_file: no such file: {path}")
+        raise FileNotFoundError(f"{name}: no such file: {path}")
     return str(path)
+
+
+def scratch_folder() -> Path:
+    """One that lasts as long as the launch."""
+    folder = tempfile.mkdtemp(prefix=f"{PACKAGE}_")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def written(params: dict[str, Any]) -> str:
+    """A parameter file with these. From a dictionary, launch_ros would guess each text's type."""
+    file = scratch_folder() / "params.yaml"
+    write_params(file, params)
+    return str(file)
 
 
 def rviz(context: Any) -> list[Any]:
     if not is_true(context, "rviz"):
         return []
-    try:
-        get_package_share_directory("rviz2")
-    except LookupError:
+    if not is_installed("rviz2"):
         print("rviz2 is not installed, so it is left out")
         return []
     config = share("config", "polytope_cbf.rviz")
