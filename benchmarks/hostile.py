@@ -51,12 +51,12 @@ def episode(
 def main() -> int:
     options = parser(__doc__, 0)
     options.add_argument("--sensed", action="store_true", help="on a real base, by sensor alone")
+    options.add_argument("--misstated", action="store_true", help="the same, on a slower base")
     args, holds = options.parse_args(), True
-    args.count = args.count or (2000 if args.sensed else 10_000)
-    if args.sensed:
-        return verdict(
-            hostile_sensed.report(args.seed, args.count, {"formulation": args.formulation})
-        )
+    if args.sensed or args.misstated:
+        report = hostile_sensed.report_misstated if args.misstated else hostile_sensed.report
+        return verdict(report(args.seed, args.count or 2000, {"formulation": args.formulation}))
+    args.count = args.count or 10_000
     print(
         "controller                episodes  contacts  margin broken"
         " by 1 mm  worst intrusion  mean drive"

@@ -54,13 +54,17 @@ def _contact(
 
 
 def episode(
-    seed: int, extra: dict[str, Any] | None = None, lag: float = LAG, brakes: float = 1.0
+    seed: int,
+    extra: dict[str, Any] | None = None,
+    lag: float = LAG,
+    brakes: float = 1.0,
+    eye: str = "",
 ) -> Outcome:
-    """`brakes` is the share of the stated ones that the base has."""
+    """`brakes` is the share of the stated ones that the base has. `eye` names the sensor."""
     rng = np.random.default_rng(seed)
     robot, degrees = (
         random_robot(rng) | (extra or {}),
-        list(SENSORS.values())[seed // 2 % len(SENSORS)],
+        SENSORS[eye or list(SENSORS)[seed // 2 % len(SENSORS)]],
     )
     outline, radius = shape_of(robot)
     polygons, circles = random_world(
@@ -100,6 +104,23 @@ def episode(
     struck = np.concatenate([points for time, points in looks if time < times[first]])
     seen = bool((np.hypot(*(struck - place).T) <= _IN_VIEW).any())
     return Outcome(seen, not seen, speed, driven, faults)
+
+
+def misstated(seed: int, extra: dict[str, Any]) -> Outcome:
+    """By a 360° laser, with up to 0.25 s more lag and 40 % weaker brakes. Half have the worst."""
+    rng = np.random.default_rng([seed, 1])
+    lag, weaker = (1.0, 1.0) if seed % 4 < 2 else rng.uniform(size=2)
+    return episode(seed, extra, 0.25 * lag, 1.0 - 0.4 * weaker, "360° laser")
+
+
+def report_misstated(first_seed: int, count: int, extra: dict[str, Any]) -> bool:
+    seeds = range(first_seed, first_seed + count)
+    runs = np.array(in_parallel(misstated, [(seed, extra) for seed in seeds]))
+    touched = np.flatnonzero(runs[:, :2].any(axis=1)) + first_seed
+    print(
+        f"{count} episodes, {len(touched)} contacts; mean drive {runs[:, 3].mean():.2f} m", *touched
+    )
+    return not len(touched)
 
 
 def report(first_seed: int, count: int, extra: dict[str, Any]) -> bool:

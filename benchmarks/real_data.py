@@ -5,18 +5,23 @@ import gzip
 import math
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
+from rosbags.highlevel import AnyReader
 
 from benchmarks.common import parser, verdict
-from polytope_cbf import InputError, SafetyFilter
+from polytope_cbf import InputError, Pipeline, SafetyFilter, Status
+from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.onboarding._nav2 import convert
 from polytope_cbf.onboarding._replay import replay
 from polytope_cbf.pipeline._settings import read_params
 from polytope_cbf.sensing import Body, GridSource, ScanSource, Transform, load_map
+from polytope_cbf.sensing._messages import seconds
+from polytope_cbf.sim import _messages
 from polytope_cbf.sim._judge import bodies
 
 BODY = [[0.235, 0.205], [-0.235, 0.205], [-0.235, -0.205], [0.235, -0.205]]  # the Freiburg robot
@@ -78,39 +83,82 @@ def nav2_files_and_bags(data: Path) -> Iterator[Check]:
             "scan.topic" in params,
         )
     for path in sorted(data.glob("laser/bags/*")):
-        summary = replay(path, None, {}).summary
-        yield f"bag {path.name}: {summary}", summary["scans"] > 0
+        run = replay(path, None, {})
+        faults = run.log.statuses.count("sensor_fault")
+        yield (
+            f"bag {path.name}: {run.summary}, {faults} sensor faults",
+            run.summary["scans"] > faults == 0,
+        )
+
+
+def _logged_scans(path: Path) -> Iterator[tuple[Array, Vector3]]:
+    with gzip.open(path, "rt") as file:
+        for fields in (line.split() for line in file if line.startswith("FLASER")):
+            count = int(fields[1])
+            x, y, yaw = map(float, fields[count + 2 : count + 5])
+            yield np.array(fields[2 : count + 2], dtype=float), (x, y, yaw)
+
+
+def _sensor_faults(name: str, readings: Iterable[tuple[Any, Vector3]]) -> Check:
+    """Scans, each with the pose that it was taken from, through a Pipeline."""
+    source = {"observation_sources": ["scan"], "scan.type": "scan", "scan.mount_pose": [0.0] * 6}
+    pipeline, statuses = Pipeline({"footprint": BODY} | source), []
+    for scan, pose in readings:
+        now = seconds(scan.header.stamp)
+        pipeline.on_odometry(_messages.odometry(now, Transform.planar(*pose), (0, 0, 0)), now)
+        pipeline.on_reading("scan", scan, now)
+        fault = pipeline.sense(now)
+        statuses.append(fault and fault[0])
+    faults = statuses.count(Status.SENSOR_FAULT)
+    return (
+        f"{name}: {faults} sensor faults in {len(statuses)} scans",
+        not faults and None in statuses,
+    )
+
+
+def sensor_health(data: Path) -> Iterator[Check]:
+    """A log's times are not all in order, so its scans are given 0.2 s apart."""
+    for path in sorted(data.glob("laser/*.log.gz")):
+        readings = [
+            (_messages.header(1.0 + 0.2 * k, "laser"), ranges, math.pi / len(ranges), pose)
+            for k, (ranges, pose) in enumerate(_logged_scans(path))
+        ]
+        yield _sensor_faults(
+            path.name,
+            (
+                (_messages.scan(header, ranges, (-math.pi / 2, step), (0.0, 80.0)), pose)
+                for header, ranges, step, pose in readings
+            ),
+        )
+    for path in sorted(data.glob("laser/people/*.bag")):
+        with AnyReader([path]) as bag:
+            scans = [
+                bag.deserialize(raw, link.msgtype)
+                for link, _, raw in bag.messages()
+                if link.msgtype.endswith("LaserScan")
+            ]
+        yield _sensor_faults(path.name, ((scan, (0.0, 0.0, 0.0)) for scan in scans))
 
 
 def laser_logs(data: Path) -> Iterator[Check]:
     """Each scan alone, against Shapely on its returns.
 
-    The filter may see less room,  by half the gap between beams, and never more.
+    The filter may see less room, by half the gap between beams, and never more.
     """
     safety = SafetyFilter.from_params({"footprint": BODY})
     for path in sorted(data.glob("laser/*.log.gz")):
         errors = []
-        with gzip.open(path, "rt") as file:
-            for fields in (line.split() for line in file if line.startswith("FLASER")):
-                count = int(fields[1])
-                ranges, (x, y, yaw) = np.split(
-                    np.array(fields[2 : count + 5], dtype=float), [count]
-                )
-                step, at = math.pi / count, Transform.planar(x, y, yaw)
-                seen = ScanSource(Body.of(BODY)).update(
-                    ranges, (-math.pi / 2, step), (0.0, 80.0), at, at, 0.0
-                )
-                angles, valid = (
-                    yaw - math.pi / 2 + step * np.arange(count),
-                    (ranges > 0) & (ranges < 80),
-                )
-                hits = shapely.points(x + ranges * np.cos(angles), y + ranges * np.sin(angles))[
-                    valid
-                ]
-                true = shapely.distance(bodies(BODY, [(x, y, yaw)])[0], hits).min()
-                errors.append(
-                    max(safety.step((x, y, yaw), None, (0, 0, 0), seen).clearance, 0.0) - true
-                )
+        for ranges, (x, y, yaw) in _logged_scans(path):
+            step, at = math.pi / len(ranges), Transform.planar(x, y, yaw)
+            source = ScanSource(Body.of(BODY))
+            seen = source.update(ranges, (-math.pi / 2, step), (0.0, 80.0), at, at, 0.0)
+            angles = yaw - math.pi / 2 + step * np.arange(len(ranges))
+            hits = shapely.points(x + ranges * np.cos(angles), y + ranges * np.sin(angles))
+            valid = (ranges > 0) & (ranges < 80)
+            true = shapely.distance(bodies(BODY, [(x, y, yaw)])[0], hits[valid]).min()
+            errors.append(
+                max(safety.step((x, y, yaw), None, (0, 0, 0), seen).clearance, 0.0) - true
+            )
         low, middle, high = 1e3 * np.percentile(errors, [0, 50, 100])
         text = (
             f"{len(errors)} scans, clearance less brute force from {low:.1f}"
@@ -121,7 +169,7 @@ def laser_logs(data: Path) -> Iterator[Check]:
 
 def main() -> int:
     data, results = parser(__doc__, 0, needs_data=True).parse_args().data, []
-    for group in (maps, footprints, nav2_files_and_bags, laser_logs):
+    for group in (maps, footprints, nav2_files_and_bags, sensor_health, laser_logs):
         checks = list(group(data)) or [(f"{group.__name__}: no such files in {data}", False)]
         for text, holds in checks:
             print("ok    " if holds else "FAILED", text)

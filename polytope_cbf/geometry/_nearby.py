@@ -184,11 +184,11 @@ def _find_parts(body: PartSet, world: World, search: Search, room: NearRoom) -> 
         outline = seen_from(outline_of(world.edges, part), frame, room.edges[found.edges :])
         distance, nx, ny = body_gap(body, outline)
         distance -= part.radius
-        if distance < found.clearance:
+        if distance < found.clearance and not part.guessed:
             found.clearance, found.nearest = distance, item
         if distance > reach:
             continue
-        if 0.0 < distance < search.floor and not part.moving:
+        if 0.0 < distance < search.floor and not (part.moving or part.guessed):
             _note_wall(room, Gap(distance, nx, ny))
         room.parts[found.parts] = part
         moved = room.parts[found.parts]

@@ -36,6 +36,7 @@ class Part(Record):
     vx: float  # m/s
     vy: float
     moving: bool  # its velocity may change
+    guessed: bool  # it is room for something whose returns are obstacles too
     drift: float  # m/s at which its outline may stray from that velocity, as when it turns
     share: float  # of each constraint, that this robot takes: a half for a peer
     owner: int  # the obstacle that it is a part of

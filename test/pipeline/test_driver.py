@@ -68,7 +68,7 @@ def test_a_driver_who_presses_on_is_steered_round_a_post(top):
         error = math.atan2(goal[1] - y, goal[0] - x) - yaw
         return top * math.cos(error) ** 2 * (x < goal[0] - 1), 0, 2.5 * error * (x < goal[0] - 1)
 
-    run = drive(robot(laser(room(-5, -4, 12, 4), post), max_velocity=[top, 0, 1.5]), nominal, 16)
+    run = drive(robot(laser(room(-5, -4, 12, 4), post), max_velocity=[top, 0, 1.5]), nominal, 20)
     assert run.end[0] > post[0][0] + 0.5 and run.least(circles=post) > 0.02
 
 

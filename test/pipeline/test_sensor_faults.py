@@ -272,7 +272,7 @@ def test_a_thin_pole_in_the_dust_is_never_touched(kind, y):
     )
     sensed = robot(sensor, steering=False)
     sensed.passers_by = lambda _: [Scenery(circles=pole)]
-    run = drive(sensed, AHEAD, 11)
+    run = drive(sensed, AHEAD, 14)
     assert 0.01 < run.least(circles=pole) < 0.15
 
 

@@ -278,7 +278,7 @@ def _fate_of(look: Look, one: Return, thing: int, at: tuple[float, float], unmov
         if past < 0.5 * SEEN_AGAIN:
             if fate in (OUT_OF_VIEW, HIDDEN):
                 fate = _CONFIRMED if past > -SEEN_AGAIN else HIDDEN
-        elif fate_at(look.seen, x, y, z, unmoved) == GONE:
+        elif fate_at(look.seen, x, y, z, one, unmoved) == GONE:
             extent = math.atan2(low - height, flat), math.atan2(high - height, flat)
             if _is_missed(look.rays, row, column, extent):
                 continue

@@ -23,6 +23,7 @@ GONE, HIDDEN, OUT_OF_VIEW = range(3)
 _SURELY_IN_RANGE = 1.0  # m; nearer, a sensor may have nothing to say
 SURELY_IN_VIEW = 2.0  # m from a base whose sensor's place is not known
 _LEAST_LOST, _LEAST_FLOOR = 5, 20  # returns, and points of the floor
+_MISPLACED = 0.02  # m
 _FOOT = 0.05  # m within which a return is beside another, and by which it is lower
 _ELEVATION_SLACK = 0.002  # rad
 
@@ -39,7 +40,10 @@ def remembered(
         else:
             x, y = 0.5 * (patch.min_x + patch.max_x), 0.5 * (patch.min_y + patch.max_y)
             sight(
-                new[count], (x, y, float(patch.min_z)), norm(patch.max_x - x, patch.max_y - y), 0.0
+                new[count],
+                (x, y, float(patch.min_z)),
+                norm(patch.max_x - x, patch.max_y - y),
+                math.inf if patch.doubtful else 0.0,
             )
             new[count].top, count = patch.max_z, count + 1
     left, gone = np.empty(len(old), RETURN), 0
@@ -102,7 +106,7 @@ def _fate(view: View, eye: Eye, one: Return, unmoved: bool) -> int:
     (x, y), fate = into_frame(one.x, one.y, eye.frame), OUT_OF_VIEW
     for share in (0.5, 0.75, 0.25):
         fate = min(
-            fate, fate_at(view, x, y, one.z + share * (one.top - one.z) - eye.height, unmoved)
+            fate, fate_at(view, x, y, one.z + share * (one.top - one.z) - eye.height, one, unmoved)
         )
         if fate == GONE or one.top == one.z:
             break
@@ -110,7 +114,8 @@ def _fate(view: View, eye: Eye, one: Return, unmoved: bool) -> int:
 
 
 @helper
-def fate_at(view: View, x: float, y: float, z: float, unmoved: bool) -> int:
+def fate_at(view: View, x: float, y: float, z: float, one: Return, unmoved: bool) -> int:
+    """For a place within an old return, from the sensor."""
     (row, middle, elevation), distance = direction(x, y, z), norm(norm(x, y), z)
     nearest, lowest, highest, sides = math.inf, math.inf, -math.inf, 0
     ever_lowest, ever_highest = math.inf, -math.inf
@@ -130,9 +135,17 @@ def fate_at(view: View, x: float, y: float, z: float, unmoved: bool) -> int:
         inside = lowest + 0.03 < elevation < highest - 0.03 and sides == 3
         return GONE if inside and nearest > distance - SEEN_AGAIN else HIDDEN
     measurable = unmoved or distance > min(view.habits.nearest + 0.05, _SURELY_IN_RANGE)
-    in_view = unmoved or sides == 3  # a column at the edge lies partly outside
+    # A column at the edge lies partly outside, and what was out of view may be misplaced by now.
+    doubt = _MISPLACED / max(norm(x, y), 0.05) if one.blind else 0.0
+    span = max(math.ceil(doubt * COLUMNS / math.tau), 1)
+    right, left = view.columns[(middle - span) % COLUMNS], view.columns[(middle + span) % COLUMNS]
+    in_view = unmoved or (right.in_view and left.in_view)
     if nearest < math.inf and lowest - _ELEVATION_SLACK <= elevation <= highest + _ELEVATION_SLACK:
-        return GONE if in_view and (measurable or _fills_view(view, row, middle)) else OUT_OF_VIEW
+        return (
+            GONE
+            if in_view and (measurable or _fills_view(view, row, middle, span))
+            else OUT_OF_VIEW
+        )
     # Nothing came back from there. That means empty only where the sensor is known to look.
     looks = ever_lowest - _ELEVATION_SLACK <= elevation <= ever_highest + _ELEVATION_SLACK
     working = not view.habits.sees_floor or elevation > highest > -math.inf
@@ -140,16 +153,16 @@ def fate_at(view: View, x: float, y: float, z: float, unmoved: bool) -> int:
 
 
 @helper
-def _fills_view(view: View, row: int, middle: int) -> bool:
+def _fills_view(view: View, row: int, middle: int, span: int) -> bool:
     """Whether the rays about a direction all return, as they do not off something too near."""
     columns = 0
-    for k in range(middle - 1, middle + 2):
+    for k in range(middle - span, middle + span + 1):
         above = below = False
         for i in range(3):
             above |= view.nearest[min(row + i, ROWS - 1) * COLUMNS + k % COLUMNS] < math.inf
             below |= view.nearest[max(row - i, 0) * COLUMNS + k % COLUMNS] < math.inf
         columns += (above and below) or not view.columns[k % COLUMNS].in_view
-    return columns == 3
+    return columns == 2 * span + 1
 
 
 @helper
@@ -198,7 +211,7 @@ def has_gone_blank(view: View, eye: Eye, old: Array, ageing: Ageing, canvas: Can
             and not was_free(canvas, one.x, one.y, 0.04, canvas.since)
         ):
             lost += (
-                fate_at(view, x, y, 0.5 * (one.z + one.top) - eye.height, True) == GONE
+                fate_at(view, x, y, 0.5 * (one.z + one.top) - eye.height, one, True) == GONE
                 or not eye.known
             )
     return habits.blank or lost >= _LEAST_LOST or habits.floor_points >= _LEAST_FLOOR

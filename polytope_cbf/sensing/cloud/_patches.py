@@ -52,6 +52,7 @@ class Patch(Record):
     cell: int
     first: int  # of its points
     points: int  # 0 if it is taken for dust
+    doubtful: bool  # it may be dust that came twice by chance, so it is not remembered
 
 
 PATCH, _SPECK = dtype_of(Patch), dtype_of(Speck)
@@ -90,6 +91,7 @@ def _fill_patches(
         if floor.cells[unsigned(cell)] == EMPTY:
             patch, floor.cells[cell], count = patches[count], count, count + 1
             patch.min_x, patch.min_y, patch.max_x, patch.max_y = x, y, x, y
+            patch.doubtful = False
             patch.min_z, patch.max_z, patch.cell, patch.first, patch.points = z, z, cell, i, 1
         else:
             patch = patches[unsigned(floor.cells[unsigned(cell)])]
@@ -118,6 +120,8 @@ def screen_dust(patches: Array, points: Points, view: View, specks: Array, now: 
     speck, dusty = np.empty(1, _SPECK), lone.sum() > _DUSTY
     if lone.sum() > _MOST_DUST * total:  # the cloud is sparse, so all its points are lone
         return
+    for k in range(len(patches) if dusty else 0):
+        patches[k].doubtful = lone[k] or patches[k].points == 1
     for index in np.flatnonzero(lone):
         patch, distance = patches[index], points.range[patches[index].first]
         speck[0].x, speck[0].y, speck[0].z, speck[0].seen = (

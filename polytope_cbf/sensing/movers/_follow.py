@@ -34,6 +34,7 @@ _MOST_SIGNS, _NO_HURRY = 4, 3.0  # readings; m beyond which there is time for th
 _PROVED_WITHIN, _PAUSES_FOR = 0.35, 8.0  # s
 _STAYS_FOR = 1.5  # s for which a mover is one after its last sign of motion
 _LATE = 0.1  # s by which a reading's stamp may be wrong
+_MISSED_FOR = 0.25  # s; another sensor may be the one that sees it
 _UNSEEN_FOR = 0.35  # s after which a track that is no mover is dropped
 
 
@@ -64,6 +65,8 @@ def follow(held: Held[Tracker], returns: Array, canvas: Canvas, eye: Viewpoint) 
             _update(tracks[k], merged[k], returns[merged[k].middle], eye.now)
             if found.well_placed:
                 _look_for_motion(tracks[k], merged[k], canvas, settled, eye)
+        elif _is_seen_through(tracks[k], canvas):
+            _drop(tracks[k])
         count.heeded += is_suspect(tracks[k]) or has_paused(tracks[k])
     if count.heeded:
         _unite_legs(tracks[: count.tracks])
@@ -84,6 +87,18 @@ def is_suspect(track: Track) -> bool:
 def has_paused(track: Track) -> bool:
     """Whether it was a mover a moment ago."""
     return track.time - track.moved < _PAUSES_FOR
+
+
+@inlined
+def _is_seen_through(track: Track, canvas: Canvas) -> bool:
+    """A track goes on only while it may be hidden."""
+    missed = track.time - track.measured > _MISSED_FOR
+    return missed and was_free(canvas, track.x, track.y, 0.5 * _GATE, canvas.now - 1e-3)
+
+
+@inlined
+def _drop(track: Track) -> None:
+    track.confirmed, track.signs, track.measured = False, 0, -math.inf
 
 
 @helper
@@ -225,7 +240,7 @@ def _unite_legs(tracks: Array) -> None:
                 continue
             apart = norm(one.x - other.x, one.y - other.y)
             if apart < _STRIDE and apart + 0.5 * (one.width + other.width) < 1.5 * _STRIDE:
-                other.confirmed, other.signs, other.measured = False, 0, -math.inf
+                _drop(other)
 
 
 @helper

@@ -73,6 +73,7 @@ def _write_disc(track: Track, role: int, now: float, robot: Point, part: Part) -
     elif part.moving:
         part.vx, part.vy = track.vx, track.vy
         part.drift = min(_DOUBT * math.sqrt(track.speed_variance), _MOST_DOUBT)
+    part.guessed = True
     behind = 0.25 * min(track.width, 0.5) / distance  # only its near side is seen
     part.centre_x = track.x + part.vx * (now - track.time) + behind * away_x
     part.centre_y = track.y + part.vy * (now - track.time) + behind * away_y
