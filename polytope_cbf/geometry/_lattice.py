@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, inlined, unsigned
+from polytope_cbf._jit import Array, inlined, single, unsigned
 
 
 class Lattice(NamedTuple):
@@ -33,6 +33,18 @@ def unseen_levels(lattice: Lattice, row: int, column: int, levels: int) -> int:
                 if not levels:
                     break
     return levels
+
+
+@inlined
+def is_row_seen(lattice: Lattice, row: int, first: int, end: int, levels: int) -> bool:
+    """A quick test for a run of points: whether the first layer alone has seen them all."""
+    _, rows, columns = lattice.times.shape
+    if not (0 <= row < rows and first >= 0 and end <= columns) or levels & ~lattice.levels[0]:
+        return False
+    times, since, unseen = lattice.times[0, row, first:end], single(lattice.since), 0
+    for k in range(len(times)):
+        unseen += times[k] <= since
+    return unseen == 0
 
 
 @inlined

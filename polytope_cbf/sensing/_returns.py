@@ -16,6 +16,7 @@ from polytope_cbf.sensing._frames import Transform
 MAX_MEMORY = 100_000  # returns
 SEEN_AGAIN = 0.06  # m; a new return no nearer than this to an old one's range replaces it
 MEMORY_RANGE = 2.0  # times the range at which a return is first kept
+_SURVEY_PERIOD = 0.045  # s; every reading gives obstacles, but free space needs no more than this
 _STILL = 2e-4  # m or rad between readings
 _DRIFT_RANGE = 1.5  # m from the body; a farther return is not grown
 
@@ -53,6 +54,7 @@ class Ageing(NamedTuple):
     turn: float  # rad
     lifetime: float  # s
     keep_range: float  # m
+    surveys: bool  # this reading paints free space and feeds the tracks
 
 
 class Band(NamedTuple):
@@ -71,6 +73,7 @@ class Memory:
     def __init__(self, lifetime: float) -> None:
         self.lifetime, self.returns = float(lifetime), table(Return, 0)
         self._last: tuple[Transform, Vector3, float] | None = None
+        self.surveys, self._surveyed = True, -math.inf
 
     @property
     def eye(self) -> tuple[float, float]:
@@ -83,7 +86,8 @@ class Memory:
         passed = float(max(stamp - then, 0.0))
         moved = passed if math.dist(before, sensor) > _STILL else 0.0
         motion = float(base[0] - x), float(base[1] - y), math.remainder(base[2] - yaw, math.tau)
-        return Ageing(passed, moved, *motion, self.lifetime, float(keep_range))
+        self.surveys = not 0.0 < stamp - self._surveyed < _SURVEY_PERIOD
+        return Ageing(passed, moved, *motion, self.lifetime, float(keep_range), self.surveys)
 
     @property
     def base(self) -> Vector3 | None:
@@ -92,6 +96,7 @@ class Memory:
 
     def keep(self, returns: Array, sensor: Transform, base: Vector3, stamp: float) -> None:
         self.returns, self._last = returns[: 2 * MAX_MEMORY], (sensor, base, stamp)
+        self._surveyed = stamp if self.surveys else self._surveyed
 
 
 @inlined

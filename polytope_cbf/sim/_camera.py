@@ -56,7 +56,7 @@ class SimulatedCamera:
         flat = np.minimum.reduce(
             [floor, *(self._meets(one, x, y, angles) for one in [*self.world, *others])]
         )
-        length = flat * np.hypot(1.0, slopes)
+        true, length = flat, flat * np.hypot(1.0, slopes)
         measured = (settings.nearest <= length) & (length <= settings.farthest)
         standing = (
             measured
@@ -72,7 +72,8 @@ class SimulatedCamera:
         )
         if settings.dust:
             dusty = self._rng.random(flat.shape) < settings.dust
-            flat = np.where(dusty, np.fmin(flat, self._rng.uniform(0.3, 2.0, flat.shape)), flat)
+            dust = self._rng.uniform(0.3, 2.0, flat.shape)
+            flat = np.where(dusty & (dust < true), dust, flat)
         axes = [flat * np.cos(self._azimuths), flat * np.sin(self._azimuths), flat * slopes]
         return np.stack(axes, axis=-1).reshape(-1, 3)
 

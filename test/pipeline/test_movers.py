@@ -70,8 +70,9 @@ def test_a_mover_is_followed_behind_a_pillar():
         assert abs(y - (sensed.plant.time - 2)) < 0.4 and vy > 0.4
 
 
-def test_its_returns_are_obstacles_too_and_it_leaves_no_trail():
-    sensed = robot(laser(HALL))
+@pytest.mark.parametrize("rate", [10, 50])
+def test_its_returns_are_obstacles_too_and_it_leaves_no_trail(rate):
+    sensed = robot(laser(HALL, rate=rate))
     sensed.passers_by = walker((5, 0), (-1.0, 0))
     drive(sensed, STILL, 3.5)
     x, y, _ = sensed.pipeline.obstacles._discs.T

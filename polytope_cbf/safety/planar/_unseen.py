@@ -8,7 +8,7 @@ from polytope_cbf.dynamics._motion import stop_time
 from polytope_cbf.dynamics._paths import Path, Sampling, Start, arc_path
 from polytope_cbf.dynamics._twist import Twist, rim_speed
 from polytope_cbf.geometry._convex import exposed_gap
-from polytope_cbf.geometry._lattice import Lattice, cell_of, unseen_levels
+from polytope_cbf.geometry._lattice import Lattice, cell_of, is_row_seen, unseen_levels
 from polytope_cbf.geometry._nearby import Near
 from polytope_cbf.geometry._parts import Drift, PartSet, spared_parts
 from polytope_cbf.geometry._plane import Frame, Point, as_frame, composed, into_frame, norm
@@ -104,6 +104,8 @@ def _first_entry(body: PartSet, lattice: Lattice, path: Path) -> Entry:
     low_row, low_column = cell_of(lattice, box.min_x, box.min_y)
     high_row, high_column = cell_of(lattice, box.max_x, box.max_y)
     for row in range(low_row, high_row + 2):
+        if is_row_seen(lattice, row, low_column, high_column + 2, occupied):
+            continue
         for column in range(low_column, high_column + 2):
             unseen = unseen_levels(lattice, row, column, occupied)
             if unseen and _borders_seen(lattice, row, column, unseen):

@@ -1,6 +1,7 @@
 """Which of a cloud's old returns a new one leaves standing, and whether it has lost them all."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +25,18 @@ _SURELY_IN_RANGE = 1.0  # m; nearer, a sensor may have nothing to say
 SURELY_IN_VIEW = 2.0  # m from a base whose sensor's place is not known
 _LEAST_LOST, _LEAST_FLOOR = 5, 20  # returns, and points of the floor
 _MISPLACED = 0.02  # m
+_FEET_WITHIN = 2.0  # m; farther things have their feet in view
 _FOOT = 0.05  # m within which a return is beside another, and by which it is lower
 _ELEVATION_SLACK = 0.002  # rad
+
+
+class Latest(NamedTuple):
+    """The new cloud."""
+
+    patches: Array
+    floor: Floor
+    view: View
+    eye: Eye
 
 
 @kernel
@@ -33,46 +44,64 @@ def remembered(
     patches: Array, old: Array, view: View, eye: Eye, base: Frame, ageing: Ageing, floor: Floor
 ) -> Array:
     """The new returns, then one old return for each other cell that is not seen through."""
-    new, count = np.empty(len(old) + len(patches), RETURN), 0
+    new, left = np.empty(len(old) + len(patches), RETURN), np.empty(len(old), RETURN)
+    count = _sight_patches(patches, floor, new)
+    kept, gone = _sort_old(old, Latest(patches, floor, view, eye), base, ageing, new[count:], left)
+    _clear_cells(patches, new[count : count + kept], floor)
+    return new[: count + _without_feet(new[count : count + kept], left[:gone])]
+
+
+@helper
+def _sight_patches(patches: Array, floor: Floor, new: Array) -> int:
+    count = 0
     for patch in patches:
         if not patch.points:
             floor.cells[patch.cell] = EMPTY
-        else:
-            x, y = 0.5 * (patch.min_x + patch.max_x), 0.5 * (patch.min_y + patch.max_y)
-            sight(
-                new[count],
-                (x, y, float(patch.min_z)),
-                norm(patch.max_x - x, patch.max_y - y),
-                math.inf if patch.doubtful else 0.0,
-            )
-            new[count].top, count = patch.max_z, count + 1
-    left, gone = np.empty(len(old), RETURN), 0
+            continue
+        x, y = 0.5 * (patch.min_x + patch.max_x), 0.5 * (patch.min_y + patch.max_y)
+        radius, age = norm(patch.max_x - x, patch.max_y - y), math.inf if patch.doubtful else 0.0
+        sight(new[count], (x, y, float(patch.min_z)), radius, age)
+        new[count].top, count = patch.max_z, count + 1
+    return count
+
+
+@helper
+def _sort_old(
+    old: Array, latest: Latest, base: Frame, ageing: Ageing, kept: Array, left: Array
+) -> tuple[int, int]:
+    """Write and count those that are kept, and those of something near that has just left."""
+    (patches, floor, view, eye), count, gone = latest, 0, 0
     for k in range(len(old)):
         was, cell = old[k], cell_of(floor, old[k].x, old[k].y)
-        near = norm(was.x - base.x, was.y - base.y) <= MEMORY_RANGE * ageing.keep_range
-        if (
-            (cell >= 0 and floor.cells[cell] != EMPTY)
-            or not near
-            or was.age + ageing.moved >= ageing.lifetime
-        ):
+        distance, age = norm(was.x - base.x, was.y - base.y), was.age + ageing.moved
+        if cell >= 0 and floor.cells[cell] != EMPTY:
             continue
-        unmoved = was.age + ageing.moved == 0.0  # the sensor is where it saw it from
+        if distance > MEMORY_RANGE * ageing.keep_range or age >= ageing.lifetime:
+            continue
+        beside = _top_beside(patches, floor, cell) if cell >= 0 else -math.inf
+        if beside > was.top + _FOOT:  # a higher part of the same face stands for it
+            continue
+        unmoved = age == 0.0  # the sensor is where it saw it from
         fate = (
             _fate(view, eye, was, unmoved) if eye.known else guessed_fate(view, eye, was, unmoved)
         )
-        if fate != GONE and not (cell >= 0 and _has_patch_above(patches, floor, cell, was.top)):
-            new[count] = was
-            carry(new[count], ageing, base, ageing.moved, fate == OUT_OF_VIEW)
+        if fate != GONE:
+            kept[count] = was
+            carry(kept[count], ageing, base, ageing.moved, fate == OUT_OF_VIEW)
             count += 1
             if cell >= 0:
                 floor.cells[cell] = REMEMBERED
-        elif was.fresh and cell >= 0 and not _has_patch_above(patches, floor, cell, -math.inf):
+        elif was.fresh and beside == -math.inf and distance < _FEET_WITHIN:
             left[gone], gone = was, gone + 1
+    return count, gone
+
+
+@helper
+def _clear_cells(patches: Array, kept: Array, floor: Floor) -> None:
     for patch in patches:
         floor.cells[patch.cell] = EMPTY
-    for kept in new[:count]:
-        floor.cells[max(cell_of(floor, kept.x, kept.y), 0)] = EMPTY
-    return new[: _without_feet(new[:count], left[:gone])] if gone else new[:count]
+    for one in kept:
+        floor.cells[max(cell_of(floor, one.x, one.y), 0)] = EMPTY
 
 
 @helper
@@ -91,13 +120,14 @@ def _without_feet(returns: Array, left: Array) -> int:
 
 
 @helper
-def _has_patch_above(patches: Array, floor: Floor, cell: int, height: float) -> bool:
-    """Whether a higher part of the same face is in view, in the next cell, and stands for it."""
+def _top_beside(patches: Array, floor: Floor, cell: int) -> float:
+    """The height of the highest patch in the cells round one."""
+    top = -math.inf
     for row in (cell - floor.side, cell, cell + floor.side):
         for other in range(max(row - 1, 0), min(row + 2, len(floor.cells))):
-            if floor.cells[other] >= 0 and patches[floor.cells[other]].max_z > height + _FOOT:
-                return True
-    return False
+            if floor.cells[other] >= 0:
+                top = max(top, patches[floor.cells[other]].max_z)
+    return top
 
 
 @helper

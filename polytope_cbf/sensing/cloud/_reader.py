@@ -86,7 +86,8 @@ def _survey(
         forget_old(known, canvas.now)
         screen_dust(patches, points, view, known, canvas.now)
     shade_columns(patches, points, view)
-    paint(canvas, free_outline(view, eye, mounting.band.low, canvas.reach))
+    if ageing.surveys:
+        paint(canvas, free_outline(view, eye, mounting.band.low, canvas.reach))
     return points, patches
 
 

@@ -10,32 +10,22 @@ from polytope_cbf._jit import Array, helper, inlined, kernel
 from polytope_cbf._records import Record, dtype_of
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.sensing._returns import Return
-from polytope_cbf.sensing.movers._pieces import (
-    Grouping,
-    Piece,
-    Viewpoint,
-    find_pieces,
-    may_move,
-    width_of,
-)
-from polytope_cbf.sensing.movers._track import Mark, Track, advance, correct, start
+from polytope_cbf.sensing.movers._pieces import Piece, Viewpoint, find_pieces, may_move, width_of
+from polytope_cbf.sensing.movers._signs import has_paused, is_suspect, look_for_motion
+from polytope_cbf.sensing.movers._track import GATE, Mark, Track, advance, correct, start
+from polytope_cbf.sensing.movers._trails import clear_trails, remember
 from polytope_cbf.sensing.seen._canvas import Canvas, was_free
-from polytope_cbf.sensing.seen._settled import is_settled, place_of, settle
 
 COASTS_FOR = 0.7  # s for which a mover that is hidden is taken to go on
-SLOWEST = 0.2  # m/s of a mover
-_GATE, _STRIDE = 0.45, 0.42  # m from a track to its pieces; between the two legs of a new one
-_FASTEST, _LOST_SPEED = 4.0, 0.4  # m/s of a mover; by which one that is hidden may be off
-_NOISE, _STEADY = 0.05, 0.15  # m of a measurement; m by which a new mover's forecasts may miss
-_MARKED_EVERY, _LEAST_SHIFT = 0.5, 0.1  # s; m that a mover has gone since the older mark
-_FAR_SHIFT = 0.3  # m; more than a flicker of clutter explains
-_PASSING = 0.2  # m²/s² of opposed velocities, which are two people who pass
-_MOST_SIGNS, _NO_HURRY = 4, 3.0  # readings; m beyond which there is time for them all
-_PROVED_WITHIN, _PAUSES_FOR = 0.35, 8.0  # s
+_UNSEEN_FOR = 0.35  # s after which any other track is dropped
+_MISSED_FOR = 0.25  # s before one that is seen through is; another sensor may be the one to see it
 _STAYS_FOR = 1.5  # s for which a mover is one after its last sign of motion
-_LATE = 0.1  # s by which a reading's stamp may be wrong
-_MISSED_FOR = 0.25  # s; another sensor may be the one that sees it
-_UNSEEN_FOR = 0.35  # s after which a track that is no mover is dropped
+_MARKED_EVERY = 0.5  # s
+_NOISE = 0.05  # m of a measurement
+_STRIDE = 0.42  # m between the two legs of a new track
+_LOST_SPEED = 0.4  # m/s by which a mover that is hidden may be off
+_PASSING = 0.2  # m²/s² of opposed velocities, which are two people who pass
+_PIECE = dtype_of(Piece)
 
 
 class Count(Record):
@@ -64,36 +54,21 @@ def follow(held: Held[Tracker], returns: Array, canvas: Canvas, eye: Viewpoint) 
         if merged[k].returns:
             _update(tracks[k], merged[k], returns[merged[k].middle], eye.now)
             if found.well_placed:
-                _look_for_motion(tracks[k], merged[k], canvas, settled, eye)
+                look_for_motion(tracks[k], merged[k], canvas, settled, eye)
         elif _is_seen_through(tracks[k], canvas):
             _drop(tracks[k])
         count.heeded += is_suspect(tracks[k]) or has_paused(tracks[k])
     if count.heeded:
         _unite_legs(tracks[: count.tracks])
-    _remember(tracks, found, returns, settled, canvas.now)
-
-
-_PIECE = dtype_of(Piece)
-
-
-@inlined
-def is_suspect(track: Track) -> bool:
-    """Whether it turned up a moment ago, in the open, and may yet prove to be a mover."""
-    unproved = track.measured == track.born or norm(track.vx, track.vy) > SLOWEST
-    return track.sudden and unproved and track.time - track.born < _PROVED_WITHIN
-
-
-@inlined
-def has_paused(track: Track) -> bool:
-    """Whether it was a mover a moment ago."""
-    return track.time - track.moved < _PAUSES_FOR
+        clear_trails(tracks[: count.tracks], returns[len(found.owners) :], canvas)
+    remember(tracks, found, returns, settled, canvas.now)
 
 
 @inlined
 def _is_seen_through(track: Track, canvas: Canvas) -> bool:
     """A track goes on only while it may be hidden."""
     missed = track.time - track.measured > _MISSED_FOR
-    return missed and was_free(canvas, track.x, track.y, 0.5 * _GATE, canvas.now - 1e-3)
+    return missed and was_free(canvas, track.x, track.y, 0.5 * GATE, canvas.now - 1e-3)
 
 
 @inlined
@@ -120,7 +95,7 @@ def _assign(tracks: Array, pieces: Array, now: float) -> None:
     for piece in pieces:
         least, arrived = math.inf, 2 * piece.arrived > piece.returns
         for k in range(len(tracks) if may_move(piece) else 0):
-            track, gate = tracks[k], _GATE + 0.25 * width_of(piece)
+            track, gate = tracks[k], GATE + 0.25 * width_of(piece)
             gate += _LOST_SPEED * (now - track.measured) if track.confirmed else 0.0
             if abs(piece.x - track.x) > gate or abs(piece.y - track.y) > gate:
                 continue
@@ -194,41 +169,6 @@ def _mark(mark: Mark, track: Track, one: Return) -> None:
 
 
 @helper
-def _look_for_motion(
-    track: Track, piece: Piece, canvas: Canvas, settled: Array, eye: Viewpoint
-) -> None:
-    """A mover is where it was free, or has left free where it was.
-
-    It has also gone farther than drift or a late reading can make a fixed thing seem to go.
-    """
-    was, speed = track.older, norm(track.vx, track.vy)
-    distance = norm(track.x - eye.x, track.y - eye.y)
-    seeming = eye.speed + eye.spin * distance
-    error = seeming * (_LATE + eye.drift * (eye.now - was.time))
-    gone = norm(track.x - was.x, track.y - was.y) - error
-    moves, steady = gone > _LEAST_SHIFT and SLOWEST < speed < _FASTEST, track.miss < _STEADY
-    track.travels = moves and (steady or track.confirmed)
-
-    arrived = piece.arrived >= max(2, 0.3 * piece.returns)
-    in_open = not is_settled(settled, track.x, track.y, canvas.now)
-    away = in_open or (track.confirmed and gone > _FAR_SHIFT)
-    left = away and was_free(
-        canvas, was.return_x, was.return_y, eye.blur * distance, canvas.now - 1e-3
-    )
-    track.sudden = arrived and in_open and (piece.arrived > 2 or track.signs > 0)
-    if not (arrived or left):
-        track.signs = max(track.signs - 1, 0)
-        return
-    # In clutter a track hops from one thing to the next. Someone who sets off looks the same.
-    hopped = is_settled(settled, was.return_x, was.return_y, canvas.now)
-    needed = _MOST_SIGNS if hopped or piece.returns < 3 or distance > _NO_HURRY else 2
-    track.signs = min(track.signs + 1, _MOST_SIGNS)
-    track.confirmed |= moves and steady and in_open and track.signs >= needed and eye.now > was.time
-    track.signed = eye.now if moves or not track.confirmed else track.signed
-    track.moved = track.signed if track.confirmed else track.moved
-
-
-@helper
 def _unite_legs(tracks: Array) -> None:
     """Of two narrow tracks within a stride that both show motion, the younger goes."""
     for i in range(len(tracks)):
@@ -241,17 +181,3 @@ def _unite_legs(tracks: Array) -> None:
             apart = norm(one.x - other.x, one.y - other.y)
             if apart < _STRIDE and apart + 0.5 * (one.width + other.width) < 1.5 * _STRIDE:
                 _drop(other)
-
-
-@helper
-def _remember(tracks: Array, found: Grouping, returns: Array, settled: Array, now: float) -> None:
-    """A mover's returns are obstacles now, but leave no trail. The others settle their places."""
-    last = (0, 0)
-    for k in range(len(found.owners)):
-        index = found.pieces[found.owners[k]].track if found.owners[k] >= 0 else -1
-        track, one = tracks[max(index, 0)], returns[k]
-        if index >= 0 and track.travels:
-            one.age = math.inf if track.confirmed and found.arrived[k] else one.age
-        elif found.in_reach[k] and place_of(one.x, one.y) != last:
-            last = place_of(one.x, one.y)
-            settle(settled, *last, now)

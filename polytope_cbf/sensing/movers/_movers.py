@@ -11,16 +11,9 @@ from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
 from polytope_cbf.geometry._parts import Edge, Part, PartSet
 from polytope_cbf.geometry._plane import Point, norm
 from polytope_cbf.sensing._returns import Return
-from polytope_cbf.sensing.movers._follow import (
-    COASTS_FOR,
-    SLOWEST,
-    Count,
-    Tracker,
-    follow,
-    has_paused,
-    is_suspect,
-)
+from polytope_cbf.sensing.movers._follow import COASTS_FOR, Count, Tracker, follow
 from polytope_cbf.sensing.movers._pieces import SIDE, Viewpoint
+from polytope_cbf.sensing.movers._signs import SLOWEST, has_paused, is_suspect
 from polytope_cbf.sensing.movers._track import Track
 from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas
 from polytope_cbf.sensing.seen._settled import new_cells

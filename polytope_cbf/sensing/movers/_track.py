@@ -5,6 +5,7 @@ import math
 from polytope_cbf._jit import helper, inlined
 from polytope_cbf._records import Record
 
+GATE = 0.45  # m from a track to its pieces
 _WANDER = 0.5  # m²/s³ by which the velocity's variance grows
 _FIRST_SPEED = 1.0  # m/s, the doubt about a new track's velocity
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from polytope_cbf._jit import Array, Vector3, helper, inlined
+from polytope_cbf._jit import Array, Vector3, helper, inlined, unsigned
 from polytope_cbf._records import Record, Single
 from polytope_cbf.sensing._body import PlacedMask, is_masked
 from polytope_cbf.sensing._own import is_own
@@ -77,15 +77,21 @@ class Habits(Record):
 @inlined
 def along(fan: Fan, scan: Scan, i: int, distance: float) -> Vector3:
     """A point on beam i, from where the sensor was when it fired that beam."""
-    forward, left, late = distance * fan.cos[i], distance * fan.sin[i], i / max(len(fan.cos) - 1, 1)
+    forward, left = distance * fan.cos[unsigned(i)], distance * fan.sin[unsigned(i)]
+    late = i * (1.0 / max(len(fan.cos) - 1, 1))
     x, y, z = transformed(scan.first, forward, left, 0.0)
     end_x, end_y, end_z = transformed(scan.last, forward, left, 0.0)
     return x + late * (end_x - x), y + late * (end_y - y), z + late * (end_z - z)
 
 
 @inlined
+def has_return(beam: Beam) -> bool:
+    return (beam.kind == HIT) | (beam.kind == IGNORED)
+
+
+@inlined
 def is_silent(beam: Beam) -> bool:
-    return beam.kind in (CLEAR, QUIET)
+    return (beam.kind == CLEAR) | (beam.kind == QUIET)
 
 
 @helper
@@ -134,7 +140,7 @@ def learn_habits(fan: Fan, beams: Array, sectors: Array, habits: Habits) -> None
         beam, middle = beams[i], fan.sectors[i]
         habits.clear += beam.kind == CLEAR
         habits.quiet += beam.kind == QUIET
-        if beam.kind in (HIT, IGNORED):
+        if has_return(beam):
             habits.farthest = max(habits.farthest, beam.far)
             if sectors[middle].struck or not sectors[middle].worked:
                 for k in range(middle - spread, middle + spread + 1):

@@ -2,10 +2,10 @@
 
 import math
 
-from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf._jit import Array, helper, inlined, unsigned
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.sensing._returns import Return
-from polytope_cbf.sensing.scan._beams import BLIND, HIT, IGNORED, Fan, Habits, Scan, is_silent
+from polytope_cbf.sensing.scan._beams import BLIND, HIT, Fan, Habits, Scan, has_return, is_silent
 from polytope_cbf.sensing.scan._memory import Located
 from polytope_cbf.sensing.seen._canvas import Canvas, was_free
 
@@ -23,10 +23,10 @@ def has_gone_blank(
     """A sensor whose returns all vanish is at fault until some come back."""
     solid = 0
     for i in range(1, len(beams)):  # dust has no neighbour
-        both = beams[i].kind in (HIT, IGNORED) and beams[i - 1].kind in (HIT, IGNORED)
+        both = has_return(beams[i]) and has_return(beams[i - 1])
         solid += both and abs(beams[i].far - beams[i - 1].far) < 0.05 + 0.05 * beams[i].far
-    if solid >= 2:
-        return False
+        if solid >= 2:
+            return False
     lost = 0.0
     for k in range(len(old)):
         if _is_lost(fan, scan, beams, old[k], located, k, habits) and _is_fixed(canvas, old[k]):
@@ -81,6 +81,8 @@ def _is_lost(
     fan: Fan, scan: Scan, beams: Array, one: Return, located: Located, k: int, habits: Habits
 ) -> bool:
     """Whether a return of the last scan should be in this one, and its beam gives nothing."""
+    if located.beams[k] < len(beams) and beams[unsigned(located.beams[k])].kind == HIT:
+        return False
     all_round = len(beams) * abs(fan.increment) > math.tau - 2.0 * _EDGE
     edge = 0.0 if all_round else _EDGE / abs(fan.increment)
     if not (one.fresh and edge <= located.beams[k] < len(beams) - edge):

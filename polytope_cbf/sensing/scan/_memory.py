@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, helper, inlined, kernel, single
+from polytope_cbf._jit import Array, helper, inlined, kernel, single, unsigned
 from polytope_cbf.geometry._plane import Frame, norm
 from polytope_cbf.sensing._returns import MEMORY_RANGE, SEEN_AGAIN, Ageing, carry
 from polytope_cbf.sensing._rigid import Matrix, bearing, untransformed
-from polytope_cbf.sensing.scan._beams import BLIND, CLEAR, HIT, IGNORED, QUIET, SPECK, Fan, Scan
+from polytope_cbf.sensing.scan._beams import BLIND, CLEAR, QUIET, SPECK, Beam, Fan, Scan, has_return
 
 _FADE_TIME = 0.5  # s for which a return outlives beams that give no reading
 _PLANE = 0.1  # m; a remembered return farther than this from the scan's plane is not in view
@@ -63,11 +63,23 @@ def carry_over(
 @inlined
 def _is_refuted(beams: Array, i: int, distance: float) -> bool:
     """Whether beam i reaches a place, or a neighbour does, as on a wall that is seen at a slant."""
-    farthest = -math.inf
-    for j in range(max(i - 1, 0), min(i + 2, len(beams))):
-        beam = beams[j]
-        if beam.kind == SPECK and abs(beam.far - distance) < SEEN_AGAIN:
-            return False  # it is there still, though only one beam finds it now
-        if beam.kind in (HIT, IGNORED, CLEAR):
-            farthest = max(farthest, math.inf if beam.kind == CLEAR else beam.far)
-    return beams[i].kind in (HIT, IGNORED, CLEAR) and farthest >= distance - SEEN_AGAIN
+    before, own = beams[unsigned(max(i - 1, 0))], beams[unsigned(i)]
+    after = beams[unsigned(min(i + 1, len(beams) - 1))]
+    if (
+        not (has_return(own) or own.kind == CLEAR)
+        or _finds(before, distance)
+        or _finds(after, distance)
+    ):
+        return False
+    return _reaches(own, distance) or _reaches(before, distance) or _reaches(after, distance)
+
+
+@inlined
+def _finds(beam: Beam, distance: float) -> bool:
+    """It is there still, though only one beam finds it now."""
+    return beam.kind == SPECK and abs(beam.far - distance) < SEEN_AGAIN
+
+
+@inlined
+def _reaches(beam: Beam, distance: float) -> bool:
+    return (has_return(beam) and beam.far >= distance - SEEN_AGAIN) or beam.kind == CLEAR

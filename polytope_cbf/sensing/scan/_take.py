@@ -79,8 +79,6 @@ def take_scan(
             return old, np.empty((0, 3))
         strike_lost_beams(fan, scan, beams, old, located, canvas, habits, sectors)
         _screen_dust(fan, beams, specks, canvas, np.empty(1, _SPECK))
-    learn_habits(fan, beams, sectors, habits)
-    learn_noise(beams, habits)
 
     new = np.empty(len(ranges) + len(old) + known, RETURN)
     count = _new_returns(fan, scan, beams, mounting.body, base, ageing.keep_range, new)
@@ -90,11 +88,21 @@ def take_scan(
             sight(new[count], (speck.x, speck.y, speck.z), speck.radius, math.inf)
             new[count].fresh, count = False, count + 1
 
+    if ageing.surveys:
+        _survey(held.value, scan, beams, canvas, np.empty((2 * len(ranges) + 2, 2)))
+    return new[:count], as_discs(new[:count], mounting.body, base, mounting.drift, mounting.margin)
+
+
+@helper
+def _survey(laser: Laser, scan: Scan, beams: Array, canvas: Canvas, outline: Array) -> None:
+    """Learn the laser's habits, and paint what it shows to be free."""
+    fan, sectors, habits = laser.fan, laser.sectors, laser.habits
+    learn_habits(fan, beams, sectors, habits)
+    learn_noise(beams, habits)
     free_silent_beams(fan, scan, habits, sectors, beams)
     note_looks(fan, beams, sectors)
-    outline = np.empty((2 * len(ranges) + 2, 2))
-    paint(canvas, outline[: write_free_outline(fan, scan, beams, canvas.reach, outline)])
-    return new[:count], as_discs(new[:count], mounting.body, base, mounting.drift, mounting.margin)
+    if len(canvas.times):
+        paint(canvas, outline[: write_free_outline(fan, scan, beams, canvas.reach, outline)])
 
 
 @inlined

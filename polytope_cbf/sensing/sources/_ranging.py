@@ -145,7 +145,7 @@ class Ranging(Source):
             sensor.obstacles, sensor.blank = self.read(sensor.reader, message, stamp, now), False
         except BlankError:
             sensor.blank = True
-        if self.watched and not sensor.blank:
+        if self.watched and not sensor.blank and sensor.reader._memory.surveys:
             memory, canvas = sensor.reader._memory, self.canvas(message, stamp)
             self.context.movers.see(memory.returns, canvas, memory.eye, self.blur, stamp)
         sensor.stamp, self._sensors[frame] = stamp, sensor
