@@ -15,6 +15,15 @@ import shapely
 
 from benchmarks import peers
 from benchmarks.common import BARN_BODY, verdict
+from benchmarks.sensed_workloads import (
+    MOUNT,
+    PERIOD,
+    Sensor,
+    cloud_sensor,
+    crowd,
+    scan_sensor,
+    through_pipeline,
+)
 from benchmarks.workloads import (
     ROBOT,
     Job,
@@ -25,23 +34,18 @@ from benchmarks.workloads import (
     side_by_side,
     slalom,
 )
-from polytope_cbf import Obstacles, Pipeline, Polytope, SafetyFilter
+from polytope_cbf import Obstacles, Polytope, SafetyFilter
 from polytope_cbf._jit import Array
 from polytope_cbf.geometry._convex import separations
 from polytope_cbf.geometry._footprint import rotation
 from polytope_cbf.geometry._parts import pack_outlines
 from polytope_cbf.sensing import GridSource, Transform
-from polytope_cbf.sim import _messages
-from polytope_cbf.sim._rays import Scenery
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import load_planar
 from polytope_cbf.sim._sensed import EPOCH
-from polytope_cbf.sim._walkers import as_legs
 
 # The work, our job, the peer's name and job, and the most that ours / theirs may be.
 Row = tuple[str, Job, str, Job, float]
-Sensor = Callable[[], Callable[[int], Obstacles]]
-MOUNT = Transform(z=0.4)
 OUTLINE = np.array(BARN_BODY)
 
 
@@ -138,60 +142,23 @@ def polygon_pairs() -> Iterator[Row]:
     yield "1,000 pair distances", ours, "Shapely, vectorised", theirs, 1 / 2
 
 
-def through_pipeline(states: list[State], kind: str, readings: list[Any], period: float) -> Job:
-    """From a reading's message to the command, with seen space, movers and learning.
-
-    A reading comes with every step, and its odometry and nominal are timed too.
-    """
-    times = [EPOCH + period * k for k in range(len(states))]
-    odometry = [
-        _messages.odometry(now, Transform.planar(*state.pose), state.velocity)
-        for now, state in zip(times, states, strict=True)
-    ]
-    nominals = [_messages.twist(*state.nominal) for state in states]
-
-    def start() -> Callable[[int], Any]:
-        pipeline = Pipeline(ROBOT | {"observation_sources": ["eye"], "eye.type": kind})
-        pipeline.on_transforms(_messages.transforms(0.0, "base_link", "eye", MOUNT), True)
-
-        def step(k: int) -> None:
-            pipeline.on_odometry(odometry[k], times[k])
-            pipeline.on_reading("eye", readings[k], times[k])
-            pipeline.on_nominal(nominals[k], times[k])
-            assert not pipeline.step(times[k]).status.is_fault
-
-        return step
-
-    return Job(start, [state.at_work for state in states])
-
-
-def _crowd(time: float) -> list[Scenery]:
-    """Thirty walkers who stay within 4 m of the robot's lane, along it and across it."""
-    rng = np.random.default_rng(0)
-    places = rng.uniform((-3.0, 0.7), (3.0, 2.5), (30, 2)) * np.c_[np.ones(30), [1, -1] * 15]
-    velocities = np.column_stack([rng.uniform(0.6, 1.0, 30), np.zeros(30)])
-    return [Scenery(circles=as_legs(places + time * velocities, velocities, time + places[:, 0]))]
-
-
 def scans() -> Iterator[Row]:
     states, laser = record(Obstacles(circles=slalom(60))), room_laser(1080)
     angles = laser.angles[0] + laser.angles[1] * np.arange(1080)
     beams = np.column_stack([np.cos(angles), np.sin(angles)])
-    for work, others in (
-        ("1,080-beam scan to command", lambda _: ()),
-        ("the same, 30 people", _crowd),
-    ):
+    for work, people in (("1,080-beam scan to command", 0), ("the same among 30 people", 30)):
         readings = [
-            laser.message(state.pose, EPOCH + 0.02 * k, "eye", others(0.02 * k))
+            laser.message(state.pose, EPOCH + PERIOD * k, "eye", crowd(people, state, PERIOD * k))
             for k, state in enumerate(states)
         ]
-        theirs = their_steps(
-            states,
-            lambda k, readings=readings: peers.approach_scan(
-                OUTLINE, readings[k].ranges, beams, states[k].nominal
-            ),
-        )
-        yield work, through_pipeline(states, "scan", readings, 0.02), "approach model", theirs, 6.0
+
+        def approach(k: int, readings: list[Any] = readings) -> Any:
+            return peers.approach_scan(OUTLINE, readings[k].ranges, beams, states[k].nominal)
+
+        theirs = their_steps(states, approach)
+        yield work, our_steps(states, scan_sensor(states, readings)), "approach model", theirs, 6.0
+    whole = through_pipeline(states, "scan", readings)
+    yield "the same from messages", whole, "approach model", theirs, math.inf
 
 
 def _cloud_job(points: int, with_peer: bool = False) -> Job:
@@ -202,10 +169,7 @@ def _cloud_job(points: int, with_peer: bool = False) -> Job:
         return their_steps(
             states, lambda k: peers.approach_cloud(OUTLINE, readings[k], mount, states[k].nominal)
         )
-    headers = [_messages.header(EPOCH + 0.02 * k, "eye") for k in range(len(states))]
-    return through_pipeline(
-        states, "pointcloud", list(map(_messages.cloud, headers, readings)), 0.02
-    )
+    return our_steps(states, cloud_sensor(states, readings))
 
 
 def clouds() -> Iterator[Row]:

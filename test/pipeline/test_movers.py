@@ -77,7 +77,7 @@ def test_its_returns_are_obstacles_too_and_it_leaves_no_trail(rate):
     drive(sensed, STILL, 3.5)
     x, y, _ = sensed.pipeline.obstacles._discs.T
     lane = x[(np.abs(y) < 0.4) & (x > 0)]
-    assert (np.abs(lane - 1.45) < 0.25).sum() > 10 and not ((lane > 2) & (lane < 3)).any()
+    assert (np.abs(lane - 1.45) < 0.25).sum() > 10 and not ((lane > 2.3) & (lane < 3.5)).any()
 
 
 @pytest.mark.parametrize("legs", [False, True], ids=["body", "legs"])

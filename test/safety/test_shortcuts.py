@@ -35,7 +35,7 @@ def arc_clears(body, near, twist):
         Sampling(0.7, 2.5e-4, math.inf),
     )
     path = arc_path(start, twist, 0.6, sampling, np.empty(200, SAMPLE))
-    return path_clears(Sweep(body, path, STEADY, 0.0), near, near.edges)
+    return path_clears(Sweep(body, path, STEADY, 0.0, 0.0, 0.0), near, near.edges)
 
 
 @numba.njit

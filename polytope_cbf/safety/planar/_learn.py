@@ -23,7 +23,8 @@ from polytope_cbf.safety.planar._robot import Tuning
 _CHECKPOINT = 1.0  # s; a disturbance takes back the evidence of up to twice this
 _CALM = 0.3  # s for which the base must move as expected again, before it is learnt from
 _AGREES = 0.08  # m/s
-_AS_STATED_TIME, _AS_STATED_BRAKES = 0.065, 0.8  # s and a share that are too near to tell apart
+_AS_STATED_TIME = 0.065  # s that are too near to tell apart
+_HALF_NOTCH = 0.9  # between two candidates' shares
 
 
 @helper
@@ -74,20 +75,23 @@ def estimate(tuning: Tuning, candidates: Candidates, state: Learning) -> None:
     as_stated = duration(candidates, likeliest) <= tuning.latency + 1e-6
     if as_stated and duration(candidates, slowest) <= tuning.latency + _AS_STATED_TIME:
         slowest = Timing(0, 0)
-    likely_x, weak_x = _picks(candidates, 0, likeliest)
-    likely_y, weak_y = _picks(candidates, 1, likeliest) if tuning.holonomic else (likely_x, weak_x)
-    likely_w, weak_w = _picks(candidates, 2, likeliest)
+    likely_x, weak_x = shares(candidates, 0, likeliest)
+    likely_y, weak_y = shares(candidates, 1, likeliest) if tuning.holonomic else (likely_x, weak_x)
+    likely_w, weak_w = shares(candidates, 2, likeliest)
     _write(state.likeliest, candidates, likeliest, (likely_x, likely_y, likely_w))
     _write(state.slowest, candidates, slowest, (weak_x, weak_y, weak_w))
+    brakes = Twist(
+        _trusted(likely_x, weak_x), _trusted(likely_y, weak_y), _trusted(likely_w, weak_w)
+    )
+    store_twist(state.slowest.decel_share, brakes)
 
 
-@helper
-def _picks(candidates: Candidates, axis: int, likeliest: Timing) -> tuple[int, int]:
-    """One axis's likeliest shares, and the same with the weakest brakes that are plausible."""
-    likely, weakest = shares(candidates, axis, likeliest)
-    if DECEL_SHARES[likely] == 1.0 and DECEL_SHARES[weakest] >= _AS_STATED_BRAKES:
-        return likely, likely
-    return likely, weakest
+@inlined
+def _trusted(likely: int, weakest: int) -> float:
+    """The share of the brakes to count on. The truth may lie short of the next candidate down."""
+    share = float(DECEL_SHARES[weakest])
+    unseen = DECEL_SHARES[likely] == 1.0 and share < _HALF_NOTCH * DECEL_SHARES[2]
+    return share if share == 1.0 or unseen else _HALF_NOTCH * share
 
 
 @inlined

@@ -22,6 +22,7 @@ from polytope_cbf.dynamics._twist import (
 from polytope_cbf.safety.planar._history import Estimate, History
 from polytope_cbf.safety.planar._robot import Tuning, stated_base
 
+_READS_SHORT = 0.04  # the share by which the odometry may understate the speed to brake from
 _NOISE = 0.01  # m/s; a measured velocity this near the expected one tells nothing new
 
 
@@ -66,9 +67,9 @@ def _write_starts(tuning: Tuning, history: History, now: float, room: Array) -> 
         if delay + slow.lag < latency:  # never bolder than the settings
             delay = latency - slow.lag
         if slow != stated or delay != latency:
-            count = _add(
-                tuning, history, now, slow, delay, as_twist(learnt.slowest.pull), room, count
-            )
+            short = scaled(as_twist(history.base.measured), _READS_SHORT)
+            pull = added(as_twist(learnt.slowest.pull), short)
+            count = _add(tuning, history, now, slow, delay, pull, room, count)
     count = _add(tuning, history, now, stated, latency, ZERO, room, count)
     count = _add(tuning, history, now, AT_ONCE, latency, ZERO, room, count)
     if latency > 0.0:

@@ -11,7 +11,6 @@ from polytope_cbf.barrier._law import binding_distance
 from polytope_cbf.dynamics._paths import Sampling, Start, arc_path
 from polytope_cbf.dynamics._twist import ZERO, Twist, scaled
 from polytope_cbf.geometry._nearby import Near
-from polytope_cbf.geometry._parts import Drift
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.safety.planar._detour import Scope, detour
 from polytope_cbf.safety.planar._gather import steering_horizon
@@ -27,7 +26,7 @@ from polytope_cbf.safety.planar._passing import has_peer, keep_right
 from polytope_cbf.safety.planar._predict import Forecast
 from polytope_cbf.safety.planar._robot import Robot, Tuning, feasible, is_car, law_of
 from polytope_cbf.safety.planar._scratch import Scratch
-from polytope_cbf.safety.planar._sweep import Sweep, path_clears
+from polytope_cbf.safety.planar._sweep import path_clears, plain_sweep
 
 _UNSTEERED_FROM, _UNSTEERED_UNTIL = 0.3, 0.8  # s of being blocked; the plain nominal gets one try
 _ARC_ERROR = 0.004  # m
@@ -172,4 +171,4 @@ def _arc_is_free(
     duration = min(length / norm(twist.vx, twist.vy), 1.0 / max(abs(twist.wz), 1e-9))
     sampling = Sampling(robot.tuning.radius, _ARC_ERROR, math.inf)
     path = arc_path(start, twist, duration, sampling, scratch.path)
-    return path_clears(Sweep(robot.body, path, Drift(0.0, 0.0), 0.0), near, scratch.moved)
+    return path_clears(plain_sweep(robot.body, path), near, scratch.moved)

@@ -2,13 +2,22 @@
 
 import math
 
-from polytope_cbf._jit import Array, helper, inlined
-from polytope_cbf.dynamics._paths import Sampling, Start, arc_path, as_start, held_time, stop_path
+from polytope_cbf._jit import Array, helper, view
+from polytope_cbf.dynamics._paths import (
+    Path,
+    Sampling,
+    Start,
+    arc_path,
+    as_start,
+    held_time,
+    stop_path,
+)
 from polytope_cbf.dynamics._twist import Twist, as_twist, between
 from polytope_cbf.geometry._nearby import Near
 from polytope_cbf.geometry._parts import Drift
 from polytope_cbf.safety.planar._predict import without_lag
 from polytope_cbf.safety.planar._robot import (
+    BUFFER,
     CHORD_ERROR,
     Robot,
     Tuning,
@@ -21,6 +30,8 @@ from polytope_cbf.safety.planar._sweep import Sweep, path_clears
 from polytope_cbf.safety.planar._unseen import PROVED, Sight, allowed_share
 
 _BISECTIONS = 3
+_OFF_PATH = 0.04  # of a stop's length, for a base that is far from what is stated
+_FAR_WEAKER, _LATER, _FAR_LATER = 0.45, 0.12, 0.25  # the share of the brakes that is lost; s
 _MOVER_SAMPLING = 0.04  # s between samples when something else moves
 
 
@@ -75,9 +86,7 @@ def _stops_safely(
             path = arc_path(start, command, duration, sampling, scratch.path)
         else:
             path = stop_path(start, command, decel, tuning.dt, sampling, scratch.path)
-        if not path_clears(
-            Sweep(robot.body, path, _drift(tuning, start), tuning.dt), near, scratch.moved
-        ):
+        if not path_clears(_sweep_of(robot, start, path), near, scratch.moved):
             return False
     return (
         allowed_share(
@@ -87,11 +96,20 @@ def _stops_safely(
     )
 
 
-@inlined
-def _drift(tuning: Tuning, start: Start) -> Drift:
-    """The worst of bases is not also met by the worst of walkers, or the robot could never move."""
-    as_stated = start.base.instant or start.base == stated_base(tuning)
-    return drift_of(tuning) if as_stated and start.time <= tuning.latency else Drift(0.0, 0.0)
+@view
+def _sweep_of(robot: Robot, start: Start, path: Path) -> Sweep:
+    """A base that is slower than stated does not keep to its arc, so its path gets more room.
+
+    It is not also met by the worst of walkers, or the robot could never move.
+    """
+    tuning, base, stated = robot.tuning, start.base, stated_base(robot.tuning)
+    if (base.instant or base == stated) and start.time <= tuning.latency:
+        return Sweep(robot.body, path, drift_of(tuning), tuning.dt, 0.0, 0.0)
+    weaker = 1.0 - min(base.decel.vx / stated.decel.vx, base.decel.wz / stated.decel.wz)
+    later = start.time + base.lag - tuning.latency - _LATER
+    severity = min(max(weaker / _FAR_WEAKER, later / (_FAR_LATER - _LATER), 0.0), 1.0)
+    doubt = max(_OFF_PATH * severity * path[-1].travel - BUFFER, 0.0) if len(path) else 0.0
+    return Sweep(robot.body, path, Drift(0.0, 0.0), tuning.dt, tuning.margin, doubt)
 
 
 @helper

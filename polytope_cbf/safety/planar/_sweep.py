@@ -7,7 +7,7 @@ vertex's chords between samples are tested exactly against the other shape, both
 import math
 from typing import NamedTuple
 
-from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf._jit import Array, helper, inlined, view
 from polytope_cbf.barrier._planes import OF_OBSTACLE, OF_ROBOT, Vertex, vertices_matter
 from polytope_cbf.dynamics._paths import Path, Sample
 from polytope_cbf.geometry._convex import (
@@ -54,6 +54,8 @@ class Sweep(NamedTuple):
     path: Path
     drift: Drift  # of the obstacles that move
     period: float  # s; the shortest move lasts three
+    doubted: float  # m; the least floor of an obstacle that the robot is not sliding along
+    doubt: float  # m by which the body may be off the path, for those
 
 
 class Motion(NamedTuple):
@@ -81,10 +83,10 @@ def path_clears(sweep: Sweep, near: Near, moved: Array) -> bool:
     if not len(sweep.path):
         return False
     box, end = swept_box(sweep.body, sweep.path), sweep.path[-1].time
-    if not _discs_clear(sweep.body, sweep.path, near.discs, box):
+    if not _discs_clear(sweep, near.discs, box):
         return False
     for part in near.parts:
-        roam = norm(part.vx, part.vy) * end + stray(part, sweep.drift, end)
+        roam = norm(part.vx, part.vy) * end + stray(part, sweep.drift, end) + sweep.doubt
         in_reach = near_box(box, part.centre_x, part.centre_y, part.bound + part.floor + roam)
         if in_reach and not _part_clears(sweep, part, outline_of(near.edges, part), moved):
             return False
@@ -108,6 +110,17 @@ def swept_box(body: PartSet, path: Path) -> Box:
     return swept
 
 
+@view
+def plain_sweep(body: PartSet, path: Path) -> Sweep:
+    """Of a path that is certain, among obstacles that keep their velocities."""
+    return Sweep(body, path, Drift(0.0, 0.0), 0.0, 0.0, 0.0)
+
+
+@inlined
+def _floor(sweep: Sweep, floor: float) -> float:
+    return floor + sweep.doubt if floor >= sweep.doubted else floor
+
+
 @inlined
 def _holds(outer: Circle, inner: Circle) -> bool:
     room = outer.radius - inner.radius
@@ -116,13 +129,16 @@ def _holds(outer: Circle, inner: Circle) -> bool:
 
 
 @helper
-def _discs_clear(body: PartSet, path: Path, discs: Array, box: Box) -> bool:
+def _discs_clear(sweep: Sweep, discs: Array, box: Box) -> bool:
     """A scan's discs come in dense runs, so one larger circle that clears proves all inside it."""
+    body, path = sweep.body, sweep.path
     proved = refused = Circle(0.0, 0.0, -math.inf, 0)
     start, travel = as_frame(path[0].frame), path[-1].travel
     for k in range(len(discs)):
-        own = Circle(discs[k].x, discs[k].y, discs[k].floor + discs[k].radius, discs[k].spared)
-        x, y, need, spared = own
+        disc = discs[k]
+        x, y, need, spared = own = Circle(
+            disc.x, disc.y, _floor(sweep, disc.floor) + disc.radius, disc.spared
+        )
         if not near_box(box, x, y, need) or _holds(proved, own):
             continue
         gap = exposed_gap(body, spared, *into_frame(x, y, start)).distance
@@ -155,7 +171,7 @@ def _circle_clears(body: PartSet, path: Path, circle: Circle) -> bool:
 
 @helper
 def _part_clears(sweep: Sweep, part: Part, outline: Outline, moved: Array) -> bool:
-    body, first, need = sweep.body, sweep.path[0], part.floor + part.radius
+    body, first, need = sweep.body, sweep.path[0], _floor(sweep, part.floor) + part.radius
     gap_now = body_gap(body, seen_from(outline, as_frame(first.frame), moved)).distance
     if part.moving:
         if gap_now <= part.radius:

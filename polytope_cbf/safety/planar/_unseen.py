@@ -10,11 +10,11 @@ from polytope_cbf.dynamics._twist import Twist, rim_speed
 from polytope_cbf.geometry._convex import exposed_gap
 from polytope_cbf.geometry._lattice import Lattice, cell_of, is_row_seen, unseen_levels
 from polytope_cbf.geometry._nearby import Near
-from polytope_cbf.geometry._parts import Drift, PartSet, spared_parts
+from polytope_cbf.geometry._parts import PartSet, spared_parts
 from polytope_cbf.geometry._plane import Frame, Point, as_frame, composed, into_frame, norm
 from polytope_cbf.safety.planar._robot import Robot
 from polytope_cbf.safety.planar._scratch import Scratch
-from polytope_cbf.safety.planar._sweep import Sweep, path_clears, swept_box
+from polytope_cbf.safety.planar._sweep import path_clears, plain_sweep, swept_box
 
 _ARC_ERROR = 0.002  # m
 _LEAST_STRIDE = 0.008  # m along a path between looks at a point
@@ -84,9 +84,7 @@ def allowed_share(
     if entry.travel == math.inf:
         return 1.0
     until = entry.travel / rim_speed(twist, tuning.radius)
-    before = Sweep(
-        robot.body, arc_path(start, twist, until, sampling, scratch.path), Drift(0.0, 0.0), 0.0
-    )
+    before = plain_sweep(robot.body, arc_path(start, twist, until, sampling, scratch.path))
     if until > spare and not path_clears(before, near, scratch.moved):
         return 1.0  # it lies behind an obstacle, which the other stages deal with
     heading = math.atan2(twist.vy + twist.wz * entry.x, twist.vx - twist.wz * entry.y)
