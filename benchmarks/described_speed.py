@@ -89,10 +89,16 @@ def pipeline_job(params: dict[str, Any], messages: list[Any]) -> Job:
 
 
 def approach_job(messages: list[Any]) -> Job:
-    mount, clouds = np.array(Transform.from_rpy(*CAMERA.pose).matrix()), messages[::_CLOUD_EVERY]
+    """It gets clouds without the robot's own returns, at which it would stop at once."""
+    mount, clouds = np.array(Transform.from_rpy(*CAMERA.pose).matrix()), []
+    for _, _, cloud in messages[::_CLOUD_EVERY]:
+        points = cloud_points(cloud)
+        x, y, _ = (points @ mount.reshape(3, 4)[:, :3].T + CAMERA.pose[:3]).T
+        points[(np.abs(x) < 0.5) & (np.abs(y) < 0.3)] = math.nan
+        clouds.append(_messages.cloud(cloud.header, points))
 
     def step(k: int) -> Any:
-        return peers.approach_cloud(OUTLINE, cloud_points(clouds[k][2]), mount, NOMINAL)
+        return peers.approach_cloud(OUTLINE, cloud_points(clouds[k]), mount, NOMINAL)
 
     return Job(lambda: step, [True] * len(clouds))
 

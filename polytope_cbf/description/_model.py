@@ -57,7 +57,7 @@ class Model:
         self.stature = stature_of(self._floor(standing), self._tops(), vertical_margin)
 
     def _fix(self, solids: list[Solid]) -> None:
-        each = [slices(solid) for solid in solids]
+        each = [slices(solid, len(solids)) for solid in solids]
         self._silhouette = shapely.union_all([prism.shape for own in each for prism in own])
         prisms = [prism for own in each for prism in merged(own, MAX_FIXED)]
         prisms = merged(prisms, MAX_FIXED) if prisms else []

@@ -12,6 +12,7 @@ from polytope_cbf.description._solids import Solid
 
 _SLAB, _STRIP = 0.04, 0.08  # m between cuts
 _MOST_SLABS, _MOST_STRIPS, _MOST_FACES = 16, 8, 4
+_ALL_SLABS = 160
 _ON_CUT = 1e-6  # m
 _WORTH_STRIPS = 0.1, 0.005  # the share of a slab's area, and the m², that they must save
 _MAX_STRIPPED = 60_000  # triangles; a finer mesh is cut only by height
@@ -27,14 +28,21 @@ def flat_hull(points: Array) -> Any:
     return shapely.convex_hull(shapely.linestrings(np.concatenate([points, points[:1]])[:, :2]))
 
 
-def slices(solid: Solid) -> list[Prism]:
-    """Slabs by height. One that is hollowed, as between two forks, is cut into strips."""
+def slices(solid: Solid, of: int) -> list[Prism]:
+    """Slabs by height. One that is hollowed, as between two forks, is cut into strips.
+
+    It is one `of` so many solids. Among many, a convex one is cut less, to keep the reading quick.
+    """
+    slabs = min(max(_ALL_SLABS // of, 1), _MOST_SLABS) if solid.convex else _MOST_SLABS
+    if slabs == 1:
+        heights = solid.vertices[:, 2]
+        return [Prism(flat_hull(solid.vertices), float(heights.min()), float(heights.max()))]
     triangles, prisms = solid.vertices[solid.faces], []
     stripped = not solid.convex and len(triangles) <= _MAX_STRIPPED
     strip_cuts = {
         axis: _cuts(triangles, axis, _STRIP, _MOST_STRIPS) for axis in (0, 1)[: 2 * stripped]
     }
-    cuts, heights = _cuts(triangles, 2, _SLAB, _MOST_SLABS), triangles[..., 2]
+    cuts, heights = _cuts(triangles, 2, _SLAB, slabs), triangles[..., 2]
     for low, high, inside in _slots(heights.min(axis=1), heights.max(axis=1), cuts):
         rings = _clipped_rings(triangles[inside], low, high)
         whole = [flat_hull(rings.reshape(-1, 3))]
