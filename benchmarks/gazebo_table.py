@@ -107,7 +107,7 @@ def main() -> int:
         at_bench = push(run, 0.4)
     least, _ = judge.least([poses[0] for poses in run.recorder.track])
     (mast_gap, mast, _), (base_gap, base, bench) = judge.nearest(at_table), judge.nearest(at_bench)
-    under = at_table[0] + 0.45 - _TABLE_EDGE
+    under, least = at_table[0] + 0.45 - _TABLE_EDGE, min(least, mast_gap, base_gap)
     print(f"Past the lintel, the nose went {under:.2f} m under the table.")
     print(
         f"The mast stopped {mast_gap:.3f} m from it, and the base {base_gap:.3f} m from the bench."
