@@ -73,8 +73,9 @@ def write_nav2_params(file: Path) -> None:
     content["controller_server"]["ros__parameters"]["FollowPath"] = PURSUIT
     monitor = content["collision_monitor"]["ros__parameters"]
     monitor |= {"polygons": [*monitor["polygons"], "Beside"], "Beside": ZONE}
-    dock = content["docking_server"]["ros__parameters"]["simple_charging_dock"]
-    dock |= {"use_external_detection_pose": False, "docking_threshold": 0.02}
+    docking = content["docking_server"]["ros__parameters"]
+    docking["controller"]["use_collision_detection"] = False  # it refuses a charger at a wall
+    docking["simple_charging_dock"] |= {"use_external_detection_pose": False, "docking_threshold": 0.02}
     file.write_text(yaml.safe_dump(content))
 
 
@@ -112,6 +113,8 @@ class Trial:
         result = sent.result().get_result_async()
         succeeded = self.spin(60, result.done) and result.result().status == SUCCEEDED
         seconds = time.monotonic() - began
+        if not succeeded:
+            print(*self.log.read_text().splitlines()[-8:], sep="\n")
         self.spin(1.0)
         client.destroy()
         end = self.base.plant.pose
@@ -184,7 +187,7 @@ def compare(name: str, alone: Outcome, ours: Outcome) -> bool:
     if name == "DockRobot":
         gaps = (f"{1e3 * (DOCKED - one.end[0]):+.0f} mm" for one in (alone, ours))
         print(f"{line}  short of the charger by {' and '.join(gaps)}")
-        return holds
+        return ours.succeeded
     print(f"{line}  the moves differ by {1e3 * apart:.0f} mm and {math.degrees(turned):.1f}°")
     return holds and apart <= 0.03 and turned <= 0.1  # what one cycle of the behaviour allows
 
