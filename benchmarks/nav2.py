@@ -75,7 +75,10 @@ def write_nav2_params(file: Path) -> None:
     monitor |= {"polygons": [*monitor["polygons"], "Beside"], "Beside": ZONE}
     docking = content["docking_server"]["ros__parameters"]
     docking["controller"]["use_collision_detection"] = False  # it refuses a charger at a wall
-    docking["simple_charging_dock"] |= {"use_external_detection_pose": False, "docking_threshold": 0.02}
+    docking["simple_charging_dock"] |= {
+        "use_external_detection_pose": False,
+        "docking_threshold": 0.02,
+    }
     file.write_text(yaml.safe_dump(content))
 
 
