@@ -1,6 +1,5 @@
 """The launch files, wherever `launch` is installed and the package is built."""
 
-import os
 import shutil
 import signal
 import subprocess

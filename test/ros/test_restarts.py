@@ -48,3 +48,14 @@ def test_it_drives_on_a_clock_of_10_hz(rig):
     for _ in range(400):
         rig.tick(0.5 if rig.ticks % 5 == 4 else 0.002)
     assert 1.85 < rig.plant.pose[0] <= 1.955
+
+
+def test_it_says_once_what_a_slower_base_can_do(rig):
+    rig.send_scans()
+    rig.start(SCAN | {"max_accel": [3.0, 0.0, 3.2], "latency": 0.06})
+    for speed in (1.0, 0.0) * 4:
+        rig.nominal = (speed, 0, 0)
+        rig.run(1.6)
+    learnt = rig.value("learnt")
+    assert "max_decel: [-1.0" in learnt and "velocity_mismatch" not in rig.diagnosis.message
+    assert rig.filter.output.count("slower than stated") == 1

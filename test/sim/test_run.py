@@ -56,3 +56,9 @@ def test_the_box_turns_through_the_window():
     summary = run_spatial(scenario).summary
     assert summary["reached"] and summary["min_clearance"] >= 0.02
     assert run_spatial(scenario, filtered=False).summary["contact"]
+
+
+def test_the_sofas_turn_does_not_chatter():
+    turns = np.array(run(load_planar("sofa")).log.commands)[:, 2]
+    signs = np.sign(turns[np.abs(turns) > 0.02])
+    assert (signs[1:] != signs[:-1]).sum() <= 2 and np.abs(np.diff(turns)).sum() < 3.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, helper
+from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf.dynamics._twist import Twist
 from polytope_cbf.geometry._convex import bounding_box
 from polytope_cbf.geometry._nearby import Near
@@ -25,6 +25,7 @@ from polytope_cbf.safety.planar._robot import BUFFER, Robot
 
 _MIN_GAIN = 0.08  # m of progress that a detour must win
 _SAME_RUN = 0.15  # m; runs that differ by less go through the same opening
+_FLICKER, _SMOOTHED_OVER = 0.1, 0.15  # rad; s
 _SWITCH_COST = 0.12  # m, for changing sides
 _OFFSET_COST = 0.1  # m/rad
 _COSINES = np.cos(np.arange(MIDDLE + 1) * STEP).astype(np.float32)
@@ -61,12 +62,21 @@ def detour(
             return nominal
     # An omnidirectional base that fits no opening sideways on may fit one nose first.
     best, straight, room = _choose(robot, progress, near, scope, nominal, False, free)
+    turn = _smoothed(progress, (best - straight) * STEP, tuning.dt)
     if best == MIDDLE:
-        return nominal
-    turn = (best - straight) * STEP
+        behind = turn - (MIDDLE - straight) * STEP if progress.side else 0.0
+        return Twist(nominal.vx, nominal.vy, nominal.wz + TURN_GAIN * behind * (abs(behind) > STEP))
     # Pressing on at what is straight ahead would make the QP turn the robot toward it.
     speed = math.copysign(min(speed * math.cos(turn) ** 2, 0.5 * tuning.gain * room), nominal.vx)
     return Twist(speed, 0.0, TURN_GAIN * turn)
+
+
+@inlined
+def _smoothed(progress: Progress, turn: float, dt: float) -> float:
+    """The best heading flickers between neighbours, which must not reach ω."""
+    change = turn - progress.turn
+    progress.turn += change * (min(dt / _SMOOTHED_OVER, 1.0) if abs(change) < _FLICKER else 1.0)
+    return progress.turn
 
 
 @helper

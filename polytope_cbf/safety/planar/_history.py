@@ -79,6 +79,7 @@ class Progress(Record):
     manner: int
     asked_speed: float  # m/s, of late
     steering_for: float  # s for which the steering stays at work, once its way is free
+    turn: float  # rad that the last detour asked for
     side: float  # on which the steering passes: 1 left, -1 right, 0 neither
     stalled_for: float  # s spent blocked since the nominal's arc was last free
     blocked: bool

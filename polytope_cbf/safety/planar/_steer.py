@@ -32,6 +32,7 @@ _UNSTEERED_FROM, _UNSTEERED_UNTIL = 0.3, 0.8  # s of being blocked; the plain no
 _ARC_ERROR = 0.004  # m
 _IMMINENT = 0.55  # s along the nominal's arc within which an obstacle starts the steering
 _FREE_SHARE = 0.7  # of the horizon; an arc that is free so far needs no detour
+_FREED_SHARE = 0.85  # to end one, so that the two do not take turns
 _STAYS_FOR = 0.5  # s
 _GLANCING = 0.22  # rad; a driver who does not press on is turned by no more than this
 _LEAST_EASING = 0.1  # rad/s, to overcome a dead band
@@ -136,7 +137,8 @@ def _round(
     tuning, progress.manner = robot.tuning, PROJECTING
     berth = tuning.radius + tuning.margin
     nominal = keep_right(near.parts, start.frame, nominal, berth, tuning.holonomic)
-    if _arc_is_free(robot, near, start, nominal, _FREE_SHARE * scope.horizon, scratch):
+    share = _FREED_SHARE if progress.side else _FREE_SHARE
+    if _arc_is_free(robot, near, start, nominal, share * scope.horizon, scratch):
         progress.side = progress.stalled_for = 0.0
         progress.steering_for -= tuning.dt
         return nominal
