@@ -1,6 +1,7 @@
-"""A reading at every step of a recorded drive, with seen space, sensor health and movers on."""
+"""A reading at every step of a recorded drive."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from polytope_cbf.geometry._obstacles import merge
 from polytope_cbf.sensing import Body, CloudSource, ScanSource, Transform
 from polytope_cbf.sensing._mounting import Trust
 from polytope_cbf.sensing.movers._movers import Movers
-from polytope_cbf.sensing.seen._canvas import Canvas
+from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas
 from polytope_cbf.sensing.seen._space import SeenSpace
 from polytope_cbf.sensing.sources._cloud import Cloud
 from polytope_cbf.sim import _messages
@@ -22,6 +23,7 @@ from polytope_cbf.sim._sensed import EPOCH
 from polytope_cbf.sim._walkers import as_legs
 
 Sensor = Callable[[], Callable[[int], Obstacles]]
+Read = Callable[..., Obstacles]  # from a reader, a step's index and a canvas
 MOUNT, PERIOD = Transform(z=0.4), 0.02
 
 
@@ -35,9 +37,12 @@ def crowd(count: int, state: State, time: float) -> list[Scenery]:
     return [Scenery(circles=as_legs(places, velocities, time + radii))]
 
 
-def _sensor(
-    states: list[State], kind: Any, read: Callable[[Any, int, Canvas], Obstacles], blur: float
-) -> Sensor:
+def _plain(kind: Any, read: Read) -> Sensor:
+    """The library's reader alone."""
+    return lambda: partial(read, kind(Body.of(BARN_BODY)), canvas=NO_CANVAS)
+
+
+def _surveying(states: list[State], kind: Any, read: Read, blur: float) -> Sensor:
     """What a Pipeline does with a reading, once its message is read and its poses are known."""
 
     def start() -> Callable[[int], Obstacles]:
@@ -62,24 +67,26 @@ def _sensor(
     return start
 
 
-def scan_sensor(states: list[State], scans: list[Any]) -> Sensor:
+def scan_sensor(states: list[State], scans: list[Any], surveyed: bool) -> Sensor:
     poses, first = [Transform.planar(*state.pose) for state in states], scans[0]
     fan = (first.angle_min, first.angle_increment), (first.range_min, first.range_max)
 
     def read(reader: Any, k: int, canvas: Canvas) -> Any:
         return reader.update(scans[k].ranges, *fan, poses[k], poses[k], PERIOD * k, None, canvas)
 
-    return _sensor(states, ScanSource, read, 0.0)
+    return _surveying(states, ScanSource, read, 0.0) if surveyed else _plain(ScanSource, read)
 
 
-def cloud_sensor(states: list[State], clouds: list[Array]) -> Sensor:
+def cloud_sensor(states: list[State], clouds: list[Array], surveyed: bool) -> Sensor:
     bases = [Transform.planar(*state.pose) for state in states]
 
     def read(reader: Any, k: int, canvas: Canvas) -> Any:
         eye = bases[k] @ MOUNT
         return reader._take(clouds[k], eye, eye, bases[k], PERIOD * k, canvas)
 
-    return _sensor(states, CloudSource, read, Cloud.blur)
+    return (
+        _surveying(states, CloudSource, read, Cloud.blur) if surveyed else _plain(CloudSource, read)
+    )
 
 
 def through_pipeline(states: list[State], kind: str, readings: list[Any]) -> Job:

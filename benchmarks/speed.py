@@ -142,26 +142,29 @@ def polygon_pairs() -> Iterator[Row]:
     yield "1,000 pair distances", ours, "Shapely, vectorised", theirs, 1 / 2
 
 
-def scans() -> Iterator[Row]:
+def _scan_work(people: int) -> tuple[list[State], list[Any], Job]:
+    """The drive, its scans, and the approach model on them."""
     states, laser = record(Obstacles(circles=slalom(60))), room_laser(1080)
     angles = laser.angles[0] + laser.angles[1] * np.arange(1080)
     beams = np.column_stack([np.cos(angles), np.sin(angles)])
-    for work, people in (("1,080-beam scan to command", 0), ("the same among 30 people", 30)):
-        readings = [
-            laser.message(state.pose, EPOCH + PERIOD * k, "eye", crowd(people, state, PERIOD * k))
-            for k, state in enumerate(states)
-        ]
+    readings = [
+        laser.message(state.pose, EPOCH + PERIOD * k, "eye", crowd(people, state, PERIOD * k))
+        for k, state in enumerate(states)
+    ]
 
-        def approach(k: int, readings: list[Any] = readings) -> Any:
-            return peers.approach_scan(OUTLINE, readings[k].ranges, beams, states[k].nominal)
+    def approach(k: int) -> Any:
+        return peers.approach_scan(OUTLINE, readings[k].ranges, beams, states[k].nominal)
 
-        theirs = their_steps(states, approach)
-        yield work, our_steps(states, scan_sensor(states, readings)), "approach model", theirs, 6.0
-    whole = through_pipeline(states, "scan", readings)
-    yield "the same from messages", whole, "approach model", theirs, math.inf
+    return states, readings, their_steps(states, approach)
 
 
-def _cloud_job(points: int, with_peer: bool = False) -> Job:
+def scans() -> Iterator[Row]:
+    states, readings, theirs = _scan_work(0)
+    ours = our_steps(states, scan_sensor(states, readings, surveyed=False))
+    yield "1,080-beam scan to command", ours, "approach model", theirs, 6.0
+
+
+def _cloud_job(points: int, surveyed: bool = False, with_peer: bool = False) -> Job:
     states, laser = record(Obstacles(circles=slalom(60)))[:250], room_laser(points // 16)
     readings = [cloud_at(laser, state.pose, 16) for state in states]
     if with_peer:
@@ -169,14 +172,26 @@ def _cloud_job(points: int, with_peer: bool = False) -> Job:
         return their_steps(
             states, lambda k: peers.approach_cloud(OUTLINE, readings[k], mount, states[k].nominal)
         )
-    return our_steps(states, cloud_sensor(states, readings))
+    return our_steps(states, cloud_sensor(states, readings, surveyed))
 
 
 def clouds() -> Iterator[Row]:
-    ours, theirs = _cloud_job(24_000), _cloud_job(24_000, True)
+    ours, theirs = _cloud_job(24_000), _cloud_job(24_000, with_peer=True)
     yield "24,000-point cloud to command", ours, "approach model", theirs, 3.0
     large, small = _cloud_job(100_000), _cloud_job(10_000)
     yield "100,000-point cloud to command", large, "itself, 10,000", small, 10.0
+
+
+def surveyed() -> Iterator[Row]:
+    """The scan and the cloud again, with seen space, sensor health and movers."""
+    for work, people in (("scan, surveyed", 0), ("the same among 30 people", 30)):
+        states, readings, theirs = _scan_work(people)
+        ours = our_steps(states, scan_sensor(states, readings, surveyed=True))
+        yield work, ours, "approach model", theirs, 6.0
+    whole = through_pipeline(states, "scan", readings)
+    yield "the same from messages", whole, "approach model", theirs, math.inf
+    ours, theirs = _cloud_job(24_000, surveyed=True), _cloud_job(24_000, with_peer=True)
+    yield "cloud, surveyed", ours, "approach model", theirs, 3.0
 
 
 def _map_job(copies: int) -> Job:
@@ -214,14 +229,15 @@ def main() -> int:
         "map": maps,
     }
     options = argparse.ArgumentParser(description=__doc__)
-    options.add_argument("--only", choices=groups, action="append")
+    extra = {"surveyed": surveyed}
+    options.add_argument("--only", choices=groups | extra, action="append")
     holds = True
     print(
         f"{'work':31} {'p50 / p99 / max, µs':>25}  p99/p50  {'beside':39}"
         f" {'p50 / p99 / max, µs':>25}  ratio of p50s"
     )
     for name in options.parse_args().only or groups:
-        for work, our_job, peer, their_job, most in groups[name]():
+        for work, our_job, peer, their_job, most in (groups | extra)[name]():
             ours, theirs = side_by_side(our_job, their_job)
             ratio, tail = (
                 np.median(ours) / np.median(theirs),

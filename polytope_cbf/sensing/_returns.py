@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, Vector3, inlined, kernel
+from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel
 from polytope_cbf._records import Record, Single, dtype_of, table
 from polytope_cbf.geometry._convex import exposed_gap
 from polytope_cbf.geometry._levels import EVERY_LEVEL
@@ -124,7 +124,16 @@ def as_discs(returns: Array, body: PartSet, base: Frame, drift: float, margin: f
     A return that the sensor cannot see again is grown by the odometry's error toward the body,
     which is `drift` of the motion since. It stops short of the margin, so it never traps the robot.
     """
-    discs, size = np.empty((len(returns), 3)), 0.0
+    discs = np.empty((len(returns), 3))
+    _write_discs(returns, body, base, drift, margin, discs)
+    return discs
+
+
+@helper
+def _write_discs(
+    returns: Array, body: PartSet, base: Frame, drift: float, margin: float, discs: Array
+) -> None:
+    size = 0.0
     for part in body.parts:  # a description's first part may be small, or far from its arm
         reach = part.bound + math.hypot(part.centre_x, part.centre_y)
         size = max(size, reach) if part.levels != EVERY_LEVEL else body.parts[0].bound
@@ -140,4 +149,3 @@ def as_discs(returns: Array, body: PartSet, base: Frame, drift: float, margin: f
                 )
                 radius += max(min(drift * error, gap.distance - radius - margin), 0.0)
         discs[k, 0], discs[k, 1], discs[k, 2] = one.x, one.y, radius
-    return discs
