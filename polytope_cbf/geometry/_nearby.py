@@ -162,7 +162,7 @@ def _find_discs(body: PartSet, world: World, search: Search, room: NearRoom) -> 
             distance -= radius
             if distance < found.clearance:
                 found.clearance, found.nearest = distance, item
-            if 0.0 < distance < search.floor:
+            if -world.noise < distance < search.floor:
                 _note_wall(room, Gap(distance, nx, ny))
         if near_box(box, x, y, search.reach + radius):
             disc = room.discs[unsigned(found.discs)]
@@ -248,3 +248,5 @@ def _allow_for_noise(body: PartSet, wall: Gap, discs: Array, noise: float, floor
         gap = disc.x * wall.nx + disc.y * wall.ny - disc.radius - side
         if gap >= least and gap + min(disc.radius, _WIDEST_RETURN) >= wall.distance - noise:
             disc.floor = min(disc.floor, gap - WOBBLE, max(floor - noise, least))
+        elif gap >= wall.distance - WOBBLE:
+            disc.floor = min(disc.floor, gap - WOBBLE)

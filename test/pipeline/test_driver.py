@@ -124,3 +124,9 @@ def test_after_an_emergency_stop_it_ramps_up_from_the_measured_speed():
     freed = drive(sensed, (1.0, 0, 0), 3)
     assert np.diff(freed.commands[:, 0]).max() < 0.021 and freed.commands[-1, 0] == 1.0
     assert not sensed.pipeline.filter.learnt.keys() & {"max_accel", "max_decel"}
+
+
+def test_it_drives_on_past_a_post_that_noise_puts_inside_a_thin_margin():
+    post = [(-0.05, 0.315, 0.075)]
+    run = drive(robot(laser(HALL, post, 270), margin=0.01), (0.5, 0, 0.1), 6)
+    assert run.end[0] > 1 and run.least(circles=post) > 0.01

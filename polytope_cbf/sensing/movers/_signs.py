@@ -12,6 +12,7 @@ _LEAST_SHIFT = 0.1  # m that it has gone since the older mark
 _FAR_SHIFT = 0.3  # m; more than a flicker of clutter explains
 _STEADY = 0.15  # m by which a new mover's forecasts may miss
 _LATE = 0.1  # s by which a reading's stamp may be wrong
+_CALM_SPIN = 0.3  # rad/s; in a faster turn, a late reading puts fixed things in the open
 _MOST_SIGNS, _NO_HURRY = 4, 3.0  # readings; m beyond which there is time for them all
 _PROVED_WITHIN, _PAUSES_FOR = 0.35, 8.0  # s
 
@@ -38,7 +39,8 @@ def look_for_motion(
     left = away and was_free(
         canvas, was.return_x, was.return_y, eye.blur * distance, canvas.now - 1e-3
     )
-    track.sudden = arrived and in_open and (piece.arrived > 2 or track.signs > 0)
+    trusted = eye.spin < _CALM_SPIN and (piece.arrived > 2 or track.signs > 0)
+    track.sudden = arrived and in_open and trusted
     if not (arrived or left):
         track.signs = max(track.signs - 1, 0)
         return
