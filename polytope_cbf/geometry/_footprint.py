@@ -16,6 +16,7 @@ from polytope_cbf.geometry._parts import PartSet, pack_outlines
 
 MAX_VERTICES = 256
 MAX_REACH = 50.0  # m
+_SUNKEN = 0.05  # m; a rough collision shape may reach this far into the floor
 
 
 def rotation(angle: float) -> Array:
@@ -33,6 +34,11 @@ class Stature(NamedTuple):
     scale: Scale  # from the floor to past the highest that any link can reach
     storeys: tuple[int, ...]  # the runs of levels that seen space is kept for, upward
     margin: float  # m over and under each part
+
+    def floor(self, spans: Array) -> float:
+        """Its height for parts of these spans. Legs show it to be lower than the trunk did."""
+        lowest = float(spans.min())
+        return lowest if lowest < self.scale.bottom - _SUNKEN else self.scale.bottom
 
 
 class Heights(NamedTuple):

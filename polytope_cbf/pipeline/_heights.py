@@ -8,26 +8,19 @@ from polytope_cbf.description._model import Model
 from polytope_cbf.sensing.sources._cloud import CloudSettings
 from polytope_cbf.sensing.sources._source import Source
 
-_SUNKEN = 0.05  # m under the floor
 _NEAR_ENOUGH = 0.75  # m from a sensor
 
 
 def height_advice(
     model: Model, frames: Array, sources: Mapping[str, Source], unseen_speed: float
 ) -> list[str]:
-    spans, floor, lines = model.parts(frames).spans, model.stature.scale.bottom, []
-    bottom, top = float(spans.min()), float(spans.max())
+    top, lines = float(model.parts(frames).spans.max()), []
     for name, source in sources.items():
         settings = source.settings
         if not isinstance(settings, CloudSettings):
             continue
         if settings.max_height is not None and settings.max_height < top:
             lines.append(f"{name}.max_height hides things from a robot that is {top:.2f} m tall")
-        if settings.min_height is None and bottom < floor - _SUNKEN:
-            lines.append(
-                f"links reach down to {bottom:.2f} m, but the floor is taken to be at {floor:.2f} m"
-                f" in the base frame; if it is lower, set {name}.min_height"
-            )
         if settings.self_mask not in (None, "", "footprint"):
             lines.append(f"{name}.self_mask hides a table over the base too; remove it")
     nearest = min(

@@ -34,6 +34,7 @@ def _draw(axes: Any, triangles: Array, rings: list[Array], colours: list[str]) -
     axes.plot(0.0, 0.0, "k+")
     axes.grid(alpha=0.2)
     axes.margins(0.06)
+    axes.locator_params(nbins=5)
     axes.set_aspect("equal", adjustable="datalim")
 
 
@@ -49,7 +50,7 @@ def shape_figure(model: Model, frames: Array, typed: Footprint | None) -> Figure
     above.set(title="From above", xlabel="x (m)", ylabel="y (m)")
     for axes, axis, title in ((side, 0, "From the side"), (front, 1, "From the front")):
         _draw(axes, triangles[..., [axis, 2]], _from_side(parts, axis), colours)
-        axes.axhline(model.stature.scale.bottom, color="black", linewidth=0.8)
+        axes.axhline(model.stature.floor(parts.spans), color="black", linewidth=0.8)
         axes.set(title=title, xlabel=f"{'xy'[axis]} (m)", ylabel="z (m)")
     keys: list[Any] = [Patch(color=_ROBOT, label="the URDF's geometry")]
     for colour, label in ((_FIXED, "fixed part"), (_MOVING, "part that follows TF")):

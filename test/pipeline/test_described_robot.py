@@ -194,6 +194,19 @@ def test_the_floor_under_the_wheels_is_no_obstacle_but_a_kerb_on_it_is():
     assert 0.9 < drive(robot, AHEAD, 4).end[0] < 1.02
 
 
+def test_a_robot_on_legs_sees_what_is_lower_than_its_trunk():
+    robot = porter_in(
+        [block((1.5, 1.8), (-2, 2), (-0.5, -0.3))], replace(CAMERA, upward=2.4), **BOLD
+    )
+    robot.sensors["eye"]._floor = -0.5
+    leg = urdfs.link("leg", urdfs.box("0.1 0.1 0.5"), "0 0 -0.25")
+    robot.pipeline.on_description(
+        urdfs.robot(urdfs.BASE, leg, urdfs.joint("base_link", "leg", "revolute"))
+    )
+    robot.pipeline.on_transforms(raw.transforms(0, "base_link", "leg", Transform()), True)
+    assert 1.2 < drive(robot, AHEAD, 4.5).end[0] < 1.42
+
+
 def test_a_cloud_of_300_000_points_is_not_taken_for_dust():
     robot = porter_in([], replace(CAMERA, columns=640, rows=480))
     assert drive(robot, AHEAD, 0.3).results[-1].command[0] > 0.0

@@ -89,9 +89,10 @@ class SeenSpace:
         def kept(by: int) -> slice:
             return slice(max(by, 0), max(_SIDE + min(by, 0), 0))
 
-        moved = np.zeros(self._times.shape, np.float32)
-        moved[:, kept(-up), kept(-right)] = self._times[:, kept(up), kept(right)]
-        self._times = moved
+        for layer in self._times:  # in place: faulting in fresh pages for all can take a period
+            staying = layer[kept(up), kept(right)].copy()
+            layer[:] = 0.0
+            layer[kept(-up), kept(-right)] = staying
 
     def canvas(self, sensor: Hashable, stamp: float) -> Canvas:
         """For a reading at `stamp`. A `sensor` of None has no layer of its own."""

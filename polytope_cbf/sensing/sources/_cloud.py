@@ -61,7 +61,7 @@ class Cloud(Ranging):
         scale, _, margin = heights.stature
         tallest = max(scale.span(EVERY_LEVEL)[1], heights.spans.max() + margin)
         return (
-            low + scale.bottom if self.settings.min_height is None else low,
+            low + heights.stature.floor(heights.spans) if self.settings.min_height is None else low,
             tallest if self.settings.max_height is None else high,
         )
 
