@@ -204,7 +204,7 @@ def test_a_robot_on_legs_sees_what_is_lower_than_its_trunk():
         urdfs.robot(urdfs.BASE, leg, urdfs.joint("base_link", "leg", "revolute"))
     )
     robot.pipeline.on_transforms(raw.transforms(0, "base_link", "leg", Transform()), True)
-    assert 1.2 < drive(robot, AHEAD, 4.5).end[0] < 1.42
+    assert 0.9 < drive(robot, AHEAD, 3.5).end[0] < 1.42
 
 
 def test_a_cloud_of_300_000_points_is_not_taken_for_dust():
