@@ -146,7 +146,7 @@ def test_it_draws_itself_and_can_be_disabled(rig):
     rig.send_scans([wall(1)])
     rig.start()
     rig.says("blocked")
-    rig.until(lambda: drawn and len(drawn[-1].markers) > 8)
+    rig.until(lambda: drawn and any(one.ns == "seen_space" for one in drawn[-1].markers))
     names = {
         "footprint",
         "returns",
