@@ -43,7 +43,8 @@ bench: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 
 bench-safety: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 	for name in hostile "hostile --sensed" "hostile --misstated" barn "barn --laser" "barn --real" \
-	  doorway driver crowds "crowds --laser" movers real_data spatial swap deadlock demos; do \
+	  doorway driver crowds "crowds --laser" movers real_data descriptions furnished spatial swap \
+	  deadlock demos; do \
 	  $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
 
 docs: $(VENV)/.has-dev

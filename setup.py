@@ -39,6 +39,7 @@ setup(
         "numpy>=1.24",
         "osqp>=1.0",
         "pillow>=9",
+        "pycollada>=0.7",
         "pyyaml>=6",
         "rosbags>=0.10",
         "scipy>=1.10",
@@ -51,7 +52,7 @@ setup(
         "jazzy": ros_wheels("ros-jazzy"),
         "dev": ["hypothesis", "mypy", "pytest", "ruff", "types-PyYAML"],
         "simulators": ["ir-sim", "mujoco"],
-        "bench": ["cbfpy[elastiqp]", "coal", "psutil"],
+        "bench": ["cbfpy[elastiqp]", "coal", "example-robot-data", "psutil", "yourdfpy"],
     },
     entry_points={
         "console_scripts": [

@@ -116,7 +116,7 @@ def _routes(
 
 def _describe(bag: Bag, pipeline: Pipeline, notes: list[str]) -> None:
     """A description is latched, so it holds from the start, whenever it was recorded."""
-    wanted = pipeline.config.node.robot_description_topic
+    wanted = pipeline.config.filter.robot_description_topic
     if not wanted:
         return
     topic = _find(bag, wanted, (DESCRIPTION,))

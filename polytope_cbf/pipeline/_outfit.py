@@ -51,7 +51,7 @@ class Outfit:
         return found
 
     def _posed(self, config: Config, now: float | None) -> Footprint | Fault | None:
-        topic = config.node.robot_description_topic or "robot description"
+        topic = config.filter.robot_description_topic or "robot description"
         try:
             if self._unplaced is not None:
                 self.described = Described(

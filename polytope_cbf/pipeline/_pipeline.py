@@ -79,7 +79,7 @@ class Pipeline:
         """Compile or load every kernel that these sources need."""
         self.filter.warm_up()
         self._senses.warm_up()
-        if self.config.node.robot_description_topic or self._outfit.described:
+        if self.config.filter.robot_description_topic or self._outfit.described:
             rehearse(self.config)
 
     def checked(self, changes: Mapping[str, Any]) -> Config:

@@ -34,9 +34,6 @@ class NodeSettings:
     footprint_topic: str = setting(
         "", "text", "A Polygon or PolygonStamped that replaces the footprint at run time."
     )
-    robot_description_topic: str = setting(
-        "", "text", "A latched URDF that gives the robot's shape, height by height."
-    )
     base_frame_id: str = setting(
         "base_link", "text", "The frame of the footprint and the commands."
     )

@@ -118,6 +118,8 @@ class _Examination:
 
     def _any_inside(self, points: Any) -> bool:
         shape = self.pipeline.config.filter.shape
+        if shape.heights is not None:  # its own returns are removed, and the rest may be overhead
+            return False
         if shape.radius:
             return bool((np.hypot(*points.T) < shape.radius).any())
         return any((points @ A.T < b).all(axis=1).any() for A, b in map(halfspaces, shape.parts))

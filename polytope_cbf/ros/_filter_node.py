@@ -35,6 +35,7 @@ _OPTIONAL = ("footprint_topic", "robot_description_topic")
 def check_topics(node: Any, config: Config) -> None:
     """Refuse a topic name that ROS would not take, or an output that loops back to the input."""
     topics = {key: value for key, value in vars(config.node).items() if key.endswith("_topic")}
+    topics["robot_description_topic"] = config.filter.robot_description_topic
     topics |= {f"{name}.topic": source.topic for name, source in config.sources.items()}
     resolved = {}
     for key, topic in topics.items():

@@ -99,8 +99,8 @@ def listen_to_world(
                 node.get_logger().warning(f"{topic}{suffix} is not read: {kind} is not installed")
     if config.node.footprint_topic:
         listen(config.node.footprint_topic, _OUTLINES, pipeline.on_footprint, 1, True)
-    if config.node.robot_description_topic:
-        topic = config.node.robot_description_topic
+    if config.filter.robot_description_topic:
+        topic = config.filter.robot_description_topic
         listen(topic, [DESCRIPTION], lambda message: pipeline.on_description(message.data), 1, True)
     elif heard:  # the doctor checks a typed footprint against the usual topic
         listen(
