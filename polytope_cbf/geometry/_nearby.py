@@ -28,6 +28,7 @@ from polytope_cbf.geometry._plane import (
 
 MAX_WALLS = 8
 WOBBLE = 0.002  # m by which a noisy velocity may move the forecast toward a wall alongside
+_LEAST_WOBBLE = 1e-4  # m; the same where there is no room to give, enough to set off
 _LEAST_SLIDING, _LEAST_SHARE = 0.015, 0.4  # m and share of the floor that noise never takes away
 _WIDEST_RETURN = 0.03  # m of a return's radius that stand for doubt, not for a surface
 
@@ -249,4 +250,4 @@ def _allow_for_noise(body: PartSet, wall: Gap, discs: Array, noise: float, floor
         if gap >= least and gap + min(disc.radius, _WIDEST_RETURN) >= wall.distance - noise:
             disc.floor = min(disc.floor, gap - WOBBLE, max(floor - noise, least))
         elif gap >= wall.distance - WOBBLE:
-            disc.floor = min(disc.floor, gap - WOBBLE)
+            disc.floor = min(disc.floor, gap - _LEAST_WOBBLE)
