@@ -4,9 +4,7 @@ import math
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Vector3
-from polytope_cbf._records import dtype_of
 from polytope_cbf.geometry._obstacles import MAX_POINTS, Obstacles, merge
-from polytope_cbf.geometry._parts import Part
 from polytope_cbf.pipeline._blind import blind_advice
 from polytope_cbf.pipeline._docking import Dock
 from polytope_cbf.pipeline._feed import Fault, Feed
@@ -122,7 +120,6 @@ class Senses:
                 except TransformError as error:
                     fault = Status.NO_TRANSFORM, f"{feed.name}: {error}"
         if pose is not None and len(movers := self.movers.obstacles(now, pose)):
-            movers._parts = movers._parts.view(dtype_of(Part))  # a kernel's rows have no attributes
             found[_MOVERS] = movers
         if fault is not None:
             return fault

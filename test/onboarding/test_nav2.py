@@ -138,7 +138,8 @@ def test_the_shape_stays_in_its_own_frame_and_heights_say_where_they_start(nav2)
         collision_monitor={"base_frame_id": "ground"},
     )
     assert (params["base_frame_id"], params["eye.min_height"]) == ("hull", 0.08)
-    assert "may be offset from ground" in notes and "from the floor of odom" in notes
+    assert "may be offset from ground" in notes and params["eye.height_frame"] == "ground"
+    assert "from the floor of odom" in nav2(local_costmap=costmap | {"global_frame": "odom"})[1]
 
 
 def test_a_monitors_cloud_keeps_its_band_and_lists_the_rest(nav2):

@@ -309,3 +309,14 @@ def test_returns_within_min_range_are_ignored(kind):
     sensed = robot(SENSORS[kind](ROOM), eye__min_range=0.6)
     sensed.passers_by = lambda _: [Scenery(circles=[(0.45, 0, 0.05)], height=0.45)]
     assert drive(sensed, (0, 0, 0), 0.3).results[-1].clearance > 1
+
+
+@pytest.mark.parametrize("frame", ["base_footprint", ""])
+def test_heights_may_be_measured_from_a_frame_under_the_base(frame):
+    box = [rectangle(2, -0.4, 2.3, 0.4)]
+    sensed = robot(camera(ROOM, low=box), eye__height_frame=frame, steering=False)
+    raised = Transform(z=0.2)
+    sensed.pipeline.on_transforms(raw.transforms(0, "base_footprint", "base_link", raised), True)
+    mount = raised.inverse() @ sensed.sensors["eye"].mount
+    sensed.pipeline.on_transforms(raw.transforms(0, "base_link", "eye", mount), True)
+    assert (drive(sensed, AHEAD, 10).least(box) > 0.03) == bool(frame)

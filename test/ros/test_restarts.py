@@ -56,6 +56,8 @@ def test_it_says_once_what_a_slower_base_can_do(rig):
     for speed in (1.0, 0.0) * 4:
         rig.nominal = (speed, 0, 0)
         rig.run(1.6)
+    rig.nominal = (0.3, 0, 0)
+    rig.until(lambda: "slower than stated" in rig.filter.output, 60)
     learnt = rig.value("learnt")
     assert "max_decel: [-1.0" in learnt and "velocity_mismatch" not in rig.diagnosis.message
     assert rig.filter.output.count("slower than stated") == 1

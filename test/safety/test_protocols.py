@@ -19,6 +19,11 @@ def test_a_base_with_less_delay_than_stated_is_followed(seed):
     assert least > margin - 0.003
 
 
+def test_a_car_whose_rows_leave_only_rest_brakes_with_no_fault():
+    least, margin, _, faults = hostile.episode(8188)
+    assert least >= margin and not faults
+
+
 def test_the_same_driver_crashes_the_plain_controller():
     assert sum(hostile.episode(seed, {"mode": "paper"})[0] <= 0 for seed in range(10)) >= 3
 

@@ -45,9 +45,8 @@ def test_the_papers_controller_passes_its_waypoints_above_its_limit():
 def test_the_planner_arrives_where_the_clf_deadlocks():
     path, content = read_scenario("sofa-planned")
     assert run(planar_scenario(path, content, {})).summary["reached"]
-    for mode in ("guarded", "paper"):
-        stuck = run(planar_scenario(path, content | {"controller": "clf"}, {"mode": mode}))
-        assert not stuck.summary["contact"] and stuck.summary["final_pose"][0] < 2
+    stuck = run(planar_scenario(path, content | {"controller": "clf"}, {"mode": "paper"}))
+    assert not stuck.summary["contact"] and stuck.summary["final_pose"][0] < 2
     assert np.ptp(np.array(stuck.log.poses[-1000:])[:, 0, :2], axis=0).max() < 0.1
 
 

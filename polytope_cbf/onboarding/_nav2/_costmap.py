@@ -3,7 +3,7 @@
 import re
 
 from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
-from polytope_cbf.onboarding._nav2._sensor import Sensor, height_check
+from polytope_cbf.onboarding._nav2._sensor import Sensor, height_check, height_frame
 
 _TYPES = {"LaserScan": "scan", "PointCloud2": "pointcloud"}
 _CARRIED = {
@@ -65,7 +65,8 @@ def _observers(nav2: Nav2File, layer: str, base_frame: str) -> list[Sensor]:
 def _heights(nav2: Nav2File, layer: str, source: str, base_frame: str) -> list[Entry]:
     """A point must pass both the source's band and the layer's."""
     frame = nav2.peek(f"{layer.partition('.')[0]}.global_frame", "map")
-    check, entries = height_check(f"the floor of {frame}", base_frame), []
+    entries = height_frame(nav2, base_frame)  # the monitor's base frame stands on that floor
+    check = "" if entries else height_check(f"the floor of {frame}", base_frame)
     for end, tightest, default in (("min", max, 0.05), ("max", min, 2.0)):
         places = [f"{owner}.{end}_obstacle_height" for owner in (source, layer)]
         given = [(nav2.take(p, "number"), f"from {p}") for p in places if nav2.peek(p) is not None]

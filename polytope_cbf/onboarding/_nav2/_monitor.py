@@ -3,7 +3,7 @@
 import math
 
 from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
-from polytope_cbf.onboarding._nav2._sensor import Sensor, height_check
+from polytope_cbf.onboarding._nav2._sensor import Sensor, height_check, height_frame
 
 _SAME_TYPES = ("scan", "pointcloud", "range", "polygon")
 _CLOUD_BAND = {"min_height": 0.05, "max_height": 0.5}  # m, Nav2's defaults
@@ -49,6 +49,8 @@ def _heights(nav2: Nav2File, place: str, base_frame: str) -> list[Entry]:
         nav2.entry(key, f"{place}.{key}") or Entry(key, default, "ASSUMED: Nav2's default")
         for key, default in _CLOUD_BAND.items()
     ]
+    if not origin.startswith("the zero") and (frame := height_frame(nav2, base_frame)):
+        return frame + heights
     return [one._replace(comment=one.comment + height_check(origin, base_frame)) for one in heights]
 
 

@@ -30,11 +30,18 @@ class Sensor:
         return {entry.key: entry.value for entry in self.entries}
 
 
+def height_frame(nav2: Nav2File, base_frame: str) -> list[Entry]:
+    """The monitor's base frame, if the file names one that is not ours."""
+    frame = nav2.peek("collision_monitor.base_frame_id", base_frame)
+    source = "from collision_monitor.base_frame_id"
+    return [] if frame == base_frame else [Entry("height_frame", frame, source)]
+
+
 def height_check(measured_from: str, base_frame: str) -> str:
     """The end of a height's comment. The file does not say how high one frame is over another."""
     if measured_from == base_frame:
         return ""
     return (
         f"; CHECK: Nav2 measures it from {measured_from}, and the filter from {base_frame}."
-        f" Subtract the height of {base_frame} over that, or low obstacles are missed"
+        f" If {base_frame} is above that, set height_frame, or low obstacles are missed"
     )

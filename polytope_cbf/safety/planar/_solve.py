@@ -65,7 +65,10 @@ class Solver:
         np.minimum(qp.lower, 0.0, out=qp.lower)
         np.maximum(qp.upper, 0.0, out=qp.upper)
         scratch.rows["limit"][: len(qp.A)] = qp.upper[inputs:]
-        return self._answer(qp, scratch, pose)
+        try:
+            return self._answer(qp, scratch, pose)
+        except InfeasibleError:  # the rows leave zero alone, and rounding hid it
+            return np.zeros(inputs)
 
     def _answer(self, qp: Matrices, scratch: Scratch, pose: Vector3) -> Array:
         if self._osqp is not None:

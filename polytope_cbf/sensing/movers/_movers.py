@@ -114,7 +114,8 @@ class Movers:
         if self._count.heeded:
             x, y = float(pose[0]), float(pose[1])
             edges, parts, self._movers = _as_parts(self._held, float(now), x, y)
-            self._latest = from_arrays(packed=PartSet(edges, parts))
+            packed = PartSet(edges.view(_EDGE), parts.view(_PART))  # a kernel's lose their names
+            self._latest = from_arrays(packed=packed)
         return self._latest
 
     @property

@@ -55,13 +55,14 @@ class Cloud(Ranging):
 
     def height_band(self) -> tuple[float, float]:
         """A description tells where the floor is, and how high the robot reaches."""
-        (low, high), heights = self.settings.height_band, self.robot.shape.heights
+        (low, high), heights = super().height_band(), self.robot.shape.heights
         if heights is None:
             return low, high
         scale, _, margin = heights.stature
+        floor = self.settings.default_band[0] + heights.stature.floor(heights.spans)
         tallest = max(scale.span(EVERY_LEVEL)[1], heights.spans.max() + margin)
         return (
-            low + heights.stature.floor(heights.spans) if self.settings.min_height is None else low,
+            floor if self.settings.min_height is None else low,
             tallest if self.settings.max_height is None else high,
         )
 

@@ -40,6 +40,11 @@ class RangingSettings(SourceSettings):
     max_height: float | None = setting(
         None, "number", "Ignore returns higher than this. Unset: 2 for a cloud, else none.", "m"
     )
+    height_frame: str = setting(
+        "",
+        "text",
+        "A frame of the robot to measure both from, if not the base's: `base_footprint`.",
+    )
     self_mask: Any = setting(
         None,
         "any",
@@ -108,6 +113,7 @@ class Ranging(Source):
 
     def __init__(self, settings: Any, robot: Settings, context: Context) -> None:
         self._sensors: dict[str, Sensor] = {}
+        self._lift = 0.0  # m of the base frame over the `height_frame`
         super().__init__(settings, robot, context)
 
     def start(self) -> None:
@@ -135,6 +141,7 @@ class Ranging(Source):
 
     def take(self, message: Any, stamp: float, now: float) -> None:
         frame = self.channel(message)
+        self._follow_height_frame()
         sensor = self._sensors.get(frame) or Sensor(self.new_reader())
         if frame not in self._sensors and len(self._sensors) >= MAX_SENSORS:
             raise InputError(f"more than {MAX_SENSORS} frames on its topic")
@@ -192,7 +199,14 @@ class Ranging(Source):
 
     def height_band(self) -> tuple[float, float]:
         low, high = self.settings.height_band
-        return low, high
+        return low - self._lift, high - self._lift
+
+    def _follow_height_frame(self) -> None:
+        if frame := self.settings.height_frame.lstrip("/"):
+            lift = self.context.frames.lookup(frame, self.context.base_frame).z
+            if abs(lift - self._lift) > 1e-3:
+                self._lift = lift
+                self.configure(self.settings, self.robot)
 
     def _pose_links(self, reader: Any, stamp: float) -> None:
         """An arm's own returns are where it was at the reading, and not where it is now."""

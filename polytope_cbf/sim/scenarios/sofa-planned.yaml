@@ -1,5 +1,5 @@
 version: 1
-description: The planner takes the sofa round from a start where the CLF deadlocks
+description: The planner takes the sofa round from a start where the paper's controller deadlocks
 robot:
   model: sofa
   footprint: [[0, 0], [0, -1], [0.1, -1], [0.1, -0.1], [1, -0.1], [1, 0]]
