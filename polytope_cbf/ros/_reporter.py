@@ -40,6 +40,7 @@ class Reporter:
         self._spent: deque[float] = deque(maxlen=100)
         self._diagnosed = self._drawn = -math.inf
         self._watched = self._timed = self._alarmed = False
+        self._diagnosed_at = -math.inf
         self._advise_after, self._learnt, self._steady_for, self._told = math.inf, "", 0, False
 
     def refresh(self) -> None:
@@ -67,14 +68,16 @@ class Reporter:
         if result.status is not self._last:
             self._status.publish(String(data=result.status.value))
             self._last = result.status
-        if alarm != self._alarmed or wall - self._diagnosed > _DIAGNOSTICS_PERIOD:
+        # A simulation's clock may run faster than the wall's, or stand still.
+        passed = max(wall - self._diagnosed, now - self._diagnosed_at)
+        if alarm != self._alarmed or passed > _DIAGNOSTICS_PERIOD:
             if alarm:
                 self._node.get_logger().warning(
                     f"braking: {result.reason}", throttle_duration_sec=5.0
                 )
             self._tell_learnt()
             self._diagnostics.publish(self._diagnosis(result, now, alarm))
-            self._diagnosed, self._alarmed = wall, alarm
+            self._diagnosed, self._diagnosed_at, self._alarmed = wall, now, alarm
         if self._watched and wall - self._drawn > _MARKERS_PERIOD:
             self._markers.publish(self._view.draw(self._header(now), pipeline, result, now))
             self._drawn = wall
