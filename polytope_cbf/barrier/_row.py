@@ -12,11 +12,12 @@ from typing import NamedTuple
 from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf._records import Record
 from polytope_cbf.barrier._law import Law, allowed_speed
-from polytope_cbf.dynamics._twist import Twist, TwistBox, as_twist, dot, store_twist
+from polytope_cbf.dynamics._twist import Twist, TwistBox, as_twist, dot, scaled, store_twist
 from polytope_cbf.geometry._convex import Gap
 from polytope_cbf.geometry._nearby import WOBBLE
 
 EXACT = 1e-12  # m/s by which rounding may break a row
+_CLEARLY = 1e-5  # m/s; more than a solver's tolerance
 _TRAILING_BUFFER = 0.3  # the tail may swing into the buffer, or the robot could not leave a wall
 
 
@@ -114,6 +115,16 @@ def add_row(
         row.limit, row.distance, row.closest = limit, plane.gap.distance, closest
         row.item, row.part = pair.item, pair.part
     return count + 1
+
+
+@helper
+def has_unreachable(rows: Array, box: TwistBox) -> bool:
+    """Whether some row is broken by every twist in the box."""
+    unreachable = False
+    for row in rows:
+        slowest = -fastest_approach(scaled(as_twist(row.normal), -1.0), box)
+        unreachable |= slowest > row.limit + _CLEARLY
+    return unreachable
 
 
 @helper

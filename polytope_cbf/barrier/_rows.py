@@ -78,19 +78,22 @@ def barrier_rows(
 ) -> int:
     """Write the rows, and count them: more than `rows` holds, if it is too short."""
     law, count = policy.law, _disc_rows(policy, body, near.discs, outlook.frame, rows)
-    speed = _top_speed(policy, body)
+    speed, box = _top_speed(policy, body), bounding_box(body)
     reach = (
         math.inf if policy.keep_closest else law.margin + law.buffer + binding_distance(law, speed)
     )
     for k in range(len(near.parts)):
         obstacle = near.parts[k]
         frame = frame_against(obstacle, outlook.frame, outlook.time)
-        theirs = seen_from(outline_of(near.edges, obstacle), frame, moved)
         vx, vy = turned_into(obstacle.vx, obstacle.vy, frame)
-        gap = body_gap(body, theirs).distance - obstacle.radius
         floor = _floor(policy, obstacle, norm(vx, vy), outlook)
         closing = (speed + norm(vx, vy)) / obstacle.share
         within = max(floor + law.buffer + binding_distance(law, closing), reach)
+        x, y = into_frame(obstacle.centre_x, obstacle.centre_y, frame)
+        if not near_box(box, x, y, within + obstacle.bound):
+            continue
+        theirs = seen_from(outline_of(near.edges, obstacle), frame, moved)
+        gap = body_gap(body, theirs).distance - obstacle.radius
         for index in range(len(body.parts) if gap <= within else 0):
             mine = outline_of(body.edges, body.parts[index])
             radii = obstacle.radius + body.parts[index].radius

@@ -9,14 +9,18 @@ from typing import NamedTuple
 from polytope_cbf._held import Held
 from polytope_cbf._jit import entry, helper, inlined, kernel
 from polytope_cbf.barrier._one_row import solve_by_one_row
+from polytope_cbf.barrier._row import has_unreachable
 from polytope_cbf.dynamics._arcs import onto_arc
 from polytope_cbf.dynamics._commands import last_command, log_command
 from polytope_cbf.dynamics._motion import braked
 from polytope_cbf.dynamics._twist import (
     ZERO,
     Twist,
+    TwistBox,
     as_twist,
     difference,
+    greatest,
+    least,
     rim_speed,
     scaled,
     store_twist,
@@ -202,7 +206,10 @@ def _try_closed_form(tuning: Tuning, manner: int, last: Twist, scratch: Scratch)
     if tuning.dual:
         return NEEDS_SOLVER
     target, weights = as_twist(proposal.target), as_twist(tuning.weights)
-    found, answer = solve_by_one_row(target, weights, box_of(proposal), rows)
+    box = box_of(proposal)
+    if not tuning.step_aside and has_unreachable(rows, box):  # as the solver would relax it
+        box, proposal.relaxed = TwistBox(least(box.low, ZERO), greatest(box.high, ZERO)), True
+    found, answer = solve_by_one_row(target, weights, box, rows)
     store_twist(proposal.answer, answer)
     return SOLVED if found else NEEDS_SOLVER
 

@@ -173,6 +173,8 @@ def _circle_clears(body: PartSet, path: Path, circle: Circle) -> bool:
 def _part_clears(sweep: Sweep, part: Part, outline: Outline, moved: Array) -> bool:
     body, first, need = sweep.body, sweep.path[0], _floor(sweep, part.floor) + part.radius
     gap_now = body_gap(body, seen_from(outline, as_frame(first.frame), moved)).distance
+    if not part.moving and gap_now - need >= sweep.path[-1].travel:
+        return True
     if part.moving:
         if gap_now <= part.radius:
             return False  # stand still while something that moves is touching
