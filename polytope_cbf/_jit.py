@@ -17,6 +17,9 @@ Vector3 = tuple[float, float, float]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "nogil": True}
 
+# A NamedTuple's values, in its order. A call from Python takes these four times as fast as it takes
+# the names, so a kernel that runs at every step gives them their names again itself.
+Unnamed = tuple[Any, ...]
 # For an index in an inner loop: a signed one is checked for being negative at every use.
 unsigned: Any = np.uintp
 # For a constant in a single-precision loop, which a Python float would turn into a double one.

@@ -1,7 +1,7 @@
 """What the robot must not touch at one instant."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -24,15 +24,6 @@ NO_LEVELS = np.empty(0, np.int64)
 NO_PARTS = PartSet(table(Edge, 0), table(Part, 0))
 
 
-class _Run(NamedTuple):
-    """A source's name, and the index at which its obstacles of each kind end."""
-
-    name: str
-    points: int
-    discs: int
-    parts: int
-
-
 class Obstacles:
     """Polygons (convex or not), circles (x, y, r) and points, in metres in the frame of the pose.
 
@@ -45,7 +36,7 @@ class Obstacles:
         "_discs",
         "_edges",
         "_levels",
-        "_names",
+        "_merged",
         "_noise",
         "_parts",
         "_points",
@@ -67,7 +58,7 @@ class Obstacles:
         self._edges, self._parts = NO_PARTS
         self._seen = NO_LATTICE  # with none, all that is not an obstacle is free
         self._noise = 0.0  # m by which the discs may scatter about their surfaces
-        self._names: tuple[_Run, ...] = ()
+        self._merged: dict[str, Obstacles] = {}  # the sets that it was made of, by name
         try:
             if points is not None:
                 self._points = _table("points", points, 2)
@@ -129,17 +120,24 @@ class Obstacles:
         """Name an item, counted through points, then discs, then parts."""
         points, discs = len(self._points), len(self._discs)
         if item < points:
-            kind, group, index, (x, y) = "point", "points", item, self._points[item]
+            kind, group, index, (x, y) = "point", "_points", item, self._points[item]
         elif item < points + discs:
-            kind, group, index = "circle", "discs", item - points
+            kind, group, index = "circle", "_discs", item - points
             x, y, _ = self._discs[index]
         else:
-            group, index = "parts", item - points - discs
+            group, index = "_parts", item - points - discs
             part = self._parts[index]
             kind = "circle" if part.end_edge - part.first_edge == 1 else f"polygon {part.owner}"
             x, y = part.centre_x, part.centre_y
-        name = next((run.name for run in self._names if index < getattr(run, group)), kind)
-        return f"{name} at ({x:.2f}, {y:.2f})"
+        return f"{self._origin_of(group, index) or kind} at ({x:.2f}, {y:.2f})"
+
+    def _origin_of(self, group: str, index: int) -> str:
+        """The name of the merged set that gave a row of one of the tables."""
+        for name, one in self._merged.items():
+            index -= len(getattr(one, group))
+            if index < 0:
+                return name
+        return ""
 
 
 def check_vertex_count(in_polygon: int, in_all: int) -> None:
@@ -201,24 +199,28 @@ def from_arrays(
 def merge(named: dict[str, Obstacles]) -> Obstacles:
     """Several sets as one that remembers where each obstacle came from."""
     merged = Obstacles()
+    merged._merged = named
     for name, one in named.items():
         if one.problem:
             merged.problem = f"{name}: {one.problem}"
-        parts = one._parts
-        if len(parts) and len(merged._parts):
-            parts = parts.copy()
-            parts["first_edge"] += len(merged._edges)
-            parts["end_edge"] += len(merged._edges)
-            parts["owner"] += merged._parts["owner"].max() + 1
         if len(one._levels) or len(merged._levels):
             merged._levels = _stack(merged._disc_levels(), one._disc_levels())
         merged._points = _stack(merged._points, one._points)
         merged._discs = _stack(merged._discs, one._discs)
-        merged._edges = _stack(merged._edges, one._edges)
-        merged._parts = _stack(merged._parts, parts)
         merged._noise = max(merged._noise, one._noise)
-        merged._names += (_Run(name, len(merged._points), len(merged._discs), len(merged._parts)),)
+        if len(one._parts):
+            merged._edges, merged._parts = _parts_of_both(merged, one)
     return merged
+
+
+def _parts_of_both(first: Obstacles, second: Obstacles) -> tuple[Array, Array]:
+    if not len(first._parts):
+        return second._edges, second._parts
+    parts = second._parts.copy()
+    parts["first_edge"] += len(first._edges)
+    parts["end_edge"] += len(first._edges)
+    parts["owner"] += first._parts["owner"].max() + 1
+    return stacked(first._edges, second._edges), stacked(first._parts, parts)
 
 
 def _stack(first: Array, second: Array) -> Array:

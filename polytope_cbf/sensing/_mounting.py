@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
+from polytope_cbf._jit import Unnamed
 from polytope_cbf.geometry._levels import EVERY_LEVEL, NO_SCALE, Scale
 from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.sensing._body import Body
 from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._own import are_own
 from polytope_cbf.sensing._returns import Band, Memory
-
-Placement = tuple[float, ...]  # a Transform's numbers, which Numba takes faster without their names
 
 
 class Mounting(NamedTuple):
@@ -24,11 +23,11 @@ class Mounting(NamedTuple):
 
 
 class Poses(NamedTuple):
-    """In the odometry frame."""
+    """Transforms in the odometry frame."""
 
-    sensor: Placement
-    sensor_at_end: Placement  # of a sweep
-    base: Placement
+    sensor: Unnamed
+    sensor_at_end: Unnamed  # of a sweep
+    base: Unnamed
 
 
 class Trust(NamedTuple):
@@ -44,7 +43,7 @@ class BlankError(Exception):
     """A sensor's returns have all vanished."""
 
 
-def placement(transform: Transform) -> Placement:
+def placement(transform: Transform) -> Unnamed:
     return tuple(map(float, transform))
 
 

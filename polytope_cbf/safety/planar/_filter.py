@@ -9,18 +9,17 @@ import numpy as np
 
 from polytope_cbf._errors import SettingsError, quote
 from polytope_cbf._held import hold
-from polytope_cbf._jit import Vector3
+from polytope_cbf._jit import Unnamed, Vector3
 from polytope_cbf._schema import build, specs
 from polytope_cbf.barrier._solvers import SolverError
 from polytope_cbf.dynamics._models import MODELS
-from polytope_cbf.dynamics._twist import ZERO, Twist
-from polytope_cbf.geometry._nearby import World
+from polytope_cbf.dynamics._twist import ZERO
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.safety._result import Result, Scene, Status
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.safety.planar import _step
 from polytope_cbf.safety.planar._corrections import corrections
-from polytope_cbf.safety.planar._history import MAX_POSE_AGE, Given, history_for
+from polytope_cbf.safety.planar._history import MAX_POSE_AGE, history_for
 from polytope_cbf.safety.planar._robot import robot_of
 from polytope_cbf.safety.planar._scratch import scratch_for
 from polytope_cbf.safety.planar._solve import solver_for
@@ -118,18 +117,15 @@ class SafetyFilter:
         are (vx, vy, wz) in the body frame. `time` is the clock in seconds; without it each call is
         one period. `pose_age` is how old the pose and the velocity are, in seconds.
         """
-        raw = {"pose": pose, "velocity": velocity, "nominal": nominal}
         try:
             now = self._clock(time)
             x, y, yaw = map(float, pose)
-            measured = ZERO if velocity is None else self._in_drive_frame(velocity)
-            asked, heading = self._in_drive_frame(nominal), yaw + self._model.drive_angle
-            given = Given(
-                x, y, heading, measured, asked, velocity is not None, now, float(pose_age)
-            )
+            measured = self._in_drive_frame(ZERO if velocity is None else velocity)
+            placed, asked = (x, y, yaw + self._model.drive_angle), self._in_drive_frame(nominal)
+            given = placed, measured, asked, velocity is not None, now, float(pose_age)
             fresh = 0.0 <= pose_age <= MAX_POSE_AGE
         except (TypeError, ValueError, OverflowError):
-            quoted = ", ".join(map(quote, (*raw.values(), time)))
+            quoted = ", ".join(map(quote, (pose, velocity, nominal, time)))
             return self.brake(
                 Status.INVALID_INPUT,
                 f"pose, velocity and nominal need 3 numbers each, and time one: {quoted}",
@@ -148,6 +144,7 @@ class SafetyFilter:
 
         outcome = self._propose(given, obstacles)
         if outcome not in (_step.SOLVED, _step.NEEDS_SOLVER):
+            raw = {"pose": pose, "velocity": velocity, "nominal": nominal}
             return self._brake_seeing(*self._refusal(outcome, raw, obstacles), now)
         try:
             verdict = self._decide(outcome, (x, y, yaw), obstacles)
@@ -158,7 +155,7 @@ class SafetyFilter:
             self._model.to_body((verdict.vx, verdict.vy, verdict.wz)),
             verdict.clearance,
             _STATUSES[verdict.outcome],
-            self._reason(verdict),
+            self._reason(verdict, measured),
             Scene(self._settings.shape, (x, y, yaw), obstacles, verdict.nearest),
             verdict.changed,
         )
@@ -194,25 +191,19 @@ class SafetyFilter:
             return float(time)
         return self._now + self._period if self._now > _NEVER else 0.0
 
-    def _in_drive_frame(self, twist: Any) -> Twist:
+    def _in_drive_frame(self, twist: Any) -> Vector3:
         vx, vy, wz = twist
-        return Twist(*self._model.to_drive((float(vx), float(vy), float(wz))))
+        return self._model.to_drive((float(vx), float(vy), float(wz)))
 
-    def _propose(self, given: Given, obstacles: Obstacles) -> int:
+    def _propose(self, given: Unnamed, obstacles: Obstacles) -> int:
         """The step's first half, in scratch space that is grown until it is enough."""
-        world = World(
-            obstacles._points,
-            obstacles._discs,
-            obstacles._edges,
-            obstacles._parts,
-            obstacles._noise,
-            obstacles._levels,
-        )
-        items = len(world.points) + len(world.discs) + len(world.edges)
+        points, discs, edges = obstacles._points, obstacles._discs, obstacles._edges
+        world = points, discs, edges, obstacles._parts, obstacles._noise, obstacles._levels
+        items = len(points) + len(discs) + len(edges)
         if items > len(self._work.scratch.moved):
             self._renew(scratch=scratch_for(2 * items, len(self._work.scratch.rows)))
         while True:
-            outcome = _step.propose(self._held, world, obstacles._seen, given)
+            outcome = _step.propose(self._held, world, tuple(obstacles._seen), given)
             if outcome != _step.NEEDS_ROOM:
                 return outcome
             scratch = self._work.scratch
@@ -222,7 +213,7 @@ class SafetyFilter:
         scratch = self._work.scratch
         if outcome == _step.NEEDS_SOLVER:
             self._solver.solve(self._work.robot.tuning, scratch, int(scratch.proposal.rows), pose)
-        verdict = _step.decide(self._held, obstacles._seen)
+        verdict = _step.Verdict(*_step.decide(self._held, tuple(obstacles._seen)))
         if verdict.outcome == _step.WRONG_ANSWER:
             raise SolverError(f"its answer {scratch.proposal.answer} breaks a constraint")
         return verdict
@@ -245,15 +236,11 @@ class SafetyFilter:
             reason = f"{name} is not finite or is absurdly large: {quote(raw[name])}"
         return Status.INVALID_INPUT, reason
 
-    def _reason(self, verdict: _step.Verdict) -> str:
+    def _reason(self, verdict: _step.Verdict, measured: Vector3) -> str:
         if verdict.outcome == _step.MISMATCH:
-            return self._mismatch()
+            vx, vy, wz = self._model.to_body(measured)
+            return f"the base moves at ({vx:.2f}, {vy:.2f}, {wz:.2f}), not as commanded"
         if not verdict.changed or math.isnan(verdict.unseen_side):
             return ""
         quarter = round((verdict.unseen_side + self._model.drive_angle) / (0.5 * math.pi))
         return f"slowed to unseen_speed: unseen space {_SIDES[quarter % 4]}"
-
-    def _mismatch(self) -> str:
-        measured = self._work.history.base.measured
-        vx, vy, wz = self._model.to_body((measured.vx, measured.vy, measured.wz))
-        return f"the base moves at ({vx:.2f}, {vy:.2f}, {wz:.2f}), not as commanded"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._held import Held
-from polytope_cbf._jit import Array, helper, inlined, kernel
+from polytope_cbf._jit import Array, Unnamed, helper, inlined, kernel
 from polytope_cbf._records import Record, dtype_of
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.sensing._returns import Return
@@ -30,7 +30,6 @@ _PIECE = dtype_of(Piece)
 
 class Count(Record):
     tracks: int
-    heeded: int  # of those, by the filter
 
 
 class Tracker(NamedTuple):
@@ -41,15 +40,17 @@ class Tracker(NamedTuple):
 
 
 @kernel
-def follow(held: Held[Tracker], returns: Array, canvas: Canvas, eye: Viewpoint) -> None:
+def follow(held: Held[Tracker], returns: Array, layer: Unnamed, viewpoint: Unnamed) -> int:
+    """Returns how many tracks there are, or 0 if the filter need heed none of them."""
     tracks, count, cells, settled = held.value
+    canvas, eye = Canvas(*layer), Viewpoint(*viewpoint)
     found = find_pieces(returns, canvas, eye, cells, settled)
     count.tracks = _survivors(tracks[: count.tracks], eye.now)
     known, merged = count.tracks, np.zeros(len(tracks), _PIECE)
     _assign(tracks[:known], found.pieces, eye.now)
     count.tracks = _found_new(tracks, known, found.pieces, eye)
     _merge(found.pieces, merged)
-    count.heeded = 0
+    heeded = False
     for k in range(count.tracks):
         if merged[k].returns:
             _update(tracks[k], merged[k], returns[merged[k].middle], eye.now)
@@ -57,11 +58,12 @@ def follow(held: Held[Tracker], returns: Array, canvas: Canvas, eye: Viewpoint) 
                 look_for_motion(tracks[k], merged[k], canvas, settled, eye)
         elif _is_seen_through(tracks[k], canvas):
             _drop(tracks[k])
-        count.heeded += is_suspect(tracks[k]) or has_paused(tracks[k])
-    if count.heeded:
+        heeded |= is_suspect(tracks[k]) or has_paused(tracks[k])
+    if heeded:
         _unite_legs(tracks[: count.tracks])
         clear_trails(tracks[: count.tracks], returns[len(found.owners) :], canvas)
     remember(tracks, found, returns, settled, canvas.now)
+    return count.tracks if heeded else 0
 
 
 @inlined

@@ -6,8 +6,8 @@ import numpy as np
 
 from polytope_cbf._held import Held, hold
 from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel
-from polytope_cbf._records import dtype_of, record, table
-from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
+from polytope_cbf._records import record, table
+from polytope_cbf.geometry._obstacles import NO_PARTS, Obstacles, from_arrays
 from polytope_cbf.geometry._parts import Edge, Part, PartSet
 from polytope_cbf.geometry._plane import Point, norm
 from polytope_cbf.sensing._returns import Return
@@ -25,27 +25,24 @@ _RECENT, _DRIFTS_FOR = 0.6, 1.2  # s for which the robot's fastest motion counts
 _WALKING = 1.0  # m/s
 # A suspect has only just turned up. One that has paused keeps its size, but is fixed.
 _FIXED, _MOVER, _SUSPECT, _PAUSED = range(4)
-_EDGE, _PART = dtype_of(Edge), dtype_of(Part)
 _NONE = Obstacles()
 
 
 @kernel
-def _as_parts(held: Held[Tracker], now: float, x: float, y: float) -> tuple[Array, Array, int]:
-    """The discs that tracks stand for at a time, and how many of the first ones are movers.
-
-    x and y are the robot's.
-    """
+def _write_parts(
+    held: Held[Tracker], now: float, robot: Point, edges: Array, parts: Array
+) -> tuple[int, int]:
+    """Write the discs that tracks stand for at a time. Count them, and the movers, which lead."""
     tracks, counts, _, _ = held.value
-    edges, parts = np.zeros(counts.tracks, _EDGE), np.zeros(counts.tracks, _PART)
     k = movers = 0
     for wanted in (_MOVER, _SUSPECT, _PAUSED):
         for track in tracks[: counts.tracks]:
             if _role(track, now) == wanted:
-                _write_disc(track, wanted, now, (x, y), parts[k])
+                _write_disc(track, wanted, now, robot, parts[k])
                 edges[k].x, edges[k].y = parts[k].centre_x, parts[k].centre_y
                 parts[k].first_edge, parts[k].end_edge, parts[k].owner = k, k + 1, k
                 k, movers = k + 1, movers + (wanted == _MOVER)
-    return edges[:k], parts[:k], movers
+    return k, movers
 
 
 @inlined
@@ -83,14 +80,14 @@ class Movers:
         self.clear()
 
     def clear(self) -> None:
-        self._count.tracks = self._count.heeded = self._movers = 0
+        self._count.tracks = self._to_heed = self._movers = 0
         self._speed = self._spin = self._travelled = self._turned = 0.0
         self._moved_at, self._latest = -math.inf, _NONE
 
     def warm_up(self) -> None:
         trial = Movers(new_cells(), 0.0)
         trial.see(table(Return, 0), NO_CANVAS._replace(reach=1.0), (0.0, 0.0), 0.0, 0.0)
-        _as_parts(trial._held, 0.0, 0.0, 0.0)
+        _write_parts(trial._held, 0.0, (0.0, 0.0), *NO_PARTS)
 
     def note_motion(self, velocity: Vector3, now: float) -> None:
         """The robot's own, which makes fixed things seem to move if a stamp or a pose is off."""
@@ -107,15 +104,15 @@ class Movers:
         if self.enabled and canvas.reach:
             motion = self._speed, self._spin, self._travelled, self._turned, self._drift
             viewpoint = Viewpoint(float(eye[0]), float(eye[1]), float(stamp), blur, *motion)
-            follow(self._held, returns, canvas, viewpoint)
+            self._to_heed = follow(self._held, returns, tuple(canvas), tuple(viewpoint))
 
     def obstacles(self, now: float, pose: Vector3) -> Obstacles:
         self._latest = _NONE
-        if self._count.heeded:
-            x, y = float(pose[0]), float(pose[1])
-            edges, parts, self._movers = _as_parts(self._held, float(now), x, y)
-            packed = PartSet(edges.view(_EDGE), parts.view(_PART))  # a kernel's lose their names
-            self._latest = from_arrays(packed=packed)
+        if self._to_heed:
+            edges, parts = table(Edge, self._to_heed), table(Part, self._to_heed)
+            robot = float(pose[0]), float(pose[1])
+            count, self._movers = _write_parts(self._held, float(now), robot, edges, parts)
+            self._latest = from_arrays(packed=PartSet(edges[:count], parts[:count]))
         return self._latest
 
     @property

@@ -13,7 +13,7 @@ from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
 from polytope_cbf.sensing._body import Body
 from polytope_cbf.sensing._dust import specks
 from polytope_cbf.sensing._frames import Transform
-from polytope_cbf.sensing._mounting import BlankError, Poses, Reader, placement
+from polytope_cbf.sensing._mounting import BlankError, Reader, placement
 from polytope_cbf.sensing._rigid import Matrix
 from polytope_cbf.sensing.scan._beams import SECTORS, Fan, Habits, Sector
 from polytope_cbf.sensing.scan._take import Laser, take_scan
@@ -62,21 +62,21 @@ class ScanSource(Reader):
             raise InputError(f"a scan has range_min {nearest:g} and range_max {farthest:g}")
         laser, memory, at = self._laser(first, step or 1e-3, len(ranges)), self._memory, base.pose()
         start = placement(sensor)
-        poses = Poses(start, placement(sensor_at_end) if sensor_at_end else start, placement(base))
+        poses = start, placement(sensor_at_end) if sensor_at_end else start, placement(base)
         ageing = memory.ageing(sensor, at, stamp, self.keep_range)
-        returns, discs = take_scan(
+        returns, discs, noise = take_scan(
             laser,
             float_array(ranges),
             (float(nearest), float(farthest)),
             poses,
             memory.returns,
-            ageing,
-            _canvas,
+            tuple(ageing),
+            tuple(_canvas),
         )
         if not len(discs) and self._habits.blank:
             raise BlankError
         memory.keep(returns, sensor, at, stamp)
-        return from_arrays(discs, noise=_LEAST_NOISE + 2.0 * float(self._habits.noise))
+        return from_arrays(discs, noise=_LEAST_NOISE + 2.0 * noise)
 
     def _laser(self, first: float, step: float, beams: int) -> Held[Laser]:
         key = (first, step, beams, self.body, self._trust)

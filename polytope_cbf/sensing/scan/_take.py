@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._held import Held
-from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel
+from polytope_cbf._jit import Array, Unnamed, Vector3, helper, inlined, kernel
 from polytope_cbf._records import dtype_of
 from polytope_cbf.geometry._convex import body_point_gap
 from polytope_cbf.geometry._parts import PartSet
@@ -56,19 +56,25 @@ def take_scan(
     held: Held[Laser],
     ranges: Array,
     limits: tuple[float, float],
-    poses: Poses,
+    poses: Unnamed,
     old: Array,
-    ageing: Ageing,
-    canvas: Canvas,
+    ageing: Unnamed,
+    canvas: Unnamed,
+) -> tuple[Array, Array, float]:
+    """The new returns followed by the old ones that are kept, their discs, and the noise."""
+    laser, (sensor, sensor_at_end, base) = held.value, Poses(*poses)
+    first, last = levelled(sensor, base), levelled(sensor_at_end, base)
+    scan = Scan(ranges, *limits, laser.mounting.ignored_within, first, last)
+    returns, discs = _take(laser, scan, floor_frame(base), old, Ageing(*ageing), Canvas(*canvas))
+    return returns, discs, laser.habits.noise
+
+
+@kernel
+def _take(
+    laser: Laser, scan: Scan, base: Frame, old: Array, ageing: Ageing, canvas: Canvas
 ) -> tuple[Array, Array]:
-    """The new returns followed by the old ones that are kept, and their discs."""
-    mounting, fan, sectors, habits, specks, watched = held.value
-    first, last = levelled(poses.sensor, poses.base), levelled(poses.sensor_at_end, poses.base)
-    scan, base = (
-        Scan(ranges, *limits, mounting.ignored_within, first, last),
-        floor_frame(poses.base),
-    )
-    beams, located = np.empty(len(ranges), _BEAM), locate(old, fan, first)
+    mounting, fan, sectors, habits, specks, watched = laser
+    beams, located = np.empty(len(scan.ranges), _BEAM), locate(old, fan, scan.first)
     read_beams(
         fan, scan, place_mask(mounting.mask, mounting.own, base), mounting.band, sectors, beams
     )
@@ -80,7 +86,7 @@ def take_scan(
         strike_lost_beams(fan, scan, beams, old, located, canvas, habits, sectors)
         _screen_dust(fan, beams, specks, canvas, np.empty(1, _SPECK))
 
-    new = np.empty(len(ranges) + len(old) + known, RETURN)
+    new = np.empty(len(beams) + len(old) + known, RETURN)
     count = _new_returns(fan, scan, beams, mounting.body, base, ageing.keep_range, new)
     count += carry_over(old, located, scan, beams, ageing, base, new[count:])
     for speck in specks[:known]:  # a pole that is thinner than the gap between beams
@@ -89,7 +95,7 @@ def take_scan(
             new[count].fresh, count = False, count + 1
 
     if ageing.surveys:
-        _survey(held.value, scan, beams, canvas, np.empty((2 * len(ranges) + 2, 2)))
+        _survey(laser, scan, beams, canvas, np.empty((2 * len(beams) + 2, 2)))
     return new[:count], as_discs(new[:count], mounting.body, base, mounting.drift, mounting.margin)
 
 

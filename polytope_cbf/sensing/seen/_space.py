@@ -31,6 +31,16 @@ _COVER_PAD = 0.003  # m round the body that count as its own ground
 _CLOCK_LIMIT = 16_000.0  # s; single precision keeps milliseconds up to here
 
 
+def _kept(shift: int, length: int) -> slice:
+    """What is still in a window that moves on by `shift`, as it was numbered before."""
+    return slice(max(shift, 0), length + min(shift, 0))
+
+
+def _entering(shift: int) -> slice:
+    """The rows or columns that are new in it."""
+    return slice(-shift, None) if shift > 0 else slice(0, -shift)
+
+
 class SeenSpace:
     """Each scanning sensor has a layer of its own, since each looks at its own heights.
 
@@ -71,7 +81,7 @@ class SeenSpace:
 
     def follow(self, x: float, y: float, now: float) -> None:
         """Keep the robot near the middle, and the lattice's clock in range."""
-        column, row = (round(value / self._spacing) - _SIDE // 2 for value in (x, y))
+        column, row = round(x / self._spacing) - _SIDE // 2, round(y / self._spacing) - _SIDE // 2
         if self._corner is None:
             self._epoch = now - 2.0 * MAX_AGE  # a time of zero is then long ago
         elif max(abs(column - self._corner[0]), abs(row - self._corner[1])) > _SLACK:
@@ -86,13 +96,12 @@ class SeenSpace:
         self._left, self._bottom = column * self._spacing, row * self._spacing
 
     def _shift(self, right: int, up: int) -> None:
-        def kept(by: int) -> slice:
-            return slice(max(by, 0), max(_SIDE + min(by, 0), 0))
-
-        for layer in self._times:  # in place: faulting in fresh pages for all can take a period
-            staying = layer[kept(up), kept(right)].copy()
-            layer[:] = 0.0
-            layer[kept(-up), kept(-right)] = staying
+        """In place and in one pass. What comes round from another row or layer is then wiped."""
+        if max(abs(right), abs(up)) < _SIDE:
+            flat, by = self._times.reshape(-1).data, up * _SIDE + right
+            flat[_kept(-by, len(flat))] = flat[_kept(by, len(flat))]
+        self._times[:, _entering(up)] = 0.0
+        self._times[:, :, _entering(right)] = 0.0
 
     def canvas(self, sensor: Hashable, stamp: float) -> Canvas:
         """For a reading at `stamp`. A `sensor` of None has no layer of its own."""
@@ -105,8 +114,8 @@ class SeenSpace:
         # The newest layer comes first, so that the shared one is the last to be asked.
         times = self._times[len(self._layers) - 1 - self._layers.get(sensor, 0)]
         now = stamp - self._epoch
-        place = (self._left, self._bottom, self._spacing)
-        return Canvas(times, self._crossings, *place, self.reach, now, now - self._lifetime)
+        left, bottom, since = self._left, self._bottom, now - self._lifetime
+        return Canvas(times, self._crossings, left, bottom, self._spacing, self.reach, now, since)
 
     def storeys(self, sensor: Hashable) -> Storeys:
         """For a sensor that tells heights, once it has its canvas."""
@@ -131,7 +140,7 @@ class SeenSpace:
             self._footprint, self._outline = footprint, float_array(grown.exterior.coords[1:])
             self._covered = np.empty_like(self._outline)
         x, y, yaw = map(float, pose)
-        paint_placed(self.canvas(None, now), self._outline, x, y, yaw, self._covered)
+        paint_placed(tuple(self.canvas(None, now)), self._outline, x, y, yaw, self._covered)
 
     def _cover_parts(self, shape: Footprint, stature: Stature, pose: Vector3, now: float) -> None:
         x, y, yaw = map(float, pose)
