@@ -28,7 +28,8 @@ from polytope_cbf.barrier._row import (
     room_left,
     row_normal,
 )
-from polytope_cbf.dynamics._twist import greatest, rim_speed, scaled
+from polytope_cbf.dynamics._twist import Twist, greatest, rim_speed, scaled
+from polytope_cbf.geometry._clumps import Clump, discs_of
 from polytope_cbf.geometry._convex import (
     TOUCHING,
     Gap,
@@ -52,7 +53,15 @@ from polytope_cbf.geometry._parts import (
     seen_from,
     stray,
 )
-from polytope_cbf.geometry._plane import Frame, box_radius, into_frame, near_box, norm, turned_into
+from polytope_cbf.geometry._plane import (
+    Frame,
+    Point,
+    box_radius,
+    into_frame,
+    near_box,
+    norm,
+    turned_into,
+)
 
 
 class Outlook(NamedTuple):
@@ -77,7 +86,7 @@ def barrier_rows(
     policy: Policy, body: PartSet, near: Near, outlook: Outlook, moved: Array, rows: Array
 ) -> int:
     """Write the rows, and count them: more than `rows` holds, if it is too short."""
-    law, count = policy.law, _disc_rows(policy, body, near.discs, outlook.frame, rows)
+    law, count = policy.law, _clump_rows(policy, body, near, outlook.frame, rows)
     speed, box = _top_speed(policy, body), bounding_box(body)
     reach = (
         math.inf if policy.keep_closest else law.margin + law.buffer + binding_distance(law, speed)
@@ -125,16 +134,51 @@ def _floor(policy: Policy, obstacle: Part, speed: float, outlook: Outlook) -> fl
 
 
 @helper
-def _disc_rows(policy: Policy, body: PartSet, discs: Array, frame: Frame, rows: Array) -> int:
+def _clump_rows(policy: Policy, body: PartSet, near: Near, frame: Frame, rows: Array) -> int:
     law, box, count = policy.law, bounding_box(body), 0
-    reach = math.inf if policy.keep_closest else binding_distance(law, _top_speed(policy, body))
+    reach, radius = binding_distance(law, _top_speed(policy, body)), box_radius(box)
+    for clump in near.clumps:
+        x, y = into_frame(clump.x, clump.y, frame)
+        kept = clump.radius + max(clump.floor, law.margin) + law.buffer
+        if policy.keep_closest or (
+            near_box(box, x, y, reach + kept)
+            and _may_bind(policy, body, radius, clump, (x, y), kept)
+        ):
+            count = _disc_rows(policy, body, discs_of(near.discs, clump), frame, rows, count)
+    return count
+
+
+@inlined
+def _may_bind(
+    policy: Policy, body: PartSet, radius: float, clump: Clump, centre: Point, kept: float
+) -> bool:
+    """Whether a part can close on anything in a clump faster than the law allows.
+
+    `radius` is the body's. Within r of a point that is d from a part, the normal is off by 2r/d at
+    the most.
+    """
+    fastest = greatest(scaled(policy.box.low, -1.0), policy.box.high)
+    for part in body.parts:
+        distance, nx, ny = point_gap(outline_of(body.edges, part), *centre)
+        if distance <= clump.radius:
+            return True
+        approach = fastest_approach(Twist(nx, ny, 0.0), policy.box) + radius * fastest.wz
+        approach += 2.0 * clump.radius / distance * norm(fastest.vx, fastest.vy)
+        if distance - part.radius - kept <= binding_distance(policy.law, approach):
+            return True
+    return False
+
+
+@helper
+def _disc_rows(
+    policy: Policy, body: PartSet, discs: Array, frame: Frame, rows: Array, count: int
+) -> int:
+    law = policy.law
     for k in range(len(discs)):
         disc = discs[k]
         x, y = into_frame(disc.x, disc.y, frame)
         kept = max(disc.floor, law.margin) + law.buffer
-        for index in range(
-            len(body.parts) if near_box(box, x, y, reach + kept + disc.radius) else 0
-        ):
+        for index in range(len(body.parts)):
             if is_spared(disc.spared, index):
                 continue
             mine = outline_of(body.edges, body.parts[index])

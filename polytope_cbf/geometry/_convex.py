@@ -188,7 +188,7 @@ def body_point_gap(body: PartSet, x: float, y: float) -> Gap:
     return exposed_gap(body, 0, x, y)
 
 
-@helper
+@inlined
 def exposed_gap(body: PartSet, spared: int, x: float, y: float) -> Gap:
     """From the parts that are not spared to a point. It is infinite if all are."""
     best = Gap(math.inf, 1.0, 0.0)

@@ -36,15 +36,15 @@ def unseen_levels(lattice: Lattice, row: int, column: int, levels: int) -> int:
 
 
 @inlined
-def is_row_seen(lattice: Lattice, row: int, first: int, end: int, levels: int) -> bool:
-    """A quick test for a run of points: whether the first layer alone has seen them all."""
+def skip_seen(lattice: Lattice, row: int, column: int, end: int, levels: int) -> int:
+    """The first point from a column on that may be unseen. It asks the first layer alone."""
     _, rows, columns = lattice.times.shape
-    if not (0 <= row < rows and first >= 0 and end <= columns) or levels & ~lattice.levels[0]:
-        return False
-    times, since, unseen = lattice.times[0, row, first:end], single(lattice.since), 0
-    for k in range(len(times)):
-        unseen += times[k] <= since
-    return unseen == 0
+    if not (0 <= row < rows and column >= 0) or levels & ~lattice.levels[0]:
+        return column
+    times, since, end = lattice.times[0, row], single(lattice.since), min(end, columns)
+    while column < end and times[unsigned(column)] > since:
+        column += 1
+    return column
 
 
 @inlined
@@ -52,3 +52,8 @@ def cell_of(lattice: Lattice, x: float, y: float) -> tuple[int, int]:
     """The row and column of the point below and to the left of a place."""
     row, column = (y - lattice.bottom) / lattice.spacing, (x - lattice.left) / lattice.spacing
     return math.floor(row), math.floor(column)
+
+
+@inlined
+def place_of(lattice: Lattice, row: int, column: int) -> tuple[float, float]:
+    return lattice.left + column * lattice.spacing, lattice.bottom + row * lattice.spacing

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from polytope_cbf._jit import Array, Vector3, helper, inlined, unsigned, view
 from polytope_cbf._records import Record
+from polytope_cbf.geometry._clumps import write_clumps
 from polytope_cbf.geometry._convex import (
     Gap,
     body_gap,
@@ -59,6 +60,7 @@ class Near(NamedTuple):
     """Obstacles in the body's frame. A part's `owner` is its item."""
 
     discs: Array  # of Disc
+    clumps: Array  # of those discs
     edges: Array
     parts: Array
 
@@ -77,6 +79,7 @@ class Found(Record):
     clearance: float  # NaN if the nearest item is not a valid obstacle
     nearest: int
     discs: int
+    clumps: int
     edges: int
     parts: int
     walls: int
@@ -87,6 +90,7 @@ class NearRoom(NamedTuple):
 
     found: Found
     discs: Array
+    clumps: Array
     edges: Array
     parts: Array
     walls: Array  # of Gap: the nearest obstacle inside the floor, in each direction
@@ -95,14 +99,15 @@ class NearRoom(NamedTuple):
 @view
 def near_in(room: NearRoom) -> Near:
     found = room.found
-    return Near(room.discs[: found.discs], room.edges[: found.edges], room.parts[: found.parts])
+    discs, clumps = room.discs[: found.discs], room.clumps[: found.clumps]
+    return Near(discs, clumps, room.edges[: found.edges], room.parts[: found.parts])
 
 
 @helper
 def find_near(body: PartSet, world: World, search: Search, room: NearRoom) -> Near:
     found = room.found
     found.clearance, found.nearest = _clearance_bound(body, world, search.frame), -1
-    found.discs = found.edges = found.parts = found.walls = 0
+    found.discs = found.clumps = found.edges = found.parts = found.walls = 0
     _find_discs(body, world, search, room)
     if not math.isnan(found.clearance):
         _find_parts(body, world, search, room)
@@ -111,7 +116,8 @@ def find_near(body: PartSet, world: World, search: Search, room: NearRoom) -> Ne
         _lower_floors(body, room.walls[i], near)
         if world.noise > 0.0:
             _allow_for_noise(body, room.walls[i], near.discs, world.noise, search.floor)
-    return near
+    found.clumps = write_clumps(near.discs, room.clumps)
+    return near_in(room)
 
 
 @inlined
@@ -142,33 +148,35 @@ def _clearance_bound(body: PartSet, world: World, frame: Frame) -> float:
 
 @helper
 def _find_discs(body: PartSet, world: World, search: Search, room: NearRoom) -> None:
-    found, frame, box = room.found, search.frame, bounding_box(body)
+    frame, box, found = search.frame, bounding_box(body), room.found
     outer, occupied = box_radius(box), 0
     for part in body.parts:
         occupied |= part.levels
+    clearance, nearest, count = found.clearance, found.nearest, 0
     for item in range(len(world.points) + len(world.discs)):
         x, y, radius = _disc_of(world, item)
         if not (abs(x) + abs(y) + radius <= 3.0 * MAX_COORDINATE and radius >= 0.0):
-            found.clearance, found.nearest = math.nan, item
-            return
-        too_far = outer + max(search.reach, found.clearance) + radius
+            clearance, nearest = math.nan, item
+            break
+        too_far = outer + max(search.reach, clearance) + radius
         if (x - frame.x) ** 2 + (y - frame.y) ** 2 > too_far**2:
             continue
         levels = _levels_of(world, item)
         if not levels & occupied:
             continue
         (x, y), spared = into_frame(x, y, frame), spared_parts(body, levels)
-        if near_box(box, x, y, max(found.clearance, search.floor) + radius):
+        if near_box(box, x, y, max(clearance, search.floor) + radius):
             distance, nx, ny = exposed_gap(body, spared, x, y)
             distance -= radius
-            if distance < found.clearance:
-                found.clearance, found.nearest = distance, item
+            if distance < clearance:
+                clearance, nearest = distance, item
             if -world.noise < distance < search.floor:
                 _note_wall(room, Gap(distance, nx, ny))
         if near_box(box, x, y, search.reach + radius):
-            disc = room.discs[unsigned(found.discs)]
+            disc = room.discs[unsigned(count)]
             disc.x, disc.y, disc.radius, disc.floor, disc.item = x, y, radius, search.floor, item
-            disc.spared, found.discs = spared, found.discs + 1
+            disc.spared, count = spared, count + 1
+    found.clearance, found.nearest, found.discs = clearance, nearest, count
 
 
 @helper

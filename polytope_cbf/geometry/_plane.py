@@ -87,6 +87,12 @@ def near_box(box: Box, x: float, y: float, reach: float) -> bool:
 
 
 @inlined
+def sides_passed(box: Box, x: float, y: float) -> int:
+    """A bit for each side of a box that a point lies beyond."""
+    return (x < box.min_x) | (x > box.max_x) << 1 | (y < box.min_y) << 2 | (y > box.max_y) << 3
+
+
+@inlined
 def composed(outer: Frame, inner: Frame) -> Frame:
     """A frame that is given in `outer`, in that one's parent."""
     x, y = out_of_frame(inner.x, inner.y, outer)

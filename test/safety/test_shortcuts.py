@@ -13,6 +13,7 @@ from polytope_cbf.barrier._rows import Outlook, barrier_rows
 from polytope_cbf.dynamics._motion import AT_ONCE, Moving
 from polytope_cbf.dynamics._paths import Sample, Sampling, Start, arc_path
 from polytope_cbf.dynamics._twist import ZERO, Twist, TwistBox
+from polytope_cbf.geometry._clumps import Clump, write_clumps
 from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.geometry._nearby import Disc, Near
 from polytope_cbf.geometry._obstacles import NO_PARTS
@@ -25,7 +26,8 @@ SHAPES = [
     Footprint.polygon([[-0.3, -0.2], [0.3, -0.2], [0.3, 0.2], [-0.3, 0.2]]),
     Footprint.polygon([[-0.2, -0.2], [0.5, -0.2], [0.5, 0.0], [0.0, 0.0], [0.0, 0.5], [-0.2, 0.5]]),
 ]
-MARGIN, STEADY, SAMPLE, ROW = 0.02, Drift(0.0, 0.0), dtype_of(Sample), dtype_of(Row)
+MARGIN, STEADY = 0.02, Drift(0.0, 0.0)
+SAMPLE, ROW, CLUMP = map(dtype_of, (Sample, Row, Clump))
 
 
 @numba.njit
@@ -44,11 +46,17 @@ def rows_of(policy, body, near):
     return rows[: barrier_rows(policy, body, near, outlook, near.edges, rows)]
 
 
+@numba.njit
+def clumps_of(discs):
+    clumps = np.zeros(len(discs), CLUMP)
+    return clumps[: write_clumps(discs, clumps)]
+
+
 def near(points, radii):
     discs = table(Disc, len(points))
     discs["x"], discs["y"] = np.transpose(points)
     discs["radius"], discs["floor"], discs["item"] = radii, MARGIN, np.arange(len(points))
-    return Near(discs, *NO_PARTS)
+    return Near(discs, clumps_of(discs), *NO_PARTS)
 
 
 @pytest.mark.parametrize("shape", SHAPES, ids=["round", "box", "ell"])
@@ -77,8 +85,9 @@ def test_no_row_that_can_bind_is_left_out(shape, guarded):
         gain, braking = rng.uniform(1.0, 10.0), rng.uniform(0.5, 3.0)
         law = Law(guarded, gain, MARGIN, 0.003 * guarded, braking)
         policy = Policy(law, False, False, box, Twist(*twist))
-        ranges, angles = rng.uniform(0.6, 4.0, 500), rng.uniform(0.0, math.tau, 500)
-        points = ranges[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+        ranges, angles = rng.uniform(0.6, 4.0, 100), rng.uniform(0.0, math.tau, 100)
+        middles = ranges[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+        points = middles.repeat(5, axis=0) + rng.uniform(-0.04, 0.04, (500, 2))  # in clumps
         scene = near(points, rng.uniform(0.0, 0.05, 500))
         every = rows_of(policy._replace(keep_closest=True), body, scene)
         normals = np.array(every["normal"].tolist())

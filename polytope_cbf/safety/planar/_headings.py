@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, helper, inlined, single, view
+from polytope_cbf._jit import Array, helper, inlined, single, unsigned, view
 from polytope_cbf.dynamics._models import Model
 from polytope_cbf.geometry._convex import body_point_gap, point_gap
 from polytope_cbf.geometry._footprint import Footprint, rotation
@@ -76,7 +76,7 @@ def measure_runs(fan: Fan, look: Look, near: Near) -> bool:
     box = look.box
     widest = max(-box.min_x, box.max_x, -box.min_y, box.max_y) + look.pad
     reach = norm(look.far, widest) + look.pad
-    _cast_discs(fan, look, near.discs, widest, reach)
+    _cast_discs(fan, look, near, widest, reach)
     peer_ahead = False
     for part in near.parts:
         outline, frame, pad = outline_of(near.edges, part), look.frame, _pad(look, part.floor)
@@ -98,22 +98,31 @@ def _pad(look: Look, floor: float) -> float:
 
 
 @helper
-def _cast_discs(fan: Fan, look: Look, discs: Array, widest: float, reach: float) -> None:
-    last_x = last_y = math.inf
-    for k in range(len(discs)):
-        disc = discs[k]
-        # Thin out dense scans, but keep the ends of each surface.
-        if (
-            k + 1 < len(discs)
-            and abs(disc.x - last_x) + abs(disc.y - last_y) + disc.radius < 1.5 * _SPACING
-            and abs(disc.x - discs[k + 1].x) + abs(disc.y - discs[k + 1].y) < 3 * _SPACING
-        ):
+def _cast_discs(fan: Fan, look: Look, near: Near, widest: float, reach: float) -> None:
+    discs, last_x, last_y = near.discs, math.inf, math.inf
+    for clump in near.clumps:
+        x, y = into_frame(clump.x, clump.y, look.frame)
+        if not _is_in_view(fan, x, y, widest + clump.radius, reach + clump.radius):
             continue
-        x, y = into_frame(disc.x, disc.y, look.frame)
-        behind = x * fan.cos[MIDDLE] + y * fan.sin[MIDDLE] <= -(widest + disc.radius)
-        if not behind and x * x + y * y < (reach + disc.radius) ** 2:
-            last_x, last_y = disc.x, disc.y
-            _cast(fan, look, x, y, disc.radius, _pad(look, disc.floor))
+        for k in range(clump.first, clump.end):
+            disc = discs[unsigned(k)]
+            # Thin out dense scans, but keep the ends of each surface.
+            if (
+                k + 1 < len(discs)
+                and abs(disc.x - last_x) + abs(disc.y - last_y) + disc.radius < 1.5 * _SPACING
+                and abs(disc.x - discs[k + 1].x) + abs(disc.y - discs[k + 1].y) < 3 * _SPACING
+            ):
+                continue
+            x, y = into_frame(disc.x, disc.y, look.frame)
+            if _is_in_view(fan, x, y, widest + disc.radius, reach + disc.radius):
+                last_x, last_y = disc.x, disc.y
+                _cast(fan, look, x, y, disc.radius, _pad(look, disc.floor))
+
+
+@inlined
+def _is_in_view(fan: Fan, x: float, y: float, behind: float, reach: float) -> bool:
+    """Whether a point is within `reach`, and less than `behind` back along the intended heading."""
+    return bool(x * fan.cos[MIDDLE] + y * fan.sin[MIDDLE] > -behind and x * x + y * y < reach**2)
 
 
 @helper

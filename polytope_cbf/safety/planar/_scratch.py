@@ -7,6 +7,7 @@ from polytope_cbf._records import Record, record, table
 from polytope_cbf.barrier._row import Row
 from polytope_cbf.dynamics._paths import Sample, Start
 from polytope_cbf.dynamics._twist import Twist, TwistBox, as_twist
+from polytope_cbf.geometry._clumps import Clump
 from polytope_cbf.geometry._convex import Gap
 from polytope_cbf.geometry._nearby import MAX_WALLS, Disc, Found, NearRoom
 from polytope_cbf.geometry._parts import Edge, Part
@@ -47,10 +48,10 @@ class Scratch(NamedTuple):
 
 def scratch_for(items: int, rows: int) -> Scratch:
     """Room for this many points, discs and vertices together, and this many rows."""
-    discs, edges, parts = (table(kind, items) for kind in (Disc, Edge, Part))
+    near = (table(kind, items) for kind in (Disc, Clump, Edge, Part))
     return Scratch(
         record(Proposal),
-        NearRoom(record(Found), discs, edges, parts, table(Gap, MAX_WALLS)),
+        NearRoom(record(Found), *near, table(Gap, MAX_WALLS)),
         table(Start, _MAX_STARTS),
         table(Row, rows),
         table(Edge, items),

@@ -89,7 +89,9 @@ class DualSolver(Solver):
     def _answer(self, qp: Matrices, scratch: Scratch, pose: Vector3) -> Array:
         settings, room = self._settings, scratch.near
         proposal: Any = scratch.proposal
-        near = Near(room.discs[: room.found.discs], room.edges, room.parts[: room.found.parts])
+        near = Near(
+            room.discs[: room.found.discs], room.clumps, room.edges, room.parts[: room.found.parts]
+        )
         frame = Frame(*proposal["frame"].item())
         pairs, replaced = self._pairs(scratch.rows[: len(qp.A)], near, frame, proposal["time"])
         kept = np.append(np.ones(len(qp.f), dtype=bool), ~replaced)

@@ -102,7 +102,7 @@ def _past_obstacles(
         robot, near, start, nominal, far, scratch
     ):
         return nominal
-    early = _arc_is_free(robot, near, start, nominal, soon, scratch)
+    early = soon < far and _arc_is_free(robot, near, start, nominal, soon, scratch)
     if pressing and not early:
         return _round(robot, progress, near, start, scope, nominal, scratch)
     if early and not (pressing or glancing):

@@ -115,8 +115,8 @@ def _sweep_of(robot: Robot, start: Start, path: Path) -> Sweep:
 @helper
 def _sampling(tuning: Tuning, near: Near) -> Sampling:
     widest, longest = 0.0, math.inf
-    for k in range(len(near.discs)):
-        widest = max(widest, near.discs[k].radius)
+    for clump in near.clumps:
+        widest = max(widest, clump.widest)
     for part in near.parts:
         widest, longest = max(widest, part.radius), _MOVER_SAMPLING if part.moving else longest
     return Sampling(tuning.radius + tuning.margin + widest, CHORD_ERROR, longest)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from polytope_cbf._jit import Array, helper, inlined, view
 from polytope_cbf.barrier._planes import OF_OBSTACLE, OF_ROBOT, Vertex, vertices_matter
 from polytope_cbf.dynamics._paths import Path, Sample
+from polytope_cbf.geometry._clumps import Clump, discs_of
 from polytope_cbf.geometry._convex import (
     TOUCHING,
     body_gap,
@@ -83,8 +84,10 @@ def path_clears(sweep: Sweep, near: Near, moved: Array) -> bool:
     if not len(sweep.path):
         return False
     box, end = swept_box(sweep.body, sweep.path), sweep.path[-1].time
-    if not _discs_clear(sweep, near.discs, box):
-        return False
+    for clump in near.clumps:
+        in_reach = near_box(box, clump.x, clump.y, clump.radius + clump.floor + sweep.doubt)
+        if in_reach and not _clump_clears(sweep, clump, discs_of(near.discs, clump), box):
+            return False
     for part in near.parts:
         roam = norm(part.vx, part.vy) * end + stray(part, sweep.drift, end) + sweep.doubt
         in_reach = near_box(box, part.centre_x, part.centre_y, part.bound + part.floor + roam)
@@ -129,8 +132,16 @@ def _holds(outer: Circle, inner: Circle) -> bool:
 
 
 @helper
+def _clump_clears(sweep: Sweep, clump: Clump, discs: Array, box: Box) -> bool:
+    whole = Circle(clump.x, clump.y, clump.radius + clump.floor + sweep.doubt, clump.spared)
+    if len(discs) > 1 and _circle_clears(sweep.body, sweep.path, whole):
+        return True
+    return _discs_clear(sweep, discs, box)
+
+
+@helper
 def _discs_clear(sweep: Sweep, discs: Array, box: Box) -> bool:
-    """A scan's discs come in dense runs, so one larger circle that clears proves all inside it."""
+    """Here too, one larger circle that clears proves all the discs inside it."""
     body, path = sweep.body, sweep.path
     proved = refused = Circle(0.0, 0.0, -math.inf, 0)
     start, travel = as_frame(path[0].frame), path[-1].travel

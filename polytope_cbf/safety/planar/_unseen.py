@@ -7,11 +7,20 @@ from polytope_cbf._jit import helper, inlined
 from polytope_cbf.dynamics._motion import stop_time
 from polytope_cbf.dynamics._paths import Path, Sampling, Start, arc_path
 from polytope_cbf.dynamics._twist import Twist, rim_speed
-from polytope_cbf.geometry._convex import exposed_gap
-from polytope_cbf.geometry._lattice import Lattice, cell_of, is_row_seen, unseen_levels
+from polytope_cbf.geometry._convex import bounding_box, exposed_gap
+from polytope_cbf.geometry._lattice import Lattice, cell_of, place_of, skip_seen, unseen_levels
 from polytope_cbf.geometry._nearby import Near
 from polytope_cbf.geometry._parts import PartSet, spared_parts
-from polytope_cbf.geometry._plane import Frame, Point, as_frame, composed, into_frame, norm
+from polytope_cbf.geometry._plane import (
+    Box,
+    Frame,
+    Point,
+    as_frame,
+    composed,
+    into_frame,
+    norm,
+    sides_passed,
+)
 from polytope_cbf.safety.planar._robot import Robot
 from polytope_cbf.safety.planar._scratch import Scratch
 from polytope_cbf.safety.planar._sweep import path_clears, plain_sweep, swept_box
@@ -96,23 +105,35 @@ def allowed_share(
 @helper
 def _first_entry(body: PartSet, lattice: Lattice, path: Path) -> Entry:
     """The body starts on seen ground, so only the unseen points beside seen ones matter."""
-    box, first, occupied = swept_box(body, path), _NO_ENTRY, 0
+    box, swept, first, occupied = bounding_box(body), swept_box(body, path), _NO_ENTRY, 0
     for part in body.parts:
         occupied |= part.levels
-    low_row, low_column = cell_of(lattice, box.min_x, box.min_y)
-    high_row, high_column = cell_of(lattice, box.max_x, box.max_y)
+    low_row, low_column = cell_of(lattice, swept.min_x, swept.min_y)
+    high_row, high_column = cell_of(lattice, swept.max_x, swept.max_y)
     for row in range(low_row, high_row + 2):
-        if is_row_seen(lattice, row, low_column, high_column + 2, occupied):
-            continue
-        for column in range(low_column, high_column + 2):
+        column = skip_seen(lattice, row, low_column, high_column + 2, occupied)
+        while column < high_column + 2:
             unseen = unseen_levels(lattice, row, column, occupied)
             if unseen and _borders_seen(lattice, row, column, unseen):
-                x, y = (
-                    lattice.left + column * lattice.spacing,
-                    lattice.bottom + row * lattice.spacing,
-                )
-                first = _earlier_entry(body, spared_parts(body, unseen), path, (x, y), first)
+                point = place_of(lattice, row, column)
+                if _may_meet(box, path, point, first.travel):
+                    first = _earlier_entry(body, spared_parts(body, unseen), path, point, first)
+            column = skip_seen(lattice, row, column + 1, high_column + 2, occupied)
     return first
+
+
+@inlined
+def _may_meet(box: Box, path: Path, point: Point, travel: float) -> bool:
+    """False if, over this much of a path, each of a point's chords keeps to one side of a box."""
+    before = sides_passed(box, *into_frame(*point, as_frame(path[0].frame)))
+    for i in range(1, len(path)):
+        after = sides_passed(box, *into_frame(*point, as_frame(path[i].frame)))
+        if not before & after:
+            return True
+        if path[i].travel > travel:
+            break
+        before = after
+    return False
 
 
 @inlined

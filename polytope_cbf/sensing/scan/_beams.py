@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from polytope_cbf._jit import Array, Vector3, helper, inlined, unsigned
+from polytope_cbf._jit import Array, Vector3, helper, inlined, single, unsigned
 from polytope_cbf._records import Record, Single
 from polytope_cbf.sensing._body import PlacedMask, is_masked
 from polytope_cbf.sensing._own import is_own
@@ -36,6 +36,7 @@ class Fan(NamedTuple):
     cos: Array
     sin: Array
     sectors: Array  # each beam's
+    lateness: Array  # from 0 for the first beam to 1 for the last
     first_angle: float
     increment: float
 
@@ -47,12 +48,10 @@ class Scan(NamedTuple):
     ignored_within: float  # m
     first: Matrix  # the sensor in the odometry frame, at the first beam and at the last
     last: Matrix
+    ends: Array  # the rows are x, y and z of where each beam ends, if it has a return
 
 
 class Beam(Record):
-    x: float  # where it ends, if it has a return
-    y: float
-    z: Single
     near: Single  # m; it is free from here to `far`
     far: Single
     kind: int
@@ -78,10 +77,23 @@ class Habits(Record):
 def along(fan: Fan, scan: Scan, i: int, distance: float) -> Vector3:
     """A point on beam i, from where the sensor was when it fired that beam."""
     forward, left = distance * fan.cos[unsigned(i)], distance * fan.sin[unsigned(i)]
-    late = i * (1.0 / max(len(fan.cos) - 1, 1))
+    late = fan.lateness[unsigned(i)]
     x, y, z = transformed(scan.first, forward, left, 0.0)
     end_x, end_y, end_z = transformed(scan.last, forward, left, 0.0)
     return x + late * (end_x - x), y + late * (end_y - y), z + late * (end_z - z)
+
+
+@helper
+def write_ends(fan: Fan, scan: Scan) -> None:
+    """The loop has no branch, so it is vectorised."""
+    xs, ys, zs = scan.ends[0], scan.ends[1], scan.ends[2]
+    for i in range(len(scan.ranges)):
+        xs[i], ys[i], zs[i] = along(fan, scan, i, scan.ranges[i])
+
+
+@inlined
+def end_of(scan: Scan, i: int) -> Vector3:
+    return scan.ends[0, i], scan.ends[1, i], float(single(scan.ends[2, i]))
 
 
 @inlined
@@ -98,18 +110,20 @@ def is_silent(beam: Beam) -> bool:
 def read_beams(
     fan: Fan, scan: Scan, mask: PlacedMask, band: Band, sectors: Array, beams: Array
 ) -> None:
-    """Give each beam its kind, and its end if it has one."""
+    """Give each beam its kind."""
     eye = scan.first.x, scan.first.y, scan.first.z
     for i in range(len(beams)):
-        beam, value, sector = beams[i], scan.ranges[i], sectors[fan.sectors[i]]
+        beam, value = beams[i], scan.ranges[i]
         beam.near = beam.far = 0.0
         if value > 0.0 and scan.range_min <= value < scan.range_max:
-            end = beam.x, beam.y, beam.z = along(fan, scan, i, value)
+            end = end_of(scan, i)
             if value < scan.ignored_within or _is_robot(mask, end, eye):
                 beam.kind = BLIND
             else:
-                beam.kind, beam.far = HIT if band.low <= beam.z <= band.high else IGNORED, value
-        elif value == -math.inf:
+                beam.kind, beam.far = HIT if band.low <= end[2] <= band.high else IGNORED, value
+            continue
+        sector = sectors[fan.sectors[i]]
+        if value == -math.inf:
             beam.kind = BLIND if _is_own_part(fan, scan, i, mask, sector) else TOO_NEAR
         elif sector.struck or _ERROR_CODES < value < scan.range_min:
             beam.kind = BLIND
@@ -211,7 +225,7 @@ def write_free_outline(fan: Fan, scan: Scan, beams: Array, reach: float, room: A
         i = k if k < total else 0
         beam = beams[i]
         if beam.kind == HIT and beam.far <= reach:
-            room[count, 0], room[count, 1] = beam.x, beam.y
+            room[count, 0], room[count, 1], _ = end_of(scan, i)
         else:
             room[count, 0], room[count, 1], _ = along(fan, scan, i, min(beam.far, reach))
         count += 1

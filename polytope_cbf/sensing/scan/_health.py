@@ -46,21 +46,20 @@ def strike_lost_beams(
     sectors: Array,
 ) -> None:
     """Beams from which a wide surface has vanished at once are blind until they return again."""
-    k = 0
-    while k < len(old) and old[k].fresh:  # the last scan's returns come first, in its order
-        first, span = k, 0.0
-        while k < len(old) and _is_lost(fan, scan, beams, old[k], located, k, habits):
+    first, span = 0, 0.0
+    for k in range(len(old) + 1):  # the last scan's returns come first, in its order
+        if k < len(old) and _is_lost(fan, scan, beams, old[k], located, k, habits):
             if k > first and _is_fixed(canvas, old[k]):
                 step = norm(old[k].x - old[k - 1].x, old[k].y - old[k - 1].y)
                 span += step if step < 4.0 * abs(fan.increment) * located.ranges[k] + 0.03 else 0.0
-            k += 1
+            continue
         if (
             span >= _WIDEST_THING
             and norm(old[k - 1].x - old[first].x, old[k - 1].y - old[first].y) >= _WIDEST_THING
         ):
             for j in range(first, k):
                 _strike_run(fan, beams, int(located.beams[j]), sectors)
-        k += k == first
+        first, span = k + 1, 0.0
 
 
 @helper
@@ -81,13 +80,15 @@ def _is_lost(
     fan: Fan, scan: Scan, beams: Array, one: Return, located: Located, k: int, habits: Habits
 ) -> bool:
     """Whether a return of the last scan should be in this one, and its beam gives nothing."""
-    if located.beams[k] < len(beams) and beams[unsigned(located.beams[k])].kind == HIT:
+    if not (one.fresh and located.beams[k] < len(beams)):
+        return False
+    distance, i = located.ranges[k], int(located.beams[k])
+    if beams[unsigned(i)].kind == HIT:
         return False
     all_round = len(beams) * abs(fan.increment) > math.tau - 2.0 * _EDGE
     edge = 0.0 if all_round else _EDGE / abs(fan.increment)
-    if not (one.fresh and edge <= located.beams[k] < len(beams) - edge):
+    if not edge <= located.beams[k] < len(beams) - edge:
         return False
-    distance, i = located.ranges[k], int(located.beams[k])
     was = one.radius / min(0.5 * abs(fan.increment), 0.05)
     leaving = distance > was + 0.002 and distance > habits.farthest - _FADING
     if leaving or not scan.range_min + _FADING < distance < scan.range_max - _FADING:

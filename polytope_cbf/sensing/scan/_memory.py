@@ -54,8 +54,8 @@ def carry_over(
                 continue
             older, blind = faded if beams[i].kind == QUIET else older, beams[i].kind == BLIND
         if distance <= MEMORY_RANGE * ageing.keep_range and old[k].age + older < ageing.lifetime:
-            kept[count] = old[k]
-            carry(kept[count], ageing, base, older, blind)
+            kept[unsigned(count)] = old[k]
+            carry(kept[unsigned(count)], ageing, base, older, blind)
             count += 1
     return count
 

@@ -83,7 +83,8 @@ class ScanSource(Reader):
         if self._made is None or self._made[0] != key:
             angles = first + step * np.arange(beams)
             sectors = (angles % math.tau * (SECTORS / math.tau)).astype(np.int64) % SECTORS
-            fan = Fan(np.cos(angles), np.sin(angles), sectors, float(first), float(step))
+            lateness = np.arange(beams) * (1.0 / max(beams - 1, 1))
+            fan = Fan(np.cos(angles), np.sin(angles), sectors, lateness, float(first), float(step))
             lasting = (self._sectors, self._habits, self._specks, self._trust.watched)
             self._made = key, hold(Laser(self._mounting(), fan, *lasting))
         return self._made[1]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._held import Held
-from polytope_cbf._jit import Array, Unnamed, Vector3, helper, inlined, kernel
+from polytope_cbf._jit import Array, Unnamed, Vector3, helper, inlined, kernel, unsigned
 from polytope_cbf._records import dtype_of
 from polytope_cbf.geometry._convex import body_point_gap
 from polytope_cbf.geometry._parts import PartSet
@@ -25,11 +25,13 @@ from polytope_cbf.sensing.scan._beams import (
     Habits,
     Scan,
     along,
+    end_of,
     free_silent_beams,
     learn_habits,
     learn_noise,
     note_looks,
     read_beams,
+    write_ends,
     write_free_outline,
 )
 from polytope_cbf.sensing.scan._health import has_gone_blank, strike_lost_beams
@@ -64,7 +66,9 @@ def take_scan(
     """The new returns followed by the old ones that are kept, their discs, and the noise."""
     laser, (sensor, sensor_at_end, base) = held.value, Poses(*poses)
     first, last = levelled(sensor, base), levelled(sensor_at_end, base)
-    scan = Scan(ranges, *limits, laser.mounting.ignored_within, first, last)
+    ends = np.empty((3, len(ranges)))
+    scan = Scan(ranges, *limits, laser.mounting.ignored_within, first, last, ends)
+    write_ends(laser.fan, scan)
     returns, discs = _take(laser, scan, floor_frame(base), old, Ageing(*ageing), Canvas(*canvas))
     return returns, discs, laser.habits.noise
 
@@ -84,7 +88,7 @@ def _take(
         if habits.blank:
             return old, np.empty((0, 3))
         strike_lost_beams(fan, scan, beams, old, located, canvas, habits, sectors)
-        _screen_dust(fan, beams, specks, canvas, np.empty(1, _SPECK))
+        _screen_dust(fan, scan, beams, specks, canvas, np.empty(1, _SPECK))
 
     new = np.empty(len(beams) + len(old) + known, RETURN)
     count = _new_returns(fan, scan, beams, mounting.body, base, ageing.keep_range, new)
@@ -117,15 +121,18 @@ def _half_gap(fan: Fan) -> float:
 
 
 @helper
-def _screen_dust(fan: Fan, beams: Array, specks: Array, canvas: Canvas, room: Array) -> None:
+def _screen_dust(
+    fan: Fan, scan: Scan, beams: Array, specks: Array, canvas: Canvas, room: Array
+) -> None:
     """Hold back each lone return in space that was seen free, unless it has been there before."""
     for i in range(len(beams)):
         beam = beams[i]
         if beam.kind != HIT or not _is_lone(beams, i):
             continue
-        if was_free(canvas, beam.x, beam.y, 0.0, canvas.since):
+        x, y, _ = end_of(scan, i)
+        if was_free(canvas, x, y, 0.0, canvas.since):
             lone, radius = room[0], beam.far * _half_gap(fan)
-            lone.x, lone.y, lone.z, lone.radius, lone.seen = beam.x, beam.y, 0.0, radius, canvas.now
+            lone.x, lone.y, lone.z, lone.radius, lone.seen = x, y, 0.0, radius, canvas.now
             if not is_believed(specks, lone, Match(0.035 + 2.0 * radius, 2)):
                 beam.kind = SPECK
 
@@ -136,7 +143,8 @@ def _is_lone(beams: Array, i: int) -> bool:
     passed = False
     for j in (i - 1, i + 1):
         if 0 <= j < len(beams):
-            beyond = beams[j].far - beams[i].far if beams[j].far > 0.0 else math.inf
+            other = beams[unsigned(j)].far
+            beyond = other - beams[i].far if other > 0.0 else math.inf
             if abs(beyond) < SEEN_AGAIN:
                 return False
             passed |= beyond > 0.0
@@ -148,14 +156,15 @@ def _new_returns(
     fan: Fan, scan: Scan, beams: Array, body: PartSet, base: Frame, keep_range: float, new: Array
 ) -> int:
     """Each is a disc as wide as the gap between beams."""
-    count, half_gap = 0, _half_gap(fan)
+    count, half_gap, too_near = 0, _half_gap(fan), False
     for i in range(len(beams)):
         beam = beams[i]
         if beam.kind == HIT:
             age = 0.0 if beam.far <= keep_range else math.inf
-            sight(new[count], (beam.x, beam.y, float(beam.z)), beam.far * half_gap, age)
+            sight(new[unsigned(count)], end_of(scan, i), beam.far * half_gap, age)
             count += 1
-    for i in range(len(beams)):
+        too_near |= beam.kind == TOO_NEAR
+    for i in range(len(beams) if too_near else 0):
         if beams[i].kind == TOO_NEAR:  # it may be touching the body
             sight(new[count], _exit_point(fan, scan, i, body, base), 0.0, math.inf)
             new[count].fresh, count = False, count + 1

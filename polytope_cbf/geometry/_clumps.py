@@ -1,0 +1,55 @@
+"""Runs of near discs, each inside one circle. A scan gives hundreds of discs for one post.
+
+A stage that finds a clump's circle harmless need not look at the discs in it.
+"""
+
+from polytope_cbf._jit import Array, helper, unsigned, view
+from polytope_cbf._records import Record
+from polytope_cbf.geometry._plane import Box, norm
+
+_SIDE = 0.08  # m; the centres of a clump's discs lie in a square this wide
+
+
+class Clump(Record):
+    x: float
+    y: float
+    radius: float  # it holds each disc whole
+    floor: float  # the greatest of its discs'
+    widest: float  # the same for their radii
+    spared: int  # the parts of the body that all of them spare
+    first: int
+    end: int
+
+
+@view
+def discs_of(discs: Array, clump: Clump) -> Array:
+    return discs[unsigned(clump.first) : unsigned(clump.end)]
+
+
+@helper
+def write_clumps(discs: Array, clumps: Array) -> int:
+    """Put each disc in a clump, in their order, and count the clumps."""
+    count = first = 0
+    while first < len(discs):
+        _write_clump(discs, first, clumps[count])
+        count, first = count + 1, clumps[count].end
+    return count
+
+
+@helper
+def _write_clump(discs: Array, first: int, clump: Clump) -> None:
+    """The longest run that begins at a disc."""
+    one, end = discs[first], first + 1
+    box, floor, widest, spared = Box(one.x, one.y, one.x, one.y), one.floor, one.radius, one.spared
+    while end < len(discs):
+        one = discs[unsigned(end)]
+        low_x, low_y = min(box.min_x, one.x), min(box.min_y, one.y)
+        grown = Box(low_x, low_y, max(box.max_x, one.x), max(box.max_y, one.y))
+        if max(grown.max_x - low_x, grown.max_y - low_y) > _SIDE:
+            break
+        box, spared, end = grown, spared & one.spared, end + 1
+        floor, widest = max(floor, one.floor), max(widest, one.radius)
+    clump.x, clump.y = 0.5 * (box.min_x + box.max_x), 0.5 * (box.min_y + box.max_y)
+    clump.radius = 0.5 * norm(box.max_x - box.min_x, box.max_y - box.min_y) + widest
+    clump.floor, clump.widest, clump.spared = floor, widest, spared
+    clump.first, clump.end = first, end
