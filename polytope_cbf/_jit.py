@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Callable
 from functools import cache
+from numbers import Real
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -17,8 +18,7 @@ Vector3 = tuple[float, float, float]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "nogil": True}
 
-# A NamedTuple's values, in its order. A call from Python takes these four times as fast as it takes
-# the names, so a kernel that runs at every step gives them their names again itself.
+# A NamedTuple's values, in its order. Python makes these faster, and a kernel names them for free.
 Unnamed = tuple[Any, ...]
 # For an index in an inner loop: a signed one is checked for being negative at every use.
 unsigned: Any = np.uintp
@@ -26,6 +26,7 @@ unsigned: Any = np.uintp
 single: Any = np.float32
 
 KERNELS: list[Any] = []
+CHECK_TYPES = False
 
 
 @cache
@@ -57,6 +58,35 @@ def kernel(function: _Function) -> _Function:
 def entry(function: _Function) -> _Function:
     """A kernel that allocates nothing. Without reference counts, arrays cost nothing to pass."""
     return _compile(function, _nrt=False)
+
+
+def direct(compiled: _Function) -> _Function:
+    """For a kernel that Python calls at every step. Each number that it is given becomes a float.
+
+    Numba takes longer to work out the arguments' types than most kernels take to run, so the first
+    call's stand for all. The tests set `CHECK_TYPES`, and so hold every caller to that.
+    """
+    dispatcher: Any = compiled
+    native: Any = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal native
+        if native is not None and not CHECK_TYPES:
+            return native(*arguments)
+        result = dispatcher(*_with_floats(arguments))
+        if len(dispatcher.signatures) > 1:
+            raise TypeError(f"{dispatcher.__name__} got two sets of types: {dispatcher.signatures}")
+        native = dispatcher.get_overload(dispatcher.signatures[0])
+        return result
+
+    return cast(_Function, call)
+
+
+def _with_floats(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), map(_with_floats, value))
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return float(value) if is_number else value
 
 
 def helper(function: _Function) -> _Function:

@@ -38,10 +38,10 @@ _SHARE_PRIOR = np.where(
 
 
 class Candidates(NamedTuple):
-    """Arrays go by axis, delay, lag and pair of shares, as far as they depend on each."""
+    """Arrays go by axis, lag, delay and pair of shares, as far as they depend on each."""
 
     delays: Array  # s
-    prior: Array  # by delay and lag
+    prior: Array  # by lag and delay
     ramped: Array  # the speed before the lag
     speeds: Array
     evidence: Array  # against each
@@ -58,10 +58,10 @@ class Timing(NamedTuple):
 
 def candidates_for(latency: float) -> Candidates:
     delays = np.append(latency * _SHARES_OF_LATENCY, latency + _EXTRA_DELAYS)
-    prior = np.where(delays[:, None] + LAGS > latency + _RESERVE_TIME, _UNLIKELY, 0).astype(
+    prior = np.where(delays + LAGS[:, None] > latency + _RESERVE_TIME, _UNLIKELY, 0).astype(
         np.int32
     )
-    shape = (3, len(delays), len(LAGS), len(ACCEL_SHARES))
+    shape = (3, len(LAGS), len(delays), len(ACCEL_SHARES))
     return Candidates(
         delays,
         prior,
@@ -99,14 +99,15 @@ def run(
     pieces = max(math.ceil((until - since) / MAX_SUBSTEP - 1e-6), 1)
     dt = (until - since) / pieces
     gain, loss = single(min(rates[0], FASTEST_RATE) * dt), single(min(rates[1], FASTEST_RATE) * dt)
-    for d in range(len(candidates.delays)):
-        ramped = candidates.ramped[axis, d]
-        for piece in range(pieces):
+    ramped = candidates.ramped[axis]
+    for piece in range(pieces):
+        for d in range(len(candidates.delays)):
             command = command_at(commands, since + (piece + 0.5) * dt - candidates.delays[d])
-            _ramp(ramped, single(command[axis]), gain, loss)
-            for lag in range(len(LAGS)):
-                # The ramp's end stands for the whole substep, which is half a substep early.
-                _trail(candidates.speeds[axis, d, lag], ramped, single(dt / (dt + LAGS[lag])))
+            _ramp(ramped[d], single(command[axis]), gain, loss)
+        for lag in range(len(LAGS)):
+            # The ramp's end stands for the whole substep, which is half a substep early.
+            share = single(dt / (dt + LAGS[lag]))
+            _trail(candidates.speeds[axis, lag].reshape(-1), ramped.reshape(-1), share)
 
 
 @inlined
@@ -119,7 +120,7 @@ def _ramp(speeds: Array, target: float, gain: float, loss: float) -> None:
 
 @inlined
 def _trail(speeds: Array, ramped: Array, share: float) -> None:
-    for k in range(len(ACCEL_SHARES)):
+    for k in range(len(speeds)):
         moved = speeds[k] + share * (ramped[k] - speeds[k])
         speeds[k] = moved if abs(moved) > single(1e-6) else single(0.0)  # tiny numbers are slow
 
@@ -148,9 +149,9 @@ def score(candidates: Candidates, axis: int, measured: float, elapsed: float) ->
     best = np.int32(_RULED_OUT)
     for value in candidates.least[axis].reshape(-1):
         best = min(best, value)
-    for d in range(len(candidates.delays)):
-        for lag in range(len(LAGS)):
-            speeds, evidence = candidates.speeds[axis, d, lag], candidates.evidence[axis, d, lag]
+    for lag in range(len(LAGS)):
+        for d in range(len(candidates.delays)):
+            speeds, evidence = candidates.speeds[axis, lag, d], candidates.evidence[axis, lag, d]
             least = np.int32(1 << 30)
             for k in range(len(ACCEL_SHARES)):
                 error = max(abs(speeds[k] - speed) - free, single(0.0)) * per_noise
@@ -159,7 +160,7 @@ def score(candidates: Candidates, axis: int, measured: float, elapsed: float) ->
                     min(np.int32(evidence[k] - best), np.int32(_RULED_OUT)) + added
                 )
                 least = min(least, np.int32(evidence[k] + _SHARE_PRIOR[k]))
-            candidates.least[axis, d, lag] = least
+            candidates.least[axis, lag, d] = least
 
 
 @helper
@@ -185,7 +186,7 @@ def restore(candidates: Candidates, checkpoint: int) -> None:
 @inlined
 def _against(candidates: Candidates, timing: Timing) -> int:
     (d, lag), least = timing, candidates.least
-    return int(candidates.prior[d, lag] + least[0, d, lag] + least[1, d, lag] + least[2, d, lag])
+    return int(candidates.prior[lag, d] + least[0, lag, d] + least[1, lag, d] + least[2, lag, d])
 
 
 @helper
@@ -213,7 +214,7 @@ def duration(candidates: Candidates, timing: Timing) -> float:
 @helper
 def shares(candidates: Candidates, axis: int, timing: Timing) -> tuple[int, int]:
     """For a timing: the likeliest pair of shares, and the plausible one with the weakest brakes."""
-    evidence, likeliest = candidates.evidence[axis, timing.delay, timing.lag], 0
+    evidence, likeliest = candidates.evidence[axis, timing.lag, timing.delay], 0
     for k in range(len(evidence)):
         if evidence[k] + _SHARE_PRIOR[k] < evidence[likeliest] + _SHARE_PRIOR[likeliest]:
             likeliest = k

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from polytope_cbf._jit import helper, inlined
+from polytope_cbf._jit import inlined
 from polytope_cbf.dynamics._twist import ZERO, Twist, added, between, difference, rim_speed, scaled
 from polytope_cbf.geometry._plane import Frame, out_of_frame
 
@@ -58,7 +58,7 @@ def _ramp(
     return target, covered + 0.5 * (speed + target) * needed + target * (dt - needed)
 
 
-@helper
+@inlined
 def ramp(base: Base, velocity: Twist, command: Twist, dt: float) -> tuple[Twist, Twist]:
     """The velocity after dt, and its integral, without the lag."""
     if base.instant:

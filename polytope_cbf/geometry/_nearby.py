@@ -13,6 +13,7 @@ from polytope_cbf.geometry._convex import (
     bounding_box,
     exposed_gap,
     exposed_support,
+    point_gap,
     support,
 )
 from polytope_cbf.geometry._levels import EVERY_LEVEL
@@ -137,13 +138,16 @@ def _levels_of(world: World, item: int) -> int:
 @helper
 def _clearance_bound(body: PartSet, world: World, frame: Frame) -> float:
     """A bound on the clearance from a sample of the discs, so that most need no exact distance."""
-    least, corner, discs = math.inf, body.edges[0], world.discs
-    for k in range(0, len(discs) if len(discs) > 100 else 0, 24):
-        if not _levels_of(world, len(world.points) + k) & body.parts[0].levels:
-            continue
-        x, y = into_frame(discs[k, 0], discs[k, 1], frame)
-        least = min(least, norm(x - corner.x, y - corner.y) - body.parts[0].radius + 1e-6)
-    return least
+    least, nearest, discs = math.inf, -1, world.discs
+    for k in range(0, len(discs) if len(discs) > 100 else 0, 12):
+        apart = (discs[k, 0] - frame.x) ** 2 + (discs[k, 1] - frame.y) ** 2
+        if apart < least and _levels_of(world, len(world.points) + k) & body.parts[0].levels:
+            least, nearest = apart, k
+    if nearest < 0:
+        return math.inf
+    x, y = into_frame(discs[nearest, 0], discs[nearest, 1], frame)
+    part = body.parts[0]
+    return float(point_gap(outline_of(body.edges, part), x, y).distance - part.radius + 1e-6)
 
 
 @helper
@@ -152,11 +156,11 @@ def _find_discs(body: PartSet, world: World, search: Search, room: NearRoom) -> 
     outer, occupied = box_radius(box), 0
     for part in body.parts:
         occupied |= part.levels
-    clearance, nearest, count = found.clearance, found.nearest, 0
+    clearance, count = found.clearance, 0
     for item in range(len(world.points) + len(world.discs)):
         x, y, radius = _disc_of(world, item)
         if not (abs(x) + abs(y) + radius <= 3.0 * MAX_COORDINATE and radius >= 0.0):
-            clearance, nearest = math.nan, item
+            found.clearance, found.nearest = math.nan, item
             break
         too_far = outer + max(search.reach, clearance) + radius
         if (x - frame.x) ** 2 + (y - frame.y) ** 2 > too_far**2:
@@ -165,18 +169,24 @@ def _find_discs(body: PartSet, world: World, search: Search, room: NearRoom) -> 
         if not levels & occupied:
             continue
         (x, y), spared = into_frame(x, y, frame), spared_parts(body, levels)
+        disc = room.discs[unsigned(count)]
+        disc.x, disc.y, disc.radius, disc.floor, disc.item = x, y, radius, search.floor, item
+        disc.spared, count = spared, count + near_box(box, x, y, search.reach + radius)
         if near_box(box, x, y, max(clearance, search.floor) + radius):
-            distance, nx, ny = exposed_gap(body, spared, x, y)
-            distance -= radius
-            if distance < clearance:
-                clearance, nearest = distance, item
-            if -world.noise < distance < search.floor:
-                _note_wall(room, Gap(distance, nx, ny))
-        if near_box(box, x, y, search.reach + radius):
-            disc = room.discs[unsigned(count)]
-            disc.x, disc.y, disc.radius, disc.floor, disc.item = x, y, radius, search.floor, item
-            disc.spared, count = spared, count + 1
-    found.clearance, found.nearest, found.discs = clearance, nearest, count
+            _measure(body, disc, world.noise, room)
+            clearance = found.clearance
+    found.discs = count
+
+
+@helper
+def _measure(body: PartSet, disc: Disc, noise: float, room: NearRoom) -> None:
+    """For a disc that may be the nearest, or inside its floor."""
+    distance, nx, ny = exposed_gap(body, disc.spared, disc.x, disc.y)
+    distance -= disc.radius
+    if distance < room.found.clearance:
+        room.found.clearance, room.found.nearest = distance, disc.item
+    if -noise < distance < disc.floor:
+        _note_wall(room, Gap(distance, nx, ny))
 
 
 @helper

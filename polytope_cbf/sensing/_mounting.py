@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from polytope_cbf._jit import Unnamed
 from polytope_cbf.geometry._levels import EVERY_LEVEL, NO_SCALE, Scale
 from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.sensing._body import Body
@@ -23,11 +22,11 @@ class Mounting(NamedTuple):
 
 
 class Poses(NamedTuple):
-    """Transforms in the odometry frame."""
+    """In the odometry frame."""
 
-    sensor: Unnamed
-    sensor_at_end: Unnamed  # of a sweep
-    base: Unnamed
+    sensor: Transform
+    sensor_at_end: Transform  # of a sweep
+    base: Transform
 
 
 class Trust(NamedTuple):
@@ -41,10 +40,6 @@ class Trust(NamedTuple):
 
 class BlankError(Exception):
     """A sensor's returns have all vanished."""
-
-
-def placement(transform: Transform) -> Unnamed:
-    return tuple(map(float, transform))
 
 
 class Reader:

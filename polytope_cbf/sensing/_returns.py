@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel
+from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel, single
 from polytope_cbf._records import Record, Single, dtype_of, table
 from polytope_cbf.geometry._convex import exposed_gap
 from polytope_cbf.geometry._levels import EVERY_LEVEL
@@ -109,12 +109,22 @@ def sight(slot: Return, point: Vector3, radius: float, age: float) -> None:
 
 
 @inlined
+def count_fresh(returns: Array) -> int:
+    """They come first, so a bisection finds their end."""
+    low, high = 0, len(returns)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if returns[middle].fresh else (low, middle)
+    return low
+
+
+@inlined
 def carry(kept: Return, ageing: Ageing, base: Frame, older: float, blind: bool) -> None:
     """Bring a remembered return up to date."""
     kept.age, kept.fresh, kept.blind = kept.age + older, False, blind
-    kept.slid_x, kept.slid_y = kept.slid_x + ageing.dx, kept.slid_y + ageing.dy
-    kept.swung_x -= ageing.turn * (kept.y - base.y)
-    kept.swung_y += ageing.turn * (kept.x - base.x)
+    kept.slid_x, kept.slid_y = kept.slid_x + single(ageing.dx), kept.slid_y + single(ageing.dy)
+    kept.swung_x -= single(ageing.turn * (kept.y - base.y))
+    kept.swung_y += single(ageing.turn * (kept.x - base.x))
 
 
 @kernel

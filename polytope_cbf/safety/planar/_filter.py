@@ -203,7 +203,7 @@ class SafetyFilter:
         if items > len(self._work.scratch.moved):
             self._renew(scratch=scratch_for(2 * items, len(self._work.scratch.rows)))
         while True:
-            outcome = _step.propose(self._held, world, tuple(obstacles._seen), given)
+            outcome = _step.propose(self._held, world, obstacles._seen, given)
             if outcome != _step.NEEDS_ROOM:
                 return outcome
             scratch = self._work.scratch
@@ -213,7 +213,7 @@ class SafetyFilter:
         scratch = self._work.scratch
         if outcome == _step.NEEDS_SOLVER:
             self._solver.solve(self._work.robot.tuning, scratch, int(scratch.proposal.rows), pose)
-        verdict = _step.Verdict(*_step.decide(self._held, tuple(obstacles._seen)))
+        verdict = _step.Verdict(*_step.decide(self._held, obstacles._seen))
         if verdict.outcome == _step.WRONG_ANSWER:
             raise SolverError(f"its answer {scratch.proposal.answer} breaks a constraint")
         return verdict

@@ -103,7 +103,7 @@ def _write(
     store_twist(slot.accel_share, Twist(ACCEL_SHARES[x], ACCEL_SHARES[y], ACCEL_SHARES[w]))
     store_twist(slot.decel_share, Twist(DECEL_SHARES[x], DECEL_SHARES[y], DECEL_SHARES[w]))
     speeds, ramped = (
-        candidates.speeds[:, timing.delay, timing.lag],
+        candidates.speeds[:, timing.lag, timing.delay],
         candidates.ramped[:, timing.delay],
     )
     velocity = Twist(float(speeds[0, x]), float(speeds[1, y]), float(speeds[2, w]))

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from polytope_cbf._held import Held
-from polytope_cbf._jit import Unnamed, entry, helper, inlined, kernel
+from polytope_cbf._jit import Unnamed, direct, entry, helper, inlined, kernel
 from polytope_cbf.barrier._one_row import solve_by_one_row
 from polytope_cbf.barrier._row import has_unreachable
 from polytope_cbf.dynamics._arcs import onto_arc
@@ -68,16 +68,18 @@ class Verdict(NamedTuple):
     unseen_side: float
 
 
+@direct
 @kernel
-def propose(work: Held[Work], world: Unnamed, seen: Unnamed, given: Unnamed) -> int:
+def propose(work: Held[Work], world: Unnamed, seen: Lattice, given: Unnamed) -> int:
     pose, velocity, nominal, has_velocity, now, pose_age = given
     named = Given(*pose, Twist(*velocity), Twist(*nominal), has_velocity, now, pose_age)
-    return _propose(work.value, World(*world), Lattice(*seen), named)
+    return _propose(work.value, World(*world), seen, named)
 
 
+@direct
 @kernel
-def decide(work: Held[Work], seen: Unnamed) -> Unnamed:
-    return _decide(work.value, Lattice(*seen))[:]
+def decide(work: Held[Work], seen: Lattice) -> Unnamed:
+    return _decide(work.value, seen)[:]
 
 
 @helper

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._held import Held
-from polytope_cbf._jit import Array, Unnamed, helper, inlined, kernel
+from polytope_cbf._jit import Array, direct, helper, inlined, kernel
 from polytope_cbf._records import Record, dtype_of
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.sensing._returns import Return
@@ -39,11 +39,11 @@ class Tracker(NamedTuple):
     settled: Array
 
 
+@direct
 @kernel
-def follow(held: Held[Tracker], returns: Array, layer: Unnamed, viewpoint: Unnamed) -> int:
+def follow(held: Held[Tracker], returns: Array, canvas: Canvas, eye: Viewpoint) -> int:
     """Returns how many tracks there are, or 0 if the filter need heed none of them."""
     tracks, count, cells, settled = held.value
-    canvas, eye = Canvas(*layer), Viewpoint(*viewpoint)
     found = find_pieces(returns, canvas, eye, cells, settled)
     count.tracks = _survivors(tracks[: count.tracks], eye.now)
     known, merged = count.tracks, np.zeros(len(tracks), _PIECE)

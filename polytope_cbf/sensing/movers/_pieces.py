@@ -7,7 +7,7 @@ import numpy as np
 from polytope_cbf._jit import Array, helper, inlined, kernel, unsigned
 from polytope_cbf._records import Record, dtype_of
 from polytope_cbf.geometry._plane import norm
-from polytope_cbf.sensing._returns import Return
+from polytope_cbf.sensing._returns import Return, count_fresh
 from polytope_cbf.sensing.seen._canvas import Canvas, was_free
 from polytope_cbf.sensing.seen._settled import is_settled
 
@@ -68,9 +68,7 @@ def find_pieces(
     returns: Array, canvas: Canvas, eye: Viewpoint, cells: Array, settled: Array
 ) -> Grouping:
     """The fresh returns in the canvas's reach of a sensor. `cells` is left as it was."""
-    x, y, fresh, since = eye.x, eye.y, 0, canvas.now - WATCHED
-    while fresh < len(returns) and returns[fresh].fresh:
-        fresh += 1
+    x, y, fresh, since = eye.x, eye.y, count_fresh(returns), canvas.now - WATCHED
     places, arrived = np.full(fresh, _NOWHERE, np.int32), np.zeros(fresh, np.bool_)
     per_metre = (SIDE // 2 - 2) / (canvas.reach + 0.3)
     for k in range(fresh):

@@ -4,7 +4,7 @@ import math
 
 from polytope_cbf._jit import Array, helper, inlined, unsigned
 from polytope_cbf.geometry._plane import norm
-from polytope_cbf.sensing._returns import Return
+from polytope_cbf.sensing._returns import Return, count_fresh
 from polytope_cbf.sensing.scan._beams import BLIND, HIT, Fan, Habits, Scan, has_return, is_silent
 from polytope_cbf.sensing.scan._memory import Located
 from polytope_cbf.sensing.seen._canvas import Canvas, was_free
@@ -46,9 +46,9 @@ def strike_lost_beams(
     sectors: Array,
 ) -> None:
     """Beams from which a wide surface has vanished at once are blind until they return again."""
-    first, span = 0, 0.0
-    for k in range(len(old) + 1):  # the last scan's returns come first, in its order
-        if k < len(old) and _is_lost(fan, scan, beams, old[k], located, k, habits):
+    first, span, fresh = 0, 0.0, count_fresh(old)
+    for k in range(fresh + 1):  # the last scan's returns are in its order
+        if k < fresh and _is_lost(fan, scan, beams, old[k], located, k, habits):
             if k > first and _is_fixed(canvas, old[k]):
                 step = norm(old[k].x - old[k - 1].x, old[k].y - old[k - 1].y)
                 span += step if step < 4.0 * abs(fan.increment) * located.ranges[k] + 0.03 else 0.0
@@ -80,10 +80,10 @@ def _is_lost(
     fan: Fan, scan: Scan, beams: Array, one: Return, located: Located, k: int, habits: Habits
 ) -> bool:
     """Whether a return of the last scan should be in this one, and its beam gives nothing."""
-    if not (one.fresh and located.beams[k] < len(beams)):
+    if not located.beams[k] < len(beams):
         return False
     distance, i = located.ranges[k], int(located.beams[k])
-    if beams[unsigned(i)].kind == HIT:
+    if beams[unsigned(i)].kind == HIT or not one.fresh:
         return False
     all_round = len(beams) * abs(fan.increment) > math.tau - 2.0 * _EDGE
     edge = 0.0 if all_round else _EDGE / abs(fan.increment)

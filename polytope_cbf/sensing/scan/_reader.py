@@ -13,7 +13,7 @@ from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
 from polytope_cbf.sensing._body import Body
 from polytope_cbf.sensing._dust import specks
 from polytope_cbf.sensing._frames import Transform
-from polytope_cbf.sensing._mounting import BlankError, Reader, placement
+from polytope_cbf.sensing._mounting import BlankError, Poses, Reader
 from polytope_cbf.sensing._rigid import Matrix
 from polytope_cbf.sensing.scan._beams import SECTORS, Fan, Habits, Sector
 from polytope_cbf.sensing.scan._take import Laser, take_scan
@@ -21,6 +21,17 @@ from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas
 
 MAX_BEAMS = 100_000
 _LEAST_NOISE = 0.002  # m
+
+
+def _fan(first: float, step: float, beams: int) -> Fan:
+    if not 0 < beams <= MAX_BEAMS:
+        raise InputError(f"a scan has {beams} beams; it needs from 1 to {MAX_BEAMS}")
+    if not (math.isfinite(first) and (1e-9 < abs(step) < 7.0 or beams == 1)):
+        raise InputError(f"a scan has angle_min {first:g} and angle_increment {step:g}")
+    step, numbers = step or 1e-3, np.arange(beams)
+    angles, lateness = first + step * numbers, numbers * (1.0 / max(beams - 1, 1))
+    sectors = (angles % math.tau * (SECTORS / math.tau)).astype(np.int64) % SECTORS
+    return Fan(np.cos(angles), np.sin(angles), sectors, lateness, float(first), float(step))
 
 
 class ScanSource(Reader):
@@ -53,25 +64,13 @@ class ScanSource(Reader):
         `sensor` and `base` are poses in the odometry frame at the first beam. Zero, NaN, +inf and
         anything outside the limits are no obstacle; -inf is one at the body's edge.
         """
-        (first, step), (nearest, farthest) = angles, limits
-        if not 0 < len(ranges) <= MAX_BEAMS:
-            raise InputError(f"a scan has {len(ranges)} beams; it needs from 1 to {MAX_BEAMS}")
-        if not (math.isfinite(first) and (1e-9 < abs(step) < 7.0 or len(ranges) == 1)):
-            raise InputError(f"a scan has angle_min {first:g} and angle_increment {step:g}")
+        laser, (nearest, farthest) = self._laser(*angles, len(ranges)), limits
         if not (nearest < farthest and farthest > 0.0):
             raise InputError(f"a scan has range_min {nearest:g} and range_max {farthest:g}")
-        laser, memory, at = self._laser(first, step or 1e-3, len(ranges)), self._memory, base.pose()
-        start = placement(sensor)
-        poses = start, placement(sensor_at_end) if sensor_at_end else start, placement(base)
+        memory, at, poses = self._memory, base.pose(), Poses(sensor, sensor_at_end or sensor, base)
         ageing = memory.ageing(sensor, at, stamp, self.keep_range)
         returns, discs, noise = take_scan(
-            laser,
-            float_array(ranges),
-            (float(nearest), float(farthest)),
-            poses,
-            memory.returns,
-            tuple(ageing),
-            tuple(_canvas),
+            laser, float_array(ranges), (nearest, farthest), poses, memory.returns, ageing, _canvas
         )
         if not len(discs) and self._habits.blank:
             raise BlankError
@@ -81,10 +80,7 @@ class ScanSource(Reader):
     def _laser(self, first: float, step: float, beams: int) -> Held[Laser]:
         key = (first, step, beams, self.body, self._trust)
         if self._made is None or self._made[0] != key:
-            angles = first + step * np.arange(beams)
-            sectors = (angles % math.tau * (SECTORS / math.tau)).astype(np.int64) % SECTORS
-            lateness = np.arange(beams) * (1.0 / max(beams - 1, 1))
-            fan = Fan(np.cos(angles), np.sin(angles), sectors, lateness, float(first), float(step))
+            fan = _fan(first, step, beams)
             lasting = (self._sectors, self._habits, self._specks, self._trust.watched)
             self._made = key, hold(Laser(self._mounting(), fan, *lasting))
         return self._made[1]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._held import Held
-from polytope_cbf._jit import Array, Unnamed, Vector3, helper, inlined, kernel, unsigned
+from polytope_cbf._jit import Array, Vector3, direct, helper, inlined, kernel, unsigned
 from polytope_cbf._records import dtype_of
 from polytope_cbf.geometry._convex import body_point_gap
 from polytope_cbf.geometry._parts import PartSet
@@ -53,31 +53,23 @@ class Laser(NamedTuple):
     watched: bool  # its health is checked, and its dust is screened
 
 
+@direct
 @kernel
 def take_scan(
     held: Held[Laser],
     ranges: Array,
     limits: tuple[float, float],
-    poses: Unnamed,
+    poses: Poses,
     old: Array,
-    ageing: Unnamed,
-    canvas: Unnamed,
+    ageing: Ageing,
+    canvas: Canvas,
 ) -> tuple[Array, Array, float]:
     """The new returns followed by the old ones that are kept, their discs, and the noise."""
-    laser, (sensor, sensor_at_end, base) = held.value, Poses(*poses)
-    first, last = levelled(sensor, base), levelled(sensor_at_end, base)
-    ends = np.empty((3, len(ranges)))
-    scan = Scan(ranges, *limits, laser.mounting.ignored_within, first, last, ends)
-    write_ends(laser.fan, scan)
-    returns, discs = _take(laser, scan, floor_frame(base), old, Ageing(*ageing), Canvas(*canvas))
-    return returns, discs, laser.habits.noise
-
-
-@kernel
-def _take(
-    laser: Laser, scan: Scan, base: Frame, old: Array, ageing: Ageing, canvas: Canvas
-) -> tuple[Array, Array]:
-    mounting, fan, sectors, habits, specks, watched = laser
+    mounting, fan, sectors, habits, specks, watched = held.value
+    first, last = levelled(poses.sensor, poses.base), levelled(poses.sensor_at_end, poses.base)
+    scan = Scan(ranges, *limits, mounting.ignored_within, first, last, np.empty((3, len(ranges))))
+    base = floor_frame(poses.base)
+    write_ends(fan, scan)
     beams, located = np.empty(len(scan.ranges), _BEAM), locate(old, fan, scan.first)
     read_beams(
         fan, scan, place_mask(mounting.mask, mounting.own, base), mounting.band, sectors, beams
@@ -86,7 +78,7 @@ def _take(
     if watched:
         habits.blank = has_gone_blank(fan, scan, beams, old, located, canvas, habits)
         if habits.blank:
-            return old, np.empty((0, 3))
+            return old, np.empty((0, 3)), habits.noise
         strike_lost_beams(fan, scan, beams, old, located, canvas, habits, sectors)
         _screen_dust(fan, scan, beams, specks, canvas, np.empty(1, _SPECK))
 
@@ -99,8 +91,9 @@ def _take(
             new[count].fresh, count = False, count + 1
 
     if ageing.surveys:
-        _survey(laser, scan, beams, canvas, np.empty((2 * len(beams) + 2, 2)))
-    return new[:count], as_discs(new[:count], mounting.body, base, mounting.drift, mounting.margin)
+        _survey(held.value, scan, beams, canvas, np.empty((2 * len(beams) + 2, 2)))
+    discs = as_discs(new[:count], mounting.body, base, mounting.drift, mounting.margin)
+    return new[:count], discs, habits.noise
 
 
 @helper
@@ -140,15 +133,17 @@ def _screen_dust(
 @inlined
 def _is_lone(beams: Array, i: int) -> bool:
     """Whether no neighbouring beam ends near this one, and one of them passes it."""
-    passed = False
-    for j in (i - 1, i + 1):
-        if 0 <= j < len(beams):
-            other = beams[unsigned(j)].far
-            beyond = other - beams[i].far if other > 0.0 else math.inf
-            if abs(beyond) < SEEN_AGAIN:
-                return False
-            passed |= beyond > 0.0
-    return passed
+    before, after = _beyond(beams, i, i - 1), _beyond(beams, i, i + 1)
+    return not (abs(before) < SEEN_AGAIN or abs(after) < SEEN_AGAIN) and max(before, after) > 0.0
+
+
+@inlined
+def _beyond(beams: Array, i: int, other: int) -> float:
+    """How much farther another beam goes. One that is not there goes nowhere."""
+    if not 0 <= other < len(beams):
+        return -math.inf
+    far = beams[unsigned(other)].far
+    return far - beams[unsigned(i)].far if far > 0.0 else math.inf
 
 
 @helper

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, Unnamed, entry, inlined, single, unsigned, view
+from polytope_cbf._jit import Array, direct, entry, inlined, single, unsigned, view
 from polytope_cbf.geometry._levels import NO_SCALE, Scale
 from polytope_cbf.geometry._parts import PartSet, outline_of
 from polytope_cbf.geometry._plane import Frame, out_of_frame
@@ -103,15 +103,16 @@ def _fill_row(times: Array, windings: Array, above: Array, now: float) -> None:
         windings[k] = 0
 
 
+@direct
 @entry
 def paint_placed(
-    canvas: Unnamed, outline: Array, x: float, y: float, yaw: float, room: Array
+    canvas: Canvas, outline: Array, x: float, y: float, yaw: float, room: Array
 ) -> None:
     """`paint` for the outline of a body at a pose."""
     frame = Frame(x, y, math.cos(yaw), math.sin(yaw))
     for i in range(len(outline)):
         room[i, 0], room[i, 1] = out_of_frame(outline[i, 0], outline[i, 1], frame)
-    paint(Canvas(*canvas), room)
+    paint(canvas, room)
 
 
 @entry

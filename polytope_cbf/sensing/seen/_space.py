@@ -84,7 +84,7 @@ class SeenSpace:
         column, row = round(x / self._spacing) - _SIDE // 2, round(y / self._spacing) - _SIDE // 2
         if self._corner is None:
             self._epoch = now - 2.0 * MAX_AGE  # a time of zero is then long ago
-        elif max(abs(column - self._corner[0]), abs(row - self._corner[1])) > _SLACK:
+        elif abs(column - self._corner[0]) > _SLACK or abs(row - self._corner[1]) > _SLACK:
             self._shift(column - self._corner[0], row - self._corner[1])
         elif now - self._epoch > _CLOCK_LIMIT:
             passed = now - 2.0 * MAX_AGE - self._epoch
@@ -139,8 +139,7 @@ class SeenSpace:
             grown = core.buffer(footprint.radius + _COVER_PAD, 16, join_style="mitre")
             self._footprint, self._outline = footprint, float_array(grown.exterior.coords[1:])
             self._covered = np.empty_like(self._outline)
-        x, y, yaw = map(float, pose)
-        paint_placed(tuple(self.canvas(None, now)), self._outline, x, y, yaw, self._covered)
+        paint_placed(self.canvas(None, now), self._outline, *pose, self._covered)
 
     def _cover_parts(self, shape: Footprint, stature: Stature, pose: Vector3, now: float) -> None:
         x, y, yaw = map(float, pose)
