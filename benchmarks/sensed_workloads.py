@@ -1,15 +1,19 @@
-"""A reading at every step of a recorded drive."""
+"""Drives with a reading at every step.
+
+Each is recorded through the sensor that is then timed on it. On another drive's states the base
+would not obey the filter, which would learn that its brakes are bad, or report a mismatch.
+"""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.common import BARN_BODY
-from benchmarks.workloads import ROBOT, Job, State
+from benchmarks.workloads import ROBOT, Job, State, cloud_at, record, room_laser
 from polytope_cbf import Obstacles, Pipeline
-from polytope_cbf._jit import Array
+from polytope_cbf._jit import Vector3
 from polytope_cbf.geometry._obstacles import merge
 from polytope_cbf.sensing import Body, CloudSource, ScanSource, Transform
 from polytope_cbf.sensing._mounting import Trust
@@ -22,76 +26,115 @@ from polytope_cbf.sim._rays import Scenery
 from polytope_cbf.sim._sensed import EPOCH
 from polytope_cbf.sim._walkers import as_legs
 
-Sensor = Callable[[], Callable[[int], Obstacles]]
-Read = Callable[..., Obstacles]  # from a reader, a step's index and a canvas
 MOUNT, PERIOD = Transform(z=0.4), 0.02
+_BEHIND, _STRETCH = 0.8, 4.0  # m of the lane that the crowd fills: behind the robot, and in all
 
 
-def crowd(count: int, state: State, time: float) -> list[Scenery]:
-    """People who walk in circles round the robot, so that they all stay within 4 m of it."""
-    rng = np.random.default_rng(0)
-    radii = rng.uniform(1.5, 3.5, count)
-    angles = np.linspace(0.0, 2.0 * np.pi, count, endpoint=False) + time / radii
-    outward = np.column_stack([np.cos(angles), np.sin(angles)])
-    places, velocities = state.pose[:2] + radii[:, None] * outward, outward[:, ::-1] * (-1.0, 1.0)
-    return [Scenery(circles=as_legs(places, velocities, time + radii))]
+class Moment(NamedTuple):
+    """A reading, once its message is read and its poses are known."""
+
+    now: float
+    pose: Vector3
+    velocity: Vector3
+    base: Transform
+    reading: Any
 
 
-def _plain(kind: Any, read: Read) -> Sensor:
+Look = Callable[[Moment], Obstacles]
+Read = Callable[[Any, Canvas, Moment], Obstacles]  # by a reader
+
+
+class Drive(NamedTuple):
+    states: list[State]
+    moments: list[Moment]
+    sensor: Callable[[], Look]  # makes one that has seen nothing yet
+
+
+def crowd(count: int, pose: Vector3, time: float) -> list[Scenery]:
+    """People who walk both ways at 1 m/s, on each side of the robot's lane.
+
+    They are all within 4 m and in the laser's field: for each who leaves that stretch, one comes.
+    """
+    rng, first = np.random.default_rng(0), pose[0] - _BEHIND
+    sides, ways = (-1.0) ** np.arange(count), (-1.0) ** (np.arange(count) // 2)
+    ys, starts = sides * rng.uniform(0.9, 2.4, count), rng.uniform(0.0, _STRETCH, count)
+    places = np.column_stack([first + (starts + ways * time - first) % _STRETCH, ys])
+    return [Scenery(circles=as_legs(places, np.outer(ways, (1.0, 0.0)), time + starts))]
+
+
+def _plain(kind: Any, read: Read) -> Look:
     """The library's reader alone."""
-    return lambda: partial(read, kind(Body.of(BARN_BODY)), canvas=NO_CANVAS)
+    return partial(read, kind(Body.of(BARN_BODY)), NO_CANVAS)
 
 
-def _surveying(states: list[State], kind: Any, read: Read, blur: float) -> Sensor:
-    """What a Pipeline does with a reading, once its message is read and its poses are known."""
+def _surveying(kind: Any, read: Read, blur: float) -> Look:
+    """With what a Pipeline adds: seen space, sensor health and movers."""
+    reader, seen = kind(Body.of(BARN_BODY)), SeenSpace(4.0, 20.0)
+    reader._trust, movers = Trust(True, 0.0, 0.04, ROBOT["margin"]), Movers(seen.settled, 0.04)
 
-    def start() -> Callable[[int], Obstacles]:
-        reader, seen = kind(Body.of(BARN_BODY)), SeenSpace(4.0, 20.0)
-        reader._trust, movers = Trust(True, 0.0, 0.04, ROBOT["margin"]), Movers(seen.settled, 0.04)
-
-        def obstacles(k: int) -> Obstacles:
-            pose, now = states[k].pose, EPOCH + PERIOD * k
-            seen.follow(pose[0], pose[1], now)
-            seen.cover(reader.body.footprint, pose, now)
-            movers.note_motion(states[k].velocity, now)
-            canvas = seen.canvas("eye", now)
-            found = read(reader, k, canvas)
-            if reader._memory.surveys:
-                movers.see(reader._memory.returns, canvas, reader._memory.eye, blur, now)
-            found = merge({"eye": found, "movers": movers.obstacles(now, pose)})
-            found._seen = seen.lattice(now)
-            return found
-
+    def look(moment: Moment) -> Obstacles:
+        now, pose, velocity, _, _ = moment
+        movers.note_motion(velocity, now)
+        seen.follow(pose[0], pose[1], now)
+        seen.cover(reader.body.footprint, pose, now)
+        canvas = seen.canvas("eye", now)
+        found = {"eye": read(reader, canvas, moment)}
+        if reader._memory.surveys:
+            movers.see(reader._memory.returns, canvas, reader._memory.eye, blur, now)
+        if len(moving := movers.obstacles(now, pose)):
+            found["movers"] = moving
+        obstacles = merge(found)
+        obstacles._seen = seen.lattice(now)
         return obstacles
 
-    return start
+    return look
 
 
-def scan_sensor(states: list[State], scans: list[Any], surveyed: bool) -> Sensor:
-    poses, first = [Transform.planar(*state.pose) for state in states], scans[0]
-    fan = (first.angle_min, first.angle_increment), (first.range_min, first.range_max)
+def _drive(sensor: Callable[[], Look], reading_at: Callable[[Vector3, float], Any]) -> Drive:
+    look, moments = sensor(), []
 
-    def read(reader: Any, k: int, canvas: Canvas) -> Any:
-        return reader.update(scans[k].ranges, *fan, poses[k], poses[k], PERIOD * k, None, canvas)
+    def see(pose: Vector3, velocity: Vector3) -> Obstacles:
+        time = PERIOD * len(moments)
+        reading = reading_at(pose, time)
+        moments.append(Moment(EPOCH + time, pose, velocity, Transform.planar(*pose), reading))
+        return look(moments[-1])
 
-    return _surveying(states, ScanSource, read, 0.0) if surveyed else _plain(ScanSource, read)
+    states = record(see)
+    assert states[-1].pose[0] > 7.9, "the robot did not get through"
+    return Drive(states, moments, sensor)
 
 
-def cloud_sensor(states: list[State], clouds: list[Array], surveyed: bool) -> Sensor:
-    bases = [Transform.planar(*state.pose) for state in states]
+def _read_scan(reader: Any, canvas: Canvas, moment: Moment) -> Any:
+    now, _, _, base, scan = moment
+    fan = (scan.angle_min, scan.angle_increment), (scan.range_min, scan.range_max)
+    return reader.update(scan.ranges, *fan, base, base, now, None, canvas)
 
-    def read(reader: Any, k: int, canvas: Canvas) -> Any:
-        eye = bases[k] @ MOUNT
-        return reader._take(clouds[k], eye, eye, bases[k], PERIOD * k, canvas)
 
-    return (
-        _surveying(states, CloudSource, read, Cloud.blur) if surveyed else _plain(CloudSource, read)
+def _read_cloud(reader: Any, canvas: Canvas, moment: Moment) -> Any:
+    eye = moment.base @ MOUNT
+    return reader._take(moment.reading, eye, eye, moment.base, moment.now, canvas)
+
+
+def scan_drive(surveyed: bool, people: int = 0) -> Drive:
+    laser = room_laser(1080)
+    sensor = partial(_surveying, blur=0.0) if surveyed else _plain
+    return _drive(
+        partial(sensor, ScanSource, _read_scan),
+        lambda pose, time: laser.message(pose, EPOCH + time, "eye", crowd(people, pose, time)),
     )
 
 
-def through_pipeline(states: list[State], kind: str, readings: list[Any]) -> Job:
+def cloud_drive(surveyed: bool, points: int) -> Drive:
+    laser = room_laser(points // 16)
+    sensor = partial(_surveying, blur=Cloud.blur) if surveyed else _plain
+    return _drive(
+        partial(sensor, CloudSource, _read_cloud), lambda pose, _: cloud_at(laser, pose, 16)
+    )
+
+
+def through_pipeline(drive: Drive, kind: str) -> Job:
     """With the handling of the reading's, the odometry's and the nominal's messages too."""
-    times = [EPOCH + PERIOD * k for k in range(len(states))]
+    states, times = drive.states, [moment.now for moment in drive.moments]
     odometry = [
         _messages.odometry(now, Transform.planar(*state.pose), state.velocity)
         for now, state in zip(times, states, strict=True)
@@ -104,7 +147,7 @@ def through_pipeline(states: list[State], kind: str, readings: list[Any]) -> Job
 
         def step(k: int) -> None:
             pipeline.on_odometry(odometry[k], times[k])
-            pipeline.on_reading("eye", readings[k], times[k])
+            pipeline.on_reading("eye", drive.moments[k].reading, times[k])
             pipeline.on_nominal(nominals[k], times[k])
             assert not pipeline.step(times[k]).status.is_fault
 

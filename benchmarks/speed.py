@@ -15,25 +15,8 @@ import shapely
 
 from benchmarks import peers
 from benchmarks.common import BARN_BODY, verdict
-from benchmarks.sensed_workloads import (
-    MOUNT,
-    PERIOD,
-    Sensor,
-    cloud_sensor,
-    crowd,
-    scan_sensor,
-    through_pipeline,
-)
-from benchmarks.workloads import (
-    ROBOT,
-    Job,
-    State,
-    cloud_at,
-    record,
-    room_laser,
-    side_by_side,
-    slalom,
-)
+from benchmarks.sensed_workloads import MOUNT, Drive, cloud_drive, scan_drive, through_pipeline
+from benchmarks.workloads import ROBOT, Job, State, record, room_laser, side_by_side, slalom
 from polytope_cbf import Obstacles, Polytope, SafetyFilter
 from polytope_cbf._jit import Array
 from polytope_cbf.geometry._convex import separations
@@ -42,10 +25,10 @@ from polytope_cbf.geometry._parts import pack_outlines
 from polytope_cbf.sensing import GridSource, Transform
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import load_planar
-from polytope_cbf.sim._sensed import EPOCH
 
 # The work, our job, the peer's name and job, and the most that ours / theirs may be.
 Row = tuple[str, Job, str, Job, float]
+Sensor = Callable[[], Callable[[int], Obstacles]]  # what it gives takes a step's index
 OUTLINE = np.array(BARN_BODY)
 
 
@@ -142,56 +125,61 @@ def polygon_pairs() -> Iterator[Row]:
     yield "1,000 pair distances", ours, "Shapely, vectorised", theirs, 1 / 2
 
 
-def _scan_work(people: int) -> tuple[list[State], list[Any], Job]:
-    """The drive, its scans, and the approach model on them."""
-    states, laser = record(Obstacles(circles=slalom(60))), room_laser(1080)
-    angles = laser.angles[0] + laser.angles[1] * np.arange(1080)
+def _our_drive(drive: Drive) -> Job:
+    def sensor() -> Callable[[int], Obstacles]:
+        look = drive.sensor()
+        return lambda k: look(drive.moments[k])
+
+    return our_steps(drive.states, sensor)
+
+
+def _approach_on_scans(drive: Drive) -> Job:
+    (states, moments, _), (first, step) = drive, room_laser(1080).angles
+    angles = first + step * np.arange(1080)
     beams = np.column_stack([np.cos(angles), np.sin(angles)])
-    readings = [
-        laser.message(state.pose, EPOCH + PERIOD * k, "eye", crowd(people, state, PERIOD * k))
-        for k, state in enumerate(states)
-    ]
+    ranges = [moment.reading.ranges for moment in moments]
+    return their_steps(
+        states, lambda k: peers.approach_scan(OUTLINE, ranges[k], beams, states[k].nominal)
+    )
 
-    def approach(k: int) -> Any:
-        return peers.approach_scan(OUTLINE, readings[k].ranges, beams, states[k].nominal)
 
-    return states, readings, their_steps(states, approach)
+def _approach_on_clouds(drive: Drive) -> Job:
+    (states, moments, _), mount = drive, np.array(MOUNT.matrix())
+    return their_steps(
+        states,
+        lambda k: peers.approach_cloud(OUTLINE, moments[k].reading, mount, states[k].nominal),
+    )
 
 
 def scans() -> Iterator[Row]:
-    states, readings, theirs = _scan_work(0)
-    ours = our_steps(states, scan_sensor(states, readings, surveyed=False))
+    drive = scan_drive(surveyed=False)
+    ours, theirs = _our_drive(drive), _approach_on_scans(drive)
     yield "1,080-beam scan to command", ours, "approach model", theirs, 6.0
 
 
-def _cloud_job(points: int, surveyed: bool = False, with_peer: bool = False) -> Job:
-    states, laser = record(Obstacles(circles=slalom(60)))[:250], room_laser(points // 16)
-    readings = [cloud_at(laser, state.pose, 16) for state in states]
-    if with_peer:
-        mount = np.array(MOUNT.matrix())
-        return their_steps(
-            states, lambda k: peers.approach_cloud(OUTLINE, readings[k], mount, states[k].nominal)
-        )
-    return our_steps(states, cloud_sensor(states, readings, surveyed))
-
-
 def clouds() -> Iterator[Row]:
-    ours, theirs = _cloud_job(24_000), _cloud_job(24_000, with_peer=True)
+    drive = cloud_drive(False, 24_000)
+    ours, theirs = _our_drive(drive), _approach_on_clouds(drive)
     yield "24,000-point cloud to command", ours, "approach model", theirs, 3.0
-    large, small = _cloud_job(100_000), _cloud_job(10_000)
+    large, small = (_our_drive(cloud_drive(False, points)) for points in (100_000, 10_000))
     yield "100,000-point cloud to command", large, "itself, 10,000", small, 10.0
 
 
 def surveyed() -> Iterator[Row]:
     """The scan and the cloud again, with seen space, sensor health and movers."""
     for work, people in (("scan, surveyed", 0), ("the same among 30 people", 30)):
-        states, readings, theirs = _scan_work(people)
-        ours = our_steps(states, scan_sensor(states, readings, surveyed=True))
-        yield work, ours, "approach model", theirs, 6.0
-    whole = through_pipeline(states, "scan", readings)
-    yield "the same from messages", whole, "approach model", theirs, math.inf
-    ours, theirs = _cloud_job(24_000, surveyed=True), _cloud_job(24_000, with_peer=True)
-    yield "cloud, surveyed", ours, "approach model", theirs, 3.0
+        drive = scan_drive(True, people)
+        theirs = _approach_on_scans(drive)
+        yield work, _our_drive(drive), "approach model", theirs, 6.0
+    yield (
+        "the same from messages",
+        through_pipeline(drive, "scan"),
+        "approach model",
+        theirs,
+        math.inf,
+    )
+    drive = cloud_drive(True, 24_000)
+    yield "cloud, surveyed", _our_drive(drive), "approach model", _approach_on_clouds(drive), 3.0
 
 
 def _map_job(copies: int) -> Job:
@@ -226,18 +214,18 @@ def main() -> int:
         "pairs": polygon_pairs,
         "scan": scans,
         "cloud": clouds,
+        "surveyed": surveyed,
         "map": maps,
     }
     options = argparse.ArgumentParser(description=__doc__)
-    extra = {"surveyed": surveyed}
-    options.add_argument("--only", choices=groups | extra, action="append")
+    options.add_argument("--only", choices=groups, action="append")
     holds = True
     print(
         f"{'work':31} {'p50 / p99 / max, µs':>25}  p99/p50  {'beside':39}"
         f" {'p50 / p99 / max, µs':>25}  ratio of p50s"
     )
     for name in options.parse_args().only or groups:
-        for work, our_job, peer, their_job, most in (groups | extra)[name]():
+        for work, our_job, peer, their_job, most in groups[name]():
             ours, theirs = side_by_side(our_job, their_job)
             ratio, tail = (
                 np.median(ours) / np.median(theirs),

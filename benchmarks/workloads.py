@@ -40,14 +40,18 @@ def slalom(count: int) -> Array:
     return np.column_stack([np.vstack([posts, rest]), np.full(count, 0.075)])
 
 
-def record(obstacles: Obstacles) -> list[State]:
-    """The BARN robot at 1 m/s, told to drive straight down the slalom."""
+def record(obstacles: Obstacles | Callable[[Vector3, Vector3], Obstacles]) -> list[State]:
+    """The BARN robot at 1 m/s, told to drive straight down the slalom.
+
+    The obstacles may be a function of its pose and velocity, which is called once for each step.
+    """
     safety, plant = SafetyFilter.from_params(ROBOT), Plant((0, 0, 0), 0.06, [2, 2, 4])
     follower = PathFollower(build(Settings, ROBOT), np.array([[0.0, 0.0], [9.0, 0.0]]), 1.0, 0.6)
     states = []
     while plant.pose[0] < 8.0 and plant.time < 20.0:
         nominal = follower(plant.pose)
-        result = safety.step(plant.pose, plant.velocity, nominal, obstacles)
+        seen = obstacles(plant.pose, plant.velocity) if callable(obstacles) else obstacles
+        result = safety.step(plant.pose, plant.velocity, nominal, seen)
         states.append(
             State(plant.pose, plant.velocity, nominal, result.changed and any(result.command))
         )
