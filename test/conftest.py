@@ -1,11 +1,13 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from polytope_cbf import _jit
 from polytope_cbf.dynamics._models import MODELS
 from polytope_cbf.ros._processes import isolate
 from polytope_cbf.sensing.sources._source import SOURCES
 
 isolate()
+_jit.CHECK_TYPES = True
 settings.register_profile(
     "seeded",
     derandomize=True,

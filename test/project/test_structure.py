@@ -70,7 +70,8 @@ def test_nothing_compiles_after_the_warm_up():
     code = """
 import sys; sys.path.insert(0, "test")
 import messages as m, numpy as np
-from polytope_cbf._jit import KERNELS
+from polytope_cbf import _jit
+KERNELS, _jit.CHECK_TYPES = _jit.KERNELS, True
 from polytope_cbf.pipeline._pipeline import Pipeline
 kinds = ["scan", "range", "pointcloud", "grid", "markers"]
 types = {f"{k}.type": k for k in kinds}
