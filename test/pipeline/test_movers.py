@@ -92,6 +92,32 @@ def test_it_yields_to_a_walker_who_crosses_and_keeps_its_heading(x, speed, legs)
     assert np.abs(run.poses[:, 2]).max() < math.radians(10)
 
 
+def stream(x, speed):
+    """Someone crosses the line at `x` every 1.2 m, for ever."""
+
+    def scenery(time):
+        ys = (np.arange(8) * 1.2 + speed * time) % 9.6 - 4.8
+        return [Scenery((), as_bodies(np.column_stack([np.full(8, x), ys])), 1.7)]
+
+    return scenery
+
+
+@pytest.mark.parametrize("post", [(1.2, 0.05, 0.08), (1.2, -0.15, 0.15)])
+@pytest.mark.parametrize("speed", [1.0, -0.7])
+def test_people_who_cross_farther_on_do_not_keep_it_behind_a_post(post, speed):
+    sensed = robot(laser(HALL, [post]))
+    sensed.passers_by = stream(3.0, speed)
+    drive(sensed, STILL, 1.5)
+    assert len(sensed.pipeline.movers) > 2
+
+    def to_goal(plant):
+        x, y, yaw = plant.pose
+        return (0.5, 0, np.clip(2.5 * (math.atan2(-y, 5 - x) - yaw), -1, 1)) if x < 1.6 else STILL
+
+    run = drive(sensed, to_goal, 9)
+    assert run.end[0] > 1.6 and run.least(circles=[post]) > 0.02
+
+
 def weaving(plant):
     return 0.5, 0, 1.0 if plant.time < 6.2 else 0.8 * math.cos(2 * plant.time)
 

@@ -15,6 +15,7 @@ _BACKING = 0.5  # m/s
 _RECENT, _SLOWER = 0.3, 0.97  # s over which the asked speed is averaged; the share that is slowing
 _CROSSING = 0.2  # m/s across the robot's way
 _CROSSING_AHEAD = 1.5  # s of the two's travel within which a crossing counts
+_STRAGGLING = 0.2  # m outside a mover's disc at which its own returns may lie
 
 
 @inlined
@@ -68,3 +69,16 @@ def is_crossed(tuning: Tuning, parts: Array, frame: Frame, nominal: Twist) -> bo
         ):
             return True
     return False
+
+
+@helper
+def way_before_movers(tuning: Tuning, parts: Array, frame: Frame, nominal: Twist) -> float:
+    """The metres that the body can go before it may meet a mover's returns where they are now."""
+    speed, least = norm(nominal.vx, nominal.vy), math.inf
+    way = Frame(0.0, 0.0, nominal.vx / speed, nominal.vy / speed)
+    for part in parts:
+        ahead, aside = turned_into(*into_frame(part.centre_x, part.centre_y, frame), way)
+        berth = tuning.radius + tuning.margin + part.bound + _STRAGGLING
+        if part.moving and ahead > 0.0 and abs(aside) < berth:
+            least = min(least, ahead - math.sqrt(berth * berth - aside * aside))
+    return least

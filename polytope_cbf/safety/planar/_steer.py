@@ -6,7 +6,7 @@ heading into something, the target heads for the best opening near the intended 
 
 import math
 
-from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf._jit import Array, helper, inlined, view
 from polytope_cbf.barrier._law import binding_distance
 from polytope_cbf.dynamics._paths import Sampling, Start, arc_path
 from polytope_cbf.dynamics._twist import ZERO, Twist, scaled
@@ -21,12 +21,13 @@ from polytope_cbf.safety.planar._intent import (
     is_pressing_on,
     is_turning,
     note_speed,
+    way_before_movers,
 )
 from polytope_cbf.safety.planar._passing import has_peer, keep_right
 from polytope_cbf.safety.planar._predict import Forecast
 from polytope_cbf.safety.planar._robot import Robot, Tuning, feasible, is_car, law_of
 from polytope_cbf.safety.planar._scratch import Scratch
-from polytope_cbf.safety.planar._sweep import path_clears, plain_sweep
+from polytope_cbf.safety.planar._sweep import Sweep, clears_what_is_fixed, path_clears, plain_sweep
 
 _UNSTEERED_FROM, _UNSTEERED_UNTIL = 0.3, 0.8  # s of being blocked; the plain nominal gets one try
 _ARC_ERROR = 0.004  # m
@@ -34,7 +35,7 @@ _IMMINENT = 0.55  # s along the nominal's arc within which an obstacle starts th
 _FREE_SHARE = 0.7  # of the horizon; an arc that is free so far needs no detour
 _FREED_SHARE = 0.85  # to end one, so that the two do not take turns
 _STAYS_FOR = 0.5  # s
-_GLANCING = 0.22  # rad; a driver who does not press on is turned by no more than this
+_GLANCING = 0.22  # rad from where it now heads, that a driver who does not press on may be aimed
 _LEAST_EASING = 0.1  # rad/s, to overcome a dead band
 _FULL_PUSH, _EASING = 0.01, 0.3  # m inside the margin, and the curvature that leads away, in 1/m
 
@@ -60,7 +61,7 @@ def steer(
     note_speed(tuning, progress, nominal)
     if norm(nominal.vx, nominal.vy) <= 1e-3:
         progress.steering_for = max(progress.steering_for - tuning.dt, 0.0)
-    elif tuning.yields and is_crossed(tuning, near.parts, forecast.slowest.frame, nominal):
+    elif tuning.yields and _gives_way(robot, near, forecast, nominal, scratch):
         progress.manner, progress.steering_for = YIELDING, 0.0
     elif tuning.steering:
         target = _past_obstacles(robot, progress, near, forecast, nominal, scratch)
@@ -73,6 +74,26 @@ def steer(
     if is_car(tuning) and target.vx * travel_direction(tuning, forecast.last, nominal) < 0.0:
         return scaled(target, 0.0)  # stop before reversing
     return target
+
+
+@helper
+def _gives_way(
+    robot: Robot, near: Near, forecast: Forecast, nominal: Twist, scratch: Scratch
+) -> bool:
+    """To someone who crosses, unless something fixed is in the way first.
+
+    In a busy place someone always crosses, and a robot that only slowed would stay behind a post.
+    """
+    tuning, start = robot.tuning, forecast.slowest
+    if not is_crossed(tuning, near.parts, start.frame, nominal):
+        return False
+    length = min(
+        _FREE_SHARE * steering_horizon(tuning, forecast),
+        way_before_movers(tuning, near.parts, start.frame, nominal),
+    )
+    if length <= 0.0 or not tuning.steering:
+        return True
+    return clears_what_is_fixed(_arc(robot, start, nominal, length, scratch), near, scratch.moved)
 
 
 @helper
@@ -169,8 +190,12 @@ def _off_walls(tuning: Tuning, walls: Array, target: Twist) -> Twist:
 def _arc_is_free(
     robot: Robot, near: Near, start: Start, twist: Twist, length: float, scratch: Scratch
 ) -> bool:
-    """Whether the twist can be held for `length` metres, or for one radian of turn."""
+    return path_clears(_arc(robot, start, twist, length, scratch), near, scratch.moved)
+
+
+@view
+def _arc(robot: Robot, start: Start, twist: Twist, length: float, scratch: Scratch) -> Sweep:
+    """The twist held for `length` metres, or for one radian of turn."""
     duration = min(length / norm(twist.vx, twist.vy), 1.0 / max(abs(twist.wz), 1e-9))
     sampling = Sampling(robot.tuning.radius, _ARC_ERROR, math.inf)
-    path = arc_path(start, twist, duration, sampling, scratch.path)
-    return path_clears(plain_sweep(robot.body, path), near, scratch.moved)
+    return plain_sweep(robot.body, arc_path(start, twist, duration, sampling, scratch.path))

@@ -81,6 +81,16 @@ _STILL = Motion(0.0, 0.0, 0.0, 0.0)
 @helper
 def path_clears(sweep: Sweep, near: Near, moved: Array) -> bool:
     """Whether each obstacle stays beyond its floor, or no nearer than at the path's start."""
+    return _clears(sweep, near, moved, True)
+
+
+@helper
+def clears_what_is_fixed(sweep: Sweep, near: Near, moved: Array) -> bool:
+    return _clears(sweep, near, moved, False)
+
+
+@helper
+def _clears(sweep: Sweep, near: Near, moved: Array, with_movers: bool) -> bool:
     if not len(sweep.path):
         return False
     box, end = swept_box(sweep.body, sweep.path), sweep.path[-1].time
@@ -89,6 +99,8 @@ def path_clears(sweep: Sweep, near: Near, moved: Array) -> bool:
         if in_reach and not _clump_clears(sweep, clump, discs_of(near.discs, clump), box):
             return False
     for part in near.parts:
+        if part.moving and not with_movers:
+            continue
         roam = norm(part.vx, part.vy) * end + stray(part, sweep.drift, end) + sweep.doubt
         in_reach = near_box(box, part.centre_x, part.centre_y, part.bound + part.floor + roam)
         if in_reach and not _part_clears(sweep, part, outline_of(near.edges, part), moved):
