@@ -19,6 +19,7 @@ from polytope_cbf.pipeline._settings import NODE_NAME, Config, NodeSettings, dec
 from polytope_cbf.ros import _parameters
 from polytope_cbf.ros._bond import Bond
 from polytope_cbf.ros._inbox import Inbox
+from polytope_cbf.ros._leeway import Leeway
 from polytope_cbf.ros._reporter import Reporter
 from polytope_cbf.ros._runtime import clock_of, now_of, reuse_large_buffers, run_node
 from polytope_cbf.ros._topics import CommandPublisher, Listener, twist_types
@@ -28,7 +29,6 @@ from polytope_cbf.safety._result import Result, Status
 _POLL = 0.25  # s between looks at the graph while a topic is unmatched
 _SLOW_POLLS = 4  # and this many times as long once all are, or the robot moves
 _CLOCK_SILENCE = 1.0  # s of wall time
-_CLOUD_TIME = 3_000_000  # ns that a large cloud takes to read
 _OPTIONAL = ("footprint_topic", "robot_description_topic")
 
 
@@ -69,6 +69,12 @@ class _Wiring:
         )
         self.reporter = Reporter(node, pipeline)
         self.ends: list[Any] = [nominal, self.output, *listen_to_world(node, pipeline)]
+        self.leeway = Leeway(1.0 / pipeline.config.filter.rate)
+
+    def read_clouds(self, now: float) -> None:
+        began = time.monotonic()
+        self.pipeline.read_heavy(now)
+        self.leeway.note(began, time.monotonic())
 
 
 class FilterNode(Inbox, LifecycleNode):
@@ -168,14 +174,15 @@ class FilterNode(Inbox, LifecycleNode):
             self._moved = math.nan if moving else now
         if not now - self._moved > wiring.pipeline.config.node.stop_pub_timeout:
             wiring.output.publish(result.command)
-        wiring.pipeline.read_heavy(now)
+        wiring.read_clouds(now)
         wiring.reporter.report(result, now, spent)
 
     def after_cloud(self) -> None:
         """Read it at once, so that the next step has it, unless that would make the step late."""
-        if self._wiring and self._timer and self._timer.time_until_next_call() > _CLOUD_TIME:
+        wiring, timer = self._wiring, self._timer
+        if wiring and timer and wiring.leeway.allows_read(1e-9 * timer.time_until_next_call()):
             self.collect()
-            self._wiring.pipeline.read_heavy(self._wiring.clock())
+            wiring.read_clouds(wiring.clock())
 
     def _settled(self) -> bool:
         """Whether commands flow, so that a topic which is still unmatched is not a vital one."""

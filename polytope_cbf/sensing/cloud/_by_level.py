@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from polytope_cbf._jit import Array, helper, kernel
-from polytope_cbf.geometry._levels import level_of
-from polytope_cbf.geometry._plane import ORIGIN, Frame, into_frame, out_of_frame
+from polytope_cbf._jit import Array, helper, kernel, unsigned
+from polytope_cbf.geometry._levels import Scale, level_of
+from polytope_cbf.geometry._plane import ORIGIN, Frame, into_frame
 from polytope_cbf.sensing._mounting import Mounting
 from polytope_cbf.sensing._own import RANGE_ERROR, is_own, place_own
-from polytope_cbf.sensing.cloud._patches import Eye, Floor, cell_of
+from polytope_cbf.sensing.cloud._patches import Eye, Floor
 from polytope_cbf.sensing.cloud._view import Points
 
 
@@ -29,14 +29,11 @@ def drop_own(points: Points, eye: Eye, base: Frame, mounting: Mounting) -> None:
 
 
 @kernel
-def patch_levels(points: Points, eye: Eye, mounting: Mounting, floor: Floor, count: int) -> Array:
+def patch_levels(points: Points, eye: Eye, scale: Scale, floor: Floor, count: int) -> Array:
     """The levels at which each of the `count` patches in the floor's cells has points."""
-    levels, band, scale = np.zeros(count, np.int64), mounting.band, mounting.scale
+    levels = np.zeros(count, np.int64)
     for i in range(len(points.x)):
-        z = points.z[i] + eye.height
-        if band.low <= z <= band.high and points.range[i] > mounting.ignored_within:
-            x, y = out_of_frame(points.x[i], points.y[i], eye.frame)
-            cell = cell_of(floor, x, y)
-            if cell >= 0 and floor.cells[cell] >= 0:
-                levels[floor.cells[cell]] |= 1 << level_of(scale, z)
+        patch = floor.cells[unsigned(points.ground[i])] if points.ground[i] >= 0 else -1
+        if patch >= 0:
+            levels[unsigned(patch)] |= 1 << level_of(scale, points.z[i] + eye.height)
     return levels

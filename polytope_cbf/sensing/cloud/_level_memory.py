@@ -274,7 +274,7 @@ def _fate_of(look: Look, one: Return, thing: int, at: tuple[float, float], unmov
         bottom, top = _span(one, 1 << level, look.scale)
         z = 0.5 * (bottom + top) - height
         row, column, _ = direction(x, y, z)
-        past = _nearest_about(look.seen, row, column) - norm(flat, z)
+        past = look.seen.nearest_about[row * COLUMNS + column] - norm(flat, z)
         if past < 0.5 * SEEN_AGAIN:
             if fate in (OUT_OF_VIEW, HIDDEN):
                 fate = _CONFIRMED if past > -SEEN_AGAIN else HIDDEN
@@ -288,15 +288,6 @@ def _fate_of(look: Look, one: Return, thing: int, at: tuple[float, float], unmov
         if thing == 1 << first:
             break
     return fate
-
-
-@inlined
-def _nearest_about(view: View, row: int, column: int) -> float:
-    nearest = math.inf
-    for i in range(max(row - 1, 0), min(row + 2, ROWS)):
-        for k in range(column - 1, column + 2):
-            nearest = min(nearest, view.nearest[i * COLUMNS + k % COLUMNS])
-    return nearest
 
 
 @helper

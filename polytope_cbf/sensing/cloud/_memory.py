@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, helper, kernel
+from polytope_cbf._jit import Array, helper, kernel, unsigned
 from polytope_cbf.geometry._plane import Frame, into_frame, norm
 from polytope_cbf.sensing._returns import (
     MEMORY_RANGE,
@@ -17,7 +17,7 @@ from polytope_cbf.sensing._returns import (
     sight,
 )
 from polytope_cbf.sensing.cloud._patches import EMPTY, REMEMBERED, Eye, Floor, cell_of
-from polytope_cbf.sensing.cloud._view import COLUMNS, ROWS, View, direction
+from polytope_cbf.sensing.cloud._view import COLUMNS, ROWS, View, beside, direction
 from polytope_cbf.sensing.seen._canvas import Canvas, was_free
 
 GONE, HIDDEN, OUT_OF_VIEW = range(3)
@@ -78,8 +78,8 @@ def _sort_old(
             continue
         if distance > MEMORY_RANGE * ageing.keep_range or age >= ageing.lifetime:
             continue
-        beside = _top_beside(patches, floor, cell) if cell >= 0 else -math.inf
-        if beside > was.top + _FOOT:  # a higher part of the same face stands for it
+        top = _top_beside(patches, floor, cell) if cell >= 0 else -math.inf
+        if top > was.top + _FOOT:  # a higher part of the same face stands for it
             continue
         unmoved = age == 0.0  # the sensor is where it saw it from
         fate = (
@@ -91,7 +91,7 @@ def _sort_old(
             count += 1
             if cell >= 0:
                 floor.cells[cell] = REMEMBERED
-        elif was.fresh and beside == -math.inf and distance < _FEET_WITHIN:
+        elif was.fresh and top == -math.inf and distance < _FEET_WITHIN:
             left[gone], gone = was, gone + 1
     return count, gone
 
@@ -147,23 +147,15 @@ def _fate(view: View, eye: Eye, one: Return, unmoved: bool) -> int:
 def fate_at(view: View, x: float, y: float, z: float, one: Return, unmoved: bool) -> int:
     """For a place within an old return, from the sensor."""
     (row, middle, elevation), distance = direction(x, y, z), norm(norm(x, y), z)
-    nearest, lowest, highest, sides = math.inf, math.inf, -math.inf, 0
-    ever_lowest, ever_highest = math.inf, -math.inf
-    for offset in (-1, 0, 1):
-        k = (middle + offset) % COLUMNS
-        column = view.columns[k]
-        lowest, highest = min(lowest, column.lowest), max(highest, column.highest)
-        ever_lowest, ever_highest = (
-            min(ever_lowest, column.ever_lowest),
-            max(ever_highest, column.ever_highest),
-        )
-        sides += column.in_view
-        for i in range(max(row - 1, 0), min(row + 2, ROWS)):
-            nearest = min(nearest, view.nearest[i * COLUMNS + k])
+    nearest = view.nearest_about[unsigned(row * COLUMNS + middle)]
+    if nearest <= distance - SEEN_AGAIN:
+        return HIDDEN
+    a, b, c = beside(view, middle)
+    lowest, highest = min(a.lowest, b.lowest, c.lowest), max(a.highest, b.highest, c.highest)
     if nearest < distance + 0.5 * SEEN_AGAIN:
         # A new return beside it stands for it, unless it is about to leave the view.
-        inside = lowest + 0.03 < elevation < highest - 0.03 and sides == 3
-        return GONE if inside and nearest > distance - SEEN_AGAIN else HIDDEN
+        inside = lowest + 0.03 < elevation < highest - 0.03
+        return GONE if inside and a.in_view and b.in_view and c.in_view else HIDDEN
     measurable = unmoved or distance > min(view.habits.nearest + 0.05, _SURELY_IN_RANGE)
     # A column at the edge lies partly outside, and what was out of view may be misplaced by now.
     doubt = _MISPLACED / max(norm(x, y), 0.05) if one.blind else 0.0
@@ -177,6 +169,8 @@ def fate_at(view: View, x: float, y: float, z: float, one: Return, unmoved: bool
             else OUT_OF_VIEW
         )
     # Nothing came back from there. That means empty only where the sensor is known to look.
+    ever_lowest = min(a.ever_lowest, b.ever_lowest, c.ever_lowest)
+    ever_highest = max(a.ever_highest, b.ever_highest, c.ever_highest)
     looks = ever_lowest - _ELEVATION_SLACK <= elevation <= ever_highest + _ELEVATION_SLACK
     working = not view.habits.sees_floor or elevation > highest > -math.inf
     return GONE if in_view and looks and working and measurable else OUT_OF_VIEW

@@ -62,15 +62,27 @@ PATCH, _SPECK = dtype_of(Patch), dtype_of(Speck)
 def cell_of(floor: Floor, x: float, y: float) -> int:
     """-1 outside the square."""
     column, row = (x - floor.left) * floor.per_metre, (y - floor.bottom) * floor.per_metre
-    inside = 0.0 <= column < floor.side and 0.0 <= row < floor.side
-    return int(row) * floor.side + int(column) if inside else -1
+    inside = (column >= 0.0) & (column < floor.side) & (row >= 0.0) & (row < floor.side)
+    return int(np.int32(row) * floor.side + np.int32(column)) if inside else -1
 
 
 @kernel
 def find_patches(points: Points, eye: Eye, base: Frame, mounting: Mounting, floor: Floor) -> Array:
     """Each patch's index goes into its cell."""
     patches = np.empty(min(len(points.x), len(floor.cells)), PATCH)
+    _place_on_ground(points, eye, mounting, floor)
     return patches[: _fill_patches(points, eye, base, mounting, floor, patches)]
+
+
+@helper
+def _place_on_ground(points: Points, eye: Eye, mounting: Mounting, floor: Floor) -> None:
+    """The loop has no branch, so it is vectorised."""
+    low, high = mounting.band
+    for i in range(len(points.x)):
+        z = points.z[i] + eye.height
+        counts = (low <= z) & (z <= high) & (points.range[i] > mounting.ignored_within)
+        cell = cell_of(floor, *out_of_frame(points.x[i], points.y[i], eye.frame))
+        points.ground[i] = cell if counts else -1
 
 
 @helper
@@ -78,15 +90,14 @@ def _fill_patches(
     points: Points, eye: Eye, base: Frame, mounting: Mounting, floor: Floor, patches: Array
 ) -> int:
     """A helper, or each point would pay for counting references to the tables."""
-    mask, band = place_mask(mounting.mask, mounting.own, base), mounting.band
+    mask = place_mask(mounting.mask, mounting.own, base)
     has_mask, count = len(mounting.mask.parts) > 0, 0
     for i in range(len(points.x)):
-        z = points.z[i] + eye.height
-        if not (band.low <= z <= band.high and points.range[i] > mounting.ignored_within):
+        cell = points.ground[i]
+        if cell < 0:
             continue
-        x, y = out_of_frame(points.x[i], points.y[i], eye.frame)
-        cell = cell_of(floor, x, y)
-        if cell < 0 or (has_mask and is_masked(mask, x, y)):
+        (x, y), z = out_of_frame(points.x[i], points.y[i], eye.frame), points.z[i] + eye.height
+        if has_mask and is_masked(mask, x, y):
             continue
         if floor.cells[unsigned(cell)] == EMPTY:
             patch, floor.cells[cell], count = patches[count], count, count + 1
@@ -151,7 +162,7 @@ def shade_columns(patches: Array, points: Points, view: View) -> None:
     """Give each column of the view its nearest obstacle."""
     for patch in patches:
         if patch.points:
-            distance = norm(points.x[patch.first], points.y[patch.first])
+            distance = points.flat[patch.first]
             shade(view, patch, points.cell[patch.first], distance, distance)
 
 

@@ -119,7 +119,7 @@ def _take_by_level(
     points, patches = _survey(held.value, cloud, floor, old, ageing, canvas)
     if view.habits.blank:
         return old, np.empty((0, 3))
-    levels = patch_levels(points, eye, mounting, floor, len(patches))
+    levels = patch_levels(points, eye, mounting.scale, floor, len(patches))
     latest = Look(view, ray_elevations(points), levels, eye, mounting.scale)
     new = remembered_by_level(patches, old, latest, base, ageing, floor)
     sighting = Sighting(patches, levels, points, view, eye, cloud.tilt)

@@ -7,7 +7,6 @@ import numpy as np
 
 from polytope_cbf._jit import Array, helper, inlined, kernel
 from polytope_cbf.geometry._levels import Scale, bottom_of, highest, level_of, levels_from, lowest
-from polytope_cbf.geometry._plane import norm
 from polytope_cbf.sensing.cloud._free import free_extents, outline_between
 from polytope_cbf.sensing.cloud._patches import Eye, shade
 from polytope_cbf.sensing.cloud._view import COLUMNS, Points, View
@@ -48,7 +47,7 @@ def _shade_storey(sighting: Sighting, levels: int, scale: Scale) -> None:
         patch = patches[k]
         stretch = 1.0 if filled[k] & levels else _shadow(filled[k], levels, eye, scale)
         if patch.points and stretch < math.inf:
-            distance = norm(points.x[patch.first], points.y[patch.first])
+            distance = points.flat[patch.first]
             shade(view, patch, points.cell[patch.first], distance, stretch * distance)
 
 

@@ -1,11 +1,11 @@
 """What a cloud shows in each direction from its sensor. Directions turn with the base."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, helper, inlined, kernel, single
+from polytope_cbf._jit import Array, helper, inlined, kernel, single, unsigned
 from polytope_cbf._records import Record, Single, record, table
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.sensing._rigid import Matrix, bearing
@@ -43,6 +43,7 @@ class Habits(Record):
 class View(NamedTuple):
     nearest: Array  # m to a return, by row and column; infinite where there is none
     farthest: Array
+    nearest_about: Array  # the least of `nearest` in a direction and the eight round it
     columns: Array  # of Column
     habits: Habits
 
@@ -54,14 +55,16 @@ class Points(NamedTuple):
     y: Array
     z: Array
     range: Array
+    flat: Array  # the range along the floor
     elevation: Array
     cell: Array  # its row times COLUMNS, plus its column
+    ground: Array  # the floor's cell that it is an obstacle in, or -1; `find_patches` fills it
 
 
 def new_view() -> View:
     columns, image = table(Column, COLUMNS), np.empty(ROWS * COLUMNS, np.float32)
     columns["ever_lowest"], columns["ever_highest"] = math.inf, -math.inf
-    return View(image, image.copy(), columns, record(Habits, nearest=math.inf))
+    return View(image, image.copy(), image.copy(), columns, record(Habits, nearest=math.inf))
 
 
 @inlined
@@ -78,11 +81,8 @@ def from_sensor(cloud: Array, to_sensor: Matrix) -> Points:
     """The loop has no branch, so it is vectorised."""
     count, flat, m = len(cloud), cloud.reshape(-1), to_sensor
     xs, ys, zs = np.empty(count, single), np.empty(count, single), np.empty(count, single)
-    ranges, elevations, cells = (
-        np.empty(count, single),
-        np.empty(count, single),
-        np.empty(count, np.int32),
-    )
+    ranges, flats = np.empty(count, single), np.empty(count, single)
+    elevations, cells = np.empty(count, single), np.empty(count, np.int32)
     for i in range(count):
         a, b, c = flat[3 * i], flat[3 * i + 1], flat[3 * i + 2]
         size = abs(a) + abs(b) + abs(c)
@@ -93,8 +93,9 @@ def from_sensor(cloud: Array, to_sensor: Matrix) -> Points:
         xs[i], ys[i], zs[i] = (x, y, z) if valid else (single(0.0), single(0.0), single(0.0))
     for i in range(count):
         row, column, elevations[i] = direction(xs[i], ys[i], zs[i])
-        ranges[i], cells[i] = norm(norm(xs[i], ys[i]), zs[i]), row * np.int32(COLUMNS) + column
-    return Points(xs, ys, zs, ranges, elevations, cells)
+        flats[i] = norm(xs[i], ys[i])
+        ranges[i], cells[i] = norm(flats[i], zs[i]), row * np.int32(COLUMNS) + column
+    return Points(xs, ys, zs, ranges, flats, elevations, cells, np.empty(count, np.int32))
 
 
 @helper
@@ -112,13 +113,40 @@ def look(points: Points, floor_below: float, view: View) -> int:
             continue
         view.nearest[cell] = min(view.nearest[cell], distance)
         view.farthest[cell] = max(view.farthest[cell], distance)
-        column, flat = view.columns[cell % np.uint32(COLUMNS)], norm(points.x[i], points.y[i])
+        column, flat = view.columns[cell % np.uint32(COLUMNS)], points.flat[i]
         column.points, column.farthest = column.points + 1, max(column.farthest, flat)
         column.lowest = min(column.lowest, points.elevation[i])
         column.highest = max(column.highest, points.elevation[i])
         if points.z[i] < floor_below:
             column.nearest_floor, floor = min(column.nearest_floor, flat), floor + 1
+    _spread_nearest(view)
     return floor
+
+
+@helper
+def _spread_nearest(view: View) -> None:
+    image, spread = view.nearest.reshape(ROWS, COLUMNS), view.nearest_about.reshape(ROWS, COLUMNS)
+    for row in range(ROWS):
+        rows = image[max(row - 1, 0)], image[row], image[min(row + 1, ROWS - 1)]
+        least = spread[row]
+        for k in range(1, COLUMNS - 1):
+            least[k] = min(_least_at(rows, k - 1), _least_at(rows, k), _least_at(rows, k + 1))
+        seam = min(_least_at(rows, 0), _least_at(rows, COLUMNS - 1))
+        least[0], least[-1] = min(seam, _least_at(rows, 1)), min(seam, _least_at(rows, COLUMNS - 2))
+
+
+@inlined
+def _least_at(rows: tuple[Array, Array, Array], column: int) -> Any:
+    k = unsigned(column)
+    return min(rows[0][k], rows[1][k], rows[2][k])
+
+
+@inlined
+def beside(view: View, column: int) -> tuple[Column, Column, Column]:
+    """A column between its two neighbours."""
+    right, left = column - 1 if column else COLUMNS - 1, column + 1 if column < COLUMNS - 1 else 0
+    columns = view.columns
+    return columns[unsigned(right)], columns[unsigned(column)], columns[unsigned(left)]
 
 
 @helper
