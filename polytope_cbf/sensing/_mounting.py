@@ -2,12 +2,15 @@
 
 from typing import NamedTuple
 
+from polytope_cbf._errors import InputError
 from polytope_cbf.geometry._levels import EVERY_LEVEL, NO_SCALE, Scale
 from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.sensing._body import Body
 from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._own import are_own
 from polytope_cbf.sensing._returns import Band, Memory
+
+_FARTHEST = 1e10  # m
 
 
 class Mounting(NamedTuple):
@@ -40,6 +43,14 @@ class Trust(NamedTuple):
 
 class BlankError(Exception):
     """A sensor's returns have all vanished."""
+
+
+def check_poses(*poses: Transform) -> None:
+    """Nonsense would hide every return, or lead a kernel outside its tables."""
+    for pose in poses:
+        x, y, z, a, b, c, w = pose
+        if not (x * x + y * y + z * z < _FARTHEST**2 and a * a + b * b + c * c + w * w < 2.0):
+            raise InputError(f"a pose is not finite, or its quaternion is too long: {tuple(pose)}")
 
 
 class Reader:

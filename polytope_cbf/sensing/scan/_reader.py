@@ -13,7 +13,7 @@ from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
 from polytope_cbf.sensing._body import Body
 from polytope_cbf.sensing._dust import specks
 from polytope_cbf.sensing._frames import Transform
-from polytope_cbf.sensing._mounting import BlankError, Poses, Reader
+from polytope_cbf.sensing._mounting import BlankError, Poses, Reader, check_poses
 from polytope_cbf.sensing._rigid import Matrix
 from polytope_cbf.sensing.scan._beams import SECTORS, Fan, Habits, Sector
 from polytope_cbf.sensing.scan._take import Laser, take_scan
@@ -68,6 +68,7 @@ class ScanSource(Reader):
         if not (nearest < farthest and farthest > 0.0):
             raise InputError(f"a scan has range_min {nearest:g} and range_max {farthest:g}")
         memory, at, poses = self._memory, base.pose(), Poses(sensor, sensor_at_end or sensor, base)
+        check_poses(*poses)
         ageing = memory.ageing(sensor, at, stamp, self.keep_range)
         returns, discs, noise = take_scan(
             laser, float_array(ranges), (nearest, farthest), poses, memory.returns, ageing, _canvas
