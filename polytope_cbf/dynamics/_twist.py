@@ -79,6 +79,12 @@ def clipped(twist: Twist, box: TwistBox) -> Twist:
 
 
 @inlined
+def with_rest(box: TwistBox) -> TwistBox:
+    """The box, widened to hold standing still."""
+    return TwistBox(least(box.low, ZERO), greatest(box.high, ZERO))
+
+
+@inlined
 def rim_speed(twist: Twist, radius: float) -> float:
     """No point within `radius` of the origin moves faster than this."""
     return math.sqrt(twist.vx * twist.vx + twist.vy * twist.vy) + radius * abs(twist.wz)

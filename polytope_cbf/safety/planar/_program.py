@@ -9,14 +9,12 @@ from polytope_cbf.dynamics._arcs import onto_arc, straight_toward
 from polytope_cbf.dynamics._twist import (
     ZERO,
     Twist,
-    TwistBox,
     as_twist,
     clipped,
     difference,
-    greatest,
-    least,
     rim_speed,
     store_twist,
+    with_rest,
 )
 from polytope_cbf.geometry._nearby import Near
 from polytope_cbf.safety.planar._predict import Forecast
@@ -51,7 +49,7 @@ def write_rows(
         law=law_of(tuning, start.base.decel),
         step_aside=tuning.step_aside,
         keep_closest=tuning.dual,
-        box=TwistBox(least(box.low, ZERO), greatest(box.high, ZERO)),
+        box=with_rest(box),
         wanted=clipped(target, box),
     )
     outlook = Outlook(start.frame, start.time, forecast.stated_rest, drift_of(tuning))

@@ -48,10 +48,10 @@ class Scratch(NamedTuple):
 
 def scratch_for(items: int, rows: int) -> Scratch:
     """Room for this many points, discs and vertices together, and this many rows."""
-    near = (table(kind, items) for kind in (Disc, Clump, Edge, Part))
+    discs, clumps, edges, parts = (table(kind, items) for kind in (Disc, Clump, Edge, Part))
     return Scratch(
         record(Proposal),
-        NearRoom(record(Found), *near, table(Gap, MAX_WALLS)),
+        NearRoom(record(Found), discs, clumps, edges, parts, table(Gap, MAX_WALLS)),
         table(Start, _MAX_STARTS),
         table(Row, rows),
         table(Edge, items),

@@ -16,14 +16,12 @@ from polytope_cbf.dynamics._motion import braked
 from polytope_cbf.dynamics._twist import (
     ZERO,
     Twist,
-    TwistBox,
     as_twist,
     difference,
-    greatest,
-    least,
     rim_speed,
     scaled,
     store_twist,
+    with_rest,
 )
 from polytope_cbf.geometry._lattice import Lattice
 from polytope_cbf.geometry._nearby import World, near_in
@@ -71,8 +69,8 @@ class Verdict(NamedTuple):
 @direct
 @kernel
 def propose(work: Held[Work], world: Unnamed, seen: Lattice, given: Unnamed) -> int:
-    pose, velocity, nominal, has_velocity, now, pose_age = given
-    named = Given(*pose, Twist(*velocity), Twist(*nominal), has_velocity, now, pose_age)
+    (x, y, yaw), velocity, nominal, has_velocity, now, pose_age = given
+    named = Given(x, y, yaw, Twist(*velocity), Twist(*nominal), has_velocity, now, pose_age)
     return _propose(work.value, World(*world), seen, named)
 
 
@@ -212,7 +210,7 @@ def _try_closed_form(tuning: Tuning, manner: int, last: Twist, scratch: Scratch)
     target, weights = as_twist(proposal.target), as_twist(tuning.weights)
     box = box_of(proposal)
     if not tuning.step_aside and has_unreachable(rows, box):  # as the solver would relax it
-        box, proposal.relaxed = TwistBox(least(box.low, ZERO), greatest(box.high, ZERO)), True
+        box, proposal.relaxed = with_rest(box), True
     found, answer = solve_by_one_row(target, weights, box, rows)
     store_twist(proposal.answer, answer)
     return SOLVED if found else NEEDS_SOLVER
