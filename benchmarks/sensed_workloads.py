@@ -113,7 +113,7 @@ def _read_scan(reader: Any, canvas: Canvas, moment: Moment) -> Any:
 
 def _read_cloud(reader: Any, canvas: Canvas, moment: Moment) -> Any:
     eye = moment.base @ MOUNT
-    return reader._take(moment.reading, eye, eye, moment.base, moment.now, canvas)
+    return reader._take(reader._sort(moment.reading, eye, eye, moment.base), moment.now, canvas)
 
 
 def scan_drive(surveyed: bool, people: int = 0) -> Drive:

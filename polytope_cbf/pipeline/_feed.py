@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from polytope_cbf._errors import InputError
@@ -32,6 +33,7 @@ class _Waiting(NamedTuple):
     stamp: float
     arrival: float
     channel: Hashable
+    prepared: bool = False
 
 
 class _Failure(NamedTuple):
@@ -75,23 +77,49 @@ class Feed:
             self.source.start()
             self.stamp, self._waiting, self._faults = -math.inf, [], {}
 
+    @property
+    def waits_since(self) -> float:
+        return self._waiting[0].arrival if self._waiting else math.inf
+
     def take_waiting(self, now: float) -> None:
-        while self._waiting:
-            message, stamp, arrival, channel = self._waiting[0]
-            self.exact = 0.0 <= now - arrival < _PATIENCE and self.stamp > -math.inf
-            try:
-                self.source.take(message, stamp, now)
-                self._succeed(channel, stamp, now)
-            except TransformError as error:
-                if self.exact:
-                    break
-                self._fail(channel, (Status.NO_TRANSFORM, f"{self.name}: {error}"), arrival)
-                if self._may_wait(now - arrival):
-                    break  # the transform may yet come
-            except InputError as error:
-                self._fail(channel, (Status.INVALID_INPUT, f"{self.name}: {error}"), arrival)
-            del self._waiting[0]
+        while self._waiting and self._take_first(now):
+            pass
+
+    def take_half(self, now: float) -> bool:
+        """Prepare the first message that waits, or else take it. False if neither can be done."""
+        if not self._waiting:
+            return False
+        first = self._waiting[0]
+        if first.prepared:
+            return self._take_first(now)
+        self._waiting[0], self.exact = first._replace(prepared=True), self._is_early(first, now)
+        with suppress(InputError, TransformError):  # `take` meets it again, and deals with it
+            self.source.prepare(first.message, first.stamp)
         self.exact = False
+        return True
+
+    def _is_early(self, one: _Waiting, now: float) -> bool:
+        return 0.0 <= now - one.arrival < _PATIENCE and self.stamp > -math.inf
+
+    def _take_first(self, now: float) -> bool:
+        """False if it must go on waiting for its transform."""
+        message, stamp, arrival, channel, _ = first = self._waiting[0]
+        self.exact = self._is_early(first, now)
+        try:
+            self.source.take(message, stamp, now)
+            self._succeed(channel, stamp, now)
+        except TransformError as error:
+            if not self.exact:
+                self._fail(channel, (Status.NO_TRANSFORM, f"{self.name}: {error}"), arrival)
+            if self.exact or self._may_wait(now - arrival):
+                self._waiting[0] = first._replace(prepared=False)
+                return False
+        except InputError as error:
+            self._fail(channel, (Status.INVALID_INPUT, f"{self.name}: {error}"), arrival)
+        finally:
+            self.exact = False
+        del self._waiting[0]
+        return True
 
     def _may_wait(self, waited: float) -> bool:
         """Whether the first message still matters, and holds up no other sensor."""

@@ -169,6 +169,10 @@ class Pipeline:
         """Take in the clouds that a hurried step left waiting."""
         self._senses.read_heavy(now)
 
+    def _read_half(self, now: float) -> bool:
+        """Half of that work for one cloud, so that a step can come between. False if none waits."""
+        return self._senses.read_half(now)
+
     def advice(self) -> list[str]:
         """What a user should know of these sensors, once each has been heard, and of the shape."""
         return self._senses.advice() + self._shape_advice()

@@ -6,7 +6,6 @@ from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Vector3
 from polytope_cbf.geometry._obstacles import MAX_POINTS, Obstacles, merge
 from polytope_cbf.pipeline._blind import blind_advice
-from polytope_cbf.pipeline._docking import Dock
 from polytope_cbf.pipeline._feed import Fault, Feed
 from polytope_cbf.pipeline._settings import Config
 from polytope_cbf.safety._result import Status
@@ -99,6 +98,10 @@ class Senses:
             if feed.source.heavy:
                 feed.take_waiting(now)
 
+    def read_half(self, now: float) -> bool:
+        heavy = [feed for feed in self._enabled() if feed.source.heavy]
+        return any(feed.take_half(now) for feed in sorted(heavy, key=lambda one: one.waits_since))
+
     def look(
         self, now: float, pose: Vector3 | None, hurried: bool, fault: Fault | None
     ) -> Obstacles | Fault:
@@ -126,8 +129,8 @@ class Senses:
         obstacles = merge(found)
         if len(obstacles) > MAX_POINTS:
             return Status.INVALID_INPUT, f"the sources give more than {MAX_POINTS} obstacles"
-        for feed in feeds:
-            if isinstance(feed.source, Dock) and pose is not None:
+        if pose is not None:
+            for feed in feeds:
                 obstacles = feed.source.admit(obstacles, now, pose)
         if shows_free:
             obstacles._seen = self.seen.lattice(now)

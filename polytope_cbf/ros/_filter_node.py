@@ -71,10 +71,13 @@ class _Wiring:
         self.ends: list[Any] = [nominal, self.output, *listen_to_world(node, pipeline)]
         self.leeway = Leeway(1.0 / pipeline.config.filter.rate)
 
-    def read_clouds(self, now: float) -> None:
-        began = time.monotonic()
-        self.pipeline.read_heavy(now)
-        self.leeway.note(began, time.monotonic())
+    def read_clouds(self, timer: Any, just_stepped: bool) -> None:
+        """Half a cloud at a time, for as long as the next step can wait."""
+        while just_stepped or self.leeway.allows_read(1e-9 * timer.time_until_next_call()):
+            began, just_stepped = time.monotonic(), False
+            if not self.pipeline._read_half(self.clock()):
+                break
+            self.leeway.reads.note(began, time.monotonic())
 
 
 class FilterNode(Inbox, LifecycleNode):
@@ -165,24 +168,24 @@ class FilterNode(Inbox, LifecycleNode):
         if wiring is None or self._timer is None:
             return
         self.collect()
-        began, now = time.perf_counter(), wiring.clock()
+        began, now = time.monotonic(), wiring.clock()
         result = wiring.pipeline.step(now, hurried=True)
-        spent, self._stepped = time.perf_counter() - began, time.monotonic()
+        self._stepped = time.monotonic()
+        wiring.leeway.steps.note(began, self._stepped)
         moving = result.command != ZERO
         # The first zero always goes out, however short the timeout.
         if moving or not self._moved <= now:
             self._moved = math.nan if moving else now
         if not now - self._moved > wiring.pipeline.config.node.stop_pub_timeout:
             wiring.output.publish(result.command)
-        wiring.read_clouds(now)
-        wiring.reporter.report(result, now, spent)
+        wiring.read_clouds(self._timer, just_stepped=True)
+        wiring.reporter.report(result, now, self._stepped - began)
 
     def after_cloud(self) -> None:
         """Read it at once, so that the next step has it, unless that would make the step late."""
-        wiring, timer = self._wiring, self._timer
-        if wiring and timer and wiring.leeway.allows_read(1e-9 * timer.time_until_next_call()):
+        if self._wiring and self._timer:
             self.collect()
-            wiring.read_clouds(wiring.clock())
+            self._wiring.read_clouds(self._timer, just_stepped=False)
 
     def _settled(self) -> bool:
         """Whether commands flow, so that a topic which is still unmatched is not a vital one."""

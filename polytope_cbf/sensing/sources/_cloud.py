@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from polytope_cbf.geometry._footprint import Stature
 from polytope_cbf.geometry._levels import EVERY_LEVEL
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.sensing._frames import IDENTITY, Transform
 from polytope_cbf.sensing.cloud._points import cloud_points
-from polytope_cbf.sensing.cloud._reader import CloudSource
+from polytope_cbf.sensing.cloud._reader import CloudSource, HalfRead
 from polytope_cbf.sensing.cloud._view import COLUMNS
 from polytope_cbf.sensing.sources._ranging import Ranging, RangingSettings
 
@@ -18,6 +19,12 @@ from polytope_cbf.sensing.sources._ranging import Ranging, RangingSettings
 @dataclass(frozen=True)
 class CloudSettings(RangingSettings):
     default_band: ClassVar[tuple[float, float]] = (0.05, 2.0)
+
+
+class _Prepared(NamedTuple):
+    message: Any
+    stature: Stature | None  # another description would sort it otherwise
+    cloud: HalfRead
 
 
 class Cloud(Ranging):
@@ -31,12 +38,23 @@ class Cloud(Ranging):
     def warm_up(self) -> None:
         self.new_reader().update(np.ones((1, 3)), IDENTITY, IDENTITY, 0.0)
 
+    def start(self) -> None:
+        super().start()
+        self._prepared: _Prepared | None = None
+
+    def prepare(self, message: Any, stamp: float) -> None:
+        self._prepared, sensor = None, self._sensors.get(self.channel(message))
+        if sensor is not None:
+            self._pose_links(sensor.reader, stamp)
+            self._prepared = self._sorted(sensor.reader, message, stamp)
+
     def read(self, reader: Any, message: Any, stamp: float, now: float) -> Obstacles:
-        points, base = cloud_points(message), self.context.locate(self.context.base_frame, stamp)
-        frame, sensor = self._places(message, stamp)
+        ready, self._prepared = self._prepared, None
+        if ready is None or ready.message is not message or ready.stature is not self._stature:
+            ready = self._sorted(reader, message, stamp)
         self.caveat = (
             ""
-            if sensor
+            if ready.cloud.place.eye.known
             else (
                 f"its cloud comes in '{self.channel(message)}', which does not place the sensor,"
                 " so what leaves its view is slow to clear; set sensor_frame"
@@ -46,8 +64,18 @@ class Cloud(Ranging):
             self.canvas(message, stamp),
             self.context.seen.storeys(self.layer(message)),
         )
-        found: Obstacles = reader._take(points, frame, sensor, base, stamp, canvas, storeys)
+        found: Obstacles = reader._take(ready.cloud, stamp, canvas, storeys)
         return found
+
+    def _sorted(self, reader: Any, message: Any, stamp: float) -> _Prepared:
+        points, base = cloud_points(message), self.context.locate(self.context.base_frame, stamp)
+        cloud = reader._sort(points, *self._places(message, stamp), base)
+        return _Prepared(message, self._stature, cloud)
+
+    @property
+    def _stature(self) -> Stature | None:
+        heights = self.robot.shape.heights
+        return heights and heights.stature
 
     def sees_top_from(self, height: float) -> float:
         readers = [sensor.reader for sensor in self._sensors.values()]

@@ -123,12 +123,19 @@ class Source:
         """A message makes only those of its own channel worthless."""
         return None
 
+    def prepare(self, message: Any, stamp: float) -> None:
+        """If it is `heavy`: do what it can for the next `take`, and change no obstacle."""
+
     def take(self, message: Any, stamp: float, now: float) -> None:
         """Read a message, as a rule into `latest`."""
         raise NotImplementedError
 
     def obstacles(self, now: float, pose: Vector3) -> Obstacles:
         return self.latest
+
+    def admit(self, obstacles: Obstacles, now: float, pose: Vector3) -> Obstacles:
+        """Those of all the sources, with room made for anything that the robot may touch."""
+        return obstacles
 
     def trouble(self, now: float) -> tuple[Status, str] | None:
         """Why the robot must brake, although messages come."""
