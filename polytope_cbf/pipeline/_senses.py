@@ -80,8 +80,7 @@ class Senses:
 
     def restart(self) -> None:
         """After a jump in time."""
-        self.seen.clear()
-        self.movers.clear()
+        self.forget_places()
         for feed in self.feeds.values():
             feed.restart()
 

@@ -2,15 +2,14 @@
 
 import base64
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 
 from polytope_cbf._jit import Array
 from polytope_cbf.geometry._footprint import drawn_outline
 from polytope_cbf.report._figures import COLOURS, figures, png, view_box
+from polytope_cbf.report._templates import filled
 from polytope_cbf.sim._recording import Recording, finite_or_none
 
 _AT_GOAL = 0.25  # m; a scenario may be content with less, and the report then says how far off
@@ -97,16 +96,11 @@ def facts(recording: Recording) -> list[tuple[str, str]]:
 
 
 def render(recording: Recording) -> str:
-    template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    return (
-        jinja2.Environment(autoescape=True)
-        .from_string(template)
-        .render(
-            recording=recording,
-            facts=facts(recording),
-            animation=_animation(recording),
-            figures=[
-                (caption, base64.b64encode(png(f)).decode()) for caption, f in figures(recording)
-            ],
-        )
+    return filled(
+        "page.html",
+        name=recording.name,
+        recording=recording,
+        facts=facts(recording),
+        animation=_animation(recording),
+        figures=[(caption, base64.b64encode(png(f)).decode()) for caption, f in figures(recording)],
     )

@@ -1,10 +1,8 @@
 """A described robot's parts, over what they were made from, from above and from the side."""
 
 import base64
-from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
@@ -15,6 +13,7 @@ from polytope_cbf._jit import Array
 from polytope_cbf.description._model import Model, Parts
 from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.report._figures import COLOURS, png
+from polytope_cbf.report._templates import filled
 
 _ROBOT, _FIXED, _MOVING, _TYPED = "#aab2bb", COLOURS[0], COLOURS[1], COLOURS[3]
 
@@ -68,7 +67,5 @@ def shape_figure(model: Model, frames: Array, typed: Footprint | None) -> Figure
 
 
 def shape_page(name: str, figure: Figure, lines: list[str], footprint: list[Any]) -> str:
-    template = Path(__file__).with_name("shape.html").read_text(encoding="utf-8")
     picture = base64.b64encode(png(figure)).decode()
-    page = jinja2.Environment(autoescape=True).from_string(template)
-    return page.render(name=name, picture=picture, lines=lines, footprint=footprint)
+    return filled("shape.html", name=name, picture=picture, lines=lines, footprint=footprint)

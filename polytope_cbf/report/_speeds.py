@@ -1,15 +1,14 @@
 """The calibration page: commanded, measured and fitted speed."""
 
 import base64
-from pathlib import Path
 from typing import NamedTuple
 
-import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
 from polytope_cbf._jit import Array
 from polytope_cbf.report._figures import COLOURS, png
+from polytope_cbf.report._templates import filled
 
 _CLOSE_UP = (1.0, 2.0)  # s before and after the hardest braking
 
@@ -56,7 +55,5 @@ def speed_figure(plots: list[Speeds]) -> Figure:
 
 
 def render_speeds(name: str, parameters: str, notes: list[str], plots: list[Speeds]) -> str:
-    template = Path(__file__).with_name("speeds.html").read_text(encoding="utf-8")
     image = base64.b64encode(png(speed_figure(plots))).decode()
-    page = jinja2.Environment(autoescape=True).from_string(template)
-    return page.render(name=name, parameters=parameters, notes=notes, image=image)
+    return filled("speeds.html", name=name, parameters=parameters, notes=notes, image=image)
