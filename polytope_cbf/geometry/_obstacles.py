@@ -191,7 +191,8 @@ def from_arrays(
 ) -> Obstacles:
     """Obstacles that take over arrays which are already in the kernels' layout."""
     obstacles = Obstacles()
-    obstacles._discs, (obstacles._edges, obstacles._parts) = discs, packed
+    obstacles._discs = np.ascontiguousarray(discs, np.float64)
+    obstacles._edges, obstacles._parts = packed
     obstacles._noise, obstacles._levels = noise, levels
     return obstacles
 

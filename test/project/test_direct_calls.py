@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from polytope_cbf import Obstacles, SafetyFilter, _jit
+from polytope_cbf import InputError, Obstacles, SafetyFilter, _jit
 from polytope_cbf.sensing import Body, ScanSource, Transform
 
 
@@ -50,3 +50,9 @@ def test_a_users_arrays_of_any_form_give_the_same_answer(monkeypatch, checked):
             safety = SafetyFilter.from_params({"robot_radius": 1})
             clearances.add(round(safety.step((0, 0, 0), None, (1, 0, 0), obstacles).clearance, 6))
     assert clearances == {2.0, 1.9}  # a beam's disc is 5 % of its range
+
+
+@pytest.mark.parametrize("ranges", [2.0, [[2.0], [3.0]], np.ones((2, 2, 2))])
+def test_ranges_of_another_shape_never_reach_the_kernel(ranges):
+    with pytest.raises(InputError, match="one row of numbers"):
+        ScanSource(Body.of(1)).update(ranges, (0, 1), (0, 9), Transform(), Transform(), 0)

@@ -64,6 +64,9 @@ class ScanSource(Reader):
         `sensor` and `base` are poses in the odometry frame at the first beam. Zero, NaN, +inf and
         anything outside the limits are no obstacle; -inf is one at the body's edge.
         """
+        ranges = float_array(ranges)
+        if ranges.ndim != 1:
+            raise InputError(f"a scan's ranges must be one row of numbers, not {ranges.shape}")
         laser, (nearest, farthest) = self._laser(*angles, len(ranges)), limits
         if not (nearest < farthest and farthest > 0.0):
             raise InputError(f"a scan has range_min {nearest:g} and range_max {farthest:g}")
@@ -71,7 +74,7 @@ class ScanSource(Reader):
         check_poses(*poses)
         ageing = memory.ageing(sensor, at, stamp, self.keep_range)
         returns, discs, noise = take_scan(
-            laser, float_array(ranges), (nearest, farthest), poses, memory.returns, ageing, _canvas
+            laser, ranges, (nearest, farthest), poses, memory.returns, ageing, _canvas
         )
         if not len(discs) and self._habits.blank:
             raise BlankError
