@@ -13,11 +13,13 @@ from polytope_cbf._jit import Array
 
 _Record = TypeVar("_Record")
 Single = Annotated[float, "single precision"]
-_SCALARS: dict[Any, Any] = {Single: np.float32, float: np.float64, int: np.int64, bool: np.bool_}
+Small = Annotated[int, "32 bits"]
+_SCALARS: dict[Any, Any] = {float: np.float64, int: np.int64, bool: np.bool_}
+_SCALARS |= {Single: np.float32, Small: np.int32}
 
 
 class Record:
-    """A field is a float, Single, int or bool, or a NamedTuple or Record of those."""
+    """A field is a float, Single, int, Small or bool, or a NamedTuple or Record of those."""
 
 
 def _layout(kind: Any) -> np.dtype[Any]:

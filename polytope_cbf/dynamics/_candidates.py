@@ -114,8 +114,9 @@ def run(
 def _ramp(speeds: Array, target: float, gain: float, loss: float) -> None:
     for k in range(len(ACCEL_SHARES)):
         gap = target - speeds[k]
-        most = loss * DECEL_SHARES[k] if gap * speeds[k] < single(0.0) else gain * ACCEL_SHARES[k]
-        speeds[k] += min(max(gap, -most), most)
+        braked = min(max(gap, -loss * DECEL_SHARES[k]), loss * DECEL_SHARES[k])
+        driven = min(max(gap, -gain * ACCEL_SHARES[k]), gain * ACCEL_SHARES[k])
+        speeds[k] += braked if gap * speeds[k] < single(0.0) else driven
 
 
 @inlined

@@ -1,5 +1,6 @@
 """How a range sensor sits on its robot, for the kernels that read it."""
 
+import math
 from typing import NamedTuple
 
 from polytope_cbf._errors import InputError
@@ -10,7 +11,7 @@ from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._own import are_own
 from polytope_cbf.sensing._returns import Band, Memory
 
-_FARTHEST = 1e10  # m
+_FARTHEST, _LONGEST_QUATERNION = 1e10, 1.5  # m; it should be 1
 
 
 class Mounting(NamedTuple):
@@ -48,8 +49,7 @@ class BlankError(Exception):
 def check_poses(*poses: Transform) -> None:
     """Nonsense would hide every return, or lead a kernel outside its tables."""
     for pose in poses:
-        x, y, z, a, b, c, w = pose
-        if not (x * x + y * y + z * z < _FARTHEST**2 and a * a + b * b + c * c + w * w < 2.0):
+        if not (math.hypot(*pose) < _FARTHEST and math.hypot(*pose[3:]) < _LONGEST_QUATERNION):
             raise InputError(f"a pose is not finite, or its quaternion is too long: {tuple(pose)}")
 
 

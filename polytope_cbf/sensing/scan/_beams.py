@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from polytope_cbf._jit import Array, Vector3, helper, inlined, single, unsigned
-from polytope_cbf._records import Record, Single
+from polytope_cbf._records import Record, Single, Small
 from polytope_cbf.sensing._body import PlacedMask, is_masked
 from polytope_cbf.sensing._own import is_own
 from polytope_cbf.sensing._returns import Band
@@ -54,7 +54,8 @@ class Scan(NamedTuple):
 class Beam(Record):
     near: Single  # m; it is free from here to `far`
     far: Single
-    kind: int
+    refutes: Single  # m up to which it, or a neighbour, would have found an old return again
+    kind: Small
 
 
 class Sector(Record):

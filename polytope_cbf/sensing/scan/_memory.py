@@ -13,6 +13,7 @@ from polytope_cbf.sensing.scan._beams import BLIND, CLEAR, QUIET, SPECK, Beam, F
 
 _FADE_TIME = 0.5  # s for which a return outlives beams that give no reading
 _PLANE = 0.1  # m; a remembered return farther than this from the scan's plane is not in view
+_ENDLESS, _NOWHERE = single(math.inf), single(-math.inf)
 
 
 class Located(NamedTuple):
@@ -45,14 +46,16 @@ def carry_over(
     old: Array, located: Located, scan: Scan, beams: Array, ageing: Ageing, base: Frame, kept: Array
 ) -> int:
     """Keep each old return that this scan can neither see again nor see through."""
+    _note_refuted(beams)
     count, faded = 0, ageing.passed * ageing.lifetime / _FADE_TIME
     for k in range(len(old)):
         distance, older, blind = float(located.ranges[k]), ageing.moved, True
         if located.beams[k] < len(beams) and distance >= max(scan.range_min, scan.ignored_within):
             i = int(located.beams[k])
-            if _is_refuted(beams, i, distance):
+            beam = beams[unsigned(i)]
+            if beam.refutes >= distance - SEEN_AGAIN and not _is_speck(beams, i, distance):
                 continue
-            older, blind = faded if beams[i].kind == QUIET else older, beams[i].kind == BLIND
+            older, blind = faded if beam.kind == QUIET else older, beam.kind == BLIND
         if distance <= MEMORY_RANGE * ageing.keep_range and old[k].age + older < ageing.lifetime:
             kept[unsigned(count)] = old[k]
             carry(kept[unsigned(count)], ageing, base, older, blind)
@@ -60,26 +63,28 @@ def carry_over(
     return count
 
 
+@helper
+def _note_refuted(beams: Array) -> None:
+    """A neighbour's reach counts too, as on a wall that is seen at a slant."""
+    before = own = _reach(beams[0])
+    for i in range(len(beams)):
+        after = _reach(beams[unsigned(min(i + 1, len(beams) - 1))])
+        beams[i].refutes = max(before, own, after) if own > _NOWHERE else _NOWHERE
+        before, own = own, after
+
+
 @inlined
-def _is_refuted(beams: Array, i: int, distance: float) -> bool:
-    """Whether beam i reaches a place, or a neighbour does, as on a wall that is seen at a slant."""
-    before, own = beams[unsigned(max(i - 1, 0))], beams[unsigned(i)]
-    after = beams[unsigned(min(i + 1, len(beams) - 1))]
-    if (
-        not (has_return(own) or own.kind == CLEAR)
-        or _finds(before, distance)
-        or _finds(after, distance)
-    ):
-        return False
-    return _reaches(own, distance) or _reaches(before, distance) or _reaches(after, distance)
+def _reach(beam: Beam) -> float:
+    return beam.far if has_return(beam) else _ENDLESS if beam.kind == CLEAR else _NOWHERE
+
+
+@inlined
+def _is_speck(beams: Array, i: int, distance: float) -> bool:
+    """Whether it is there still, though only one neighbour of its beam finds it now."""
+    before, after = beams[unsigned(max(i - 1, 0))], beams[unsigned(min(i + 1, len(beams) - 1))]
+    return _finds(before, distance) or _finds(after, distance)
 
 
 @inlined
 def _finds(beam: Beam, distance: float) -> bool:
-    """It is there still, though only one beam finds it now."""
     return beam.kind == SPECK and abs(beam.far - distance) < SEEN_AGAIN
-
-
-@inlined
-def _reaches(beam: Beam, distance: float) -> bool:
-    return (has_return(beam) and beam.far >= distance - SEEN_AGAIN) or beam.kind == CLEAR

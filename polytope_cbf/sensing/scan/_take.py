@@ -133,8 +133,11 @@ def _screen_dust(
 @inlined
 def _is_lone(beams: Array, i: int) -> bool:
     """Whether no neighbouring beam ends near this one, and one of them passes it."""
-    before, after = _beyond(beams, i, i - 1), _beyond(beams, i, i + 1)
-    return not (abs(before) < SEEN_AGAIN or abs(after) < SEEN_AGAIN) and max(before, after) > 0.0
+    before = _beyond(beams, i, i - 1)
+    if abs(before) < SEEN_AGAIN:
+        return False
+    after = _beyond(beams, i, i + 1)
+    return abs(after) >= SEEN_AGAIN and max(before, after) > 0.0
 
 
 @inlined
