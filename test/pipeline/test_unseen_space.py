@@ -149,17 +149,3 @@ def test_the_record_follows_the_robot_for_days_at_one_size():
     lefts, rights, ys = space.strips(now, 0.025).T
     assert space.lattice(now).times.shape == (1, 768, 768) and np.abs(ys).max() < 0.31
     assert (lefts.min(), rights.max()) == pytest.approx((x - 6.3 - 0.3, x + 0.3), abs=0.03)
-
-
-@pytest.mark.parametrize("way", [(2, 0), (-2, 0), (0, 2), (0, -2), (3, -7), (-7, 3), (25, 1)])
-def test_moving_on_keeps_what_is_still_in_range_and_shows_nothing_new(way):
-    space, rng = SeenSpace(4.0, 20.0), np.random.default_rng(0)
-    space.follow(0.0, 0.0, 50.0)
-    space.canvas("laser", 50.0)
-    times = space.lattice(50.0).times
-    times[:] = rng.uniform(1.0, 2.0, times.shape)
-    right, up = (40 * metres for metres in way)
-    endless = np.pad(times, ((0, 0), (1000, 1000), (1000, 1000)))
-    space.follow(*way, 50.1)
-    window = endless[:, 1000 + up : 1768 + up, 1000 + right : 1768 + right]
-    assert np.array_equal(space.lattice(50.1).times, window)

@@ -20,6 +20,7 @@ from polytope_cbf.sensing.seen._canvas import (
     paint_placed,
 )
 from polytope_cbf.sensing.seen._settled import new_cells
+from polytope_cbf.sensing.seen._window import Window
 
 MAX_AGE = 3600.0  # s
 _SPACING = 0.025  # m between points, unless the robot needs to see very far
@@ -29,16 +30,6 @@ _BEYOND_RANGE = 0.5  # m, so that what comes into range has been watched for a m
 _MAX_LAYERS = 8
 _COVER_PAD = 0.003  # m round the body that count as its own ground
 _CLOCK_LIMIT = 16_000.0  # s; single precision keeps milliseconds up to here
-
-
-def _kept(shift: int, length: int) -> slice:
-    """What is still in a window that moves on by `shift`, as it was numbered before."""
-    return slice(max(shift, 0), length + min(shift, 0))
-
-
-def _entering(shift: int) -> slice:
-    """The rows or columns that are new in it."""
-    return slice(-shift, None) if shift > 0 else slice(0, -shift)
 
 
 class SeenSpace:
@@ -68,7 +59,7 @@ class SeenSpace:
 
     def clear(self) -> None:
         self._list_levels()
-        self._times = np.zeros((len(self._levels), _SIDE, _SIDE), np.float32)
+        self._window = Window(len(self._levels), _SIDE)
         self.version += 1
         self.settled["occupied"] = 0.0
         self._corner: tuple[int, int] | None = None  # in spacings from the origin
@@ -85,23 +76,16 @@ class SeenSpace:
         if self._corner is None:
             self._epoch = now - 2.0 * MAX_AGE  # a time of zero is then long ago
         elif abs(column - self._corner[0]) > _SLACK or abs(row - self._corner[1]) > _SLACK:
-            self._shift(column - self._corner[0], row - self._corner[1])
+            self._window.move(column - self._corner[0], row - self._corner[1])
         elif now - self._epoch > _CLOCK_LIMIT:
             passed = now - 2.0 * MAX_AGE - self._epoch
-            self._times, self._epoch = self._times - np.float32(passed), self._epoch + passed
+            self._window.layers -= np.float32(passed)
+            self._epoch += passed
             return
         else:
             return
         self._corner = column, row
         self._left, self._bottom = column * self._spacing, row * self._spacing
-
-    def _shift(self, right: int, up: int) -> None:
-        """In place and in one pass. What comes round from another row or layer is then wiped."""
-        if max(abs(right), abs(up)) < _SIDE:
-            flat, by = self._times.reshape(-1).data, up * _SIDE + right
-            flat[_kept(-by, len(flat))] = flat[_kept(by, len(flat))]
-        self._times[:, _entering(up)] = 0.0
-        self._times[:, :, _entering(right)] = 0.0
 
     def canvas(self, sensor: Hashable, stamp: float) -> Canvas:
         """For a reading at `stamp`. A `sensor` of None has no layer of its own."""
@@ -109,10 +93,10 @@ class SeenSpace:
             return NO_CANVAS
         if sensor not in self._layers and len(self._layers) < _MAX_LAYERS:
             self._layers[sensor] = len(self._layers)
-            self._times = np.concatenate([np.zeros_like(self._times[:1]), self._times])
+            self._window = self._window.with_new_first_layer()
             self._list_levels()
         # The newest layer comes first, so that the shared one is the last to be asked.
-        times = self._times[len(self._layers) - 1 - self._layers.get(sensor, 0)]
+        times = self._window.layers[len(self._layers) - 1 - self._layers.get(sensor, 0)]
         now = stamp - self._epoch
         left, bottom, since = self._left, self._bottom, now - self._lifetime
         return Canvas(times, self._crossings, left, bottom, self._spacing, self.reach, now, since)
@@ -125,7 +109,7 @@ class SeenSpace:
             self._by_storey.add(sensor)
             self._list_levels()
         first = len(self._layers)
-        return Storeys(self._times[first:], self._levels[first:], self._stature.scale)
+        return Storeys(self._window.layers[first:], self._levels[first:], self._stature.scale)
 
     def cover(self, footprint: Footprint, pose: Vector3, now: float) -> None:
         """The ground under the body is free."""
@@ -155,8 +139,8 @@ class SeenSpace:
         paint_parts(self.canvas(None, now), self.storeys(None), self._body, frame, self._covered)
 
     def lattice(self, now: float) -> Lattice:
-        since = now - self._epoch - self._lifetime
-        return Lattice(self._times, self._levels, self._left, self._bottom, self._spacing, since)
+        times, since = self._window.layers, now - self._epoch - self._lifetime
+        return Lattice(times, self._levels, self._left, self._bottom, self._spacing, since)
 
     def strips(self, now: float, width: float) -> Array:
         """For drawing: the seen space as rows of left x, right x and y, about `width` apart."""
