@@ -33,7 +33,6 @@ class _Waiting(NamedTuple):
     stamp: float
     arrival: float
     channel: Hashable
-    prepared: bool = False
 
 
 class _Failure(NamedTuple):
@@ -85,25 +84,23 @@ class Feed:
         while self._waiting and self._take_first(now):
             pass
 
-    def take_half(self, now: float) -> bool:
-        """Prepare the first message that waits, or else take it. False if neither can be done."""
+    def take_some(self, now: float) -> bool:
+        """A stage of the first message that waits. False if none can be done."""
         if not self._waiting:
             return False
-        first = self._waiting[0]
-        if first.prepared:
-            return self._take_first(now)
-        self._waiting[0], self.exact = first._replace(prepared=True), self._is_early(first, now)
+        first, prepared = self._waiting[0], False
+        self.exact = self._is_early(first, now)
         with suppress(InputError, TransformError):  # `take` meets it again, and deals with it
-            self.source.prepare(first.message, first.stamp)
+            prepared = self.source.prepare(first.message, first.stamp)
         self.exact = False
-        return True
+        return prepared or self._take_first(now)
 
     def _is_early(self, one: _Waiting, now: float) -> bool:
         return 0.0 <= now - one.arrival < _PATIENCE and self.stamp > -math.inf
 
     def _take_first(self, now: float) -> bool:
         """False if it must go on waiting for its transform."""
-        message, stamp, arrival, channel, _ = first = self._waiting[0]
+        message, stamp, arrival, channel = first = self._waiting[0]
         self.exact = self._is_early(first, now)
         try:
             self.source.take(message, stamp, now)
@@ -112,7 +109,6 @@ class Feed:
             if not self.exact:
                 self._fail(channel, (Status.NO_TRANSFORM, f"{self.name}: {error}"), arrival)
             if self.exact or self._may_wait(now - arrival):
-                self._waiting[0] = first._replace(prepared=False)
                 return False
         except InputError as error:
             self._fail(channel, (Status.INVALID_INPUT, f"{self.name}: {error}"), arrival)

@@ -169,9 +169,9 @@ class Pipeline:
         """Take in the clouds that a hurried step left waiting."""
         self._senses.read_heavy(now)
 
-    def _read_half(self, now: float) -> bool:
-        """Half of that work for one cloud, so that a step can come between. False if none waits."""
-        return self._senses.read_half(now)
+    def _read_some(self, now: float) -> bool:
+        """A short stage of that work, so that a step can come between. False if none waits."""
+        return self._senses.read_some(now)
 
     def advice(self) -> list[str]:
         """What a user should know of these sensors, once each has been heard, and of the shape."""

@@ -97,9 +97,9 @@ class Senses:
             if feed.source.heavy:
                 feed.take_waiting(now)
 
-    def read_half(self, now: float) -> bool:
+    def read_some(self, now: float) -> bool:
         heavy = [feed for feed in self._enabled() if feed.source.heavy]
-        return any(feed.take_half(now) for feed in sorted(heavy, key=lambda one: one.waits_since))
+        return any(feed.take_some(now) for feed in sorted(heavy, key=lambda one: one.waits_since))
 
     def look(
         self, now: float, pose: Vector3 | None, hurried: bool, fault: Fault | None

@@ -72,10 +72,10 @@ class _Wiring:
         self.leeway = Leeway(1.0 / pipeline.config.filter.rate)
 
     def read_clouds(self, timer: Any, just_stepped: bool) -> None:
-        """Half a cloud at a time, for as long as the next step can wait."""
+        """A stage at a time, for as long as the next step can wait."""
         while just_stepped or self.leeway.allows_read(1e-9 * timer.time_until_next_call()):
             began, just_stepped = time.monotonic(), False
-            if not self.pipeline._read_half(self.clock()):
+            if not self.pipeline._read_some(self.clock()):
                 break
             self.leeway.reads.note(began, time.monotonic())
 

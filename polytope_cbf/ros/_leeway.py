@@ -1,4 +1,4 @@
-"""Whether half of a cloud can be read before the next step without making its command late."""
+"""Whether a stage of a cloud can be read before the next step without making its command late."""
 
 import math
 

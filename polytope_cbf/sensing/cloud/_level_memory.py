@@ -5,11 +5,12 @@ those that have left its view.
 """
 
 import math
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, helper, inlined, kernel
+from polytope_cbf._jit import Array, entry, helper, inlined, kernel
 from polytope_cbf.geometry._levels import (
     EVERY_LEVEL,
     Scale,
@@ -34,12 +35,14 @@ from polytope_cbf.sensing.cloud._memory import (
     HIDDEN,
     OUT_OF_VIEW,
     SURELY_IN_VIEW,
+    clear_cells,
     fate_at,
     guessed_fate,
 )
 from polytope_cbf.sensing.cloud._patches import EMPTY, Eye, Floor, cell_of
 from polytope_cbf.sensing.cloud._view import COLUMNS, ROWS, Points, View, direction
 
+_BATCH = 4000  # old returns, which take a millisecond or two
 _ONE_THING = 0.15  # m; levels no farther apart than this are one thing, and leave together
 _WELL_PAST = 0.15  # m; rays that end nearer behind a thing may be meeting it, moved by drift
 _THIN = 0.06  # rad; a thing that looks thinner may lie between two rows of rays
@@ -85,22 +88,26 @@ def ray_elevations(points: Points) -> Array:
     return rays
 
 
-@kernel
 def remembered_by_level(
     patches: Array, old: Array, look: Look, base: Frame, ageing: Ageing, floor: Floor
-) -> Array:
-    """The new returns, then what is left of the old ones."""
+) -> Generator[None, None, Array]:
+    """Returns the new returns, then what is left of the old ones. It pauses between batches."""
     room = len(patches) + 2 * len(old)
     kept = Kept(np.empty(room, RETURN), np.full(room, -1, np.int32), floor)
-    return kept.returns[: _remember(patches, old, look, base, ageing, kept)]
-
-
-@helper
-def _remember(
-    patches: Array, old: Array, look: Look, base: Frame, ageing: Ageing, kept: Kept
-) -> int:
-    floor = kept.floor
     fresh = count = _note_new(patches, look.levels, kept)
+    for first in range(0, len(old) + 1, _BATCH):
+        yield
+        count = _carry_over(old[first : first + _BATCH], look, base, ageing, kept, fresh, count)
+    clear_cells(patches, kept.returns[fresh:count], floor)
+    return kept.returns[:count]
+
+
+@entry
+def _carry_over(
+    old: Array, look: Look, base: Frame, ageing: Ageing, kept: Kept, fresh: int, count: int
+) -> int:
+    """`count` returns are kept so far, of which the first `fresh` are new. Gives the new count."""
+    floor = kept.floor
     for k in range(len(old)):
         was, cell = old[k], cell_of(floor, old[k].x, old[k].y)
         near = norm(was.x - base.x, was.y - base.y) <= MEMORY_RANGE * ageing.keep_range
@@ -119,14 +126,10 @@ def _remember(
                 if standing.confirmed and not is_blind:
                     _forget_drift(kept.returns[count])
                 count += _is_first_of_its_kind(kept, count, cell)
-    for patch in patches:
-        floor.cells[patch.cell] = EMPTY
-    for one in kept.returns[fresh:count]:
-        floor.cells[max(cell_of(floor, one.x, one.y), 0)] = EMPTY
     return count
 
 
-@helper
+@entry
 def _note_new(patches: Array, levels: Array, kept: Kept) -> int:
     count = 0
     for k in range(len(patches)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, helper, kernel, unsigned
+from polytope_cbf._jit import Array, entry, helper, kernel, unsigned
 from polytope_cbf.geometry._plane import Frame, into_frame, norm
 from polytope_cbf.sensing._returns import (
     MEMORY_RANGE,
@@ -47,7 +47,7 @@ def remembered(
     new, left = np.empty(len(old) + len(patches), RETURN), np.empty(len(old), RETURN)
     count = _sight_patches(patches, floor, new)
     kept, gone = _sort_old(old, Latest(patches, floor, view, eye), base, ageing, new[count:], left)
-    _clear_cells(patches, new[count : count + kept], floor)
+    clear_cells(patches, new[count : count + kept], floor)
     return new[: count + _without_feet(new[count : count + kept], left[:gone])]
 
 
@@ -96,8 +96,8 @@ def _sort_old(
     return count, gone
 
 
-@helper
-def _clear_cells(patches: Array, kept: Array, floor: Floor) -> None:
+@entry
+def clear_cells(patches: Array, kept: Array, floor: Floor) -> None:
     for patch in patches:
         floor.cells[patch.cell] = EMPTY
     for one in kept:

@@ -1,6 +1,8 @@
 """Point clouds as one disc for each occupied cell of the floor."""
 
 import math
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,32 +15,42 @@ from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.sensing._body import Body
 from polytope_cbf.sensing._dust import specks
 from polytope_cbf.sensing._frames import Transform
-from polytope_cbf.sensing._mounting import BlankError, Reader, check_poses
+from polytope_cbf.sensing._mounting import Reader, check_poses
+from polytope_cbf.sensing._returns import as_discs
 from polytope_cbf.sensing._rigid import Matrix
 from polytope_cbf.sensing.cloud._patches import CELL, EMPTY, MAX_SIDE, Eye, Floor
 from polytope_cbf.sensing.cloud._points import MAX_POINTS
-from polytope_cbf.sensing.cloud._take import (
-    Camera,
-    Heights,
-    Place,
-    Sorted,
-    sort_heights,
-    sort_points,
-    take_by_level,
-    take_cloud,
-)
+from polytope_cbf.sensing.cloud._take import Camera, Place, Shot, Study, paint_shot, study
 from polytope_cbf.sensing.cloud._view import COLUMNS, new_view
 from polytope_cbf.sensing.seen._canvas import NO_CANVAS, NO_STOREYS, Canvas, Storeys
 
 
-class HalfRead(NamedTuple):
-    """A cloud whose points are sorted. It is worthless once its reader sorts another."""
+class Poses(NamedTuple):
+    """A cloud's, in the odometry frame."""
 
-    found: Sorted
-    heights: Heights | None
-    place: Place
-    sensor: Transform  # in the odometry frame
+    frame: Transform  # that its points are in
+    sensor: Transform | None  # None is somewhere on the robot
     base: Transform
+
+
+class Reading:
+    """A cloud on its way to being Obstacles. It is worthless once its reader begins another."""
+
+    def __init__(self, stages: Iterator[Callable[[Storeys], Obstacles] | None]) -> None:
+        self._stages = stages
+        self._last_stage: Callable[[Storeys], Obstacles] | None = None
+
+    def advance(self) -> bool:
+        """Do a stage that changes nothing which a step can see. False if none was left."""
+        if self._last_stage is not None:
+            return False
+        self._last_stage = next(self._stages)
+        return True
+
+    def finish(self, storeys: Storeys = NO_STOREYS) -> Obstacles:
+        while self._last_stage is None:
+            self.advance()
+        return self._last_stage(storeys)
 
 
 def _tilt(points: Array, to_sensor: Matrix) -> float:
@@ -61,18 +73,38 @@ class CloudSource(Reader):
     ) -> None:
         super().__init__(body, memory_time, keep_range, height_band)
         self._cells, self._sight, self._specks = np.empty(0, dtype=np.int32), new_view(), specks()
-        self._cells_in_use = False  # by a cloud that was sorted and never taken
+        self._cells_in_use = False  # by a reading that was never finished
         self._made: tuple[Any, Held[Camera]] | None = None
         self._last: tuple[Eye, float] | None = None  # and its tilt
 
     def update(self, points: Any, sensor: Transform, base: Transform, stamp: float) -> Obstacles:
         """Take in (n, 3) points in the sensor's frame. The poses are in the odometry frame."""
-        return self._take(self._sort(points, sensor, sensor, base), stamp, NO_CANVAS)
+        return self._begin(points, Poses(sensor, sensor, base), stamp, lambda: NO_CANVAS).finish()
 
-    def _sort(
-        self, points: Any, frame: Transform, sensor: Transform | None, base: Transform
-    ) -> HalfRead:
-        """The points are in `frame`. A `sensor` of None is somewhere on the robot."""
+    def _begin(
+        self, points: Any, poses: Poses, stamp: float, canvas: Callable[[], Canvas]
+    ) -> Reading:
+        (points, place), (_, sensor, base) = self._placed(points, poses), poses
+        camera, memory, sensor, at = self._camera(), self._memory, sensor or base, base.pose()
+        ageing = memory.ageing(sensor, at, stamp, self.keep_range)
+        shot, mounting = Shot(points, place, memory.returns, ageing, canvas), camera.value.mounting
+
+        def believe(found: Study, storeys: Storeys) -> Obstacles:
+            paint_shot(camera.value, shot, found, storeys)
+            self._last, self._cells_in_use = (place.eye, place.tilt), False
+            returns = found.returns
+            memory.keep(returns, sensor, at, stamp)
+            discs = as_discs(returns, mounting.body, place.base, mounting.drift, mounting.margin)
+            levels = NO_LEVELS if found.storeys is None else returns["levels"].copy()
+            return from_arrays(discs, noise=0.5 * CELL, levels=levels)
+
+        def stages() -> Iterator[Callable[[Storeys], Obstacles] | None]:
+            yield partial(believe, (yield from study(camera, shot)))
+
+        return Reading(stages())
+
+    def _placed(self, points: Any, poses: Poses) -> tuple[Array, Place]:
+        frame, sensor, base = poses
         check_poses(frame, sensor or base, base)
         points, to_base = np.asarray(points), base.inverse()
         if points.ndim != 2 or points.shape[1] != 3 or len(points) > MAX_POINTS:
@@ -95,26 +127,7 @@ class CloudSource(Reader):
             _tilt(points, matrix) if by_level and frame == sensor else 0.0,
             self._floor(base),
         )
-        found = sort_points(self._camera(), np.require(points, np.float32, ["C", "A", "W"]), place)
-        heights = sort_heights(self._camera(), found, place) if by_level else None
-        return HalfRead(found, heights, place, sensor or base, base)
-
-    def _take(
-        self, cloud: HalfRead, stamp: float, canvas: Canvas, storeys: Storeys = NO_STOREYS
-    ) -> Obstacles:
-        (found, heights, place, sensor, base), memory = cloud, self._memory
-        at = base.pose()
-        given = place, memory.returns, memory.ageing(sensor, at, stamp, self.keep_range), canvas
-        if heights is None:
-            returns, discs = take_cloud(self._camera(), found, *given)
-        else:
-            returns, discs = take_by_level(self._camera(), (found, heights), *given, storeys)
-        if self._sight.habits.blank:
-            raise BlankError
-        self._last, self._cells_in_use = (place.eye, place.tilt), False
-        memory.keep(returns, sensor, at, stamp)
-        levels = NO_LEVELS if heights is None else returns["levels"].copy()
-        return from_arrays(discs, noise=0.5 * CELL, levels=levels)
+        return np.require(points, np.float32, ["C", "A", "W"]), place
 
     def _camera(self) -> Held[Camera]:
         key = (self.body, self._trust)

@@ -1,19 +1,15 @@
-"""One cloud, in two halves that take about as long: sort its points, and then believe them.
+"""One cloud: study it, in short stages that change nothing a step can see, and then paint it."""
 
-The first changes nothing that a step can see, so a step may come between the two.
-"""
-
+from collections.abc import Callable, Generator
 from typing import NamedTuple
-
-import numpy as np
 
 from polytope_cbf._held import Held
 from polytope_cbf._jit import Array, kernel
 from polytope_cbf.geometry._levels import NO_SCALE
 from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.sensing._dust import forget_old
-from polytope_cbf.sensing._mounting import Mounting
-from polytope_cbf.sensing._returns import Ageing, as_discs
+from polytope_cbf.sensing._mounting import BlankError, Mounting
+from polytope_cbf.sensing._returns import Ageing
 from polytope_cbf.sensing._rigid import Matrix
 from polytope_cbf.sensing.cloud._by_level import drop_own, patch_levels
 from polytope_cbf.sensing.cloud._free import free_outline
@@ -44,45 +40,70 @@ class Place(NamedTuple):
     floor: Floor
 
 
-class Sorted(NamedTuple):
-    """A cloud's points, which are also in the camera's view and in the floor's cells."""
+class Shot(NamedTuple):
+    """A cloud, and what it is held against."""
 
-    points: Points
-    patches: Array
-    floor_points: int
+    points: Array
+    place: Place
+    old: Array  # of Return
+    ageing: Ageing
+    canvas: Callable[[], Canvas]  # asked for when it is needed, since a step may move it
 
 
-class Heights(NamedTuple):
-    """What a robot with a description needs besides. No other has to compile its kernels."""
+class Study(NamedTuple):
+    returns: Array  # the new ones, followed by the old ones that are kept
+    storeys: Sighting | None  # for a robot with a description; no other compiles their kernels
 
-    levels: Array  # of each patch
-    rays: Array
+
+def study(camera: Held[Camera], shot: Shot) -> Generator[None, None, Study]:
+    """It pauses after each stage. Raises BlankError if the sensor's returns have all vanished."""
+    (mounting, view, _, _), (cloud, place, old, ageing, canvas) = camera.value, shot
+    to_sensor, eye, base, tilt, floor = place
+    points = from_sensor(cloud, to_sensor)
+    yield
+    floor_points = _view(camera, points, eye, base)
+    yield
+    patches = find_patches(points, eye, base, mounting, floor)
+    yield
+    if not _screen(camera, (points, patches, floor_points), eye, old, ageing, canvas()):
+        raise BlankError
+    if mounting.scale == NO_SCALE:
+        return Study(remembered(patches, old, view, eye, base, ageing, floor), None)
+    levels = patch_levels(points, eye, mounting.scale, floor, len(patches))
+    latest = Look(view, ray_elevations(points), levels, eye, mounting.scale)
+    returns = yield from remembered_by_level(patches, old, latest, base, ageing, floor)
+    return Study(returns, Sighting(patches, levels, points, view, eye, tilt))
+
+
+def paint_shot(camera: Camera, shot: Shot, found: Study, storeys: Storeys) -> None:
+    canvas, floor_below = shot.canvas(), camera.mounting.band.low
+    if shot.ageing.surveys:
+        paint(canvas, free_outline(camera.view, shot.place.eye, floor_below, canvas.reach))
+    if found.storeys is not None:
+        paint_storeys(found.storeys, storeys, canvas, floor_below)
 
 
 @kernel
-def sort_points(held: Held[Camera], cloud: Array, place: Place) -> Sorted:
-    (mounting, view, _, _), eye = held.value, place.eye
-    points = from_sensor(cloud, place.to_sensor)
+def _view(camera: Held[Camera], points: Points, eye: Eye, base: Frame) -> int:
+    """Fill the view, drop the robot's own points, and count those of the floor."""
+    mounting, view, _, _ = camera.value
     floor_points = look(points, mounting.band.low - eye.height, view)
     if mounting.scale != NO_SCALE:
-        drop_own(points, eye, place.base, mounting)
-    patches = find_patches(points, eye, place.base, mounting, place.floor)
-    return Sorted(points, patches, floor_points)
+        drop_own(points, eye, base, mounting)
+    return floor_points
 
 
 @kernel
-def sort_heights(held: Held[Camera], found: Sorted, place: Place) -> Heights:
-    scale, count = held.value.mounting.scale, len(found.patches)
-    levels = patch_levels(found.points, place.eye, scale, place.floor, count)
-    return Heights(levels, ray_elevations(found.points))
-
-
-@kernel
-def _survey(
-    camera: Camera, found: Sorted, eye: Eye, old: Array, ageing: Ageing, canvas: Canvas
+def _screen(
+    camera: Held[Camera],
+    found: tuple[Points, Array, int],
+    eye: Eye,
+    old: Array,
+    ageing: Ageing,
+    canvas: Canvas,
 ) -> bool:
-    """Check the sensor, screen dust and paint. If it has gone blank, nothing is learnt: False."""
-    (mounting, view, known, watched), (points, patches, floor_points) = camera, found
+    """Check the sensor, and screen dust. If it has gone blank, nothing is learnt: False."""
+    (mounting, view, known, watched), (points, patches, floor_points) = camera.value, found
     view.habits.blank = watched and has_gone_blank(view, eye, old, ageing, canvas)
     if view.habits.blank:
         return False
@@ -95,40 +116,4 @@ def _survey(
         forget_old(known, canvas.now)
         screen_dust(patches, points, view, known, canvas.now)
     shade_columns(patches, points, view)
-    if ageing.surveys:
-        paint(canvas, free_outline(view, eye, mounting.band.low, canvas.reach))
     return True
-
-
-@kernel
-def take_cloud(
-    held: Held[Camera], found: Sorted, place: Place, old: Array, ageing: Ageing, canvas: Canvas
-) -> tuple[Array, Array]:
-    """The new returns followed by the old ones that are kept, and their discs."""
-    (mounting, view, _, _), (_, eye, base, _, floor) = held.value, place
-    if not _survey(held.value, found, eye, old, ageing, canvas):
-        return old, np.empty((0, 3))
-    new = remembered(found.patches, old, view, eye, base, ageing, floor)
-    return new, as_discs(new, mounting.body, base, mounting.drift, mounting.margin)
-
-
-@kernel
-def take_by_level(
-    held: Held[Camera],
-    cloud: tuple[Sorted, Heights],
-    place: Place,
-    old: Array,
-    ageing: Ageing,
-    canvas: Canvas,
-    storeys: Storeys,
-) -> tuple[Array, Array]:
-    """The same for a robot with a description."""
-    (mounting, view, _, _), (_, eye, base, tilt, floor) = held.value, place
-    found, (levels, rays) = cloud
-    if not _survey(held.value, found, eye, old, ageing, canvas):
-        return old, np.empty((0, 3))
-    latest = Look(view, rays, levels, eye, mounting.scale)
-    new = remembered_by_level(found.patches, old, latest, base, ageing, floor)
-    sighting = Sighting(found.patches, levels, found.points, view, eye, tilt)
-    paint_storeys(sighting, storeys, canvas, mounting.band.low)
-    return new, as_discs(new, mounting.body, base, mounting.drift, mounting.margin)

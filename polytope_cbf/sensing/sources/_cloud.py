@@ -10,8 +10,9 @@ from polytope_cbf.geometry._footprint import Stature
 from polytope_cbf.geometry._levels import EVERY_LEVEL
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.sensing._frames import IDENTITY, Transform
+from polytope_cbf.sensing._mounting import BlankError
 from polytope_cbf.sensing.cloud._points import cloud_points
-from polytope_cbf.sensing.cloud._reader import CloudSource, HalfRead
+from polytope_cbf.sensing.cloud._reader import CloudSource, Poses, Reading
 from polytope_cbf.sensing.cloud._view import COLUMNS
 from polytope_cbf.sensing.sources._ranging import Ranging, RangingSettings
 
@@ -21,10 +22,11 @@ class CloudSettings(RangingSettings):
     default_band: ClassVar[tuple[float, float]] = (0.05, 2.0)
 
 
-class _Prepared(NamedTuple):
+class _Begun(NamedTuple):
     message: Any
-    stature: Stature | None  # another description would sort it otherwise
-    cloud: HalfRead
+    stature: Stature | None  # for another description it must be read again
+    reading: Reading
+    placed: bool  # the sensor's place is known
 
 
 class Cloud(Ranging):
@@ -40,37 +42,47 @@ class Cloud(Ranging):
 
     def start(self) -> None:
         super().start()
-        self._prepared: _Prepared | None = None
+        self._begun: _Begun | None = None
 
-    def prepare(self, message: Any, stamp: float) -> None:
-        self._prepared, sensor = None, self._sensors.get(self.channel(message))
-        if sensor is not None:
+    def prepare(self, message: Any, stamp: float) -> bool:
+        sensor = self._sensors.get(self.channel(message))
+        if sensor is None or stamp < sensor.stamp:
+            return False
+        begun = self._resumed(message)
+        if begun is None:
             self._pose_links(sensor.reader, stamp)
-            self._prepared = self._sorted(sensor.reader, message, stamp)
+            self._begun = self._begin(sensor.reader, message, stamp)
+            return True
+        try:
+            self._begun, advanced = begun, begun.reading.advance()
+        except BlankError:
+            return False
+        return advanced
 
     def read(self, reader: Any, message: Any, stamp: float, now: float) -> Obstacles:
-        ready, self._prepared = self._prepared, None
-        if ready is None or ready.message is not message or ready.stature is not self._stature:
-            ready = self._sorted(reader, message, stamp)
+        begun = self._resumed(message) or self._begin(reader, message, stamp)
         self.caveat = (
             ""
-            if ready.cloud.place.eye.known
+            if begun.placed
             else (
                 f"its cloud comes in '{self.channel(message)}', which does not place the sensor,"
                 " so what leaves its view is slow to clear; set sensor_frame"
             )
         )
-        canvas, storeys = (
-            self.canvas(message, stamp),
-            self.context.seen.storeys(self.layer(message)),
-        )
-        found: Obstacles = reader._take(ready.cloud, stamp, canvas, storeys)
-        return found
+        self.canvas(message, stamp)  # a sensor's first one moves the storeys
+        return begun.reading.finish(self.context.seen.storeys(self.layer(message)))
 
-    def _sorted(self, reader: Any, message: Any, stamp: float) -> _Prepared:
+    def _begin(self, reader: Any, message: Any, stamp: float) -> _Begun:
         points, base = cloud_points(message), self.context.locate(self.context.base_frame, stamp)
-        cloud = reader._sort(points, *self._places(message, stamp), base)
-        return _Prepared(message, self._stature, cloud)
+        poses = Poses(*self._places(message, stamp), base)
+        reading = reader._begin(points, poses, stamp, lambda: self.canvas(message, stamp))
+        return _Begun(message, self._stature, reading, poses.sensor is not None)
+
+    def _resumed(self, message: Any) -> _Begun | None:
+        """What was begun is given up, unless it is for this message. So it is on an error too."""
+        begun, self._begun = self._begun, None
+        same = begun is not None and begun.message is message and begun.stature is self._stature
+        return begun if same else None
 
     @property
     def _stature(self) -> Stature | None:

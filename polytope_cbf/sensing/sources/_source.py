@@ -123,8 +123,9 @@ class Source:
         """A message makes only those of its own channel worthless."""
         return None
 
-    def prepare(self, message: Any, stamp: float) -> None:
-        """If it is `heavy`: do what it can for the next `take`, and change no obstacle."""
+    def prepare(self, message: Any, stamp: float) -> bool:
+        """If it is `heavy`: do a little for its `take`, and change no obstacle. False if done."""
+        return False
 
     def take(self, message: Any, stamp: float, now: float) -> None:
         """Read a message, as a rule into `latest`."""
