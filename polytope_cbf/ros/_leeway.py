@@ -3,6 +3,7 @@
 import math
 
 _LATENESS = 0.3  # of a period; a command may be this late, if it then heeds the cloud
+_MOST_KEPT_FREE = 0.25  # of a period; a fresh cloud matters more than a punctual command
 _REMEMBERED = 10.0  # s over which a slow run fades
 
 
@@ -26,4 +27,4 @@ class Leeway:
 
     def allows_read(self, until_step: float) -> bool:
         needed = self.reads.longest + self.steps.longest - _LATENESS * self._period
-        return until_step > max(needed, 0.0)
+        return until_step > min(max(needed, 0.0), _MOST_KEPT_FREE * self._period)
