@@ -26,6 +26,7 @@ from polytope_cbf.sensing._messages import frame_of, seconds, transform_of, twis
 from polytope_cbf.sensing._tree import FrameTree
 
 _STILL = (0.0, 0.0, 0.0)
+_POSED_FOR = 0.03  # s for which a hurried step may take the links to be where they were
 
 
 class Pipeline:
@@ -53,6 +54,7 @@ class Pipeline:
         self._footprint_fault: Fault | None = None
         self._unplaced_footprint: Any = None
         self._outfit, self._unworn = Outfit(self.frames), Outfit(self.frames)
+        self._posed_at = -math.inf
         self._placed_by_tf: bool | None = None
         self._result: Result | None = None
 
@@ -116,6 +118,7 @@ class Pipeline:
         self.frames.forget_tf()
         self._odometry.on_new_transforms()
         self._senses.forget_places()
+        self._posed_at = -math.inf
 
     def on_odometry(self, message: Any, now: float) -> None:
         self._watch_clock(now)
@@ -150,7 +153,7 @@ class Pipeline:
             if outline.tolist() != self._params.get("footprint"):
                 self.update({"footprint": outline.tolist()})
             self._footprint_fault = self._unplaced_footprint = None
-            self._outfit.load = self.config.filter.typed
+            self._outfit.load, self._posed_at = self.config.filter.typed, -math.inf
         except (InputError, TransformError) as error:
             self._footprint_fault = Status.INVALID_INPUT, f"{node.footprint_topic}: {error}"
             self._unplaced_footprint = message if isinstance(error, TransformError) else None
@@ -161,6 +164,7 @@ class Pipeline:
         If it was read from a file, meshes are looked for from that file's `folder` too.
         """
         self._outfit.receive(text, folder, self.config)
+        self._posed_at = -math.inf
 
     def nominal_is_fresh(self, now: float) -> bool:
         return now - self.nominal_time <= self.config.node.cmd_vel_timeout
@@ -172,6 +176,10 @@ class Pipeline:
     def _read_some(self, now: float) -> bool:
         """A short stage of that work, so that a step can come between. False if none waits."""
         return self._senses.read_some(now)
+
+    def _pose_ahead(self, now: float) -> None:
+        """Follow the links for the next hurried step. For a moving arm it takes milliseconds."""
+        self._posed_at = now if self._follow_links(now) is None else -math.inf
 
     def advice(self) -> list[str]:
         """What a user should know of these sensors, once each has been heard, and of the shape."""
@@ -212,7 +220,8 @@ class Pipeline:
         """Bring `obstacles` up to date, or say why they cannot be."""
         if self._unplaced_footprint is not None:  # its transform may have come since
             self.on_footprint(self._unplaced_footprint)
-        fault = self._follow_links(now)
+        posed = hurried and 0.0 <= now - self._posed_at <= _POSED_FOR
+        fault = None if posed else self._follow_links(now)
         fault, pose = (
             self.odometry_fault(now) or self._footprint_fault or fault,
             self._odometry.pose,

@@ -178,6 +178,7 @@ class FilterNode(Inbox, LifecycleNode):
             self._moved = math.nan if moving else now
         if not now - self._moved > wiring.pipeline.config.node.stop_pub_timeout:
             wiring.output.publish(result.command)
+        wiring.pipeline._pose_ahead(now)
         wiring.read_clouds(self._timer, just_stepped=True)
         wiring.reporter.report(result, now, self._stepped - began)
 
