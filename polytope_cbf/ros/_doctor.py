@@ -78,7 +78,8 @@ class _Examination:
             name: Counter() for name in ("odometry", *self.pipeline.feeds)
         }
         self.self_hits: Counter[str] = Counter()
-        self.looks, self.learnt = 0, ""
+        self.placed_looks: Counter[str] = Counter()
+        self.learnt = ""
 
     def listen(self, seconds: float) -> None:
         pipeline, settings = self.pipeline, self.pipeline.config.node
@@ -106,12 +107,17 @@ class _Examination:
             self.learnt = {pair.key: pair.value for pair in status.values}.get("learnt", "")
 
     def _look(self, now: float) -> None:
-        pipeline, self.looks = self.pipeline, self.looks + 1
-        self.faults["odometry"][pipeline.odometry_fault(now)] += 1
+        """At the topics that have been heard, since DDS may take a second to connect one."""
+        pipeline = self.pipeline
+        if self.heard[pipeline.config.node.odom_topic]:
+            self.faults["odometry"][pipeline.odometry_fault(now)] += 1
         for name, feed in pipeline.feeds.items():
+            if not self.heard[feed.source.settings.topic or name]:
+                continue
             self.faults[name][feed.fault(now)] += 1
             if pipeline.pose and feed.source.settings.type in ("scan", "pointcloud", "range"):
                 returns = feed.source.obstacles(now, pipeline.pose)._discs[:, :2]
+                self.placed_looks[name] += 1
                 self.self_hits[name] += self._any_inside(
                     (returns - pipeline.pose[:2]) @ rotation(pipeline.pose[2])
                 )
@@ -214,7 +220,7 @@ class _Examination:
 
     def _content(self, name: str, topic: str) -> Iterator[Finding]:
         faults = [fault for fault in self.faults[name].elements() if fault]
-        if len(faults) > 0.1 * self.looks:
+        if len(faults) > 0.1 * self.faults[name].total():
             status, reason = faults[-1]
             missing_tf = (
                 "" if tf_message_type() else " (tf2_msgs is not installed, so /tf is not read)"
@@ -228,7 +234,7 @@ class _Examination:
                 Status.STALE_INPUT: "publish it faster, or raise its timeout",
             }.get(status, "correct the publisher")
             yield "problem", reason, fix
-        if self.self_hits[name] > 0.5 * self.looks:
+        if self.self_hits[name] > 0.5 * self.placed_looks[name]:
             what = f"{name}: self-hits: returns on {self._resolved(topic)} lie inside the footprint"
             yield (
                 "problem",

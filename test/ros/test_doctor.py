@@ -1,10 +1,14 @@
 import subprocess
 import sys
 
+import messages
 import pytest
+import rclpy
 from driving import wall
 from geometry_msgs.msg import Twist
 from sensor_msgs.msg import LaserScan, Range
+
+from polytope_cbf.ros._doctor import _Examination
 
 
 def doctor(rig):
@@ -16,7 +20,7 @@ def doctor(rig):
         "--namespace",
         rig.namespace,
         "--seconds",
-        "1.5",
+        "2.5",
     ]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         while process.poll() is None:
@@ -40,6 +44,24 @@ def test_a_healthy_graph_has_no_problem(rig):
     start(rig, ["scan"])
     code, text = doctor(rig)
     assert code == 0 and text.count("ok  ") == 4, text
+
+
+def test_a_topic_that_connects_late_is_no_problem(ros):
+    node = rclpy.create_node("late")
+    params = {"robot_radius": 0.3, "observation_sources": ["scan"], "scan.type": "scan"}
+    examination = _Examination(node, params)
+    for k in range(10):
+        now = 10.0 + 0.1 * k
+        if k >= 7:
+            examination.heard.update(["odom", "scan"])
+            examination.pipeline.on_odometry(messages.odometry(now), now)
+            examination.pipeline.on_reading("scan", messages.scan(now, [0.2] * 9), now)
+        examination.pipeline.sense(now)
+        examination._look(now)
+    assert not list(examination._content("odometry", "odom"))
+    ((_, what, _),) = examination._content("scan", "scan")
+    assert "self-hits" in what
+    node.destroy_node()
 
 
 @pytest.mark.filterwarnings("ignore")
