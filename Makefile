@@ -10,7 +10,7 @@ DATA ?= data
 unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo gazebo test lint tf2-msgs bond-msgs bench bench-safety docs
+.PHONY: demo gazebo test kernels test-setup test-nodes test-rest lint tf2-msgs bond-msgs bench bench-safety docs
 
 demo: $(VENV)/.has-$(ROS)
 	$(BIN)/polytope-cbf demo
@@ -20,9 +20,28 @@ ROBOT ?= sofa
 gazebo:
 	PYTHON="$(PYTHON)" benchmarks/with_gazebo.sh -m benchmarks.gazebo "$(ROBOT)"
 
-test: lint $(VENV)/.has-$(ROS) $(VENV)/.has-simulators
-	@$(MAKE) --no-print-directory tf2-msgs || echo "tf2_msgs could not be built, so the /tf tests skip."
+# Two jobs at a time. The node tests mostly wait, so the others run beside them and give way.
+BOTH = $(MAKE) --no-print-directory --jobs=2 --output-sync=target
+test: $(VENV)/.has-dev
+	@$(BOTH) kernels test-setup
+ifdef TESTS
 	$(BIN)/python -m pytest $(TESTS)
+else
+	@$(BOTH) test-nodes test-rest
+endif
+
+kernels: $(VENV)/.has-dev
+	$(BIN)/python -m polytope_cbf.ros._compile
+
+test-setup: lint
+	@$(MAKE) --no-print-directory --jobs=1 $(VENV)/.has-$(ROS) $(VENV)/.has-simulators
+	@$(MAKE) --no-print-directory tf2-msgs || echo "tf2_msgs could not be built, so the /tf tests skip."
+
+test-nodes:
+	$(BIN)/python -m pytest test/ros
+
+test-rest:
+	nice $(BIN)/python -m pytest --ignore test/ros
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
