@@ -135,6 +135,16 @@ def test_its_own_motion_drift_dust_and_walls_that_come_into_view_make_no_movers(
     assert most_movers(sensed, weaving, 12) == 0
 
 
+@pytest.mark.parametrize("noise", [0.0, 0.01])
+@pytest.mark.parametrize("wall", [0.0, 0.013])
+@pytest.mark.parametrize("speed", [0.25, 0.5])
+def test_nor_do_the_sparse_returns_that_slide_along_a_wall(noise, wall, speed):
+    walls = [rectangle(-3, wall - 1, 12, wall), rectangle(-3, wall + 1, 12, wall + 2)]
+    sensor = laser(walls, noise=noise, rate=20)
+    sensed = robot(sensor, (0, wall + 0.2, 0), False, footprint=rectangle(-0.3, -0.1, 0.3, 0.1))
+    assert most_movers(sensed, (speed, 0, 0), 6) == 0
+
+
 @pytest.mark.parametrize(
     "late", [lambda k: 0.08, lambda k: 0.1 * (k % 7 == 0)], ids=["all", "some"]
 )

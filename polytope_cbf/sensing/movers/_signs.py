@@ -2,7 +2,7 @@
 
 from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf.geometry._plane import norm
-from polytope_cbf.sensing.movers._pieces import Piece, Viewpoint
+from polytope_cbf.sensing.movers._pieces import ARRIVED_BY, Piece, Viewpoint
 from polytope_cbf.sensing.movers._track import Track
 from polytope_cbf.sensing.seen._canvas import Canvas, was_free
 from polytope_cbf.sensing.seen._settled import is_settled
@@ -36,9 +36,9 @@ def look_for_motion(
     arrived = piece.arrived >= max(2, 0.3 * piece.returns)
     in_open = not is_settled(settled, track.x, track.y, canvas.now)
     away = in_open or (track.confirmed and gone > _FAR_SHIFT)
-    left = away and was_free(
-        canvas, was.return_x, was.return_y, eye.blur * distance, canvas.now - 1e-3
-    )
+    # Free space reaches right up to a wall, along which a patch of sparse returns can slide.
+    room = max(ARRIVED_BY, eye.blur * distance)
+    left = away and was_free(canvas, was.return_x, was.return_y, room, canvas.now - 1e-3)
     trusted = eye.spin < _CALM_SPIN and (piece.arrived > 2 or track.signs > 0)
     track.sudden = arrived and in_open and trusted
     if not (arrived or left):
