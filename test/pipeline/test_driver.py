@@ -130,3 +130,23 @@ def test_it_drives_on_past_a_post_that_noise_puts_inside_a_thin_margin():
     post = [(-0.05, 0.315, 0.075)]
     run = drive(robot(laser(HALL, post, 270), margin=0.01), (0.5, 0, 0.1), 6)
     assert run.end[0] > 1 and run.least(circles=post) > 0.01
+
+
+@pytest.mark.parametrize(
+    ("start", "turn", "seconds"),
+    [((0.77, 5.52, 0.615), -0.19, 2.6), ((0.95, 5.62, 0.49), -0.26, 1.7)],
+)
+def test_a_sofa_that_is_half_round_a_corner_is_not_turned_back(start, turn, seconds):
+    walls = [rectangle(-2, 0, 0, 7), rectangle(-2, 6, 8, 7), rectangle(1, 0, 8, 5)]
+    sofa = [(0, 0.07), (-0.71, -0.64), (-0.64, -0.71), (0, -0.07), (0.64, -0.71), (0.71, -0.64)]
+    limits = {"footprint": sofa, "max_velocity": [0.3, 0, 0.3], "margin": 0.03}
+    steered, plain = (
+        drive(
+            robot(laser(walls, noise=0.0), start, False, steering=steering, **limits),
+            (0.25, 0, turn),
+            seconds,
+        )
+        for steering in (True, False)
+    )
+    assert plain.least(walls) > 0.05 and math.dist(plain.end[:2], start[:2]) > 0.2 * seconds
+    assert steered.commands[:, 2].max() < 0.0 and math.dist(steered.end, plain.end) < 0.03

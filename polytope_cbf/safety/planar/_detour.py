@@ -96,7 +96,8 @@ def _choose(
     fan = fan_about(robot.headings[1 if sideways else 0], intended, free)
     front, pad = fan.front[MIDDLE], tuning.margin + BUFFER
     far = front + scope.horizon
-    look = Look(robot.body, bounding_box(robot.body), scope.frame, far, pad, BUFFER, speed)
+    way = Frame(0.0, 0.0, nominal.vx / speed, nominal.vy / speed)
+    look = Look(robot.body, bounding_box(robot.body), scope.frame, way, far, pad, BUFFER, speed)
     if measure_runs(fan, look, near):
         progress.side = -1.0  # peers all pass on the right, which breaks their symmetry
 

@@ -35,6 +35,7 @@ class Look(NamedTuple):
     body: PartSet
     box: Box  # the body's
     frame: Frame  # from which it looks
+    way: Frame  # the direction of travel, in the body's frame
     far: float  # m
     pad: float  # m to keep from obstacles
     buffer: float  # the part of the pad that is beyond the margin
@@ -145,10 +146,28 @@ def _cast_outline(
 @helper
 def _cast(fan: Fan, look: Look, x: float, y: float, radius: float, pad: float) -> None:
     """Shorten each heading's free run to where the body's width meets a padded disc."""
-    if near_box(look.box, x, y, radius + pad):  # it must not block moving along it
-        pad = min(pad, max(body_point_gap(look.body, x, y).distance - radius - 1e-4, 0.0))
+    if near_box(look.box, x, y, radius + pad):
+        gap = body_point_gap(look.body, x, y).distance
+        if gap > 0.0 and _is_wrapped(look, x, y):
+            # A sofa that is half round a corner fits only by turning: no heading is the better.
+            for k in range(len(fan.free)):
+                fan.free[k] = -math.inf
+        pad = min(pad, max(gap - radius - 1e-4, 0.0))  # it must not block moving along it
     at_x, at_y, size, free = single(x), single(y), single(radius + pad), fan.free
     for k in range(len(free)):
         along, across = at_x * fan.cos[k] + at_y * fan.sin[k], at_y * fan.cos[k] - at_x * fan.sin[k]
         hit = (along > 0) & (across + size > fan.right[k]) & (across - size < fan.left[k])
         free[k] = along - size if hit & (along - size < free[k]) else free[k]
+
+
+@helper
+def _is_wrapped(look: Look, x: float, y: float) -> bool:
+    """Whether the body lies both ahead of a point and behind it, along the way."""
+    ahead = behind = False
+    for edge in look.body.edges:
+        along, across = turned_into(edge.x - x, edge.y - y, look.way)
+        dx, dy = turned_into(edge.dx * edge.length, edge.dy * edge.length, look.way)
+        if (across > 0.0) != (across + dy > 0.0):
+            crossing = along - across * dx / dy
+            ahead, behind = ahead or crossing > 0.0, behind or crossing < 0.0
+    return ahead and behind
