@@ -40,7 +40,8 @@ def scenario_of(robot: str) -> Scenario:
 
 def tour(run: GazeboRun, robot: str) -> None:
     run.drive(lambda: (0.5, 0.0, 0.0), lambda: run.time >= RAMMING[robot])
-    run.start("nominal_controller_node", {"params_file": str(ROOT / ROBOTS[robot].params)})
+    params = {"params_file": str(ROOT / ROBOTS[robot].params)}
+    planner = run.start("nominal_controller_node", params)
     goals = run.node.create_publisher(PoseStamped, "goal_pose", 1)
     run.drive(None, lambda: goals.get_subscription_count() > 0)
     for goal in GOALS[robot]:
@@ -54,6 +55,8 @@ def tour(run: GazeboRun, robot: str) -> None:
                 math.dist(run.pose[:2], at) < 0.95 * _TOLERANCE or run.time > _TIME_LIMIT
             ),
         )
+    if run.time > _TIME_LIMIT:
+        print(f"Time is over. The planner said:\n{planner.output}")
 
 
 def main() -> int:

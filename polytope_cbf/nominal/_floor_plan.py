@@ -1,6 +1,7 @@
 """Obstacles indexed for the planner: exact clearance at any pose, and a guide to the goal."""
 
 import math
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -100,11 +101,17 @@ def _distance_field(index: Index, cell: float, columns: int, lines: int, most: f
     return field
 
 
+def _solid_items(obstacles: Obstacles) -> list[tuple[Array, float]]:
+    """Without the room round movers: it can close a corridor, and is gone when the robot comes."""
+    items, guessed = convex_items(obstacles), obstacles._parts["guessed"]
+    return list(compress(items, [True] * (len(items) - len(guessed)) + (~guessed).tolist()))
+
+
 class FloorPlan:
     """The obstacles and the `ends`, with `border` metres round them. Lookups see `sight` metres."""
 
     def __init__(self, obstacles: Obstacles, ends: Array, sight: float, border: float) -> None:
-        items = convex_items(obstacles)
+        items = _solid_items(obstacles)
         radii = np.array([radius for _, radius in items])
         edges, parts = pack_obstacles([v for v, _ in items], 0, radii, np.zeros((len(items), 2)))
         lows = np.array([v.min(axis=0) - r for v, r in items]).reshape(-1, 2)

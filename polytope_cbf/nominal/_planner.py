@@ -147,7 +147,7 @@ class _Search:
         switch, plenty = [*changes.tolist(), [0.0] * len(moves)], self.robot.margin + _PLENTY
         nodes = [(self.start, -1, scales[-1], -1)]  # pose, parent, and the move from it
         waiting, closed = [(0.0, 0.0, 0)], set()
-        while waiting and time.monotonic() < deadline:
+        while waiting and time.thread_time() < deadline:
             _, cost, node = heapq.heappop(waiting)
             pose, _, scale, last = nodes[node]
             if scale.cell(pose) in closed:
@@ -178,8 +178,11 @@ def plan(
     tolerance: float,
     time_limit: float,
 ) -> Plan:
-    """A path to within `tolerance` metres of a goal (x, y) or (x, y, yaw). Raises NoPathError."""
-    deadline = time.monotonic() + time_limit
+    """A path to within `tolerance` metres of a goal (x, y) or (x, y, yaw). Raises NoPathError.
+
+    The limit is on this thread's processor time, so that a busy computer finds the same paths.
+    """
+    deadline = time.thread_time() + time_limit
     search = _Search(robot, obstacles, start, goal, tolerance)
     if search.estimate(*search.start) == math.inf:
         raise NoPathError("the goal is walled off, or in an obstacle")
@@ -187,7 +190,7 @@ def plan(
         found = search.run(_STRIDES[coarsest:], deadline)
         if found is not None:
             return found
-    late = time.monotonic() >= deadline
+    late = time.thread_time() >= deadline
     raise NoPathError(
         f"none found in {time_limit:g} s" if late else "the robot does not fit through"
     )

@@ -87,7 +87,7 @@ class ControllerSettings:
         0.6, "number", "How far ahead the follower aims.", "m", low=0.01, high=100
     )
     planning_time: float = setting(
-        10.0, "number", "The planner's time limit.", "s", low=0.001, high=600
+        10.0, "number", "The planner's limit of processor time.", "s", low=0.001, high=600
     )
 
 

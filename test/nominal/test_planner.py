@@ -1,4 +1,5 @@
 import math
+import time
 
 import numpy as np
 import pytest
@@ -7,8 +8,9 @@ from driving import ROBOT
 from benchmarks.attacks import rectangle
 from polytope_cbf import Obstacles
 from polytope_cbf._schema import build
+from polytope_cbf.geometry._obstacles import merge
 from polytope_cbf.nominal._navigator import Navigator
-from polytope_cbf.nominal._planner import NoPathError, plan
+from polytope_cbf.nominal._planner import NoPathError, _Search, plan, warm_up
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import BUILT_IN, planar_scenario
@@ -55,3 +57,25 @@ def test_it_plans_again_when_it_is_blocked():
     for _ in range(30):
         navigator((0, 0, 0), blocked=True)
     assert len(navigator.planning_times) == 2 and np.abs(navigator.path[:, 1]).max() > 0.8
+
+
+def test_the_room_round_a_mover_does_not_close_a_corridor():
+    walls = Obstacles([rectangle(-30, 0.4, 30, 1), rectangle(-30, -1, 30, -0.4)])
+    mover = Obstacles(circles=[(2, 0.4, 0.5)], circle_velocities=[(0.5, 0)])
+    with pytest.raises(NoPathError):
+        plan(SETTINGS, merge({"a": walls, "b": mover}), (0, 0, 0), (4, 0), 0.1, 0.3)
+    mover._parts["guessed"] = True  # as a laser's is, whose returns are obstacles too
+    found = plan(SETTINGS, merge({"a": walls, "b": mover}), (0, 0, 0), (4, 0), 0.1, math.inf)
+    assert math.dist(found.poses[-1, :2], (4, 0)) <= 0.1
+
+
+def test_time_spent_waiting_for_the_processor_does_not_count(monkeypatch):
+    estimate, waits = _Search.estimate, [0.6]
+    warm_up(SETTINGS)
+
+    def held_up(*arguments):
+        time.sleep(waits.pop() if waits else 0.0)
+        return estimate(*arguments)
+
+    monkeypatch.setattr(_Search, "estimate", held_up)
+    assert len(plan(SETTINGS, Obstacles(), (0, 0, 0), (0.5, 0), 0.1, 0.5).moves) and not waits
