@@ -77,7 +77,7 @@ class _Wiring:
             began, just_stepped = time.monotonic(), False
             if not self.pipeline._read_some(self.clock()):
                 break
-            self.leeway.reads.note(began, time.monotonic())
+            self.leeway.reads.append(time.monotonic() - began)
 
 
 class FilterNode(Inbox, LifecycleNode):
@@ -171,7 +171,7 @@ class FilterNode(Inbox, LifecycleNode):
         began, now = time.monotonic(), wiring.clock()
         result = wiring.pipeline.step(now, hurried=True)
         self._stepped = time.monotonic()
-        wiring.leeway.steps.note(began, self._stepped)
+        wiring.leeway.steps.append(self._stepped - began)
         moving = result.command != ZERO
         # The first zero always goes out, however short the timeout.
         if moving or not self._moved <= now:

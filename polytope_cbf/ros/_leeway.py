@@ -1,30 +1,26 @@
 """Whether a stage of a cloud can be read before the next step without making its command late."""
 
-import math
+from collections import deque
 
 _LATENESS = 0.3  # of a period; a command may be this late, if it then heeds the cloud
 _MOST_KEPT_FREE = 0.25  # of a period; a fresh cloud matters more than a punctual command
-_REMEMBERED = 10.0  # s over which a slow run fades
-
-
-class Peak:
-    """The longest that some work has taken of late, in seconds."""
-
-    def __init__(self) -> None:
-        self.longest = self._noted = 0.0
-
-    def note(self, began: float, ended: float) -> None:
-        """On a steady clock."""
-        faded = self.longest * math.exp((self._noted - ended) / _REMEMBERED)
-        self.longest, self._noted = max(faded, ended - began), ended
+_REMEMBERED, _STRAYS = 100, 3  # runs; the slowest few of them met something else's load
 
 
 class Leeway:
-    """Goes by measured times, which depend on the cloud, the robot and the computer."""
+    """Goes by measured times, in seconds, which depend on the cloud, the robot and the computer."""
 
     def __init__(self, period: float) -> None:
-        self._period, self.reads, self.steps = period, Peak(), Peak()
+        self._period = period
+        self.reads, self.steps = deque([0.0], _REMEMBERED), deque([0.0], _REMEMBERED)
 
     def allows_read(self, until_step: float) -> bool:
-        needed = self.reads.longest + self.steps.longest - _LATENESS * self._period
-        return until_step > min(max(needed, 0.0), _MOST_KEPT_FREE * self._period)
+        """`until_step` is negative once the step is due."""
+        if until_step > _MOST_KEPT_FREE * self._period:
+            return True
+        needed = _long_run(self.reads) + _long_run(self.steps)
+        return until_step > needed - _LATENESS * self._period
+
+
+def _long_run(times: deque[float]) -> float:
+    return sorted(times)[-1 - _STRAYS * len(times) // _REMEMBERED]

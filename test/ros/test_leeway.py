@@ -1,27 +1,27 @@
 from polytope_cbf.ros._leeway import Leeway
 
 
-def test_a_cloud_waits_for_the_step_only_if_reading_it_would_make_that_late():
+def timed(reads, steps=(0.001,)):
     leeway = Leeway(0.02)
-    leeway.reads.note(100.0, 100.002)
-    assert leeway.allows_read(0.001) and not leeway.allows_read(-0.001)
-    leeway.reads.note(100.1, 100.108)
-    assert leeway.allows_read(0.003) and not leeway.allows_read(0.001)
-    leeway.steps.note(100.12, 100.122)
-    assert leeway.allows_read(0.0045) and not leeway.allows_read(0.0035)
+    leeway.reads.extend(reads)
+    leeway.steps.extend(steps)
+    return leeway
+
+
+def test_a_step_waits_a_little_for_a_cloud_that_is_quick_to_read():
+    assert timed([0.002]).allows_read(-0.0025) and not timed([0.002]).allows_read(-0.0035)
+
+
+def test_a_cloud_waits_for_the_step_if_reading_it_would_make_that_late():
+    assert timed([0.008]).allows_read(0.0035) and not timed([0.008]).allows_read(0.0025)
+    assert not timed([0.008], [0.002]).allows_read(0.0035)
 
 
 def test_a_slow_computer_still_reads_for_most_of_each_period():
-    leeway = Leeway(0.02)
-    leeway.reads.note(100.0, 100.05)
-    leeway.steps.note(100.1, 100.15)
-    assert leeway.allows_read(0.006)
+    assert timed([0.05], [0.05]).allows_read(0.006)
 
 
-def test_one_slow_read_counts_for_a_while_and_not_for_ever():
-    leeway, allowed = Leeway(0.02), []
-    leeway.reads.note(100.0, 100.02)
-    for k in range(1, 1000):
-        leeway.reads.note(100.02 + 0.02 * k, 100.021 + 0.02 * k)
-        allowed.append(leeway.allows_read(0.004))
-    assert not any(allowed[:250]) and all(allowed[500:])
+def test_the_longest_stage_of_each_cloud_counts_and_one_slow_read_does_not():
+    assert not timed([0.001] * 9 * 10 + [0.008] * 10).allows_read(0.0)
+    assert timed([0.001] * 99 + [0.05]).allows_read(0.0)
+    assert timed([0.008] * 100 + [0.001] * 100).allows_read(0.0)
