@@ -17,7 +17,7 @@ from polytope_cbf._jit import Vector3
 from polytope_cbf.geometry._obstacles import merge
 from polytope_cbf.sensing import Body, CloudSource, ScanSource, Transform
 from polytope_cbf.sensing._mounting import Trust
-from polytope_cbf.sensing.cloud._reader import Poses
+from polytope_cbf.sensing.cloud._reader import CloudPoses
 from polytope_cbf.sensing.movers._movers import Movers
 from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas
 from polytope_cbf.sensing.seen._space import SeenSpace
@@ -115,7 +115,7 @@ def _read_scan(reader: Any, canvas: Canvas, moment: Moment) -> Any:
 def _read_cloud(reader: Any, canvas: Canvas, moment: Moment) -> Any:
     now, _, _, base, points = moment
     eye = base @ MOUNT
-    return reader._begin(points, Poses(eye, eye, base), now, lambda: canvas).finish()
+    return reader._finish(reader._begin(points, CloudPoses(eye, eye, base), now, lambda: canvas))
 
 
 def scan_drive(surveyed: bool, people: int = 0) -> Drive:

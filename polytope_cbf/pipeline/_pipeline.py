@@ -26,7 +26,7 @@ from polytope_cbf.sensing._messages import frame_of, seconds, transform_of, twis
 from polytope_cbf.sensing._tree import FrameTree
 
 _STILL = (0.0, 0.0, 0.0)
-_POSED_FOR = 0.03  # s for which a hurried step may take the links to be where they were
+_POSED_FOR = 1.5  # periods for which a hurried step may take the links to be where they were
 
 
 class Pipeline:
@@ -171,7 +171,8 @@ class Pipeline:
 
     def read_heavy(self, now: float) -> None:
         """Take in the clouds that a hurried step left waiting."""
-        self._senses.read_heavy(now)
+        while self._read_some(now):
+            pass
 
     def _read_some(self, now: float) -> bool:
         """A short stage of that work, so that a step can come between. False if none waits."""
@@ -220,7 +221,7 @@ class Pipeline:
         """Bring `obstacles` up to date, or say why they cannot be."""
         if self._unplaced_footprint is not None:  # its transform may have come since
             self.on_footprint(self._unplaced_footprint)
-        posed = hurried and 0.0 <= now - self._posed_at <= _POSED_FOR
+        posed = hurried and 0.0 <= now - self._posed_at <= _POSED_FOR * self._cadence.period
         fault = None if posed else self._follow_links(now)
         fault, pose = (
             self.odometry_fault(now) or self._footprint_fault or fault,

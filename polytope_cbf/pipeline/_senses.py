@@ -92,11 +92,6 @@ class Senses:
             if feed.source.latest_only:
                 feed.restart()
 
-    def read_heavy(self, now: float) -> None:
-        for feed in self._enabled():
-            if feed.source.heavy:
-                feed.take_waiting(now)
-
     def read_some(self, now: float) -> bool:
         heavy = [feed for feed in self._enabled() if feed.source.heavy]
         return any(feed.take_some(now) for feed in sorted(heavy, key=lambda one: one.waits_since))

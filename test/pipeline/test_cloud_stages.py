@@ -104,3 +104,12 @@ def test_a_cloud_that_cannot_be_believed_brakes_and_does_not_hold_the_node(cloud
     pipeline.on_reading("a", cloud, 10.01)
     assert read_some(pipeline, 10.06) < 10
     assert step(pipeline, 10.06).status is status
+
+
+def test_read_heavy_takes_in_all_that_a_hurried_step_left():
+    pipeline = started(names=("a", "b"))
+    pipeline.on_reading("a", wall(10.01, 1.8), 10.01)
+    pipeline.on_reading("b", wall(10.01, 1.3), 10.01)
+    assert step(pipeline, 10.02).clearance == pytest.approx(2.0, abs=0.03)
+    pipeline.read_heavy(10.02)
+    assert step(pipeline, 10.04).clearance == pytest.approx(1.0, abs=0.03)

@@ -17,8 +17,8 @@ def step(pipeline, now, hurried=True):
     return pipeline.step(now, hurried)
 
 
-def posed():
-    pipeline = Pipeline({"robot_description_topic": "robot_description"})
+def posed(rate=50.0):
+    pipeline = Pipeline({"robot_description_topic": "robot_description", "rate": rate})
     pipeline.on_description(urdf_of(LINKS))
     pipeline.on_transforms(joint_transforms(LINKS, {}, 10.0), False)
     assert step(pipeline, 10.0).status is Status.OK
@@ -37,6 +37,14 @@ def test_only_a_hurried_step_on_time_takes_the_links_as_they_were(now, hurried, 
     assert (pipeline.config.filter.shape is not before) == follows
     pipeline._pose_ahead(now)
     assert pipeline.config.filter.shape is not before
+
+
+def test_on_time_is_a_matter_of_the_period():
+    pipeline = posed(rate=20.0)
+    before = pipeline.config.filter.shape
+    pipeline.on_transforms(joint_transforms(LINKS, {"shoulder": 1.0}, 10.05), False)
+    step(pipeline, 10.05)
+    assert pipeline.config.filter.shape is before
 
 
 def test_a_bad_description_stops_the_very_next_step():

@@ -1,8 +1,7 @@
 """Point clouds as one disc for each occupied cell of the floor."""
 
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.sensing._body import Body
 from polytope_cbf.sensing._dust import specks
 from polytope_cbf.sensing._frames import Transform
-from polytope_cbf.sensing._mounting import Reader, check_poses
+from polytope_cbf.sensing._mounting import BlankError, Reader, check_poses
 from polytope_cbf.sensing._returns import as_discs
 from polytope_cbf.sensing._rigid import Matrix
 from polytope_cbf.sensing.cloud._patches import CELL, EMPTY, MAX_SIDE, Eye, Floor
@@ -25,32 +24,43 @@ from polytope_cbf.sensing.cloud._view import COLUMNS, new_view
 from polytope_cbf.sensing.seen._canvas import NO_CANVAS, NO_STOREYS, Canvas, Storeys
 
 
-class Poses(NamedTuple):
-    """A cloud's, in the odometry frame."""
+class CloudPoses(NamedTuple):
+    """In the odometry frame."""
 
     frame: Transform  # that its points are in
     sensor: Transform | None  # None is somewhere on the robot
     base: Transform
 
+    @property
+    def eye(self) -> Transform:
+        return self.sensor or self.base
+
 
 class Reading:
     """A cloud on its way to being Obstacles. It is worthless once its reader begins another."""
 
-    def __init__(self, stages: Iterator[Callable[[Storeys], Obstacles] | None]) -> None:
-        self._stages = stages
-        self._last_stage: Callable[[Storeys], Obstacles] | None = None
+    def __init__(self, shot: Shot, poses: CloudPoses, stamp: float, camera: Held[Camera]) -> None:
+        self.shot, self.poses, self.stamp, self.camera = shot, poses, stamp, camera
+        self._stages: Generator[None, None, Study | None] | None = study(camera, shot)
+        self._found: Study | None = None
 
     def advance(self) -> bool:
         """Do a stage that changes nothing which a step can see. False if none was left."""
-        if self._last_stage is not None:
+        if self._stages is None:
             return False
-        self._last_stage = next(self._stages)
+        try:
+            next(self._stages)
+        except StopIteration as end:
+            self._stages, self._found = None, end.value
         return True
 
-    def finish(self, storeys: Storeys = NO_STOREYS) -> Obstacles:
-        while self._last_stage is None:
-            self.advance()
-        return self._last_stage(storeys)
+    def studied(self) -> Study:
+        """Raises BlankError if the sensor's returns have all vanished."""
+        while self.advance():
+            pass
+        if self._found is None:
+            raise BlankError
+        return self._found
 
 
 def _tilt(points: Array, to_sensor: Matrix) -> float:
@@ -79,33 +89,30 @@ class CloudSource(Reader):
 
     def update(self, points: Any, sensor: Transform, base: Transform, stamp: float) -> Obstacles:
         """Take in (n, 3) points in the sensor's frame. The poses are in the odometry frame."""
-        return self._begin(points, Poses(sensor, sensor, base), stamp, lambda: NO_CANVAS).finish()
+        poses = CloudPoses(sensor, sensor, base)
+        return self._finish(self._begin(points, poses, stamp, lambda: NO_CANVAS))
 
     def _begin(
-        self, points: Any, poses: Poses, stamp: float, canvas: Callable[[], Canvas]
+        self, points: Any, poses: CloudPoses, stamp: float, canvas: Callable[[], Canvas]
     ) -> Reading:
-        (points, place), (_, sensor, base) = self._placed(points, poses), poses
-        camera, memory, sensor, at = self._camera(), self._memory, sensor or base, base.pose()
-        ageing = memory.ageing(sensor, at, stamp, self.keep_range)
-        shot, mounting = Shot(points, place, memory.returns, ageing, canvas), camera.value.mounting
+        (points, place), memory = self._placed(points, poses), self._memory
+        ageing = memory.ageing(poses.eye, poses.base.pose(), stamp, self.keep_range)
+        shot = Shot(points, place, memory.returns, ageing, canvas)
+        return Reading(shot, poses, stamp, self._camera())
 
-        def believe(found: Study, storeys: Storeys) -> Obstacles:
-            paint_shot(camera.value, shot, found, storeys)
-            self._last, self._cells_in_use = (place.eye, place.tilt), False
-            returns = found.returns
-            memory.keep(returns, sensor, at, stamp)
-            discs = as_discs(returns, mounting.body, place.base, mounting.drift, mounting.margin)
-            levels = NO_LEVELS if found.storeys is None else returns["levels"].copy()
-            return from_arrays(discs, noise=0.5 * CELL, levels=levels)
+    def _finish(self, reading: Reading, storeys: Storeys = NO_STOREYS) -> Obstacles:
+        found, camera, place = reading.studied(), reading.camera.value, reading.shot.place
+        paint_shot(camera, reading.shot, found, storeys)
+        self._last, self._cells_in_use = (place.eye, place.tilt), False
+        returns, poses, mounting = found.returns, reading.poses, camera.mounting
+        self._memory.keep(returns, poses.eye, poses.base.pose(), reading.stamp)
+        discs = as_discs(returns, mounting.body, place.base, mounting.drift, mounting.margin)
+        levels = NO_LEVELS if found.storeys is None else returns["levels"].copy()
+        return from_arrays(discs, noise=0.5 * CELL, levels=levels)
 
-        def stages() -> Iterator[Callable[[Storeys], Obstacles] | None]:
-            yield partial(believe, (yield from study(camera, shot)))
-
-        return Reading(stages())
-
-    def _placed(self, points: Any, poses: Poses) -> tuple[Array, Place]:
+    def _placed(self, points: Any, poses: CloudPoses) -> tuple[Array, Place]:
         frame, sensor, base = poses
-        check_poses(frame, sensor or base, base)
+        check_poses(frame, poses.eye, base)
         points, to_base = np.asarray(points), base.inverse()
         if points.ndim != 2 or points.shape[1] != 3 or len(points) > MAX_POINTS:
             raise InputError(

@@ -8,7 +8,7 @@ from polytope_cbf._jit import Array, kernel
 from polytope_cbf.geometry._levels import NO_SCALE
 from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.sensing._dust import forget_old
-from polytope_cbf.sensing._mounting import BlankError, Mounting
+from polytope_cbf.sensing._mounting import Mounting
 from polytope_cbf.sensing._returns import Ageing
 from polytope_cbf.sensing._rigid import Matrix
 from polytope_cbf.sensing.cloud._by_level import drop_own, patch_levels
@@ -55,8 +55,8 @@ class Study(NamedTuple):
     storeys: Sighting | None  # for a robot with a description; no other compiles their kernels
 
 
-def study(camera: Held[Camera], shot: Shot) -> Generator[None, None, Study]:
-    """It pauses after each stage. Raises BlankError if the sensor's returns have all vanished."""
+def study(camera: Held[Camera], shot: Shot) -> Generator[None, None, Study | None]:
+    """It pauses after each stage. The result is None if the sensor's returns have all vanished."""
     (mounting, view, _, _), (cloud, place, old, ageing, canvas) = camera.value, shot
     to_sensor, eye, base, tilt, floor = place
     points = from_sensor(cloud, to_sensor)
@@ -66,7 +66,7 @@ def study(camera: Held[Camera], shot: Shot) -> Generator[None, None, Study]:
     patches = find_patches(points, eye, base, mounting, floor)
     yield
     if not _screen(camera, (points, patches, floor_points), eye, old, ageing, canvas()):
-        raise BlankError
+        return None
     if mounting.scale == NO_SCALE:
         return Study(remembered(patches, old, view, eye, base, ageing, floor), None)
     levels = patch_levels(points, eye, mounting.scale, floor, len(patches))

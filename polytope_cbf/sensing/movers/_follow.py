@@ -48,7 +48,7 @@ def follow(held: Held[Tracker], returns: Array, canvas: Canvas, eye: Viewpoint) 
     count.tracks = _survivors(tracks[: count.tracks], eye.now)
     known, merged = count.tracks, np.zeros(len(tracks), _PIECE)
     _assign(tracks[:known], found.pieces, eye.now)
-    count.tracks = _found_new(tracks, known, found.pieces, eye)
+    count.tracks = _found_new(tracks, known, found.pieces)
     _merge(found.pieces, merged)
     heeded = False
     for k in range(count.tracks):
@@ -112,8 +112,8 @@ def _assign(tracks: Array, pieces: Array, now: float) -> None:
 
 
 @helper
-def _found_new(tracks: Array, known: int, pieces: Array, eye: Viewpoint) -> int:
-    """Start a track for each piece that has none, or for two that are a stride apart."""
+def _found_new(tracks: Array, known: int, pieces: Array) -> int:
+    """Add a track for each piece that has none, or for two that are a stride apart."""
     count = known
     for piece in pieces:
         if piece.track >= 0 or piece.returns < 2 or not may_move(piece):
@@ -122,8 +122,8 @@ def _found_new(tracks: Array, known: int, pieces: Array, eye: Viewpoint) -> int:
             if norm(piece.x - tracks[k].x, piece.y - tracks[k].y) < _STRIDE:
                 piece.track = k
         if piece.track < 0 and count < len(tracks):
-            start(tracks[count], piece.x, piece.y, _NOISE, eye.now)
-            tracks[count].measured = -math.inf
+            new = tracks[count]  # `_update` starts it, once it has all its pieces
+            new.x, new.y, new.measured = piece.x, piece.y, -math.inf
             piece.track, count = count, count + 1
     return count
 

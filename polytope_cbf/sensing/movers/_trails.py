@@ -6,7 +6,7 @@ from polytope_cbf._jit import Array, helper
 from polytope_cbf.sensing.movers._pieces import ARRIVED_BY, WATCHED, Grouping
 from polytope_cbf.sensing.movers._track import GATE
 from polytope_cbf.sensing.seen._canvas import Canvas, was_free
-from polytope_cbf.sensing.seen._settled import place_of, settle
+from polytope_cbf.sensing.seen._settled import cell_at, settle
 
 _RECENT = 0.5  # s
 
@@ -20,8 +20,8 @@ def remember(tracks: Array, found: Grouping, returns: Array, settled: Array, now
         track, one = tracks[max(index, 0)], returns[k]
         if index >= 0 and track.travels:
             one.age = math.inf if track.confirmed and found.arrived[k] else one.age
-        elif found.in_reach[k] and place_of(one.x, one.y) != last:
-            last = place_of(one.x, one.y)
+        elif found.in_reach[k] and cell_at(one.x, one.y) != last:
+            last = cell_at(one.x, one.y)
             settle(settled, *last, now)
 
 

@@ -21,7 +21,7 @@ def new_cells() -> Array:
 
 
 @inlined
-def place_of(x: float, y: float) -> tuple[int, int]:
+def cell_at(x: float, y: float) -> tuple[int, int]:
     return math.floor(y * _PER_METRE), math.floor(x * _PER_METRE)
 
 
@@ -37,7 +37,7 @@ def _occupied(cell: Cell, now: float) -> float:
 
 @inlined
 def is_settled(cells: Array, x: float, y: float, now: float) -> bool:
-    return _occupied(cells[_index(*place_of(x, y))], now) >= _SETTLED
+    return _occupied(cells[_index(*cell_at(x, y))], now) >= _SETTLED
 
 
 @inlined

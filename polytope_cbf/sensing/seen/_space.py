@@ -91,10 +91,7 @@ class SeenSpace:
         """For a reading at `stamp`. A `sensor` of None has no layer of its own."""
         if self._corner is None:  # it has no place yet
             return NO_CANVAS
-        if sensor not in self._layers and len(self._layers) < _MAX_LAYERS:
-            self._layers[sensor] = len(self._layers)
-            self._window = self._window.with_new_first_layer()
-            self._list_levels()
+        self._give_layer(sensor)
         # The newest layer comes first, so that the shared one is the last to be asked.
         times = self._window.layers[len(self._layers) - 1 - self._layers.get(sensor, 0)]
         now = stamp - self._epoch
@@ -102,14 +99,21 @@ class SeenSpace:
         return Canvas(times, self._crossings, left, bottom, self._spacing, self.reach, now, since)
 
     def storeys(self, sensor: Hashable) -> Storeys:
-        """For a sensor that tells heights, once it has its canvas."""
+        """For a sensor that tells heights."""
         if self._stature is None or self._corner is None:
             return NO_STOREYS
+        self._give_layer(sensor)  # which moves the storeys
         if sensor is not None and sensor not in self._by_storey:
             self._by_storey.add(sensor)
             self._list_levels()
         first = len(self._layers)
         return Storeys(self._window.layers[first:], self._levels[first:], self._stature.scale)
+
+    def _give_layer(self, sensor: Hashable) -> None:
+        if sensor not in self._layers and len(self._layers) < _MAX_LAYERS:
+            self._layers[sensor] = len(self._layers)
+            self._window = self._window.with_new_first_layer()
+            self._list_levels()
 
     def cover(self, footprint: Footprint, pose: Vector3, now: float) -> None:
         """The ground under the body is free."""

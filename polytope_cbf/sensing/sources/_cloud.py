@@ -10,9 +10,8 @@ from polytope_cbf.geometry._footprint import Stature
 from polytope_cbf.geometry._levels import EVERY_LEVEL
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.sensing._frames import IDENTITY, Transform
-from polytope_cbf.sensing._mounting import BlankError
 from polytope_cbf.sensing.cloud._points import cloud_points
-from polytope_cbf.sensing.cloud._reader import CloudSource, Poses, Reading
+from polytope_cbf.sensing.cloud._reader import CloudPoses, CloudSource, Reading
 from polytope_cbf.sensing.cloud._view import COLUMNS
 from polytope_cbf.sensing.sources._ranging import Ranging, RangingSettings
 
@@ -26,7 +25,6 @@ class _Begun(NamedTuple):
     message: Any
     stature: Stature | None  # for another description it must be read again
     reading: Reading
-    placed: bool  # the sensor's place is known
 
 
 class Cloud(Ranging):
@@ -53,30 +51,27 @@ class Cloud(Ranging):
             self._pose_links(sensor.reader, stamp)
             self._begun = self._begin(sensor.reader, message, stamp)
             return True
-        try:
-            self._begun, advanced = begun, begun.reading.advance()
-        except BlankError:
-            return False
+        advanced, self._begun = begun.reading.advance(), begun
         return advanced
 
-    def read(self, reader: Any, message: Any, stamp: float, now: float) -> Obstacles:
+    def read(self, reader: CloudSource, message: Any, stamp: float, now: float) -> Obstacles:
         begun = self._resumed(message) or self._begin(reader, message, stamp)
         self.caveat = (
             ""
-            if begun.placed
+            if begun.reading.poses.sensor is not None
             else (
                 f"its cloud comes in '{self.channel(message)}', which does not place the sensor,"
                 " so what leaves its view is slow to clear; set sensor_frame"
             )
         )
-        self.canvas(message, stamp)  # a sensor's first one moves the storeys
-        return begun.reading.finish(self.context.seen.storeys(self.layer(message)))
+        storeys = self.context.seen.storeys(self.layer(message))
+        return reader._finish(begun.reading, storeys)
 
-    def _begin(self, reader: Any, message: Any, stamp: float) -> _Begun:
+    def _begin(self, reader: CloudSource, message: Any, stamp: float) -> _Begun:
         points, base = cloud_points(message), self.context.locate(self.context.base_frame, stamp)
-        poses = Poses(*self._places(message, stamp), base)
+        poses = CloudPoses(*self._places(message, stamp), base)
         reading = reader._begin(points, poses, stamp, lambda: self.canvas(message, stamp))
-        return _Begun(message, self._stature, reading, poses.sensor is not None)
+        return _Begun(message, self._stature, reading)
 
     def _resumed(self, message: Any) -> _Begun | None:
         """What was begun is given up, unless it is for this message. So it is on an error too."""
