@@ -64,6 +64,7 @@ class FrameTree:
         self._measured = ""  # the odometry's child frame
         self._hung = ""  # the frame that hangs from the odometry, if TF does not place the robot
         self._chains: dict[str, list[str]] = {}
+        self._routes: dict[tuple[str, str], tuple[list[str], list[str]]] = {}
 
     @property
     def placed_by_tf(self) -> bool:
@@ -104,7 +105,7 @@ class FrameTree:
         self._reshape()
 
     def _reshape(self) -> None:
-        self._hung, self._chains = "", {}
+        self._hung, self._chains, self._routes = "", {}, {}
         if self._odometry is not None:
             chain = self._ancestors(self._measured)
             if self._fixed not in chain[1:] and self._odometry.parent not in chain[1:]:
@@ -150,19 +151,29 @@ class FrameTree:
         """
         if target == source:
             return IDENTITY
+        up, down = self._routes.get((target, source)) or self._route(target, source)
+        pose = self._along(up, stamp, tolerance, exact)
+        return self._along(down, stamp, tolerance, exact).inverse() @ pose if down else pose
+
+    def _route(self, target: str, source: str) -> tuple[list[str], list[str]]:
+        """The frames from `source`, and from `target`, up to the first that they share."""
         up, down = list(self._ancestors(source)), list(self._ancestors(target))
         if up[-1] != down[-1]:
             raise TransformError(f"no transform from '{source}' to '{target}'")
         while up and down and up[-1] == down[-1]:
             del up[-1], down[-1]
-        sides = []
-        for chain in (up, down):
-            pose = None
-            for frame in chain:
-                step = self._in_parent(frame, stamp, tolerance, exact)
-                pose = step if pose is None else step @ pose
-            sides.append(pose or IDENTITY)
-        return sides[1].inverse() @ sides[0] if down else sides[0]
+        self._routes[target, source] = up, down
+        return up, down
+
+    def _along(
+        self, chain: list[str], stamp: float | None, tolerance: float, exact: bool
+    ) -> Transform:
+        """The first frame's pose in the last one's parent."""
+        pose = None
+        for frame in chain:
+            step = self._in_parent(frame, stamp, tolerance, exact)
+            pose = step if pose is None else step @ pose
+        return pose or IDENTITY
 
     def odometry_motion(
         self, frame: str, since: float, until: float, tolerance: float

@@ -38,6 +38,16 @@ def test_a_missing_or_old_link_is_named(tree):
         tree.lookup("odom", "laser", 2.5, tolerance=0.2)
 
 
+def test_a_frame_that_is_mounted_elsewhere_is_found_there(tree):
+    assert tree.lookup("base", "laser").x == 0.5
+    tree.add("base", "mast", Transform(2.0))
+    tree.add("mast", "laser", Transform(0.25))
+    assert tree.lookup("base", "laser").x == 2.25
+    tree.forget_tf()
+    with pytest.raises(TransformError):
+        tree.lookup("base", "laser")
+
+
 def test_a_loop_does_not_hang(tree):
     tree.add("laser", "odom", Transform())
     with pytest.raises(TransformError):
