@@ -21,7 +21,7 @@ from polytope_cbf.ros._bond import Bond
 from polytope_cbf.ros._inbox import Inbox
 from polytope_cbf.ros._leeway import Leeway
 from polytope_cbf.ros._reporter import Reporter
-from polytope_cbf.ros._runtime import clock_of, now_of, reuse_large_buffers, run_node
+from polytope_cbf.ros._runtime import clock_of, for_timer, now_of, reuse_large_buffers, run_node
 from polytope_cbf.ros._topics import CommandPublisher, Listener, twist_types
 from polytope_cbf.ros._world_topics import listen_to_world
 from polytope_cbf.safety._result import Result, Status
@@ -70,6 +70,7 @@ class _Wiring:
         self.reporter = Reporter(node, pipeline)
         self.ends: list[Any] = [nominal, self.output, *listen_to_world(node, pipeline)]
         self.leeway = Leeway(1.0 / pipeline.config.filter.rate)
+        self.has_clouds = any(feed.source.heavy for feed in pipeline.feeds.values())
 
     def read_clouds(self, timer: Any, just_stepped: bool) -> None:
         """A stage at a time, for as long as the next step can wait."""
@@ -120,7 +121,7 @@ class FilterNode(Inbox, LifecycleNode):
         robot = self._wiring.pipeline.config.filter
         self._wiring.pipeline.filter.reset()
         self._stepped, self._moved = time.monotonic(), math.nan
-        self._timer = self.create_timer(1.0 / robot.rate, self._step)
+        self._timer = self.create_timer(1.0 / robot.rate, for_timer(self._step))
         if self._bond is not None:
             self._bond.form()
         self.get_logger().info(
@@ -179,7 +180,8 @@ class FilterNode(Inbox, LifecycleNode):
         if not now - self._moved > wiring.pipeline.config.node.stop_pub_timeout:
             wiring.output.publish(result.command)
         wiring.pipeline._pose_ahead(now)
-        wiring.read_clouds(self._timer, just_stepped=True)
+        if wiring.has_clouds:
+            wiring.read_clouds(self._timer, just_stepped=True)
         wiring.reporter.report(result, now, self._stepped - began)
 
     def after_cloud(self) -> None:

@@ -13,16 +13,18 @@ _COLLECTED = {"LaserScan", "Odometry", "TFMessage", "Twist", "TwistStamped"}
 class Inbox:
     """Goes before rclpy's Node among a class's bases."""
 
+    _collected: tuple[Any, ...] = ()
+
     @property
     def subscriptions(self) -> Iterator[Any]:
         """Those that the executor serves."""
-        return (one for one in self._all() if not _is_collected(one))
+        return (one for one in super().subscriptions if not _is_collected(one))  # type: ignore[misc]
 
     def collect(self) -> None:
-        for subscription in filter(_is_collected, self._all()):
+        for subscription in self._collected:
+            handle = subscription.handle
             for _ in range(subscription.qos_profile.depth):  # a flood must not hold the node here
-                with subscription.handle:
-                    taken = subscription.handle.take_message(subscription.msg_type, True)
+                taken = handle.take_message(subscription.msg_type, True)
                 if taken is None:
                     break
                 subscription.callback(taken[0])
@@ -35,13 +37,17 @@ class Inbox:
             self.after_cloud()
 
         hear = hear_cloud if kind.__name__ == "PointCloud2" else callback
-        return super().create_subscription(kind, topic, hear, *more, **options)  # type: ignore[misc]
+        made = super().create_subscription(kind, topic, hear, *more, **options)  # type: ignore[misc]
+        if _is_collected(made):
+            self._collected += (made,)
+        return made
+
+    def destroy_subscription(self, subscription: Any) -> Any:
+        self._collected = tuple(one for one in self._collected if one is not subscription)
+        return super().destroy_subscription(subscription)  # type: ignore[misc]
 
     def after_cloud(self) -> None:
         """Called when a cloud has come."""
-
-    def _all(self) -> list[Any]:
-        return list(super().subscriptions)  # type: ignore[misc]
 
 
 def _is_collected(subscription: Any) -> bool:

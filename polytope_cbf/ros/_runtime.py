@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import inspect
 import os
 import signal
 import sys
@@ -40,6 +41,16 @@ def make_executor() -> Any:
     except ImportError:
         return SingleThreadedExecutor()
     return EventsExecutor()
+
+
+def for_timer(work: Callable[[], None]) -> Callable[[], None]:
+    """The events executor works out a callback's signature at each tick, unless it is stated."""
+
+    def tick() -> None:
+        work()
+
+    tick.__signature__ = inspect.Signature()  # type: ignore[attr-defined]
+    return tick
 
 
 def now_of(node: Any) -> float:
