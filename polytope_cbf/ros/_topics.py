@@ -10,6 +10,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from polytope_cbf._jit import Vector3
 from polytope_cbf.pipeline._discovery import TWISTS
+from polytope_cbf.ros._cdr import header_bytes, twist_bytes
 from polytope_cbf.ros._wire import subscribe
 
 # DDS frees a topic's old type only once the executor lets go of it. The next refresh tries again.
@@ -119,8 +120,7 @@ class CommandPublisher:
             stamped is not None,
             bool(stamped),
         )
-        self._message = TwistStamped()
-        self._message.header.frame_id = frame
+        self._frame = frame
         self._publisher: Any = None
         self.matched = False
         self.refresh()
@@ -145,11 +145,10 @@ class CommandPublisher:
     def publish(self, command: Vector3) -> None:
         if self._publisher is None:
             return
-        twist = self._message.twist
-        twist.linear.x, twist.linear.y, twist.angular.z = map(float, command)
+        header = b""
         if self._stamped:
-            self._message.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(self._message if self._stamped else twist)
+            header = header_bytes(self._node.get_clock().now().nanoseconds, self._frame)
+        self._publisher.publish(twist_bytes(command, header))
 
     def close(self) -> None:
         if self._publisher is not None:

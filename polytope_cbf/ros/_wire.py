@@ -1,7 +1,7 @@
 """Messages from their bytes.
 
 rclpy builds each message's objects at length, and copies a cloud several times while the timer
-waits. The reader that bag replay uses is several times quicker, and copies no array.
+waits. These readers are several times quicker, and copy no array.
 """
 
 import importlib
@@ -13,13 +13,11 @@ from typing import Any
 from rclpy.serialization import deserialize_message
 from rosbags.typesys import Stores, get_typestore
 
-# The frequent and the large. Each has the same layout in every release of ROS 2.
-_STABLE_TYPES = {
-    "geometry_msgs/msg/Twist",
-    "geometry_msgs/msg/TwistStamped",
+from polytope_cbf.ros._cdr import READERS, Cursor
+
+# Read as bag replay reads them. Like those of READERS, each is the same in every ROS 2 release.
+_LARGE_TYPES = {
     "nav_msgs/msg/OccupancyGrid",
-    "nav_msgs/msg/Odometry",
-    "sensor_msgs/msg/LaserScan",
     "sensor_msgs/msg/PointCloud2",
     "tf2_msgs/msg/TFMessage",
 }
@@ -30,19 +28,28 @@ def _store() -> Any:
     return get_typestore(Stores.ROS2_JAZZY)
 
 
+def _reader_of(kind: str) -> Callable[[bytes], Any] | None:
+    if kind in READERS:
+        return lambda data: READERS[kind](Cursor(data))
+    if kind not in _LARGE_TYPES:
+        return None
+    store = _store()
+    store.get_msgdef(kind)  # it writes its reader now, not at the first message
+    return lambda data: store.deserialize_cdr(memoryview(data), kind)
+
+
 def subscribe(node: Any, kind: str, topic: str, take: Callable[[Any], None], qos: Any) -> Any:
     """A subscription to the type named `kind`. `take` gets objects with the message's fields."""
     package, _, name = kind.split("/")
     message_class = getattr(importlib.import_module(f"{package}.msg"), name)
-    if kind not in _STABLE_TYPES:
+    decode = _reader_of(kind)
+    if decode is None:
         return node.create_subscription(message_class, topic, take, qos)
-    store = _store()
-    store.get_msgdef(kind)  # it writes its reader now, not at the first message
 
     def read(data: bytes) -> None:
         message = None
         try:
-            message = store.deserialize_cdr(memoryview(data), kind)
+            message = decode(data)
         except Exception:  # an encoding that it does not know, or a name that is not UTF-8
             with suppress(Exception):
                 message = deserialize_message(data, message_class)
