@@ -18,10 +18,9 @@ def test_a_cloud_waits_for_the_step_if_reading_it_would_make_that_late():
 
 
 def test_a_slow_computer_still_reads_for_most_of_each_period():
-    assert timed([0.05], [0.05]).allows_read(0.006)
+    assert timed([0.05], [0.05]).allows_read(0.009)
 
 
-def test_the_longest_stage_of_each_cloud_counts_and_one_slow_read_does_not():
-    assert not timed([0.001] * 9 * 10 + [0.008] * 10).allows_read(0.0)
-    assert timed([0.001] * 99 + [0.05]).allows_read(0.0)
-    assert timed([0.008] * 100 + [0.001] * 100).allows_read(0.0)
+def test_one_slow_read_counts_for_a_while_and_not_for_ever():
+    assert not timed([0.02] + [0.001] * 99).allows_read(0.007)
+    assert timed([0.02] + [0.001] * 100).allows_read(0.0)
