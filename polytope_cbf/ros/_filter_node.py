@@ -21,7 +21,14 @@ from polytope_cbf.ros._bond import Bond
 from polytope_cbf.ros._inbox import Inbox
 from polytope_cbf.ros._leeway import Leeway
 from polytope_cbf.ros._reporter import Reporter
-from polytope_cbf.ros._runtime import clock_of, for_timer, now_of, reuse_large_buffers, run_node
+from polytope_cbf.ros._runtime import (
+    clock_of,
+    for_timer,
+    make_room_for_clouds,
+    now_of,
+    reuse_large_buffers,
+    run_node,
+)
 from polytope_cbf.ros._topics import CommandPublisher, Listener, twist_types
 from polytope_cbf.ros._world_topics import listen_to_world
 from polytope_cbf.safety._result import Result, Status
@@ -93,6 +100,7 @@ class FilterNode(Inbox, LifecycleNode):
         _parameters.declare(self, declared(own.observation_sources))
         self._wiring: _Wiring | None = None
         self._timer: Any = None
+        self._has_room = False
         self._error: Exception | None = None
         self._polls, self._stepped, self._moved = 0, 0.0, -math.inf
         self._bond = None if own.autostart else Bond(self, _POLL)
@@ -184,8 +192,11 @@ class FilterNode(Inbox, LifecycleNode):
             wiring.read_clouds(self._timer, just_stepped=True)
         wiring.reporter.report(result, now, self._stepped - began)
 
-    def after_cloud(self) -> None:
+    def after_cloud(self, size: int) -> None:
         """Read it at once, so that the next step has it, unless that would make the step late."""
+        if not self._has_room:
+            make_room_for_clouds(size)
+            self._has_room = True
         if self._wiring and self._timer:
             self.collect()
             self._wiring.read_clouds(self._timer, just_stepped=False)

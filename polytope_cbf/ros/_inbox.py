@@ -32,9 +32,9 @@ class Inbox:
     def create_subscription(
         self, kind: Any, topic: str, callback: Callable[[Any], None], *more: Any, **options: Any
     ) -> Any:
-        def hear_cloud(message: Any) -> None:
-            callback(message)
-            self.after_cloud()
+        def hear_cloud(data: bytes) -> None:
+            callback(data)
+            self.after_cloud(len(data))
 
         hear = hear_cloud if kind.__name__ == "PointCloud2" else callback
         made = super().create_subscription(kind, topic, hear, *more, **options)  # type: ignore[misc]
@@ -46,8 +46,8 @@ class Inbox:
         self._collected = tuple(one for one in self._collected if one is not subscription)
         return super().destroy_subscription(subscription)  # type: ignore[misc]
 
-    def after_cloud(self) -> None:
-        """Called when a cloud has come."""
+    def after_cloud(self, size: int) -> None:
+        """Called when a cloud of `size` bytes has come."""
 
 
 def _is_collected(subscription: Any) -> bool:
