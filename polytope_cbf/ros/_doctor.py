@@ -64,10 +64,16 @@ class _StampKeeper(Pipeline):
     def __init__(self, params: dict[str, Any]) -> None:
         super().__init__(params)
         self.stamps: defaultdict[str, list[float]] = defaultdict(list)  # by source
+        self.silences: defaultdict[str, float] = defaultdict(float)  # s since each was heard
+        self._arrivals: dict[str, float] = {}
 
     def on_reading(self, source: str, message: Any, now: float) -> None:
         self.stamps[source].append(self.feeds[source].source.stamp(message) or now)
+        self._arrivals[source] = now
         super().on_reading(source, message, now)
+
+    def note_silences(self, now: float) -> None:
+        self.silences.update({source: now - last for source, last in self._arrivals.items()})
 
 
 class _Examination:
@@ -93,6 +99,7 @@ class _Examination:
         began = time.monotonic()
         while time.monotonic() < began + seconds:
             _spin(self.node, 0.1)
+            pipeline.note_silences(now_of(self.node))
             for listener in listeners:
                 listener.refresh()
             now = now_of(self.node)
@@ -214,8 +221,10 @@ class _Examination:
                     yield "problem", what, "make the subscriber best-effort and volatile"
 
     def _losses(self, name: str, topic: str, seconds: float) -> Iterator[Finding]:
-        offers = self.node.get_publishers_info_by_topic(topic)
-        if what := _lost_clouds.lost_clouds(offers, self.pipeline.stamps[name], seconds):
+        offers, pipeline = self.node.get_publishers_info_by_topic(topic), self.pipeline
+        stamps, silence = pipeline.stamps[name], pipeline.silences[name]
+        timeout = pipeline.config.timeout(name)
+        if what := _lost_clouds.lost_clouds(offers, stamps, seconds, silence, timeout):
             yield "problem", f"{name}: {what}", _lost_clouds.FIX
 
     def _content(self, name: str, topic: str) -> Iterator[Finding]:

@@ -22,10 +22,21 @@ def lost_share(stamps: Sequence[float]) -> float:
     return float(1.0 - np.quantile(gaps, 0.25, method="lower") / gaps.mean())
 
 
-def lost_clouds(offers: Sequence[Any], stamps: Sequence[float], seconds: float) -> str:
+def has_hole(stamps: Sequence[float], silence: float, timeout: float) -> bool:
+    """Whether a stream that is fast enough paused for so long that the filter would brake.
+
+    `silence` is the time since its last cloud came. All are in seconds.
+    """
+    gaps = np.diff(np.unique(stamps))
+    return len(gaps) > 0 and bool(gaps.min() <= timeout < max(gaps.max(), silence))
+
+
+def lost_clouds(
+    offers: Sequence[Any], stamps: Sequence[float], seconds: float, silence: float, timeout: float
+) -> str:
     """What is wrong, if anything. `stamps` are those of the clouds heard in `seconds`."""
     hasty = [o for o in offers if o.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT]
-    if not hasty or lost_share(stamps) <= _TOLERATED:
+    if not hasty or not (lost_share(stamps) > _TOLERATED or has_hole(stamps, silence, timeout)):
         return ""
     return (
         f"only {len(stamps)} came in {seconds:g} s. If it sends more, clouds are being lost:"
