@@ -14,14 +14,7 @@ _SIDES = ("the front", "the left", "the rear", "the right")
 def blind_advice(bearings: Iterable[Array], unseen_speed: float) -> str:
     """From each sensor's directions, in radians in the base frame. Empty if there are no gaps."""
     angles = np.sort(np.concatenate([np.empty(0), *bearings]) % math.tau)
-    if not len(angles):
-        angles = np.zeros(1)
-    widths = np.diff(angles, append=angles[0] + math.tau)
-    gaps = [
-        _described(first, width)
-        for first, width in zip(angles, widths, strict=True)
-        if width > _NARROWEST
-    ]
+    gaps = _gaps(angles) if len(angles) else ["any side"]
     if not gaps:
         return ""
     blind = f"no sensor looks to {' or '.join(gaps)}"
@@ -32,6 +25,15 @@ def blind_advice(bearings: Iterable[Array], unseen_speed: float) -> str:
         f" that was not seen earlier, is held to {unseen_speed:g} m/s; to lift that, raise"
         " unseen_speed or set it to .inf"
     )
+
+
+def _gaps(angles: Array) -> list[str]:
+    widths = np.diff(angles, append=angles[0] + math.tau)
+    return [
+        _described(first, width)
+        for first, width in zip(angles, widths, strict=True)
+        if width > _NARROWEST
+    ]
 
 
 def _described(first: float, width: float) -> str:

@@ -132,9 +132,12 @@ class Senses:
         return obstacles
 
     def advice(self) -> list[str]:
-        sources = [feed.source for feed in self._enabled() if feed.source.shows_free_space]
-        bearings = [source.bearings() for source in sources]
-        blind = blind_advice(bearings, self._config.filter.unseen_speed) if sources else ""
+        feeds = [feed for feed in self._enabled() if feed.source.shows_free_space]
+        blind = ""
+        # Where a sensor looks is not known until one of its messages has been placed.
+        if feeds and all(feed.stamp > -math.inf for feed in feeds):
+            bearings = [feed.source.bearings() for feed in feeds]
+            blind = blind_advice(bearings, self._config.filter.unseen_speed)
         return list(filter(None, (blind, self.caveat)))
 
     def _enabled(self) -> list[Feed]:

@@ -1,5 +1,6 @@
 from sensed import drive, laser, robot, room
 
+from polytope_cbf.pipeline._blind import blind_advice
 from polytope_cbf.sim._rays import Scenery
 
 
@@ -9,3 +10,20 @@ def test_a_mover_that_is_nearest_can_be_named_and_drawn():
     result = drive(sensed, (0, 0, 0), 1.5).results[-1]
     assert len(sensed.pipeline.movers) == 1
     assert result.limiting_obstacle and result.pairs
+
+
+def test_no_side_is_called_blind_until_every_sensor_has_been_placed():
+    walls = room()
+    sensed = robot({"front": laser(walls, degrees=180), "late": laser(walls, degrees=270)})
+    pipeline, hear = sensed.pipeline, sensed.pipeline.on_reading
+    assert not pipeline.advice()
+    pipeline.on_reading = lambda name, *rest: name == "late" or hear(name, *rest)
+    drive(sensed, (0, 0, 0), 0.3)
+    assert not pipeline.advice()
+    pipeline.on_reading = hear
+    drive(sensed, (0, 0, 0), 0.3)
+    assert "no sensor looks to the rear (135° to 225°)" in pipeline.advice()[0]
+
+
+def test_sensors_that_show_nothing_leave_every_side_blind():
+    assert blind_advice([], 0.1).startswith("no sensor looks to any side.")
