@@ -18,17 +18,11 @@ from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import NODE_NAME, Config, NodeSettings, declared, is_ours
 from polytope_cbf.ros import _parameters
 from polytope_cbf.ros._bond import Bond
+from polytope_cbf.ros._heap import CloudRoom, reuse_large_buffers
 from polytope_cbf.ros._inbox import Inbox
 from polytope_cbf.ros._leeway import Leeway
 from polytope_cbf.ros._reporter import Reporter
-from polytope_cbf.ros._runtime import (
-    clock_of,
-    for_timer,
-    make_room_for_clouds,
-    now_of,
-    reuse_large_buffers,
-    run_node,
-)
+from polytope_cbf.ros._runtime import clock_of, for_timer, now_of, run_node
 from polytope_cbf.ros._topics import CommandPublisher, Listener, twist_types
 from polytope_cbf.ros._world_topics import listen_to_world
 from polytope_cbf.safety._result import Result, Status
@@ -100,7 +94,7 @@ class FilterNode(Inbox, LifecycleNode):
         _parameters.declare(self, declared(own.observation_sources))
         self._wiring: _Wiring | None = None
         self._timer: Any = None
-        self._has_room = False
+        self._room = CloudRoom()
         self._error: Exception | None = None
         self._polls, self._stepped, self._moved = 0, 0.0, -math.inf
         self._bond = None if own.autostart else Bond(self, _POLL)
@@ -194,9 +188,7 @@ class FilterNode(Inbox, LifecycleNode):
 
     def after_cloud(self, size: int) -> None:
         """Read it at once, so that the next step has it, unless that would make the step late."""
-        if not self._has_room:
-            make_room_for_clouds(size)
-            self._has_room = True
+        self._room.fit(size)
         if self._wiring and self._timer:
             self.collect()
             self._wiring.read_clouds(self._timer, just_stepped=False)

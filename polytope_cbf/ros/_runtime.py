@@ -1,6 +1,5 @@
 """Starting, spinning and stopping a node."""
 
-import ctypes
 import gc
 import inspect
 import os
@@ -19,31 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 from polytope_cbf._errors import InputError
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's malloc.h
-_LARGEST_KEPT, _MOST_KEPT = 32 << 20, 96 << 20  # bytes; the first is the most that glibc allows
-_BUFFERS_IN_A_BACKLOG = 13  # of a cloud's size: those that wait, their copies, and their points
 _PATIENCE = 3  # s for tidying up, after which the process is ended as it is
-
-
-def reuse_large_buffers() -> None:
-    """Have glibc keep freed buffers of a cloud's size.
-
-    ROS allocates three for each message, and faulting in fresh pages can take a whole period.
-    """
-    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
-    if mallopt is not None:
-        mallopt(_M_MMAP_THRESHOLD, _LARGEST_KEPT)
-        mallopt(_M_TRIM_THRESHOLD, _MOST_KEPT)
-
-
-def make_room_for_clouds(size: int) -> None:
-    """Fault in now the pages for a backlog of clouds of `size` bytes, and leave them with glibc.
-
-    Otherwise the node pays for them when it is already behind.
-    """
-    if size * _BUFFERS_IN_A_BACKLOG <= _MOST_KEPT:
-        buffers = [b"\1" * size for _ in range(_BUFFERS_IN_A_BACKLOG)]
-        buffers.clear()
 
 
 def make_executor() -> Any:

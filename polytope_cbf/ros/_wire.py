@@ -16,7 +16,7 @@ from rosbags.typesys import Stores, get_typestore
 from polytope_cbf.ros._cdr import READERS, Cursor
 
 # Read as bag replay reads them. Like those of READERS, each is the same in every ROS 2 release.
-_LARGE_TYPES = {
+_READ_BY_ROSBAGS = {
     "nav_msgs/msg/OccupancyGrid",
     "sensor_msgs/msg/PointCloud2",
     "tf2_msgs/msg/TFMessage",
@@ -31,7 +31,7 @@ def _store() -> Any:
 def _reader_of(kind: str) -> Callable[[bytes], Any] | None:
     if kind in READERS:
         return lambda data: READERS[kind](Cursor(data))
-    if kind not in _LARGE_TYPES:
+    if kind not in _READ_BY_ROSBAGS:
         return None
     store = _store()
     store.get_msgdef(kind)  # it writes its reader now, not at the first message
