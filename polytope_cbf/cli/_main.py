@@ -100,7 +100,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     doctor.add_argument("--namespace", default="", help="the robot's namespace")
     doctor.add_argument(
-        "--seconds", type=float, default=3.0, help="how long to listen (default: 3)"
+        "--seconds", type=float, default=3.0, help="the least time to listen (default: 3)"
     )
     doctor.set_defaults(run=_commands.doctor)
     return parser

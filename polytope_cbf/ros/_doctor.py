@@ -1,41 +1,27 @@
-"""Listens to a live graph, and names what is wrong and the fix. It publishes no command."""
+"""Names what is wrong in a live graph, and the fix. It publishes no command."""
 
-import time
-from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
 import rclpy
-from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSCompatibility, qos_check_compatible
 from rclpy.signals import SignalHandlerOptions
 
-from polytope_cbf.geometry._footprint import rotation
-from polytope_cbf.geometry._pairs import halfspaces
-from polytope_cbf.pipeline._discovery import ODOMETRY, guess_sources, of_type
-from polytope_cbf.pipeline._pipeline import Pipeline
+from polytope_cbf.pipeline._discovery import guess_sources, of_type
 from polytope_cbf.pipeline._settings import NODE_NAME
 from polytope_cbf.ros import _lost_clouds
 from polytope_cbf.ros._bypass import other_publishers
+from polytope_cbf.ros._hearing import Hearing, spin
 from polytope_cbf.ros._parameters import plain
-from polytope_cbf.ros._runtime import now_of, tf_message_type
-from polytope_cbf.ros._topics import Listener, base_subscribers, twist_types
-from polytope_cbf.ros._world_topics import listen_to_world
+from polytope_cbf.ros._runtime import tf_message_type
+from polytope_cbf.ros._topics import base_subscribers, twist_types
 from polytope_cbf.safety._result import Status
-from polytope_cbf.sensing.sources._source import SOURCES
 
 Finding = tuple[str, str, str]  # ok, note or problem; what; the fix
 _DISCOVERY, _FILTER_SEARCH = 1.0, 4.0  # s
 _CLOUD = "sensor_msgs/msg/PointCloud2"
-
-
-def _spin(node: Any, seconds: float) -> None:
-    end = time.monotonic() + seconds
-    while time.monotonic() < end:
-        rclpy.spin_once(node, timeout_sec=0.02)
 
 
 def _live_params(node: Any) -> dict[str, Any] | None:
@@ -60,113 +46,27 @@ def _live_params(node: Any) -> dict[str, Any] | None:
     return dict(zip(listing.result.names, values, strict=True))
 
 
-class _StampKeeper(Pipeline):
-    def __init__(self, params: dict[str, Any]) -> None:
-        super().__init__(params)
-        self.stamps: defaultdict[str, list[float]] = defaultdict(list)  # by source
-        self.silences: defaultdict[str, float] = defaultdict(float)  # s since each was heard
-        self._arrivals: dict[str, float] = {}
-
-    def on_reading(self, source: str, message: Any, now: float) -> None:
-        self.stamps[source].append(self.feeds[source].source.stamp(message) or now)
-        self._arrivals[source] = now
-        super().on_reading(source, message, now)
-
-    def note_silences(self, now: float) -> None:
-        self.silences.update({source: now - last for source, last in self._arrivals.items()})
-
-
 class _Examination:
-    def __init__(self, node: Any, params: dict[str, Any]) -> None:
-        self.node, self.pipeline = node, _StampKeeper(params)
-        self.heard: Counter[str] = Counter()
-        self.faults: dict[str, Counter[Any]] = {
-            name: Counter() for name in ("odometry", *self.pipeline.feeds)
-        }
-        self.self_hits: Counter[str] = Counter()
-        self.placed_looks: Counter[str] = Counter()
-        self.learnt = ""
-
-    def listen(self, seconds: float) -> None:
-        pipeline, settings = self.pipeline, self.pipeline.config.node
-        pipeline.warm_up()
-        listeners = listen_to_world(self.node, pipeline, lambda topic: self.heard.update([topic]))
-        topic = settings.cmd_vel_in_topic
-        listeners.append(
-            Listener(self.node, topic, twist_types(None), lambda _: self.heard.update([topic]))
-        )
-        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
-        began = time.monotonic()
-        while time.monotonic() < began + seconds:
-            _spin(self.node, 0.1)
-            pipeline.note_silences(now_of(self.node))
-            for listener in listeners:
-                listener.refresh()
-            now = now_of(self.node)
-            pipeline.sense(now)
-            if time.monotonic() > began + 0.5 * seconds:
-                self._look(now)
-
-    def _on_diagnostics(self, message: Any) -> None:
-        """Only the running filter has driven, so only it has learnt the base."""
-        name = self._resolved(NODE_NAME).lstrip("/")
-        for status in (status for status in message.status if status.name == name):
-            self.learnt = {pair.key: pair.value for pair in status.values}.get("learnt", "")
-
-    def _look(self, now: float) -> None:
-        """At the topics that have been heard, since DDS may take a second to connect one."""
-        pipeline = self.pipeline
-        if self.heard[pipeline.config.node.odom_topic]:
-            self.faults["odometry"][pipeline.odometry_fault(now)] += 1
-        for name, feed in pipeline.feeds.items():
-            if not self.heard[feed.source.settings.topic or name]:
-                continue
-            self.faults[name][feed.fault(now)] += 1
-            if pipeline.pose and feed.source.settings.type in ("scan", "pointcloud", "range"):
-                returns = feed.source.obstacles(now, pipeline.pose)._discs[:, :2]
-                self.placed_looks[name] += 1
-                self.self_hits[name] += self._any_inside(
-                    (returns - pipeline.pose[:2]) @ rotation(pipeline.pose[2])
-                )
-
-    def _any_inside(self, points: Any) -> bool:
-        shape = self.pipeline.config.filter.shape
-        if shape.heights is not None:  # its own returns are removed, and the rest may be overhead
-            return False
-        if shape.radius:
-            return bool((np.hypot(*points.T) < shape.radius).any())
-        return any((points @ A.T < b).all(axis=1).any() for A, b in map(halfspaces, shape.parts))
+    def __init__(self, hearing: Hearing) -> None:
+        self.hearing, self.node, self.pipeline = hearing, hearing.node, hearing.pipeline
 
     def findings(self, seconds: float) -> Iterator[Finding]:
         config = self.pipeline.config
-        inputs: list[tuple[str, str, str, Sequence[str]]] = [
-            ("odometry", "odom_topic", config.node.odom_topic, [ODOMETRY])
-        ]
-        for name, source in config.sources.items():
-            if source.enabled and source.type != "dock":  # which is silent until it docks
-                inputs.append(
-                    (
-                        name,
-                        f"{name}.topic",
-                        source.topic or name,
-                        SOURCES[source.type].message_types,
-                    )
-                )
-        for name, key, topic, types in inputs:
+        for name, key, topic, types in self.hearing.inputs():
             found = list(self._wiring(key, topic, types))
-            found += self._content(name, topic) if self.heard[topic] else []
+            found += self._content(name, topic) if self.hearing.heard[topic] else []
             if _CLOUD in types:
                 found += self._losses(name, topic, seconds)
-            yield from found or [
-                (
+            yield from found
+            if not found:
+                yield (
                     "ok",
-                    f"{name}: {self._resolved(topic)} at {self.heard[topic] / seconds:.0f} Hz",
+                    f"{name}: {self._resolved(topic)} at {self.hearing.rate(topic):.0f} Hz",
                     "",
                 )
-            ]
         yield from (("note", advice, "") for advice in self.pipeline.advice())
-        if self.learnt:
-            yield "note", "the base is slower than its settings say", f"set {self.learnt}"
+        if self.hearing.learnt:
+            yield "note", "the base is slower than its settings say", f"set {self.hearing.learnt}"
         stamped, topic = config.node.enable_stamped_cmd_vel, config.node.cmd_vel_in_topic
         found = list(self._wiring("cmd_vel_in_topic", topic, twist_types(stamped), may_idle=True))
         yield from found or [("ok", f"nominal command: {self._resolved(topic)}", "")]
@@ -199,7 +99,7 @@ class _Examination:
                 f"{name} has the wrong type: {offers[0].topic_type}, not {' or '.join(types)}",
                 fix,
             )
-        elif not self.heard[topic]:
+        elif not self.hearing.heard[topic]:
             fix = (
                 "that is fine while nothing drives"
                 if may_idle
@@ -228,8 +128,8 @@ class _Examination:
             yield "problem", f"{name}: {what}", _lost_clouds.FIX
 
     def _content(self, name: str, topic: str) -> Iterator[Finding]:
-        faults = [fault for fault in self.faults[name].elements() if fault]
-        if len(faults) > 0.1 * self.faults[name].total():
+        faults = [fault for fault in self.hearing.faults[name].elements() if fault]
+        if len(faults) > 0.1 * self.hearing.faults[name].total():
             status, reason = faults[-1]
             missing_tf = (
                 "" if tf_message_type() else " (tf2_msgs is not installed, so /tf is not read)"
@@ -243,7 +143,7 @@ class _Examination:
                 Status.STALE_INPUT: "publish it faster, or raise its timeout",
             }.get(status, "correct the publisher")
             yield "problem", reason, fix
-        if self.self_hits[name] > 0.5 * self.placed_looks[name]:
+        if self.hearing.self_hits[name] > 0.5 * self.hearing.placed_looks[name]:
             what = f"{name}: self-hits: returns on {self._resolved(topic)} lie inside the footprint"
             yield (
                 "problem",
@@ -292,7 +192,7 @@ def examine(params: dict[str, Any] | None, namespace: str, seconds: float) -> li
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("polytope_cbf_doctor", namespace=namespace)
     try:
-        _spin(node, _DISCOVERY)
+        spin(node, _DISCOVERY)
         findings: list[Finding] = []
         params = params or _live_params(node)
         if params is None:
@@ -313,9 +213,9 @@ def examine(params: dict[str, Any] | None, namespace: str, seconds: float) -> li
                 )
             )
         node.set_parameters([Parameter("use_sim_time", value=bool(params.get("use_sim_time")))])
-        examination = _Examination(node, params)
-        examination.listen(seconds)
-        return findings + list(examination.findings(seconds))
+        hearing = Hearing(node, params)
+        seconds = hearing.listen(seconds)
+        return findings + list(_Examination(hearing).findings(seconds))
     finally:
         node.destroy_node()
         rclpy.try_shutdown()

@@ -39,6 +39,6 @@ def lost_clouds(
     if not hasty or not (lost_share(stamps) > _TOLERATED or has_hole(stamps, silence, timeout)):
         return ""
     return (
-        f"only {len(stamps)} came in {seconds:g} s. If it sends more, clouds are being lost:"
+        f"only {len(stamps)} came in {seconds:.1f} s. If it sends more, clouds are being lost:"
         f" {hasty[0].node_name} is best-effort, and a large cloud overflows DDS's default buffers"
     )

@@ -32,5 +32,5 @@ def test_the_doctor_holds_a_typed_footprint_against_the_description(rig, tmp_pat
     rig.node.create_publisher(String, "robot_description", LATCHED).publish(String(data=text))
     (tmp_path / "robot.yaml").write_text("safety_filter: {ros__parameters: {robot_radius: 0.3}}")
     command = [sys.executable, "-m", "polytope_cbf", "doctor", "--namespace", rig.namespace]
-    command += ["--params", tmp_path / "robot.yaml", "--seconds", "4"]  # discovery can take 3 s
+    command += ["--params", tmp_path / "robot.yaml"]
     assert "too small" in subprocess.run(command, capture_output=True, text=True).stdout

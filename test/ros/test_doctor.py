@@ -1,3 +1,4 @@
+import itertools
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ from geometry_msgs.msg import Twist
 from sensor_msgs.msg import LaserScan, Range
 
 from polytope_cbf.ros._doctor import _Examination
+from polytope_cbf.ros._hearing import Hearing
 
 
 def doctor(rig):
@@ -49,19 +51,41 @@ def test_a_healthy_graph_has_no_problem(rig):
 def test_a_topic_that_connects_late_is_no_problem(ros):
     node = rclpy.create_node("late")
     params = {"robot_radius": 0.3, "observation_sources": ["scan"], "scan.type": "scan"}
-    examination = _Examination(node, params)
+    hearing = Hearing(node, params)
     for k in range(10):
         now = 10.0 + 0.1 * k
         if k >= 7:
-            examination.heard.update(["odom", "scan"])
-            examination.pipeline.on_odometry(messages.odometry(now), now)
-            examination.pipeline.on_reading("scan", messages.scan(now, [0.2] * 9), now)
-        examination.pipeline.sense(now)
-        examination._look(now)
+            hearing.heard.update(["odom", "scan"])
+            hearing.pipeline.on_odometry(messages.odometry(now), now)
+            hearing.pipeline.on_reading("scan", messages.scan(now, [0.2] * 9), now)
+        hearing.pipeline.sense(now)
+        hearing._look(now)
+    examination = _Examination(hearing)
     assert not list(examination._content("odometry", "odom"))
     ((_, what, _),) = examination._content("scan", "scan")
     assert "self-hits" in what
     node.destroy_node()
+
+
+@pytest.mark.parametrize("early", ["odom", "scan"])
+def test_it_listens_on_for_a_topic_that_has_yet_to_connect(rig, early):
+    node, params = rig.node, {"robot_radius": 0.3, "observation_sources": ["scan"]}
+    hearing = Hearing(node, params | {"scan.type": "scan", "source_timeout": 5.0})
+    rig.send_scans([wall(2)])
+    rig.wire()
+    rig.executor.remove_node(node)
+    ticks = itertools.count()
+
+    def speak():
+        rig.time = 1e-9 * node.get_clock().now().nanoseconds
+        for topic in ["odom", "scan"] if next(ticks) > 10 else [early]:
+            publisher, make, _ = rig.senders[topic]
+            publisher.publish(make())
+
+    node.create_timer(0.05, speak)
+    seconds = hearing.listen(0.2)
+    findings = _Examination(hearing).findings(seconds)
+    assert seconds > 1.5 and [kind for kind, what, _ in findings if "scan" in what] == ["ok"]
 
 
 @pytest.mark.filterwarnings("ignore")
