@@ -29,6 +29,7 @@ from polytope_cbf.safety._result import Result, Status
 
 _POLL = 0.25  # s between looks at the graph while a topic is unmatched
 _SLOW_POLLS = 4  # and this many times as long once all are, or the robot moves
+_DISCOVERY = 5.0  # s after the start, in which DDS may yet find a latched shape
 _CLOCK_SILENCE = 1.0  # s of wall time
 _OPTIONAL = ("footprint_topic", "robot_description_topic")
 
@@ -195,7 +196,9 @@ class FilterNode(Inbox, LifecycleNode):
 
     def _settled(self) -> bool:
         """Whether commands flow, so that a topic which is still unmatched is not a vital one."""
-        return math.isnan(self._moved) and self._wiring is not None and self._wiring.output.matched
+        if self._wiring is None or self._polls * _POLL < _DISCOVERY:
+            return False
+        return math.isnan(self._moved) and self._wiring.output.matched
 
     def _poll(self) -> None:
         wiring, self._polls = self._wiring, self._polls + 1

@@ -20,8 +20,10 @@ def test_a_latched_description_gives_the_shape_and_is_drawn_in_3d(rig):
         1,
     )
     rig.send_scans([wall(1.5)])
+    rig.nominal = (0, 0, 0)  # the typed footprint would go nearer, if DDS were slow
     rig.start(SCAN | {"robot_description_topic": "robot_description"})
     rig.until(lambda: drawn and "too small" in rig.filter.output)
+    rig.nominal = (0.5, 0, 0)
     rig.says("blocked")
     assert 0.4 < rig.plant.pose[0] <= 0.45
     assert {round(point.z, 3) for point in drawn[0].points} == {0.0, 0.8}

@@ -135,7 +135,10 @@ def test_a_load_changes_the_footprint(rig):
     rig.send_scans([wall(2)])
     loads = rig.node.create_publisher(Polygon, "load", LATCHED)
     loads.publish(outline((1, 0.3), (-0.5, 0.3), (-0.5, -0.3), (1, -0.3)))
+    rig.nominal = (0, 0, 0)
     rig.start(SCAN | {"footprint_topic": "load"})
+    rig.until(lambda: float(rig.value("clearance")) == pytest.approx(1.0, abs=0.02))
+    rig.nominal = (0.5, 0, 0)
     rig.says("blocked")
     assert 0.9 < rig.plant.pose[0] <= 0.95
     loads.publish(outline((0.5, 0.3), (-0.5, 0.3), (-0.5, -0.3), (0.5, -0.3)))
