@@ -8,6 +8,7 @@ import itertools
 import os
 import time
 
+import pytest
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from driving import ROBOT
@@ -145,6 +146,9 @@ class Rig:
         self.says("")
         self.says("")
         return {pair.key: pair.value for pair in self.diagnosis.values}[key]
+
+    def clearance_is(self, metres):
+        return float(self.value("clearance")) == pytest.approx(metres, abs=0.02)
 
     def call(self, kind, name, **request):
         client = self.node.create_client(kind, f"safety_filter/{name}")

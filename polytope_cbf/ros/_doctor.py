@@ -122,7 +122,7 @@ class _Examination:
 
     def _losses(self, name: str, topic: str, seconds: float) -> Iterator[Finding]:
         offers, pipeline = self.node.get_publishers_info_by_topic(topic), self.pipeline
-        stamps, silence = pipeline.stamps[name], pipeline.silences[name]
+        stamps, silence = pipeline.stamps[name], self.hearing.silence(name)
         timeout = pipeline.config.timeout(name)
         if what := _lost_clouds.lost_clouds(offers, stamps, seconds, silence, timeout):
             yield "problem", f"{name}: {what}", _lost_clouds.FIX

@@ -42,16 +42,12 @@ class _StampKeeper(Pipeline):
     def __init__(self, params: dict[str, Any]) -> None:
         super().__init__(params)
         self.stamps: defaultdict[str, list[float]] = defaultdict(list)  # by source
-        self.silences: defaultdict[str, float] = defaultdict(float)  # s since each was heard
-        self._arrivals: dict[str, float] = {}
+        self.arrivals: dict[str, float] = {}  # of each one's last message, on the node's clock
 
     def on_reading(self, source: str, message: Any, now: float) -> None:
         self.stamps[source].append(self.feeds[source].source.stamp(message) or now)
-        self._arrivals[source] = now
+        self.arrivals[source] = now
         super().on_reading(source, message, now)
-
-    def note_silences(self, now: float) -> None:
-        self.silences.update({source: now - last for source, last in self._arrivals.items()})
 
 
 class Hearing:
@@ -66,6 +62,7 @@ class Hearing:
         self.learnt = ""
         self._first_heard: dict[str, float] = {}  # monotonic s, by topic
         self._ended = 0.0
+        self._last_spun = 0.0  # s on the node's clock
 
     def _hear(self, topic: str) -> None:
         self.heard[topic] += 1
@@ -87,7 +84,7 @@ class Hearing:
         began = time.monotonic()
         while time.monotonic() < began + seconds + (_OVERTIME if self._is_connecting() else 0.0):
             spin(self.node, 0.1)
-            pipeline.note_silences(now_of(self.node))
+            self._last_spun = now_of(self.node)
             for listener in listeners:
                 listener.refresh()
             now = now_of(self.node)
@@ -145,6 +142,10 @@ class Hearing:
                 types = SOURCES[source.type].message_types
                 inputs.append(Input(name, f"{name}.topic", source.topic or name, types))
         return inputs
+
+    def silence(self, source: str) -> float:
+        """In seconds, from its last message to the end of listening. Zero if it sent none."""
+        return self._last_spun - self.pipeline.arrivals.get(source, self._last_spun)
 
     def rate(self, topic: str) -> float:
         """In Hz, from when the topic was first heard."""

@@ -1,6 +1,5 @@
 """What the node keeps through its lifecycle, and clocks and settings that change under it."""
 
-import pytest
 from driving import wall
 from geometry_msgs.msg import Point32, Polygon
 from lifecycle_msgs.msg import Transition
@@ -13,10 +12,6 @@ def change(rig, name):
     return rig.call(ChangeState, "change_state", transition=transition).success
 
 
-def clearance_is(rig, metres):
-    return float(rig.value("clearance")) == pytest.approx(metres, abs=0.02)
-
-
 def test_a_footprint_that_came_once_is_kept_through_a_cleanup(rig):
     rig.send_scans([wall(2)])
     loads, rig.nominal = rig.node.create_publisher(Polygon, "load", 10), (0, 0, 0)
@@ -24,7 +19,7 @@ def test_a_footprint_that_came_once_is_kept_through_a_cleanup(rig):
     rig.until(loads.get_subscription_count)
     corners = (1.0, 0.3), (-0.5, 0.3), (-0.5, -0.3), (1.0, -0.3)
     loads.publish(Polygon(points=[Point32(x=x, y=y) for x, y in corners]))
-    rig.until(lambda: clearance_is(rig, 1.0))
+    rig.until(lambda: rig.clearance_is(1.0))
     assert all(change(rig, name) for name in ("DEACTIVATE", "CLEANUP", "CONFIGURE", "ACTIVATE"))
     rig.nominal = (0.5, 0, 0)
     rig.says("blocked")

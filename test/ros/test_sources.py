@@ -137,7 +137,7 @@ def test_a_load_changes_the_footprint(rig):
     loads.publish(outline((1, 0.3), (-0.5, 0.3), (-0.5, -0.3), (1, -0.3)))
     rig.nominal = (0, 0, 0)
     rig.start(SCAN | {"footprint_topic": "load"})
-    rig.until(lambda: float(rig.value("clearance")) == pytest.approx(1.0, abs=0.02))
+    rig.until(lambda: rig.clearance_is(1.0))
     rig.nominal = (0.5, 0, 0)
     rig.says("blocked")
     assert 0.9 < rig.plant.pose[0] <= 0.95
@@ -193,4 +193,4 @@ def test_so_is_a_latched_footprint_beside_a_volatile_publisher(rig):
     loads.publish(outline((1, 0.3), (-0.5, 0.3), (-0.5, -0.3), (1, -0.3)))
     rig.nominal = (0, 0, 0)
     rig.start(SCAN | {"footprint_topic": "load"})
-    rig.until(lambda: float(rig.value("clearance")) == pytest.approx(1.0, abs=0.02))
+    rig.until(lambda: rig.clearance_is(1.0))
