@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import yaml
+from yaml.constructor import ConstructorError
 
 from polytope_cbf._errors import InputError, quote
 from polytope_cbf._jit import Array
@@ -29,7 +30,8 @@ _MARKS = [
 ]
 
 
-def read_text(path: Path, limit: int) -> str:
+def read_text(path: Path, limit: int, ends_at_zero: bool = False) -> str:
+    """With `ends_at_zero` it may end as a C string does. Otherwise zeros are damage."""
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -37,17 +39,21 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"{path}: {getattr(error, 'strerror', error)}") from None
     if len(data) > limit:
         raise InputError(f"{path}: larger than the limit of {limit // 10**6} MB")
+    text = decoded(data).rstrip("\0") if ends_at_zero else decoded(data)
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file")
+    return text
+
+
+def decoded(data: bytes) -> str:
+    """Text in any encoding that an editor saves, with plain spaces and line ends."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode(
-            "cp1252", errors="replace"
-        )  # keys and numbers are ASCII in any code page
-    if "\0" in text:
-        raise InputError(f"{path}: not a text file")
+    except UnicodeDecodeError:  # keys and numbers are ASCII in any code page
+        text = data.decode("cp1252", errors="replace")
     return re.sub("\r\n?", "\n", text).replace("\xa0", " ").lstrip("\ufeff").rstrip("\x1a")
 
 
@@ -63,6 +69,19 @@ class _Loader(yaml.SafeLoader):
         self._depth -= 1
         return node
 
+    def construct_object(self, node: Any, deep: bool = False) -> Any:
+        try:
+            value = super().construct_object(node, deep)
+            if isinstance(value, int):
+                float(value)  # one that no float holds cannot even be printed
+        except yaml.YAMLError:
+            raise
+        except Exception:  # each of PyYAML's constructors fails in a way of its own
+            what = quote(node.value) if isinstance(node, yaml.ScalarNode) else "this"
+            problem = f"{what} cannot be read as !!{node.tag.rpartition(':')[2]}"
+            raise ConstructorError(None, None, problem, node.start_mark) from None
+        return value
+
 
 def _check_depth(depth: int, line: int) -> None:
     if depth > MAX_YAML_DEPTH:
@@ -71,6 +90,12 @@ def _check_depth(depth: int, line: int) -> None:
         )
 
 
+# ROS has no dates, and reads 2026-05-01, = and << as text. Only a key's << merges.
+_Loader.yaml_implicit_resolvers = {
+    first: [one for one in resolvers if not one[0].endswith((":timestamp", ":value"))]
+    for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+}
+_Loader.add_constructor("tag:yaml.org,2002:merge", lambda _, node: node.value)
 _Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), "-+.0123456789"
 )
@@ -121,7 +146,7 @@ def parse_yaml(text: str, repeats_allowed: bool = False) -> Any:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         hint = " (indent with spaces, not tabs)" if "'\\t'" in str(error.problem) else ""
         raise InputError(f"line {line}: not valid YAML: {error.problem}{hint}") from None
-    except (yaml.YAMLError, ValueError) as error:
+    except (yaml.YAMLError, ValueError, OverflowError) as error:
         raise InputError(" ".join(str(error).split())) from None
 
 

@@ -2,6 +2,8 @@
 
 import io
 import os
+import re
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote
@@ -10,12 +12,15 @@ from xml.etree.ElementTree import tostring
 import numpy as np
 
 from polytope_cbf._errors import InputError, quote
+from polytope_cbf._files import decoded
+from polytope_cbf.description._gltf import read_gltf
 from polytope_cbf.description._solids import Solid
 from polytope_cbf.description._xml import parse_xml
 
 MAX_MESH_BYTES = 50_000_000
 MAX_TRIANGLES = 3_000_000  # of a whole robot
-_FORMATS = (".stl", ".obj", ".dae", ".ply", ".glb")
+_FORMATS = (".stl", ".obj", ".dae", ".ply", ".glb", ".gltf")
+_CONTROLS = re.compile(r"[\x01-\x08\x0b\x0c\x0e-\x1f]")  # pycollada refuses them
 # A fault in these cannot change the shape, so they are left unread.
 _LOOKS = {"bind_material"} | {
     f"library_{name}" for name in ("images", "materials", "effects", "animations")
@@ -37,7 +42,10 @@ def _package_folders(package: str, folder: Path | None) -> Iterator[Path]:
 
 def _is_package(folder: Path, package: str) -> bool:
     manifest = folder / "package.xml"
-    return manifest.is_file() and f"<name>{package}</name>".encode() in manifest.read_bytes()
+    try:
+        return manifest.is_file() and f"<name>{package}</name>".encode() in manifest.read_bytes()
+    except OSError:
+        return False
 
 
 def find_mesh(name: str, folder: Path | None) -> Path:
@@ -53,10 +61,16 @@ def find_mesh(name: str, folder: Path | None) -> Path:
     else:
         path = rest.removeprefix("localhost") if found else name
         places = ((folder or Path()) / one for one in (path, unquote(path)))
-    try:
-        return next(place for place in places if place.is_file())
-    except (StopIteration, OSError, ValueError):
-        raise InputError(f"no such file{hint}") from None
+    cause = f"no such file{hint}"
+    for place in places:
+        try:
+            if stat.S_ISREG(place.stat().st_mode):
+                return place
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            continue
+        except OSError as error:  # a closed folder must not hide the places after it
+            cause = f"{place}: {error.strerror}"
+    raise InputError(cause)
 
 
 def read_mesh(path: Path) -> Solid:
@@ -64,10 +78,11 @@ def read_mesh(path: Path) -> Solid:
     if kind not in _FORMATS:
         raise InputError(f"its format must be one of {', '.join(_FORMATS)}")
     try:
-        if path.stat().st_size > MAX_MESH_BYTES:
-            raise InputError(f"larger than the limit of {MAX_MESH_BYTES // 10**6} MB")
-        data = path.read_bytes()
-        mesh = _collada(data) if kind == ".dae" else _plain(data, kind)
+        data = _bytes_of(path)
+        if kind in (".glb", ".gltf"):
+            mesh = read_gltf(data, lambda name: _bytes_of(path.parent / name))
+        else:
+            mesh = _collada(data) if kind == ".dae" else _plain(data, kind)
         used, faces = np.unique(mesh.faces, return_inverse=True)
         vertices = np.asarray(mesh.vertices, float)[used.astype(int)]
     except InputError:
@@ -76,7 +91,16 @@ def read_mesh(path: Path) -> Solid:
         raise InputError(f"cannot be read: {' '.join(str(error).split())[:200]}") from None
     if not len(vertices) or not np.isfinite(vertices).all():
         raise InputError("has no triangles, or is damaged")
-    return Solid(vertices, faces.reshape(-1, 3))
+    return mesh._replace(vertices=vertices, faces=faces.reshape(-1, 3))
+
+
+def _bytes_of(path: Path) -> bytes:
+    found = path.stat()
+    if not stat.S_ISREG(found.st_mode):
+        raise InputError(f"{path.name} is not a file")
+    if found.st_size > MAX_MESH_BYTES:
+        raise InputError(f"larger than the limit of {MAX_MESH_BYTES // 10**6} MB")
+    return path.read_bytes()
 
 
 def _plain(data: bytes, kind: str) -> Solid:
@@ -92,7 +116,9 @@ def _collada(data: bytes) -> Solid:
     """In metres by its own unit. As in RViz, its axes are the link's, whichever it calls up."""
     import collada
 
-    root = parse_xml(data)
+    tops = parse_xml(_CONTROLS.sub(" ", decoded(data)))
+    if (root := next((top for top in tops if top.tag == "COLLADA"), None)) is None:
+        raise InputError("is not a COLLADA file")
     for parent in list(root.iter()):
         parent[:] = [child for child in parent if child.tag not in _LOOKS]
     document, found, count = collada.Collada(io.BytesIO(tostring(root))), [np.empty((0, 3, 3))], 0

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._jit import Array
-from polytope_cbf.description._urdf import Joint, Urdf
+from polytope_cbf.description._joints import Joint
+from polytope_cbf.description._urdf import Urdf
 from polytope_cbf.sensing._frames import IDENTITY, Transform
 
 

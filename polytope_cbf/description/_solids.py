@@ -18,6 +18,7 @@ class Solid(NamedTuple):
     vertices: Array  # rows of x, y, z
     faces: Array  # rows of three indices
     convex: bool = False
+    warning: str = ""  # why it may not be as its author meant
 
     def moved(self, pose: Transform) -> "Solid":
         return self._replace(vertices=moved(self.vertices, pose))

@@ -7,7 +7,6 @@ import shapely
 
 from polytope_cbf._jit import Array
 from polytope_cbf.description._model import Model
-from polytope_cbf.description._solids import Solid
 from polytope_cbf.geometry._footprint import Footprint
 
 _HARMLESS = 0.002  # m
@@ -33,11 +32,11 @@ def too_small(typed: Footprint, model: Model, frames: Array) -> str:
     needed = f"; it reaches {np.hypot(*points.T).max():.3f} m" if typed.radius else ""
     return (
         f"the typed {what} is too small {where}: link"
-        f" '{_nearest_link(model, model.solids(frames), worst)}' sticks out by"
+        f" '{_nearest_link(model, frames, worst)}' sticks out by"
         f" {outside.max():.3f} m at ({x:.3f}, {y:.3f}){needed}"
     )
 
 
-def _nearest_link(model: Model, solids: list[Solid], point: Array) -> str:
-    gaps = [np.hypot(*(solid.vertices[:, :2] - point).T).min() for solid in solids]
-    return model.links[int(np.argmin(gaps))]
+def _nearest_link(model: Model, frames: Array, point: Array) -> str:
+    gaps = [np.hypot(*(solid.vertices[:, :2] - point).T).min() for solid in model.solids(frames)]
+    return model.links(frames)[int(np.argmin(gaps))]

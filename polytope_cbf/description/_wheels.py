@@ -4,13 +4,15 @@ import numpy as np
 import shapely
 
 from polytope_cbf._jit import Array
+from polytope_cbf.description._joints import Joint
 from polytope_cbf.description._solids import Solid, convex_hull, hull, revolved
-from polytope_cbf.description._urdf import Joint, Urdf
+from polytope_cbf.description._urdf import Urdf
 from polytope_cbf.geometry._enclose import enclosing_outline
 
 _ROUND = 1.25  # times its own volume that a round thing sweeps, at most
 _CASTER_RADIUS = 0.15  # m
 _PROFILE_CORNERS = 12
+_WHOLE_TURN = 6.28  # rad, as files round it
 
 
 def with_wheels_swept(urdf: Urdf, base: str) -> tuple[Urdf, set[str]]:
@@ -22,7 +24,7 @@ def with_wheels_swept(urdf: Urdf, base: str) -> tuple[Urdf, set[str]]:
     for index in reversed(range(len(joints))):
         joint = joints[index]
         child, parent = joint.child, joint.parent
-        if joint.kind == "continuous" and child not in jointed and carried[child]:
+        if _spins(joint) and child not in jointed and carried[child]:
             swept = _swept(joint, carried[child], is_caster=bool(wheels & set(below[child])))
             if swept is not None:
                 solids |= {link: [] for link in below[child]} | {child: [swept]}
@@ -34,6 +36,12 @@ def with_wheels_swept(urdf: Urdf, base: str) -> tuple[Urdf, set[str]]:
             below[parent] += below[child]
             carried[parent] += [solid.moved(joint.origin) for solid in carried[child]]
     return urdf._replace(solids=solids, joints=joints), wheels
+
+
+def _spins(joint: Joint) -> bool:
+    """Many files make a wheel revolute, with limits such as ±1e16."""
+    low, high = joint.travel
+    return joint.kind == "continuous" or (joint.kind == "revolute" and high - low >= _WHOLE_TURN)
 
 
 def _swept(joint: Joint, solids: list[Solid], is_caster: bool) -> Solid | None:

@@ -43,6 +43,9 @@ class Inspection(NamedTuple):
         return [[x, y] for x, y in rounded.tolist()]
 
     def warnings(self) -> list[str]:
+        return self.model.warnings() + self.misfits()
+
+    def misfits(self) -> list[str]:
         found = {node: too_small(one, self.model, self.frames) for node, one in self.typed.items()}
         return [f"{node}: {warning}" for node, warning in found.items() if warning]
 
@@ -59,7 +62,7 @@ def inspect(
 ) -> Inspection:
     """`params` is this node's parameter file or Nav2's. `joints` are positions, by name."""
     typed, framed = ({}, None) if params is None else _typed_in(params)
-    text = read_text(path, MAX_URDF_BYTES)
+    text = read_text(path, MAX_URDF_BYTES, ends_at_zero=True)
     with naming(path):
         urdf = read_urdf(text, path.absolute().parent)
         model = Model(urdf, _base_of(urdf, base or framed), Settings.vertical_margin)
@@ -70,7 +73,7 @@ def inspect(
                 f"--joint {name}={position:g}: must be a position of one of"
                 f" {', '.join(movable) or 'its moving joints, and it has none'}"
             )
-    return Inspection(model, model.frames(model.bends(joints)), typed)
+    return Inspection(model, model.frames(model.bends_or_reach(joints)), typed)
 
 
 def _base_of(urdf: Urdf, frame: str | None) -> str:

@@ -44,12 +44,13 @@ def shape_figure(model: Model, frames: Array, typed: Footprint | None) -> Figure
     colours = [
         _FIXED if k < len(model.fixed.outlines) else _MOVING for k in range(len(parts.spans))
     ]
+    floor = model.stature.floor(model.above_floor(parts, frames).spans)
     above, side, front = figure.subplots(1, 3)
     _draw(above, triangles[..., :2], parts.outlines, colours)
     above.set(title="From above", xlabel="x (m)", ylabel="y (m)")
     for axes, axis, title in ((side, 0, "From the side"), (front, 1, "From the front")):
         _draw(axes, triangles[..., [axis, 2]], _from_side(parts, axis), colours)
-        axes.axhline(model.stature.floor(parts.spans), color="black", linewidth=0.8)
+        axes.axhline(floor, color="black", linewidth=0.8)
         axes.set(title=title, xlabel=f"{'xy'[axis]} (m)", ylabel="z (m)")
     keys: list[Any] = [Patch(color=_ROBOT, label="the URDF's geometry")]
     for colour, label in ((_FIXED, "fixed part"), (_MOVING, "part that follows TF")):
