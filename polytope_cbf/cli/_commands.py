@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import os
 import re
 import sys
 from argparse import Namespace
@@ -10,14 +11,14 @@ from typing import Any
 
 from polytope_cbf._errors import InputError, quote
 from polytope_cbf._files import parse_yaml
+from polytope_cbf._output import write_whole
+from polytope_cbf.cli._report_file import ReportFile, report_file
 from polytope_cbf.onboarding._nav2 import convert
 from polytope_cbf.pipeline._settings import read_params
 from polytope_cbf.safety.planar._filter import SafetyFilter
 from polytope_cbf.sim._recording import Recording
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import BUILT_IN, load_planar, naming, planar_scenario, read_scenario
-
-_REPORT_MARK = b'<meta name="generator" content="polytope_cbf">'
 
 
 def printable(text: str) -> str:
@@ -36,47 +37,30 @@ def _overrides(args: Namespace) -> dict[str, Any]:
     return overrides
 
 
-def _report_path(args: Namespace, name: str) -> Path | None:
-    """Checked before the run. Only an earlier report is ever replaced."""
-    if args.json and args.report is None:
-        return None
-    path = args.report or Path(re.sub(r"[^\w.-]", "_", name)[:100] + "-report.html")
-    if not path.parent.is_dir():
-        raise InputError(f"{path.parent}: no such folder")
-    if path.exists() and (not path.is_file() or path.stat().st_size):
-        with naming(path):
-            if not path.is_file() or _REPORT_MARK not in _head(path):
-                raise InputError("exists and is not a report; choose another with --report")
-    return Path(path)
+def _name_of(path: Path) -> str:
+    """Without a file's type. What follows the last dot of 2026.05.01 is not one."""
+    is_typed = re.fullmatch(r"\.[A-Za-z]\w*", path.suffix) and not os.path.isdir(path)
+    return path.stem if is_typed else path.name
 
 
-def _head(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(400)
-    except OSError as error:
-        raise InputError(str(error.strerror)) from None
+def _bag_of(args: Namespace) -> Path:
+    bag = Path(os.path.realpath(args.bag))
+    return bag.parent if bag.name == "metadata.yaml" else bag
 
 
-def _write(path: Path, text: str, mode: str) -> None:
-    try:
-        with path.open(mode, encoding="utf-8") as file:
-            file.write(text)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-
-
-def _present(recording: Recording, args: Namespace, report: Path | None) -> None:
-    for note in recording.notes:
+def _present(
+    recording: Recording, args: Namespace, report: ReportFile | None, unsaid: str = ""
+) -> None:
+    for note in (note for note in recording.notes if note != unsaid):
         print(printable(note), file=sys.stderr if args.json else sys.stdout)
     if args.json:
         print(json.dumps(recording.summary))
     if report is not None:
         from polytope_cbf.report._page import facts, render
 
-        _write(report, render(recording), "w")
+        report.write(render(recording))
         if not args.json:
-            for label, value in [*facts(recording), ("Report", str(report.resolve()))]:
+            for label, value in [*facts(recording), ("Report", str(report))]:
                 print(f"{label:16} {printable(value)}")
 
 
@@ -93,12 +77,17 @@ def _simulate(name: str, overrides: dict[str, Any], filtered: bool) -> Recording
     return run(planar_scenario(path, content, overrides), filtered)
 
 
+def _scenario_report(args: Namespace) -> ReportFile | None:
+    path = BUILT_IN.get(args.scenario) or Path(args.scenario)
+    return report_file(args, path, _name_of(path))
+
+
 def sim(args: Namespace) -> int:
     if args.list or args.scenario is None:
         for name in BUILT_IN:
             print(f"{name:14}{read_scenario(name)[1]['description']}")
         return 0
-    report = _report_path(args, Path(args.scenario).stem)
+    report = _scenario_report(args)
     _present(_simulate(args.scenario, _overrides(args), not args.no_filter), args, report)
     return 0
 
@@ -110,7 +99,7 @@ def _has_ros() -> bool:
 def demo(args: Namespace) -> int:
     from tqdm import tqdm
 
-    report, overrides = _report_path(args, Path(args.scenario).stem), _overrides(args)
+    report, overrides = _scenario_report(args), _overrides(args)
     if _has_ros():
         from polytope_cbf.ros._demo import DemoError, run_demo
 
@@ -149,26 +138,31 @@ def demo(args: Namespace) -> int:
 def replay(args: Namespace) -> int:
     from polytope_cbf.onboarding._replay import replay as replay_bag
 
-    report = _report_path(args, args.bag.resolve().stem)
+    bag = _bag_of(args)
+    report = report_file(args, bag, _name_of(bag))
     params = None if args.params is None else read_params(args.params)
     overrides = _overrides(args)
     if args.description and not (params or {}).get("robot_description_topic"):
         overrides.setdefault("robot_description_topic", "robot_description")
-    _present(replay_bag(args.bag, params, overrides), args, report)
+    recording = replay_bag(args.bag, params, overrides)
+    damage = recording.notes[-1] if "skipped" in recording.summary else ""
+    _present(recording, args, report, unsaid=damage)
+    if damage:
+        raise InputError(damage)
     return 0
 
 
 def calibrate(args: Namespace) -> int:
     from polytope_cbf.onboarding._calibration import _drive, _estimate, _summary
 
-    bag, notes = args.bag.resolve(), list[str]()
-    report = _report_path(args, f"{bag.stem}-calibration")
+    bag, notes = _bag_of(args), list[str]()
+    report = report_file(args, bag, f"{_name_of(bag)}-calibration")
     drive = _drive.read_drive(args.bag, args.cmd_vel_topic, args.odom_topic, notes)
     with naming(args.bag):
         found = _estimate.calibrate(drive)
     if report is not None:
-        _write(report, _summary.page(bag.name, found, notes), "w")
-        notes.append(f"The plots are in {report.resolve()}")
+        report.write(_summary.page(bag.name, found, notes))
+        notes.append(f"The plots are in {report}")
     for line in notes + [f"warning: {warning}" for warning in found.warnings]:
         print(printable(line), file=sys.stderr)
     print(json.dumps(found.params) if args.json else _summary.parameter_text(found).rstrip())
@@ -180,7 +174,7 @@ def import_nav2(args: Namespace) -> int:
     if args.output is None:
         print(text, end="")
     else:
-        _write(args.output, text, "x")
+        write_whole(args.output, text, replace=False)
     return 0
 
 
@@ -198,20 +192,20 @@ def _joint_positions(args: Namespace) -> dict[str, float]:
 def shape(args: Namespace) -> int:
     from polytope_cbf.onboarding._shape import inspect
 
-    report = _report_path(args, f"{args.urdf.stem}-shape")
+    report = report_file(args, args.urdf, f"{_name_of(args.urdf)}-shape")
     found = inspect(args.urdf, args.params, args.base_frame, _joint_positions(args))
     model, footprint, warnings = found.model, found.footprint(), found.warnings()
-    lines = [f"In the frame of {model.base}: {model.summary(found.frames)}."]
+    lines = [f"In the frame of {model.base}: {model.sizes(found.frames)}."]
     lines += [f"warning: {warning}" for warning in warnings]
-    if args.params is not None and not warnings:
+    if args.params is not None and not found.misfits():
         verdict = "Its footprint holds the robot." if found.typed else "It has no footprint."
         lines.append(f"{args.params}: {verdict}")
     if report is not None:
         from polytope_cbf.report._shape import shape_figure, shape_page
 
         figure = shape_figure(model, found.frames, next(iter(found.typed.values()), None))
-        _write(report, shape_page(args.urdf.name, figure, lines, footprint), "w")
-        lines.append(f"The drawings are in {report.resolve()}")
+        report.write(shape_page(args.urdf.name, figure, lines, footprint))
+        lines.append(f"The drawings are in {report}")
     for line in lines:
         print(printable(line), file=sys.stderr if args.json else sys.stdout)
     whole = {"footprint": footprint, "parts": found.parts(), "warnings": warnings}

@@ -1,6 +1,8 @@
 """The command line."""
 
 import argparse
+import io
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -110,10 +112,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """The exit code is 2 for bad input, and 1 when `demo` fails or `doctor` finds a problem."""
     args = build_parser().parse_args(arguments)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has "m²"
     try:
-        return int(args.run(args))
+        code = int(args.run(args))
+        print(end="", flush=True)  # a full disk under `> FILE` shows only now
+        return code
     except InputError as error:
-        print("error:", _commands.printable(str(error)), file=sys.stderr)
-        return 2
+        return _refuse(str(error))
+    except OSError as error:
+        cause = error.strerror or str(error)
+        return _refuse(f"{error.filename}: {cause}" if error.filename else cause)
     except KeyboardInterrupt:
         return 130
+
+
+def _refuse(cause: str) -> int:
+    try:
+        print(end="", flush=True)
+    except OSError:  # Python would try again as it exits, and print more
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    print("error:", _commands.printable(cause), file=sys.stderr)
+    return 2

@@ -15,6 +15,7 @@ from polytope_cbf._jit import Array
 from polytope_cbf.geometry._footprint import place
 from polytope_cbf.geometry._parts import corners
 from polytope_cbf.onboarding._bag import Bag, open_bag
+from polytope_cbf.onboarding._copies import copies_among
 from polytope_cbf.pipeline._discovery import ODOMETRY, TRANSFORMS, TWISTS, guess_sources, of_type
 from polytope_cbf.pipeline._outfit import DESCRIPTION
 from polytope_cbf.pipeline._pipeline import Pipeline
@@ -29,19 +30,34 @@ _ASSUMED_RADIUS = 0.2  # m
 _KEPT_VIEWS = 1000
 
 
+def _sources(bag: Bag, given: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
+    """Each sensor once. One that a setting names stays, as do its source's name and the others'."""
+    params = guess_sources(bag.topics)
+    names = {params[f"{name}.topic"]: name for name in params.get("observation_sources", [])}
+    if "observation_sources" in given:
+        return params
+    named = {key.partition(".")[0] for key in given}
+    topics = [t for t in of_type(bag.topics, list(bag.topics.values()), "scan") if t in names]
+    for copy, kept in copies_among(bag, [t for t in topics if names[t] not in named]).items():
+        params["observation_sources"].remove(names[copy])
+        del params[f"{names[copy]}.type"], params[f"{names[copy]}.topic"]
+        notes.append(f"{copy} and {kept} carry the same sensor, so only {kept} is read.")
+    return params
+
+
 def _guess(bag: Bag, given: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
     """Parameters for a bag that comes with none."""
     odometry, commands = (
         of_type(bag.topics, [ODOMETRY], "odom"),
         of_type(bag.topics, TWISTS, "cmd_vel"),
     )
-    params = guess_sources(bag.topics)
+    params = _sources(bag, given, notes)
     if not odometry or not params:
         missing = "LaserScan, PointCloud2 or Range" if odometry else "Odometry"
         raise InputError(
             f"{bag.path}: has no {missing} topic; it has {', '.join(bag.topics) or 'none'}"
         )
-    first = next(bag.messages(odometry[:1]))[2]
+    first = bag.first(odometry[0])
     twists = np.abs([(0.0, 0.0, 0.0)] + [twist_of(m) for _, _, m in bag.messages(commands[:1])])
     top = np.minimum(np.nan_to_num(twists).max(axis=0), 50.0)
     params |= {
@@ -122,14 +138,14 @@ def _describe(bag: Bag, pipeline: Pipeline, notes: list[str]) -> None:
     topic = _find(bag, wanted, (DESCRIPTION,))
     if topic is None:
         raise InputError(f"{bag.path}: robot_description_topic: no {DESCRIPTION} on {wanted}")
-    pipeline.on_description(next(bag.messages([topic]))[2].data, bag.path.absolute())
+    pipeline.on_description(bag.first(topic).data, bag.path.absolute())
     notes.append(f"Read the robot's shape from {topic}.")
 
 
 def _clock_offset(bag: Bag, odometry: str, notes: list[str]) -> float:
     """How far the recorder's clock is ahead of the robot's, in seconds; 0 if they are one."""
     early = itertools.islice(bag.messages([odometry]), 50)
-    offset = min(at - (seconds(m.header.stamp) or at) for _, at, m in early)
+    offset = min((at - (seconds(m.header.stamp) or at) for _, at, m in early), default=0.0)
     if -0.05 < offset < 0.3:  # the messages' own delay
         return 0.0
     notes.append(f"The recorder's clock is {offset:.1f} s from the robot's; the robot's is used.")
@@ -175,7 +191,10 @@ class _Replay:
 
 
 def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str, Any]) -> Recording:
-    """`interventions` counts the recorded commands that the filter would have changed."""
+    """`interventions` counts the recorded commands that the filter would have changed.
+
+    If the bag is damaged, the rest is replayed: the summary has `skipped`, and the last note too.
+    """
     notes: list[str] = []
     with open_bag(path) as bag:
         if bag.duration > MAX_DURATION:
@@ -228,15 +247,19 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
         run.step(due)
     clearances = np.array(run.clearances)
     if np.isnan(clearances).all():
-        raise InputError(f"{path}: the filter could never run: {run.faults.most_common(1)[0][0]}")
+        cause = bag.damage() or run.faults.most_common(1)[0][0]
+        raise InputError(f"{path}: the filter could never run: {cause}")
     notes += [f"Braked for {count} steps: {reason}" for reason, count in run.faults.most_common(3)]
     notes += pipeline._shape_advice()
-    summary = {
+    summary: dict[str, Any] = {
         "scans": scans,
         "commands": run.commands,
         "interventions": len(run.changed),
         "min_clearance": finite_or_none(np.nanmin(clearances)),
     }
+    if bag.skipped:
+        summary["skipped"] = bag.skipped
+        notes.append(f"{path}: {bag.damage()}")
     poses = np.array(run.log.poses)
     return Recording(
         path.resolve().name,

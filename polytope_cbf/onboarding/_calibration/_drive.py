@@ -44,6 +44,8 @@ def read_drive(
                 odometry.append((recorded, *twist_of(message.twist), seconds(message.header.stamp)))
             if max(len(commands), len(odometry)) > MAX_MESSAGES:
                 break
+    if bag.skipped:  # a command that is missing would be fitted as a slow base
+        raise InputError(f"{path}: {bag.damage()}")
     notes.append(f"Read commands from {command_topic} and odometry from {odometry_topic}.")
     sent = _usable(commands, 1, f"{path}: {command_topic}")
     measured = _usable(odometry, MIN_ODOMETRY, f"{path}: {odometry_topic}")
