@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, TreeBuilder
 
 from polytope_cbf._errors import InputError, quote
 
-MAX_DEPTH = 200
+MAX_DEPTH = 498
 _NAME = r"""[^\s<>/=!?"']+"""
 _START = re.compile(rf"<\s*({_NAME})")
 _END = re.compile(rf"<\s*/\s*({_NAME})[^<>]*>")
@@ -34,23 +34,28 @@ class _Parser:
         self._entities = dict.fromkeys(_DECLARED.findall(text))
 
     def parse(self) -> list[Element]:
+        document = self._tree.start("document", {})
+        try:
+            self._elements()
+        except InputError:
+            if self._open or not len(document):  # TinyXML forgives what follows a whole element
+                raise
+        return list(document)
+
+    def _elements(self) -> None:
         text, at = self._text, 0
-        self._tree.start("document", {})
         while (start := text.find("<", at)) >= 0:
             if self._open:
                 self._tree.data(self._unescaped(text[at:start]))
             if text.startswith(("<!", "<?"), start):
                 at = self._aside(start)
-            elif end := _END.match(text, start):
-                if not self._open:  # TinyXML stops here, and keeps what it has
-                    break
+            elif self._open and (end := _END.match(text, start)):
                 at = self._end(end)
             else:
                 at = self._start(start)
         if self._open:
             tag, start = self._open[-1]
             raise self._fault(start, f"{quote(tag)} is never closed")
-        return list(self._tree.end("document"))
 
     def _aside(self, start: int) -> int:
         text = self._text
@@ -84,10 +89,10 @@ class _Parser:
         return close.end()
 
     def _end(self, end: re.Match[str]) -> int:
-        tag, _ = self._open.pop()
+        tag, _ = self._open[-1]
         if end[1] != tag:
             raise self._fault(end.start(), f"{quote(end[1])} ends while {quote(tag)} is open")
-        self._tree.end(tag)
+        self._tree.end(self._open.pop()[0])
         return end.end()
 
     def _unescaped(self, text: str) -> str:

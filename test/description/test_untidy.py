@@ -31,6 +31,8 @@ TAKEN = [
     PLAIN.replace("<robot", "<about/><robot") + '<robot name="second"/>',
     PLAIN + "</robot> and more",
     PLAIN + "\0\0",
+    PLAIN + "<!-- never closed",
+    PLAIN.replace("<joint", "<a>" * 300 + "</a>" * 300 + "<joint"),
     PLAIN.replace('"mast"', '"R&D"'),
     PLAIN.replace('"mast"', "mast"),
     PLAIN.replace('name="mast"', "name = 'm&#97;st'").replace("<box", "< box"),
