@@ -3,37 +3,27 @@
 The names here and in `polytope_cbf.sensing` are the public interface. All else is private.
 """
 
-from polytope_cbf._errors import GeometryError, InputError, ModelError, SettingsError
-from polytope_cbf.barrier._dual_distance import distance
-from polytope_cbf.dynamics._models import Model, register_model
-from polytope_cbf.dynamics._rigid import rigid_body
-from polytope_cbf.dynamics._system import Shape, System, input_box
-from polytope_cbf.geometry._obstacles import Obstacles
-from polytope_cbf.geometry._polytope import Polytope
-from polytope_cbf.pipeline._pipeline import Pipeline
-from polytope_cbf.safety._result import Result, Status
-from polytope_cbf.safety.fleet._filter import FleetFilter
-from polytope_cbf.safety.general._filter import SystemFilter
-from polytope_cbf.safety.planar._filter import SafetyFilter
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "FleetFilter",
-    "GeometryError",
-    "InputError",
-    "Model",
-    "ModelError",
-    "Obstacles",
-    "Pipeline",
-    "Polytope",
-    "Result",
-    "SafetyFilter",
-    "SettingsError",
-    "Shape",
-    "Status",
-    "System",
-    "SystemFilter",
-    "distance",
-    "input_box",
-    "register_model",
-    "rigid_body",
-]
+if TYPE_CHECKING:
+    from polytope_cbf._public import *  # noqa: F403
+
+
+def _load() -> None:
+    public = import_module("polytope_cbf._public")
+    globals().update({name: getattr(public, name) for name in ("__all__", *public.__all__)})
+
+
+def __getattr__(name: str) -> Any:
+    """The names load on first use: launch files import this package where there is no Numba."""
+    if name == "__all__" or not name.startswith("_"):
+        _load()
+    if name not in globals():
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    _load()
+    return sorted(globals())

@@ -13,6 +13,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from polytope_cbf._kernel_cache import KernelCache
+
 Array = NDArray[Any]
 Vector3 = tuple[float, float, float]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -40,12 +42,12 @@ def _fingerprint(module_name: str) -> str:
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    # Numba keys its cache on one file only, and would miss a change to a callee in another.
-    function.__qualname__ += "_" + _fingerprint(function.__module__)
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # no writable cache folder
-        compiled = numba.njit(**_OPTIONS, **options)(function)
+    name, version = f"{function.__module__}.{function.__name__}", _fingerprint(function.__module__)
+    # A caller is linked to its callee by name, and must never meet an older one.
+    function.__qualname__ += f"_{version}"
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    if not numba.config.DISABLE_JIT:
+        compiled._cache = KernelCache(name, version)
     KERNELS.append(compiled)
     return cast(_Function, compiled)
 

@@ -1,12 +1,22 @@
 """compile_kernels: fills the kernel cache at install time, so that no node has to."""
 
+import os
 import time
 
-from polytope_cbf.pipeline._pipeline import Pipeline
-from polytope_cbf.sensing.sources._source import SOURCES
+from polytope_cbf._cpu import portable_cpu
+
+
+def target_portable_cpu() -> None:
+    """Numba reads this once, so it must come before any kernel is imported."""
+    if cpu := portable_cpu():
+        os.environ["NUMBA_CPU_NAME"], os.environ["NUMBA_CPU_FEATURES"] = cpu
 
 
 def main() -> int:
+    target_portable_cpu()
+    from polytope_cbf.pipeline._pipeline import Pipeline
+    from polytope_cbf.sensing.sources._source import SOURCES
+
     print("Compiling the kernels. The first time, that takes a minute or two.", flush=True)
     began = time.monotonic()
     sources = {f"{kind}_source.type": kind for kind in SOURCES}

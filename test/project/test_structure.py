@@ -8,6 +8,7 @@ from packaging.requirements import Requirement
 
 PACKAGE = Path(__file__).parents[2] / "polytope_cbf"
 LAYERS = [
+    "workspace",
     "geometry",
     "dynamics",
     "barrier",
@@ -54,16 +55,6 @@ def test_the_library_loads_no_ros_and_no_plotting():
         )
         == "set()"
     )
-
-
-def test_kernels_work_with_no_writable_cache():
-    code = """
-from numba.core.caching import CacheImpl
-CacheImpl._locator_classes = []  # what Numba is left with when every folder is read-only
-from polytope_cbf.geometry._footprint import Footprint
-print(len(Footprint.polygon([[0, 0], [1, 0], [0, 1]]).parts))
-"""
-    assert python(code) == "1"
 
 
 def test_nothing_compiles_after_the_warm_up():
