@@ -48,11 +48,13 @@ class Feed:
     def __init__(self, name: str, source: Source) -> None:
         self.name, self.source = name, source
         self.stamp = -math.inf  # of the newest message that was taken in
+        self.has_received = False  # any message, good or bad
         self.exact = False  # whether the source's lookups must wait for /tf
         self._waiting: list[_Waiting] = []
         self._faults: dict[Hashable, _Failure] = {}
 
     def receive(self, message: Any, now: float, tolerance: float) -> None:
+        self.has_received = True
         timeout, channel = self.source.context.timeout(), self.source.channel(message)
         stamp = self.source.stamp(message) or now
         if timeout == math.inf and not -tolerance <= now - stamp <= HISTORY:

@@ -1,49 +1,28 @@
 """Names what is wrong in a live graph, and the fix. It publishes no command."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import rclpy
-from rcl_interfaces.srv import GetParameters, ListParameters
-from rclpy.parameter import Parameter, parameter_value_to_python
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSCompatibility, qos_check_compatible
 from rclpy.signals import SignalHandlerOptions
 
+from polytope_cbf.pipeline._absent import absent_advice
 from polytope_cbf.pipeline._discovery import guess_sources, of_type
 from polytope_cbf.pipeline._settings import NODE_NAME
 from polytope_cbf.ros import _lost_clouds
 from polytope_cbf.ros._bypass import other_publishers
 from polytope_cbf.ros._hearing import Hearing, spin
-from polytope_cbf.ros._parameters import plain
+from polytope_cbf.ros._inquiry import ailment, find_filters, live_params, senders_behind
 from polytope_cbf.ros._runtime import tf_message_type
 from polytope_cbf.ros._topics import base_subscribers, twist_types
 from polytope_cbf.safety._result import Status
 
 Finding = tuple[str, str, str]  # ok, note or problem; what; the fix
-_DISCOVERY, _FILTER_SEARCH = 1.0, 4.0  # s
+_DISCOVERY = 1.0  # s
 _CLOUD = "sensor_msgs/msg/PointCloud2"
-
-
-def _live_params(node: Any) -> dict[str, Any] | None:
-    """The running filter's parameters, if there is one in this namespace."""
-
-    def answer(kind: Any, service: str, **fields: Any) -> Any:
-        client = node.create_client(kind, f"{NODE_NAME}/{service}")
-        if not client.wait_for_service(_FILTER_SEARCH):
-            return None
-        for _ in range(3):  # an answer can be lost while discovery is still under way
-            request = client.call_async(kind.Request(**fields))
-            rclpy.spin_until_future_complete(node, request, timeout_sec=1.0)
-            if request.done():
-                return request.result()
-        return None
-
-    listing = answer(ListParameters, "list_parameters")
-    reply = listing and answer(GetParameters, "get_parameters", names=listing.result.names)
-    if not reply:
-        return None
-    values = (plain(parameter_value_to_python(value)) for value in reply.values)
-    return dict(zip(listing.result.names, values, strict=True))
 
 
 class _Examination:
@@ -64,11 +43,14 @@ class _Examination:
                     f"{name}: {self._resolved(topic)} at {self.hearing.rate(topic):.0f} Hz",
                     "",
                 )
+        if absent := absent_advice(self.pipeline.feeds):
+            yield "note", absent, ""
         yield from (("note", advice, "") for advice in self.pipeline.advice())
         if self.hearing.learnt:
             yield "note", "the base is slower than its settings say", f"set {self.hearing.learnt}"
         stamped, topic = config.node.enable_stamped_cmd_vel, config.node.cmd_vel_in_topic
         found = list(self._wiring("cmd_vel_in_topic", topic, twist_types(stamped), may_idle=True))
+        found += [] if self.hearing.heard[topic] else self._stalled_senders(topic)
         yield from found or [("ok", f"nominal command: {self._resolved(topic)}", "")]
         topic = config.node.cmd_vel_out_topic
         yield from list(self._output(topic, stamped)) or [
@@ -83,7 +65,8 @@ class _Examination:
     ) -> Iterator[Finding]:
         name, offers = self._resolved(topic), self.node.get_publishers_info_by_topic(topic)
         if not offers:
-            others = [t for t in of_type(published_topics(self.node), types) if t != name]
+            ours = (name, self._resolved(self.pipeline.config.node.cmd_vel_out_topic))
+            others = [t for t in of_type(published_topics(self.node), types) if t not in ours]
             fix = f"start its publisher, or set {key}" + (
                 f" to one of {', '.join(others)}" if others else ""
             )
@@ -120,6 +103,12 @@ class _Examination:
                     )
                     yield "problem", what, "make the subscriber best-effort and volatile"
 
+    def _stalled_senders(self, topic: str) -> Iterator[Finding]:
+        for sender in senders_behind(self.node, self._resolved(topic), twist_types(None)):
+            if trouble := ailment(self.node, sender):
+                what = f"{sender} {trouble}, so its commands do not reach {self._resolved(topic)}"
+                yield "problem", what, "read its log, then activate or restart it"
+
     def _losses(self, name: str, topic: str, seconds: float) -> Iterator[Finding]:
         offers, pipeline = self.node.get_publishers_info_by_topic(topic), self.pipeline
         stamps, silence = pipeline.stamps[name], self.hearing.silence(name)
@@ -154,7 +143,7 @@ class _Examination:
     def _output(self, topic: str, stamped: bool | None) -> Iterator[Finding]:
         name, bases = self._resolved(topic), base_subscribers(self.node, topic)
         nominal = self._resolved(self.pipeline.config.node.cmd_vel_in_topic)
-        for other in sorted(other_publishers(self.node, topic, self._resolved(NODE_NAME))):
+        for other in sorted(other_publishers(self.node, topic, self.hearing.filter_name)):
             who = other.removeprefix(self.node.get_namespace().rstrip("/") + "/")
             what = f"{name} has another publisher, {who}, whose commands bypass the filter"
             yield "problem", what, f"send them to {nominal}, or stop that node"
@@ -188,34 +177,51 @@ def published_topics(node: Any) -> dict[str, str]:
 
 
 def examine(params: dict[str, Any] | None, namespace: str, seconds: float) -> list[Finding]:
-    """With no `params`, those of the running filter are used, or else a guess from the topics."""
+    """With no `params`, those of each running filter are used, or else a guess from the topics."""
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        with _doctor_in(namespace) as node:
+            spin(node, _DISCOVERY)
+            filters = find_filters(node, node.get_namespace())
+            if not filters:
+                return _examine_without_filter(node, params, seconds)
+        return [finding for name in filters for finding in _examine_filter(name, params, seconds)]
+    finally:
+        rclpy.try_shutdown()
+
+
+@contextmanager
+def _doctor_in(namespace: str) -> Iterator[Any]:
     node = rclpy.create_node("polytope_cbf_doctor", namespace=namespace)
     try:
-        spin(node, _DISCOVERY)
-        findings: list[Finding] = []
-        params = params or _live_params(node)
-        if params is None:
-            topics = {
-                t: kind
-                for t, kind in published_topics(node).items()
-                if t.startswith(node.get_namespace())
-            }
-            params = {
-                "robot_radius": 0.1,
-                "use_sim_time": "/clock" in published_topics(node),
-            } | guess_sources(topics)
-            findings.append(
-                (
-                    "note",
-                    "no filter is running, so the topics and a small round robot are assumed",
-                    "give --params",
-                )
-            )
-        node.set_parameters([Parameter("use_sim_time", value=bool(params.get("use_sim_time")))])
-        hearing = Hearing(node, params)
-        seconds = hearing.listen(seconds)
-        return findings + list(_Examination(hearing).findings(seconds))
+        yield node
     finally:
         node.destroy_node()
-        rclpy.try_shutdown()
+
+
+def _examine_filter(name: str, params: dict[str, Any] | None, seconds: float) -> list[Finding]:
+    namespace, _, own_name = name.rpartition("/")
+    with _doctor_in(namespace) as node:
+        params = params or live_params(node, name)
+        trouble = ailment(node, name) if params else "does not answer"
+        fix = "read its log; it may be compiling, or wait for its lifecycle manager"
+        state = ("problem", f"{name} {trouble}", fix) if trouble else ("note", f"found {name}", "")
+        return [state, *(_listen(node, params, seconds, own_name) if params else [])]
+
+
+def _examine_without_filter(
+    node: Any, params: dict[str, Any] | None, seconds: float
+) -> list[Finding]:
+    if params:
+        return _listen(node, params, seconds, NODE_NAME)
+    published = published_topics(node)
+    topics = {t: kind for t, kind in published.items() if t.startswith(node.get_namespace())}
+    params = {"robot_radius": 0.1, "use_sim_time": "/clock" in published} | guess_sources(topics)
+    guess = "no filter is running, so the topics and a small round robot are assumed"
+    return [("note", guess, "give --params"), *_listen(node, params, seconds, NODE_NAME)]
+
+
+def _listen(node: Any, params: dict[str, Any], seconds: float, filter_name: str) -> list[Finding]:
+    node.set_parameters([Parameter("use_sim_time", value=bool(params.get("use_sim_time")))])
+    hearing = Hearing(node, params, filter_name)
+    return list(_Examination(hearing).findings(hearing.listen(seconds)))

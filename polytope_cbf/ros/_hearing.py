@@ -51,8 +51,9 @@ class _StampKeeper(Pipeline):
 
 
 class Hearing:
-    def __init__(self, node: Any, params: dict[str, Any]) -> None:
+    def __init__(self, node: Any, params: dict[str, Any], filter_name: str = NODE_NAME) -> None:
         self.node, self.pipeline = node, _StampKeeper(params)
+        self.filter_name = str(node.resolve_topic_name(filter_name))
         self.heard: Counter[str] = Counter()
         self.faults: dict[str, Counter[Any]] = {
             name: Counter() for name in ("odometry", *self.pipeline.feeds)
@@ -105,7 +106,7 @@ class Hearing:
 
     def _on_diagnostics(self, message: Any) -> None:
         """Only the running filter has driven, so only it has learnt the base."""
-        name = self.node.resolve_topic_name(NODE_NAME).lstrip("/")
+        name = self.filter_name.lstrip("/")
         for status in (status for status in message.status if status.name == name):
             self.learnt = {pair.key: pair.value for pair in status.values}.get("learnt", "")
 

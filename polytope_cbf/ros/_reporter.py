@@ -9,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from std_msgs.msg import Float64, Header, String
 from visualization_msgs.msg import MarkerArray
 
+from polytope_cbf.pipeline._absent import absent_advice
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.ros._bypass import BypassWatch
 from polytope_cbf.ros._markers import FilterView, fleet_markers
@@ -17,6 +18,7 @@ from polytope_cbf.safety._result import Result, Status
 
 _DIAGNOSTICS_PERIOD, _MARKERS_PERIOD = 1.0, 0.1  # s
 _SETTLING = 1.0  # s
+_ABSENT_AFTER = 5.0  # s; DDS can take 3 s to connect a topic
 _SETTLED_AFTER = 5  # diagnoses
 
 
@@ -40,11 +42,12 @@ class Reporter:
         self._spent: deque[float] = deque(maxlen=100)
         self._diagnosed = self._drawn = -math.inf
         self._watched = self._timed = self._alarmed = False
-        self._diagnosed_at = -math.inf
+        self._diagnosed_at, self._roll_call_at = -math.inf, math.inf
         self._advise_after, self._learnt, self._steady_for, self._told = math.inf, "", 0, False
 
     def refresh(self) -> None:
         self._bypass.refresh()
+        self._tell_absent()
         self._watched = self._markers.get_subscription_count() > 0
         self._timed = self._step_time.get_subscription_count() > 0
 
@@ -101,6 +104,15 @@ class Reporter:
             self._advise_after = -math.inf
             for advice in self._pipeline.advice():
                 self._node.get_logger().warning(advice)
+
+    def _tell_absent(self) -> None:
+        """Once, when some sensors have worked for a while and others have sent nothing."""
+        advice, wall = absent_advice(self._pipeline.feeds), time.monotonic()
+        if advice and self._roll_call_at == math.inf:
+            self._roll_call_at = wall + _ABSENT_AFTER
+        if advice and -math.inf < self._roll_call_at < wall:
+            self._roll_call_at = -math.inf
+            self._node.get_logger().warning(advice)
 
     def _tell_learnt(self) -> None:
         """Once, when the values have settled while driving. Diagnostics go on giving the latest."""

@@ -7,23 +7,16 @@ import pytest
 import rclpy
 from driving import wall
 from geometry_msgs.msg import Twist
+from lifecycle_msgs.srv import GetState
 from sensor_msgs.msg import LaserScan, Range
 
 from polytope_cbf.ros._doctor import _Examination
 from polytope_cbf.ros._hearing import Hearing
 
 
-def doctor(rig):
-    command = [
-        sys.executable,
-        "-m",
-        "polytope_cbf",
-        "doctor",
-        "--namespace",
-        rig.namespace,
-        "--seconds",
-        "2.5",
-    ]
+def doctor(rig, told_namespace=True):
+    command = [sys.executable, "-m", "polytope_cbf", "doctor", "--seconds", "2.5"]
+    command += ["--namespace", rig.namespace] * told_namespace
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         while process.poll() is None:
             rig.time = 1e-9 * rig.node.get_clock().now().nanoseconds - 0.02
@@ -41,11 +34,34 @@ def start(rig, names):
     rig.until(lambda: rig.commands, 200)
 
 
-def test_a_healthy_graph_has_no_problem(rig):
+def test_a_healthy_filter_is_found_in_its_namespace_and_has_no_problem(rig):
     rig.send_scans([wall(2)])
     start(rig, ["scan"])
-    code, text = doctor(rig)
+    code, text = doctor(rig, told_namespace=False)
     assert code == 0 and text.count("ok  ") == 4, text
+    assert f"found {rig.namespace}/safety_filter" in text
+
+
+def test_it_names_the_node_that_hangs_and_the_sensors_that_are_absent(rig):
+    rig.send_scans([wall(2)])
+    start(rig, ["scan", "depth", "lidar"])
+    rig.node.destroy_publisher(rig.senders.pop("cmd_vel_nominal")[0])
+    _, text = doctor(rig)
+    assert "cmd_vel_nominal is silent" in text and "set cmd_vel_in_topic\n" in text, text
+    cure = "`depth.enabled: false`, `lidar.enabled: false`"
+    assert cure in text and cure in rig.filter.output, text
+    controller = rclpy.create_node("controller_server", namespace=rig.namespace)
+    controller.create_service(GetState, "~/get_state", print)  # it is never spun
+    smoother = rclpy.create_node("relay", namespace=rig.namespace)
+    controller.create_publisher(Twist, "cmd_vel_nav", 1)
+    smoother.create_subscription(Twist, "cmd_vel_nav", print, 1)
+    smoother.create_publisher(Twist, "cmd_vel_nominal", 1)
+    hearing = Hearing(rclpy.create_node("doctor", namespace=rig.namespace), {"robot_radius": 0.3})
+    assert rig.spin(10, lambda: hearing.node.count_subscribers("cmd_vel_nav"))
+    ((level, what, _),) = _Examination(hearing)._stalled_senders("cmd_vel_nominal")
+    assert level == "problem" and "controller_server does not answer" in what
+    for node in (controller, smoother, hearing.node):
+        node.destroy_node()
 
 
 def test_a_topic_that_connects_late_is_no_problem(ros):
