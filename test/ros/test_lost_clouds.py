@@ -13,7 +13,6 @@ from polytope_cbf.ros._lost_clouds import lost_clouds, lost_share
 from polytope_cbf.ros._processes import write_params
 
 ROOT = Path(__file__).parents[2]
-LOOPBACK = "<interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>"
 DRIVER = """
 import sys, numpy as np, rclpy
 from rclpy.qos import qos_profile_sensor_data
@@ -82,8 +81,7 @@ def driver(namespace, topic, **environment):
 
 
 def test_doctor_finds_lost_clouds_and_its_fix_brings_them_back(rig, tmp_path):
-    profile, shipped = tmp_path / "profile.xml", (ROOT / "config/large_clouds.xml").read_text()
-    profile.write_text(shipped.replace("UDPv4</type>", f"UDPv4</type>{LOOPBACK}"))
+    profile = ROOT / "config/large_clouds.xml"
     sources = {"plain.type": "pointcloud", "fixed.type": "pointcloud"}
     params = {"robot_radius": 0.2, "observation_sources": ["plain", "fixed"]} | sources
     write_params(tmp_path / "params.yaml", params)
