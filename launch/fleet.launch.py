@@ -5,16 +5,16 @@ from typing import Any
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from launch import LaunchDescription
-from polytope_cbf.ros._launching import argument, common_arguments, node, rviz
-from polytope_cbf.sim._graph import graph
+from polytope_cbf.ros._launching import argument, common_arguments, node, plan, rviz, scope_of
 
 
 def _nodes(context: Any) -> list[Any]:
-    shared_topic = "/" + f"{argument(context, 'namespace')}/fleet".strip("/")
-    specs = graph(argument(context, "scenario"), {}, shared_topic)
+    scope = scope_of(context)
+    shared_topic = "/" + scope.inside("fleet").namespace
+    specs = plan("fleet", scenario=argument(context, "scenario"), topic=shared_topic)
     return [
-        *(node(context, s.executable, s.params, inside=s.namespace) for s in specs),
-        *rviz(context),
+        *(node(scope.inside(s["namespace"]), s["executable"], s["params"]) for s in specs),
+        *rviz(context, scope),
     ]
 
 

@@ -8,6 +8,7 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 
 from launch import LaunchDescription
 from polytope_cbf.ros._launching import (
+    Scope,
     argument,
     common_arguments,
     is_installed,
@@ -15,20 +16,22 @@ from polytope_cbf.ros._launching import (
     node,
     params_file,
     rviz,
+    scope_of,
     scratch_folder,
     share,
 )
 from polytope_cbf.ros.gazebo._worlds import gazebo_command, setting_of, write_world
 
 
-def _bridge(context: Any) -> Any:
+def _bridge(scope: Scope) -> Any:
     topics = {"config_file": share("gazebo", "bridge.yaml")}
     if is_installed("ros_gz_bridge"):
-        return node(context, "parameter_bridge", topics, package="ros_gz_bridge")
-    return node(context, "gazebo_bridge_node", topics)
+        return node(scope, "parameter_bridge", topics, package="ros_gz_bridge")
+    return node(scope, "gazebo_bridge_node", topics)
 
 
 def _nodes(context: Any) -> list[Any]:
+    scope = scope_of(context)
     if not shutil.which("gz"):
         raise FileNotFoundError("gz is not on the PATH: install Gazebo Harmonic or later")
     robot, world = setting_of(argument(context, "robot")), scratch_folder() / "world.sdf"
@@ -39,11 +42,11 @@ def _nodes(context: Any) -> list[Any]:
     command = gazebo_command(world, is_true(context, "gui"))
     return [
         ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown()),
-        _bridge(context),
-        node(context, "gazebo_frames_node", {"model": share(robot.model)}),
-        node(context, "safety_filter_node", params),
-        node(context, "nominal_controller_node", {"params_file": params}),
-        *rviz(context),
+        _bridge(scope),
+        node(scope, "gazebo_frames_node", {"model": share(robot.model)}),
+        node(scope, "safety_filter_node", params),
+        node(scope, "nominal_controller_node", {"params_file": params}),
+        *rviz(context, scope),
     ]
 
 

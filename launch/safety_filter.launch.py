@@ -5,11 +5,12 @@ from typing import Any
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from launch import LaunchDescription
-from polytope_cbf.ros._launching import common_arguments, node, params_file, rviz, share
+from polytope_cbf.ros._launching import common_arguments, node, params_file, rviz, scope_of, share
 
 
 def _nodes(context: Any) -> list[Any]:
-    return [node(context, "safety_filter_node", params_file(context)), *rviz(context)]
+    scope = scope_of(context)
+    return [node(scope, "safety_filter_node", params_file(context)), *rviz(context, scope)]
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -5,16 +5,25 @@ from typing import Any
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from launch import LaunchDescription
-from polytope_cbf.ros._launching import argument, common_arguments, node, params_file, rviz, share
+from polytope_cbf.ros._launching import (
+    argument,
+    common_arguments,
+    node,
+    params_file,
+    rviz,
+    scope_of,
+    share,
+)
 
 
 def _nodes(context: Any) -> list[Any]:
+    scope = scope_of(context)
     scenario = {"scenario": argument(context, "scenario")}
     return [
-        node(context, "sofa_sim_node", scenario),
-        node(context, "nominal_controller_node", scenario),
-        node(context, "safety_filter_node", params_file(context)),
-        *rviz(context),
+        node(scope, "sofa_sim_node", scenario),
+        node(scope, "nominal_controller_node", scenario),
+        node(scope, "safety_filter_node", params_file(context)),
+        *rviz(context, scope),
     ]
 
 

@@ -1,27 +1,37 @@
-import pytest
-from hypothesis import HealthCheck, settings
+from importlib.util import find_spec
+from pathlib import Path
 
-from polytope_cbf import _jit
-from polytope_cbf.dynamics._models import MODELS
+import pytest
+
 from polytope_cbf.ros._processes import isolate
-from polytope_cbf.sensing.sources._source import SOURCES
 
 isolate()
-_jit.CHECK_TYPES = True
-settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=150,
-    suppress_health_check=list(HealthCheck),
-)
-settings.load_profile("seeded")
+
+if find_spec("hypothesis") and find_spec("numba"):
+    from hypothesis import HealthCheck, settings
+
+    from polytope_cbf import _jit
+
+    _jit.CHECK_TYPES = True
+    settings.register_profile(
+        "seeded",
+        derandomize=True,
+        database=None,
+        deadline=None,
+        max_examples=150,
+        suppress_health_check=list(HealthCheck),
+    )
+    settings.load_profile("seeded")
+else:  # `colcon test`, under ROS's own Python
+    collect_ignore = sorted({one.name for one in Path(__file__).parent.iterdir()} - {"launching"})
 
 
 @pytest.fixture
 def registries():
     """Takes back the sources and models that a test registers."""
+    from polytope_cbf.dynamics._models import MODELS
+    from polytope_cbf.sensing.sources._source import SOURCES
+
     before = [(registry, dict(registry)) for registry in (SOURCES, MODELS)]
     yield
     for registry, content in before:

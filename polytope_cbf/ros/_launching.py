@@ -1,20 +1,35 @@
-"""What the launch files share."""
+"""What the launch files share. They run under ROS's own Python, which has none of our pip needs."""
 
 import atexit
+import json
 import shutil
+import subprocess
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ament_index_python.packages import get_package_share_directory
+from ament_index_python.packages import get_package_prefix, get_package_share_directory
 from launch.actions import DeclareLaunchArgument
+from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from polytope_cbf._errors import InputError
 from polytope_cbf.ros._processes import write_params
+from polytope_cbf.workspace._interpreter import CURE
 
 PACKAGE = "polytope_cbf"
+
+
+class Scope(NamedTuple):
+    """What all of a robot's nodes have in common."""
+
+    namespace: str
+    use_sim_time: bool | None  # None: each node's parameter file decides
+
+    def inside(self, namespace: str) -> "Scope":
+        return self._replace(namespace="/".join(filter(None, (self.namespace, namespace))))
 
 
 def share(*parts: str) -> str:
@@ -50,12 +65,34 @@ def argument(context: Any, name: str) -> str:
 def is_true(context: Any, name: str) -> bool:
     value = argument(context, name).lower()
     if value not in ("true", "false", "1", "0"):
-        raise ValueError(f"{name}: must be true or false, not {value!r}")
+        raise InputError(f"{name}: must be true or false, not {value!r}")
     return value in ("true", "1")
 
 
-def node(context: Any, executable: str, *parameters: Any, inside: str = "", **options: Any) -> Any:
-    """A node in the launch's namespace, or in one `inside` it. Text parameters stay text."""
+def scope_of(context: Any) -> Scope:
+    """From the launch's arguments. It fails now if every node would fail for want of an install."""
+    plan("nothing")
+    sim_time = is_true(context, "use_sim_time") if argument(context, "use_sim_time") else None
+    return Scope(argument(context, "namespace").strip("/"), sim_time)
+
+
+def plan(name: str, **request: Any) -> Any:
+    """The answer of `plan_launch`, which runs in the Python that has our dependencies."""
+    program = Path(get_package_prefix(PACKAGE), "lib", PACKAGE, "plan_launch")
+    if not program.is_file():
+        raise InputError(CURE)
+    done = subprocess.run(
+        [program, name], input=json.dumps(request, default=str), capture_output=True, text=True
+    )
+    if done.returncode:
+        get_logger(PACKAGE).debug(done.stderr)
+        lines = done.stderr.splitlines() or [f"{program} ended with code {done.returncode}"]
+        raise InputError(lines[-1].removeprefix("error: "))
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def node(scope: Scope, executable: str, *parameters: Any, **options: Any) -> Any:
+    """Text parameters stay text."""
     given = [
         {
             k: ParameterValue(v, value_type=str) if isinstance(v, str) else v
@@ -66,15 +103,10 @@ def node(context: Any, executable: str, *parameters: Any, inside: str = "", **op
         else p
         for p in parameters
     ]
-    if argument(context, "use_sim_time"):
-        given.append({"use_sim_time": is_true(context, "use_sim_time")})
-    namespace = "/".join(
-        part for part in (argument(context, "namespace").strip("/"), inside) if part
-    )
-    options = {"package": PACKAGE, "output": "screen"} | options
-    return Node(
-        executable=executable, namespace=namespace, parameters=[p for p in given if p], **options
-    )
+    if scope.use_sim_time is not None:
+        given.append({"use_sim_time": scope.use_sim_time})
+    options = {"package": PACKAGE, "output": "screen", "namespace": scope.namespace} | options
+    return Node(executable=executable, parameters=[p for p in given if p], **options)
 
 
 def params_file(context: Any, name: str = "params_file") -> str:
@@ -99,16 +131,16 @@ def written(params: dict[str, Any]) -> str:
     return str(file)
 
 
-def rviz(context: Any) -> list[Any]:
+def rviz(context: Any, scope: Scope) -> list[Any]:
     if not is_true(context, "rviz"):
         return []
     if not is_installed("rviz2"):
-        print("rviz2 is not installed, so it is left out")
+        get_logger(PACKAGE).info("rviz2 is not installed, so it is left out")
         return []
     config = share("config", "polytope_cbf.rviz")
     return [
         node(
-            context,
+            scope,
             "rviz2",
             package="rviz2",
             arguments=["-d", config],

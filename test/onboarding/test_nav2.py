@@ -1,7 +1,7 @@
 import pytest
 import yaml
 
-from polytope_cbf import InputError
+from polytope_cbf import InputError, Obstacles, SafetyFilter
 from polytope_cbf.onboarding._nav2 import convert, derive
 from polytope_cbf.pipeline._settings import read_params
 
@@ -210,3 +210,30 @@ def test_a_clouds_sensor_frame_is_carried_over_whichever_node_names_it(nav2, mon
     costmap = layers(voxels=observers(eye=cloud(sensor_frame="camera")))
     params, _ = nav2(local_costmap=costmap, collision_monitor=monitored)
     assert params["eye.sensor_frame"] == "camera"
+
+
+@pytest.mark.parametrize(("feedback", "topic"), [("OPEN_LOOP", "fused"), ("CLOSED_LOOP", "odom")])
+def test_the_odometry_is_the_one_that_nav2_reads(nav2, feedback, topic):
+    params, notes = nav2(
+        velocity_smoother={"odom_topic": "odom", "feedback": feedback},
+        controller_server={"odom_topic": "fused"},
+    )
+    assert params["odom_topic"] == topic and ("differs" in notes) == (feedback == "CLOSED_LOOP")
+
+
+def test_it_undocks_behind_a_smoother_that_only_goes_forward(nav2):
+    params, _ = nav2(
+        velocity_smoother={"max_velocity": [0.5, 0.0, 1.0], "min_velocity": [0.0, 0.0, -1.0]},
+        docking_server={"controller": {"v_linear_max": 0.15}},
+    )
+    limits = {key: params[key] for key in ("robot_radius", "max_velocity", "min_velocity")}
+    safety = SafetyFilter.from_params(limits)
+    commands = [safety.step((0, 0, 0), None, (-0.15, 0, 0), Obstacles()).command for _ in range(50)]
+    assert commands[-1][0] == pytest.approx(-0.15)
+
+
+def test_a_costmaps_optional_sensors_are_flagged_with_the_line_that_switches_one_off(nav2):
+    three = observers(scan={"topic": "scan"}, depth=cloud(), lidar=cloud(topic="points"))
+    _, notes = nav2(local_costmap=layers(seen=three))
+    assert "CHECK: the robot moves only while all of scan, depth, lidar send" in notes
+    assert "`lidar.enabled: false`" in notes

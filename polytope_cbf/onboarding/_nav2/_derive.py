@@ -27,25 +27,28 @@ def derive(path: Path, after_monitor: bool = True) -> Derived:
     After the collision monitor no zone is lost, and `cmd_vel_in_topic` is not set: the caller
     joins the monitor's output to it. Otherwise the filter takes both of the monitor's topics.
     """
-    entries, left_out = translate(path, after_monitor)
+    entries, left_out = translate_file(path, after_monitor)
     notes = [
         f"{k}: {remark}" for k, _, remark in entries if "ASSUMED" in remark or "CHECK" in remark
     ]
     return Derived(_params(entries), notes + [f"left out: {line}" for line in left_out])
 
 
-def translate(path: Path, after_monitor: bool) -> tuple[list[Entry], list[str]]:
-    """Our parameters, and a line for each thing that is left out; those to check come first."""
+def translate_file(path: Path, after_monitor: bool) -> tuple[list[Entry], list[str]]:
     content = read_yaml(path, repeats_allowed=True)
     with naming(path):
-        nav2 = Nav2File(content)
-        (shape, frame, margin), motion = body(nav2), model(nav2)
-        entries = [shape, *motion, *limits(nav2, motion[0].value == "omni"), margin, frame]
-        entries += [*wiring(nav2, after_monitor), *sources(nav2, frame.value)]
-        entries = list(map(reviewed, entries))
-        list_zones(nav2, after_monitor)
-        list_leftovers(nav2)
-        Config.from_params(_params(entries))
+        return translate(Nav2File(content), after_monitor)
+
+
+def translate(nav2: Nav2File, after_monitor: bool) -> tuple[list[Entry], list[str]]:
+    """Our parameters, and a line for each thing that is left out; those to check come first."""
+    (shape, frame, margin), motion = body(nav2), model(nav2)
+    entries = [shape, *motion, *limits(nav2, motion[0].value == "omni"), margin, frame]
+    entries += [*wiring(nav2, after_monitor), *sources(nav2, frame.value)]
+    entries = list(map(reviewed, entries))
+    list_zones(nav2, after_monitor)
+    list_leftovers(nav2)
+    Config.from_params(_params(entries))
     ordered = sorted(nav2.left_out.items(), key=lambda item: ("CHECK" not in item[1], item[0]))
     return entries, [f"{place}: {why}" for place, why in ordered]
 

@@ -1,13 +1,15 @@
 """A Nav2 parameter file that keeps track of which keys have been accounted for."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._schema import Spec
+from polytope_cbf.onboarding._started import DOCKING, FOLLOWING
 from polytope_cbf.pipeline._settings import flatten
 
+OTHER_DRIVERS = (DOCKING, FOLLOWING)  # no stock bringup sends them through the smoother
 _READ_NODES = re.compile(r"(local|global)_costmap|collision_monitor|velocity_smoother|\w+_server")
 
 
@@ -20,9 +22,12 @@ class Entry(NamedTuple):
 
 
 class Nav2File:
-    """A place is a node's last name and a key: `local_costmap.footprint`."""
+    """A place is a node's last name and a key: `local_costmap.footprint`.
 
-    def __init__(self, content: Mapping[Any, Any]) -> None:
+    `unsmoothed` has the drivers that are known to go round the velocity smoother.
+    """
+
+    def __init__(self, content: Mapping[Any, Any], unsmoothed: Collection[str] = ()) -> None:
         self._values: dict[str, Any] = {}
         self._accounted: set[str] = set()
         self.left_out: dict[str, str] = {}  # why, by place
@@ -39,6 +44,7 @@ class Nav2File:
             self._values[place] = value
         if not self._values:
             raise InputError("has no `ros__parameters`, so it is not a Nav2 parameter file")
+        self.unsmoothed = {*unsmoothed, *filter(self.under, OTHER_DRIVERS)}
 
     def peek(self, place: str, default: Any = None) -> Any:
         """The value, which may come from the section for every node."""

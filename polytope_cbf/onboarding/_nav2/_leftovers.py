@@ -3,7 +3,7 @@
 import re
 
 from polytope_cbf.onboarding._nav2._controllers import controller_pattern
-from polytope_cbf.onboarding._nav2._file import Nav2File
+from polytope_cbf.onboarding._nav2._file import OTHER_DRIVERS, Nav2File
 
 # Display, logging, rates, and how Nav2 clears or stores its own cells.
 _HARMLESS = re.compile(
@@ -27,7 +27,6 @@ _REASONS = {
 }
 _SENSOR_LAYERS = r"(local|global)_costmap\..+\.(observation_sources|topics)"
 _LIMIT_WORDS = r"\w*(vel|speed|acc|decel|jerk|delay)\w*"
-OTHER_DRIVERS = ("docking_server", "following_server")
 
 
 def list_leftovers(nav2: Nav2File) -> None:

@@ -7,6 +7,7 @@ from polytope_cbf._errors import SettingsError, quote
 from polytope_cbf._schema import Spec
 from polytope_cbf.onboarding._nav2._controllers import controller_sizes
 from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
+from polytope_cbf.onboarding._started import BEHAVIORS, DOCKING, FOLLOWING
 
 _AXES = ("x", "y", "yaw")
 # For each axis, the names in MPPI, DWB, TEB, regulated pure pursuit and the graceful controller.
@@ -33,6 +34,13 @@ _CONTROLLER_KEYS = {
     ),
 }
 _SMOOTHER_DECEL = (2.5, 2.5, 3.2)  # what Nav2 takes when the file gives none
+_APPROACH = {"x": ("controller.v_linear_max", 0.25), "yaw": ("controller.v_angular_max", 0.75)}
+# Each driver's key for its top speed, and Nav2's default. BackUp's is in the behaviour tree.
+_DRIVER_SPEEDS = {
+    DOCKING: _APPROACH,
+    FOLLOWING: _APPROACH,
+    BEHAVIORS: {"x": ("backup_speed", 0.15), "yaw": ("max_rotational_vel", 1.0)},
+}
 
 
 class _Limit(NamedTuple):
@@ -44,6 +52,8 @@ def limits(nav2: Nav2File, holonomic: bool) -> list[Entry]:
     highest = _speeds(nav2, "max_velocity", [_Limit(v, "ASSUMED") for v in (0.5, 0.5, 1.0)])
     mirrored = [_Limit(limit.size, "as max_velocity") for limit in highest]
     lowest = _speeds(nav2, "min_velocity", mirrored)
+    has_own_reverse = lowest != mirrored
+    highest, lowest = _with_unsmoothed(nav2, highest), _with_unsmoothed(nav2, lowest)
     moves = [high.size + low.size > 0.0 for high, low in zip(highest, lowest, strict=True)]
     moves[1] &= holonomic
     accel = _rates(nav2, "max_accel", [1.0, 1.0, 2.0], moves)
@@ -53,7 +63,7 @@ def limits(nav2: Nav2File, holonomic: bool) -> list[Entry]:
     decel = _rates(nav2, "max_decel", guess, moves)
     return [
         _entry("max_velocity", highest, 1.0, moves),
-        *([_entry("min_velocity", lowest, -1.0, moves)] if lowest != mirrored else []),
+        *([_entry("min_velocity", lowest, -1.0, moves)] if has_own_reverse else []),
         _entry("max_accel", accel, 1.0, moves),
         _entry("max_decel", decel, -1.0, moves, "; CHECK that the loaded robot brakes this hard"),
         _latency(nav2),
@@ -99,6 +109,16 @@ def _speeds(nav2: Nav2File, key: str, fallback: list[_Limit]) -> list[_Limit]:
                 found[axis].remove(limit)
                 nav2.leave_out(place, "behaviours such as BackUp may still go the other way")
     return [max(given, default=other) for given, other in zip(found, fallback, strict=True)]
+
+
+def _with_unsmoothed(nav2: Nav2File, speeds: list[_Limit]) -> list[_Limit]:
+    """The smoother's limits do not bind a driver that goes round it: undocking is in reverse."""
+    found = {axis: [limit] for axis, limit in zip(_AXES, speeds, strict=True)}
+    for driver in sorted(nav2.unsmoothed & _DRIVER_SPEEDS.keys()):
+        for axis, (key, default) in _DRIVER_SPEEDS[driver].items():
+            size = abs(nav2.take(f"{driver}.{key}", "number", default))
+            found[axis].append(_Limit(size, f"for {driver}, which is not smoothed"))
+    return [max(given, key=lambda limit: limit.size) for given in found.values()]
 
 
 def _rates(nav2: Nav2File, key: str, guess: list[float], moves: list[bool]) -> list[_Limit]:

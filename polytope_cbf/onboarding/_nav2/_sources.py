@@ -30,11 +30,22 @@ def sources(nav2: Nav2File, base_frame: str) -> list[Entry]:
             nav2.leave_out(place, f"this sensor is read as {twin.place} says")
     assumed = Entry("topic", "scan", "ASSUMED: the Nav2 file names no sensor that can be used")
     named = _named(chosen) if chosen else {"scan": Sensor("", "scan", "scan", assumed)}
-    entries = [Entry("observation_sources", list(named))]
+    entries = [Entry("observation_sources", list(named), _all_needed(named, groups[0]))]
     for name, sensor in named.items():
         own = [Entry("type", sensor.type), sensor.topic, *sensor.entries]
         entries += [entry._replace(key=f"{name}.{entry.key}") for entry in own]
     return entries
+
+
+def _all_needed(named: dict[str, Sensor], monitors: list[Sensor]) -> str:
+    """A costmap puts up with a sensor that the robot does not have. The monitor and we do not."""
+    used = [name for name, sensor in named.items() if _is_on(sensor) and sensor not in monitors]
+    if len(used) < 2:
+        return ""
+    return (
+        f"CHECK: the robot moves only while all of {', '.join(used)} send."
+        f" If it lacks some, switch them off, as in `{used[-1]}.enabled: false`"
+    )
 
 
 def _is_on(sensor: Sensor) -> bool:

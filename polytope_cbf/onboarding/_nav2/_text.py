@@ -5,7 +5,7 @@ import math
 import re
 from pathlib import Path
 
-from polytope_cbf.onboarding._nav2._derive import translate
+from polytope_cbf.onboarding._nav2._derive import translate_file
 
 _HEAD = """\
 # polytope_cbf, in place of Nav2's collision_monitor. Read each line marked ASSUMED or CHECK.
@@ -18,7 +18,7 @@ _HEAD = """\
 
 
 def convert(path: Path) -> str:
-    entries, left_out = translate(path, after_monitor=False)
+    entries, left_out = translate_file(path, after_monitor=False)
     lines, open_source = [], ""
     for name, value, comment in entries:
         source, _, key = name.rpartition(".")

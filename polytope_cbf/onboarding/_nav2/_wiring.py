@@ -24,7 +24,12 @@ def wiring(nav2: Nav2File, after_monitor: bool) -> Iterator[Entry]:
     local = [p for p in ["local_costmap.global_frame"] if not str(nav2.peek(p)).endswith("map")]
     frames = ("collision_monitor.odom_frame_id", *local, "amcl.odom_frame_id")
     yield entry("odom_frame_id", "odom", *frames)
-    readers = ("velocity_smoother", "controller_server", "bt_navigator")
+    readers = ["controller_server", "bt_navigator"]
+    named = any(nav2.peek(f"{node}.odom_topic") for node in readers)
+    if nav2.peek("velocity_smoother.feedback") == "CLOSED_LOOP" or not named:
+        readers.insert(0, "velocity_smoother")
+    else:  # in open loop it reads no odometry
+        nav2.ignore("velocity_smoother.odom_topic")
     yield entry("odom_topic", "odom", *(f"{node}.odom_topic" for node in readers))
     incoming = entry("cmd_vel_in_topic", "cmd_vel_smoothed", "collision_monitor.cmd_vel_in_topic")
     if not after_monitor:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from polytope_cbf._errors import InputError, quote
-from polytope_cbf._jit import Vector3
+
+Pose = tuple[float, float, float]  # x and y in m, and yaw in rad, in the world
 
 
 class Setting(NamedTuple):
@@ -14,7 +15,7 @@ class Setting(NamedTuple):
     model: str
     world: str
     params: str
-    start: Vector3
+    start: Pose
 
 
 ROBOTS = {
@@ -43,7 +44,7 @@ def setting_of(robot: str) -> Setting:
     return ROBOTS["rover"]._replace(model=str(file.resolve()), params="")
 
 
-def write_world(file: Path, world: Path, model: Path, start: Vector3) -> None:
+def write_world(file: Path, world: Path, model: Path, start: Pose) -> None:
     """The world with the model in it. Gazebo then tells where it truly is, on `true_pose`."""
     tree = ElementTree.parse(world)
     include = ElementTree.SubElement(next(tree.iter("world")), "include")
