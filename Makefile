@@ -10,7 +10,7 @@ DATA ?= data
 unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo gazebo test kernels test-setup test-nodes test-rest lint tf2-msgs bond-msgs bench bench-safety docs
+.PHONY: demo gazebo test kernels test-setup test-nodes test-rest lint tf2-msgs bond-msgs bench bench-safety docs requirements
 
 demo: $(VENV)/.has-$(ROS)
 	$(BIN)/polytope-cbf demo
@@ -69,10 +69,14 @@ bench-safety: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 docs: $(VENV)/.has-dev
 	$(BIN)/python docs/generate.py
 
+requirements: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	requirements/choose.sh $(BIN)/uv
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.has-%: setup.py | $(BIN)/python
+$(VENV)/.has-%: setup.py requirements/bounds.txt | $(BIN)/python
 	@echo "Installing the package and its [$*] extra into $(VENV)"
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$*]"
 	@touch $@
