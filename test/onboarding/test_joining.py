@@ -1,4 +1,3 @@
-import itertools
 import random
 
 import pytest
@@ -131,8 +130,9 @@ def test_however_the_nodes_are_wired_it_is_last_or_refuses(started):
         passes = {wired[r][ends[r][0]].strip("/"): sends[r] for r in roles if ends[r][0]}
         assert joined.params["cmd_vel_out_topic"] not in sends.values()
         for topic in sends.values():
-            *_, last = itertools.accumulate(range(3), lambda t, _: passes.get(t, t), initial=topic)
-            assert last == "cmd_vel_nominal"
+            for _ in passes:
+                topic = passes.get(topic, topic)
+            assert topic == "cmd_vel_nominal"
     assert outcomes == {"joined", "refused"}
 
 
