@@ -17,7 +17,7 @@ def main() -> int:
     from polytope_cbf.pipeline._pipeline import Pipeline
     from polytope_cbf.sensing.sources._source import SOURCES
 
-    print("Compiling the kernels. The first time, that takes a minute or two.", flush=True)
+    print("Compiling the kernels. The first time, that takes a few minutes.", flush=True)
     began = time.monotonic()
     sources = {f"{kind}_source.type": kind for kind in SOURCES}
     names = [key.removesuffix(".type") for key in sources]

@@ -113,7 +113,7 @@ class _DryRun:
         )
         node.remappings += settings.get("ros_remaps", [])
         node.remappings += [(self._text(a), self._text(b)) for a, b in described.remappings or ()]
-        shared = [
+        shared: list[Any] = [
             dict([one]) if isinstance(one, tuple) else one
             for one in settings.get("global_params", [])
         ]

@@ -22,12 +22,15 @@ def workspace_of(clone: Path) -> Path:
     return workspace if os.access(workspace, os.W_OK) else clone
 
 
+def _is_merged(workspace: Path) -> bool:
+    layout = workspace / "install" / ".colcon_install_layout"
+    return layout.is_file() and layout.read_text().strip() == "merged"
+
+
 def colcon_options(workspace: Path) -> list[str]:
     """Those that the workspace was last built with; colcon does not remember them."""
-    layout = workspace / "install" / ".colcon_install_layout"
-    merged = layout.is_file() and layout.read_text().strip() == "merged"
     linked = (workspace / "build" / _PACKAGE / "setup.py").is_symlink()
-    return ["--merge-install"] * merged + ["--symlink-install"] * linked
+    return ["--merge-install"] * _is_merged(workspace) + ["--symlink-install"] * linked
 
 
 def _colcon() -> list[str]:
@@ -51,7 +54,8 @@ def install(clone: Path, options: list[str]) -> None:
     if subprocess.run(build, cwd=workspace).returncode:
         raise InputError("colcon could not build the package; the lines above say why")
     setup = f"source {shlex.quote(str(workspace / 'install' / 'setup.bash'))}"
-    compile_kernels = f"{setup} && ros2 run {_PACKAGE} compile_kernels"
+    prefix = workspace / "install" / ("" if _is_merged(workspace) else _PACKAGE)
+    compile_kernels = f"{setup} && {shlex.quote(str(prefix / 'lib' / _PACKAGE))}/compile_kernels"
     if subprocess.run(["bash", "-c", compile_kernels], cwd=workspace).returncode:
         raise InputError("the kernels could not be compiled; the lines above say why")
     os.sync()

@@ -1,4 +1,4 @@
-"""The installer's parts. `.ci/run` runs it whole."""
+"""The installer's parts. `.ci/install` runs it whole."""
 
 import os
 import re

@@ -14,7 +14,8 @@ _WILDCARDS = {"**": r"(/\w+)*", "*": r"/\w+"}
 
 def params_of(node: StartedNode, inner: str = "") -> dict[str, Any]:
     """Flat. `inner` names another node that is given the same files, such as a costmap."""
-    full_name, params = expand(inner or node.name, node.namespace), {}
+    full_name = expand(inner or node.name, node.namespace)
+    params: dict[str, Any] = {}
     for given in node.parameters:
         if isinstance(given, dict):
             params |= {} if inner else given
