@@ -23,7 +23,11 @@ def read_gltf(data: bytes, read_beside: Callable[[str], bytes]) -> Solid:
     import trimesh
 
     is_binary = data.startswith(b"glTF")
-    about = json.loads(data[20 : 20 + struct.unpack_from("<I", data, 12)[0]] if is_binary else data)
+    text = data[20 : 20 + struct.unpack_from("<I", data, 12)[0]] if is_binary else data
+    try:
+        about = json.loads(text)
+    except ValueError as error:
+        raise InputError(f"is not glTF, or is damaged: {error}") from None
     for name in sorted(_PACKED.intersection(about.get("extensionsRequired", ()))):
         raise InputError(f"is packed with {name}; export it without compression")
     uris = {buffer.get("uri", "data:") for buffer in about.get("buffers", ())}

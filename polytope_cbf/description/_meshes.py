@@ -14,6 +14,7 @@ import numpy as np
 from polytope_cbf._errors import InputError, quote
 from polytope_cbf._files import decoded
 from polytope_cbf.description._gltf import read_gltf
+from polytope_cbf.description._mesh_bytes import tidied
 from polytope_cbf.description._solids import Solid
 from polytope_cbf.description._xml import parse_xml
 
@@ -107,7 +108,7 @@ def _plain(data: bytes, kind: str) -> Solid:
     import trimesh
 
     mesh = trimesh.load(
-        io.BytesIO(data), kind[1:], force="mesh", process=False, skip_materials=True
+        io.BytesIO(tidied(data, kind)), kind[1:], force="mesh", process=False, skip_materials=True
     )
     return Solid(mesh.vertices, mesh.faces)
 

@@ -111,3 +111,42 @@ def test_a_gltf_that_cannot_be_unpacked_is_refused(tmp_path):
     )
     with pytest.raises(InputError, match="without compression"):
         read_urdf(robot(link("base_link", mesh("a.gltf"))), tmp_path)
+
+
+BALL = trimesh.creation.icosphere(1, 0.3)
+TEXTS = {
+    "a.stl": BALL.export(file_type="stl_ascii"),
+    "a.obj": BALL.export(file_type="obj", header=None).lstrip(),
+    "a.ply": BALL.export(file_type="ply", encoding="ascii").decode(),
+}
+
+
+def mesh_in(folder, name, data):
+    (folder / name).write_bytes(data)
+    return read_urdf(robot(link("a", mesh(name))), folder).solids["a"][0]
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_a_text_mesh_is_read_however_it_was_saved(tmp_path, name):
+    text = TEXTS[name]
+    saved = [text.encode("utf-8-sig"), text.encode("utf-16"), text.replace("\n", "\r").encode()]
+    saved += [text.replace(" ", " \t").replace("\n", " \r\n\n  ").encode()]
+    saved += [
+        text.replace("solid", "solid Körper").replace("comment", "comment ö").encode("cp1252")
+    ]
+    plain = mesh_in(tmp_path, name, text.encode())
+    for data in saved:
+        assert np.array_equal(mesh_in(tmp_path, name, data).vertices, plain.vertices)
+
+
+@pytest.mark.parametrize("name", [*TEXTS, "b.stl"])
+def test_part_of_a_damaged_mesh_is_not_taken_for_the_robot(tmp_path, name):
+    data = TEXTS[name].encode() if name in TEXTS else BALL.export(file_type="stl")
+    assert len(mesh_in(tmp_path, name, data + b"\n").faces) == len(BALL.faces)
+    damaged = [b"", data[:-900] + bytes(512) + data[-388:]]
+    damaged += [data[: data.rindex(b"\n", 0, -200) + 1] if name in TEXTS else data[:-200]] * (
+        name != "a.obj"
+    )
+    for one in damaged:
+        with pytest.raises(InputError, match=r"damaged|empty"):
+            mesh_in(tmp_path, name, one)
