@@ -64,7 +64,13 @@ class Model:
         self._gather([one for one in solids if one[1]], wheels, rest)
         # The hinges that need no transform.
         self.optional = {index for reach in self._reaches for index in reach.hinges}
-        standing = [s.moved(rest[body]) for link, body, s in solids if link in wheels or not body]
+        # A wheel on a leg says nothing of the floor, since the leg may be bent.
+        steady = {0} | {k + 1 for reach in self._reaches if not reach.body for k in reach.hinges}
+        standing = [
+            solid.moved(rest[body])
+            for link, body, solid in solids
+            if not body or (link in wheels and body in steady)
+        ]
         self.stature = stature_of(self._floor(standing), self._tops(), vertical_margin)
 
     def _fix(self, solids: list[Solid]) -> None:

@@ -51,14 +51,16 @@ def little_reaches(
         held = {k: solid.corners for k, solid in enumerate(solids) if solid.body == index + 1}
         for child in children:
             held |= reaches[child].cages
-        poses = [hinge.offset @ hinge.at(position) for position in positions]
-        paths = {k: np.array([moved(one, pose) for pose in poses]) for k, one in held.items()}
+        poses = np.reshape([(hinge.offset @ hinge.at(at)).matrix() for at in positions], (-1, 3, 4))
+        turns, shifts = poses[:, :, :3].transpose(0, 2, 1), poses[:, None, :, 3]
+        paths = {k: corners @ turns + shifts for k, corners in held.items()}
         rests |= {k: moved(rests[k], hinge.offset @ hinge.at(hinge.joint.rest)) for k in held}
         points = np.concatenate([path.reshape(-1, 3) for path in paths.values()])
-        past = _past_hull(points, np.concatenate([rests[k] for k in held]))
+        allowed = max(LITTLE, *(_WHEEL_SIZES * solids[k].wheel for k in held))
+        far = points[_past_hull(points, np.concatenate([rests[k] for k in held])) > allowed]
         if not hinge.body and outlines:
-            past = np.minimum(past, _past_prisms(points, outlines, spans))
-        if past.max() <= max(LITTLE, *(_WHEEL_SIZES * solids[k].wheel for k in held)):
+            far = far[_past_prisms(far, outlines, spans) > allowed]
+        if not len(far):
             hinges = [index, *itertools.chain(*(reaches.pop(k).hinges for k in children))]
             turn = 0.0 if hinge.joint.kind == "prismatic" else positions[1] - positions[0]
             cages = {k: _around(path, turn) for k, path in paths.items()}
@@ -67,7 +69,7 @@ def little_reaches(
 
 
 def _positions(hinge: Hinge) -> list[float]:
-    """Evenly over its travel. None if that has no bound."""
+    """Evenly over its travel. Empty if that has no bound."""
     (low, high), kind = hinge.joint.travel, hinge.joint.kind
     if kind == "prismatic":
         return [low, high] if high - low <= _LONGEST_SLIDE else []

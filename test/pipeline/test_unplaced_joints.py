@@ -89,6 +89,16 @@ def test_a_springs_travel_does_not_sink_the_floor():
     assert heights.stature.floor(heights.spans) == pytest.approx(-0.1, abs=0.01)
 
 
+def test_a_wheel_on_a_bent_leg_stands_on_the_floor():
+    leg = link("leg", box("0.05 0.05 0.6"), "0 0 -0.3") + joint(
+        "base_link", "leg", "revolute", axis="0 1 0"
+    )
+    shape, tree = described(robot(BASE, leg, wheel("foot", "leg", "0 0 -0.6")))
+    tree.add("base_link", "leg", Transform.from_rpy(0, 0, 0, 0, np.pi / 3, 0))
+    heights = shape.at(0.0).heights
+    assert heights.stature.floor(heights.spans) == pytest.approx(-0.4, abs=0.02)
+
+
 @pytest.mark.parametrize("limits", [("-1e16", "1e16"), ("-inf", "Infinity"), ("1", "-1")])
 def test_a_wheel_with_boundless_limits_is_a_wheel(limits):
     tyre = wheel("left", "base_link", "0 0.3 0")
