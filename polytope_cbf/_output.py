@@ -17,7 +17,7 @@ _NO_HARD_LINKS = (errno.EPERM, errno.EOPNOTSUPP, errno.ENOSYS)  # as on a FAT me
 
 
 @contextlib.contextmanager
-def naming_os_errors(path: Path) -> Iterator[None]:
+def naming_os_errors(path: Path | str) -> Iterator[None]:
     """The system's refusal of a path becomes an InputError that names both."""
     try:
         yield

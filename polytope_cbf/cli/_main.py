@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from polytope_cbf._errors import InputError
+from polytope_cbf._output import naming_os_errors
 from polytope_cbf.cli import _commands
 
 
@@ -116,7 +117,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has "m²"
     try:
         code = int(args.run(args))
-        print(end="", flush=True)  # a full disk under `> FILE` shows only now
+        with naming_os_errors("the standard output"):
+            print(end="", flush=True)  # a full disk under `> FILE` shows only now
         return code
     except InputError as error:
         return _refuse(str(error))

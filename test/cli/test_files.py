@@ -124,7 +124,7 @@ def test_a_full_disk_leaves_the_old_file_or_none(cli):
 def test_a_full_disk_behind_the_standard_output_is_an_error(cli, monkeypatch):
     with open("/dev/full", "w") as full, monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", full)
-        assert "No space" in refusal(cli("import-nav2", "nav2.yaml"))
+        assert "standard output: No space" in refusal(cli("import-nav2", "nav2.yaml"))
 
 
 def test_the_old_file_stands_until_the_new_one_is_on_the_disk(monkeypatch):
