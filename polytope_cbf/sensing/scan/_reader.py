@@ -15,6 +15,7 @@ from polytope_cbf.sensing._dust import specks
 from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._mounting import BlankError, Poses, Reader, check_poses
 from polytope_cbf.sensing._rigid import Matrix
+from polytope_cbf.sensing.scan._averaging import new_history, with_room
 from polytope_cbf.sensing.scan._beams import SECTORS, Fan, Habits, Sector
 from polytope_cbf.sensing.scan._take import Laser, take_scan
 from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas
@@ -47,6 +48,7 @@ class ScanSource(Reader):
         super().__init__(body, memory_time, keep_range, height_band)
         self._sectors, self._habits, self._specks = table(Sector, SECTORS), record(Habits), specks()
         self._made: tuple[Any, Held[Laser]] | None = None
+        self._history = new_history(averages=False)
 
     def update(
         self,
@@ -85,13 +87,15 @@ class ScanSource(Reader):
         key = (first, step, beams, self.body, self._trust)
         if self._made is None or self._made[0] != key:
             fan = _fan(first, step, beams)
+            self._history = with_room(self._history, beams)
             lasting = (self._sectors, self._habits, self._specks, self._trust.watched)
-            self._made = key, hold(Laser(self._mounting(), fan, *lasting))
+            self._made = key, hold(Laser(self._mounting(), fan, *lasting, self._history))
         return self._made[1]
 
     def _forget(self) -> None:
         super()._forget()
         self._specks["sightings"] = 0
+        self._history.scans["age"] = math.inf
 
     def _bearings(self, mount: Transform) -> Array:
         """The directions in which the sensor looks, in radians in the base frame."""

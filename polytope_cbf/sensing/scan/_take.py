@@ -1,4 +1,4 @@
-"""One scan: read its beams, check the sensor, screen dust, mark what is free, and remember."""
+"""One scan: read its beams, check the sensor, screen dust, average, mark free space, remember."""
 
 import math
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from polytope_cbf.sensing._dust import Match, Speck, forget_old, is_believed, is
 from polytope_cbf.sensing._mounting import Mounting, Poses
 from polytope_cbf.sensing._returns import RETURN, SEEN_AGAIN, Ageing, as_discs, sight
 from polytope_cbf.sensing._rigid import floor_frame, levelled
+from polytope_cbf.sensing.scan._averaging import History, average_returns
 from polytope_cbf.sensing.scan._beams import (
     HIT,
     SPECK,
@@ -51,6 +52,7 @@ class Laser(NamedTuple):
     habits: Habits
     specks: Array
     watched: bool  # its health is checked, and its dust is screened
+    history: History
 
 
 @direct
@@ -65,7 +67,7 @@ def take_scan(
     canvas: Canvas,
 ) -> tuple[Array, Array, float]:
     """The new returns followed by the old ones that are kept, their discs, and the noise."""
-    mounting, fan, sectors, habits, specks, watched = held.value
+    mounting, fan, sectors, habits, specks, watched, history = held.value
     first, last = levelled(poses.sensor, poses.base), levelled(poses.sensor_at_end, poses.base)
     scan = Scan(ranges, *limits, mounting.ignored_within, first, last, np.empty((3, len(ranges))))
     base = floor_frame(poses.base)
@@ -81,6 +83,9 @@ def take_scan(
             return old, np.empty((0, 3)), habits.noise
         strike_lost_beams(fan, scan, beams, old, located, canvas, habits, sectors)
         _screen_dust(fan, scan, beams, specks, canvas, np.empty(1, _SPECK))
+    if len(history.scans):
+        sums = np.empty((2, len(beams)))
+        average_returns(fan, scan, beams, history, ageing.passed, mounting.margin, sums)
 
     new = np.empty(len(beams) + len(old) + known, RETURN)
     count = _new_returns(fan, scan, beams, mounting.body, base, ageing.keep_range, new)
@@ -93,7 +98,7 @@ def take_scan(
     if ageing.surveys:
         _survey(held.value, scan, beams, canvas, np.empty((2 * len(beams) + 2, 2)))
     discs = as_discs(new[:count], mounting.body, base, mounting.drift, mounting.margin)
-    return new[:count], discs, habits.noise
+    return new[:count], discs, history.noise.of_average if len(history.scans) else habits.noise
 
 
 @helper

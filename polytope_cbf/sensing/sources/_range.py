@@ -8,9 +8,11 @@ import numpy as np
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array
+from polytope_cbf._schema import setting
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._mounting import BlankError
+from polytope_cbf.sensing.scan._averaging import allowance
 from polytope_cbf.sensing.scan._reader import ScanSource
 from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas, was_free
 from polytope_cbf.sensing.sources._ranging import MAX_SENSORS, RangingSettings
@@ -23,6 +25,15 @@ _ARRIVED = 0.04  # m round an echo that were once free, if it is of something th
 @dataclass(frozen=True)
 class RangeSettings(RangingSettings):
     default_memory: ClassVar[float] = 0.0  # most of its arc is empty, and would stay as a ghost
+
+    noise: float = setting(
+        0.0,
+        "number",
+        "For a range: one σ of its echoes. The robot keeps 3 σ from them, if `margin` is less.",
+        "m",
+        low=0,
+        high=1,
+    )
 
 
 class _Echo(NamedTuple):
@@ -74,6 +85,7 @@ class Range(Scan):
     def warm_up(self) -> None:
         super().warm_up()
         was_free(NO_CANVAS, 0.0, 0.0, 0.0, 0.0)
+        allowance(0.0, 0.0)
 
     def read(self, reader: Any, message: Any, stamp: float, now: float) -> Obstacles:
         scan = range_as_scan(
@@ -86,6 +98,7 @@ class Range(Scan):
         base = self.context.locate(self.context.base_frame, stamp)
         reader.check(message, sensor, stamp, canvas)
         found: Obstacles = reader.update(*scan, sensor, base, stamp, None, canvas)
+        found._discs[:, 2] += allowance(self.settings.noise, self.robot.margin)
         return found
 
 
