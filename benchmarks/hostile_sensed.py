@@ -10,6 +10,7 @@ from benchmarks.attacks import DURATION, Attacker, random_robot, random_world, s
 from benchmarks.common import in_parallel
 from benchmarks.real_base import LAG, real_laser, real_odometer, real_plant
 from polytope_cbf._jit import Array
+from polytope_cbf.onboarding._nav2._margin import LEAST_MARGIN, noise_entries
 from polytope_cbf.sim._camera import CameraSettings, SimulatedCamera
 from polytope_cbf.sim._judge import Judge, bodies
 from polytope_cbf.sim._rays import Scenery
@@ -27,6 +28,11 @@ class Outcome(NamedTuple):
     speed: float  # m/s of the touching point
     driven: float  # m
     faults: int  # steps
+
+
+def derived_margin(source: str, kind: str) -> dict[str, Any]:
+    """The settings that a Nav2 file with no more than the stock padding gives."""
+    return {"margin": LEAST_MARGIN} | {f"{source}.{e.key}": e.value for e in noise_entries(kind)}
 
 
 def _contact(
@@ -59,13 +65,19 @@ def episode(
     lag: float = LAG,
     brakes: float = 1.0,
     eye: str = "",
+    noise: float | None = None,
 ) -> Outcome:
-    """`brakes` is the share of the stated ones that the base has. `eye` names the sensor."""
+    """`brakes` is the share of the stated ones that the base has. `eye` names the sensor.
+
+    With `noise`, the sensor has that σ in metres, and the margin is as a stock Nav2 file gives it.
+    """
     rng = np.random.default_rng(seed)
     robot, degrees = (
         random_robot(rng) | (extra or {}),
         SENSORS[eye or list(SENSORS)[seed // 2 % len(SENSORS)]],
     )
+    noisy = {} if noise is None else {"noise": noise}
+    robot |= derived_margin("eye", "scan" if degrees else "pointcloud") if noisy else {}
     outline, radius = shape_of(robot)
     polygons, circles = random_world(
         rng, bodies(outline, [(0, 0, 0)])[0], radius + robot["margin"] + 0.005 + _THINNEST
@@ -73,9 +85,11 @@ def episode(
     circles[:, 2] = np.maximum(circles[:, 2], _THINNEST)
     world, facing = Scenery(polygons, circles), (0.0, 0.0, math.pi / 4 * (robot["model"] == "sofa"))
     sensor = (
-        real_laser(polygons, circles, seed, degrees, pose=facing)
+        real_laser(polygons, circles, seed, degrees, pose=facing, **noisy)
         if degrees
-        else SimulatedCamera(CameraSettings(columns=88, rows=24, pose=facing), [world], seed)
+        else SimulatedCamera(
+            CameraSettings(columns=88, rows=24, pose=facing, **noisy), [world], seed
+        )
     )
     # The sofa's drive axis is the diagonal of its body's two.
     scale = np.array([0.5**0.5] * 2 + [1.0] if robot["model"] == "sofa" else [1.0] * 3)
@@ -123,9 +137,11 @@ def report_misstated(first_seed: int, count: int, extra: dict[str, Any]) -> bool
     return not len(touched)
 
 
-def report(first_seed: int, count: int, extra: dict[str, Any]) -> bool:
+def report(first_seed: int, count: int, extra: dict[str, Any], noise: float | None = None) -> bool:
     seeds = np.arange(first_seed, first_seed + count)
-    runs = np.array(in_parallel(episode, [(int(seed), extra) for seed in seeds]))
+    runs = np.array(
+        in_parallel(episode, [(int(seed), extra, LAG, 1.0, "", noise) for seed in seeds])
+    )
     seen, unseen, speed, driven, _ = runs.T
     print(
         "sensor       episodes  touched what was in view  touched the unseen  fastest  mean drive"

@@ -5,10 +5,10 @@ import json
 from polytope_cbf._errors import InputError
 from polytope_cbf.geometry._outline import parse_points
 from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
+from polytope_cbf.onboarding._nav2._margin import margin
 from polytope_cbf.sim._scenario import naming
 
 COSTMAPS = ("local_costmap", "global_costmap")
-_LEAST_MARGIN = 0.05  # m
 
 
 def body(nav2: Nav2File) -> tuple[Entry, Entry, Entry]:
@@ -32,7 +32,7 @@ def body(nav2: Nav2File) -> tuple[Entry, Entry, Entry]:
             "collision_monitor.base_frame_id",
             f"the shape stays in {frame.value}, which may be offset from {monitor_frame}",
         )
-    return shape, frame, _margin(nav2, f"{costmap}.footprint_padding")
+    return shape, frame, margin(nav2, costmap)
 
 
 def _shape(nav2: Nav2File, costmap: str) -> Entry | None:
@@ -45,11 +45,3 @@ def _shape(nav2: Nav2File, costmap: str) -> Entry | None:
         return None
     comment = f"from {radius}; a true footprint gets through tighter gaps"
     return Entry("robot_radius", nav2.take(radius, "number"), comment)
-
-
-def _margin(nav2: Nav2File, place: str) -> Entry:
-    padding = nav2.take(place, "number", 0.0)
-    if padding >= _LEAST_MARGIN:
-        return Entry("margin", padding, f"from {place}")
-    covers = f"; it covers {place}" if padding else ""
-    return Entry("margin", _LEAST_MARGIN, f"ASSUMED: metres to keep from everything{covers}")

@@ -6,6 +6,7 @@ from polytope_cbf._errors import SettingsError, quote
 from polytope_cbf.onboarding._nav2._body import COSTMAPS
 from polytope_cbf.onboarding._nav2._costmap import costmap_sensors
 from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
+from polytope_cbf.onboarding._nav2._margin import noise_entries
 from polytope_cbf.onboarding._nav2._monitor import monitor_sensors
 from polytope_cbf.onboarding._nav2._sensor import Sensor
 from polytope_cbf.pipeline._settings import declared
@@ -32,7 +33,12 @@ def sources(nav2: Nav2File, base_frame: str) -> list[Entry]:
     named = _named(chosen) if chosen else {"scan": Sensor("", "scan", "scan", assumed)}
     entries = [Entry("observation_sources", list(named), _all_needed(named, groups[0]))]
     for name, sensor in named.items():
-        own = [Entry("type", sensor.type), sensor.topic, *sensor.entries]
+        own = [
+            Entry("type", sensor.type),
+            sensor.topic,
+            *sensor.entries,
+            *noise_entries(sensor.type),
+        ]
         entries += [entry._replace(key=f"{name}.{entry.key}") for entry in own]
     return entries
 

@@ -1,0 +1,27 @@
+"""The margin, and how each sensor's noise is allowed for on top of it.
+
+Nav2 keeps only its padding from things, so a wider margin shuts doors that it plans through.
+"""
+
+from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
+
+LEAST_MARGIN = 0.02  # m, for a base's tracking error and a scan's skew
+_NOISE_ENTRIES = {
+    "scan": Entry("average", True, "its noise is measured while running, and averaged out"),
+    "range": Entry("noise", 0.02, "ASSUMED: metres, as one standard deviation of an echo"),
+}
+_NOISE_ON_TOP = "each sensor's noise is allowed for on top"
+
+
+def margin(nav2: Nav2File, costmap: str) -> Entry:
+    place = f"{costmap}.footprint_padding"
+    padding = nav2.take(place, "number", 0.0)
+    if padding >= LEAST_MARGIN:
+        return Entry("margin", padding, f"from {place}; {_NOISE_ON_TOP}")
+    why = f"the least that is kept, as {place} asks for no more"
+    return Entry("margin", LEAST_MARGIN, f"ASSUMED: {why}; {_NOISE_ON_TOP}")
+
+
+def noise_entries(source_type: str) -> list[Entry]:
+    """A cloud needs none: the nearest of its many points lies in front of the surface."""
+    return [_NOISE_ENTRIES[source_type]] if source_type in _NOISE_ENTRIES else []

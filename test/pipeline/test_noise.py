@@ -1,0 +1,130 @@
+"""At the margin that a Nav2 file gives, a sensor's noise neither shuts a door nor hides a thing."""
+
+import math
+
+import numpy as np
+import pytest
+import yaml
+from sensed import SPARSE_LIDAR, Altered, Sonar, camera, drive, laser, robot
+
+from benchmarks.attacks import rectangle
+from benchmarks.common import BOX
+from polytope_cbf.onboarding._nav2 import derive
+from polytope_cbf.sim._judge import Judge
+from polytope_cbf.sim._rays import Scenery
+
+SPEED = 0.5  # m/s
+ROUND, LONG = {"robot_radius": 0.22}, {"footprint": str(BOX)}
+SMOOTHER = {"max_velocity": [SPEED, 0, 2.0], "max_accel": [2.5, 0, 3.2]}
+
+
+@pytest.fixture
+def derived(tmp_path):
+    """Makes the robot that a Nav2 file with one sensor describes."""
+
+    def make(sensor, shape=ROUND, start=(0.0, 0.0, 0.0), **own):
+        monitor = {"observation_sources": ["eye"], "eye": {"type": sensor.kind}}
+        monitor["eye"] |= {"min_height": 0.05, "max_height": 2.0}
+        nodes = {"local_costmap": shape, "collision_monitor": monitor}
+        nodes |= {"velocity_smoother": SMOOTHER}
+        file = tmp_path / "nav2.yaml"
+        file.write_text(yaml.dump({k: {"ros__parameters": v} for k, v in nodes.items()}))
+        return robot(sensor, start, **{"footprint": None} | derive(file).params | own)
+
+    return make
+
+
+def least(sensed, run, polygons):
+    shape = sensed.pipeline.config.filter.shape
+    return Judge(shape.outline, shape.radius, polygons).least(run.poses)
+
+
+def door(width):
+    return [rectangle(0, side * width / 2, 0.1, side * 2) for side in (-1, 1)]
+
+
+def along_x(plant):
+    _, y, yaw = plant.pose
+    return SPEED, 0.0, 2.0 * (math.atan2(-y, 0.5) - yaw)
+
+
+def passes(derived, sensor, walls, shape=ROUND, **own):
+    """Whether it covers 2.5 m through the door in 1.1 times the time that they take alone."""
+    sensed = derived(sensor, shape, (-1.5, 0.1, 0.0), **own)
+    drive(sensed, (0, 0, 0), 0.5)
+    run = drive(sensed, along_x, 1.1 * (2.5 / SPEED + 0.3))
+    assert least(sensed, run, walls) > 0.015 and not run.faults
+    return run.end[0] > 1.0
+
+
+@pytest.mark.parametrize(
+    ("noise", "spare"), [(0.0, 0.08), (0.01, 0.11), (0.02, 0.11), (0.03, 0.13)]
+)
+@pytest.mark.parametrize(("shape", "body"), [(ROUND, 0.44), (LONG, 0.6)])
+def test_a_narrow_door_is_passed_at_speed(derived, shape, body, noise, spare):
+    width = body + spare
+    assert passes(derived, laser(door(width), noise=noise), door(width), shape)
+
+
+def test_raw_returns_shut_a_narrow_door(derived):
+    assert not passes(derived, laser(door(0.55), noise=0.02), door(0.55), eye__average=False)
+
+
+def test_a_cloud_passes_a_narrow_door(derived):
+    assert passes(derived, camera(door(0.55), SPARSE_LIDAR, nearest=0.1), door(0.55))
+
+
+def test_a_laser_whose_number_of_beams_varies_passes_a_narrow_door(derived):
+    lasers = [laser(door(0.55), noise=0.02, beams=beams) for beams in (700, 731, 715)]
+
+    def varied(message, time, pose):
+        header = message.header
+        message = lasers[round(10 * time) % 3].message(pose, 0.0, "")
+        message.header = header
+        return message
+
+    assert passes(derived, Altered(lasers[0], varied), door(0.55))
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.02, 0.03])
+@pytest.mark.parametrize(
+    "things",
+    [
+        [rectangle(1.0, -0.005, 1.01, 0.005)],
+        [rectangle(1.0, -0.005, 1.06, 0.005), rectangle(1.06, -1, 1.1, 1)],
+    ],
+    ids=["a post", "a rib on a wall"],
+)
+def test_a_thing_of_1_cm_is_not_averaged_away(derived, things, noise):
+    sensed = derived(laser(things, noise=noise), LONG, steering=False)
+    assert 0.005 < least(sensed, drive(sensed, (SPEED, 0, 0), 5.0), things) < 0.06
+
+
+@pytest.mark.parametrize("own", [{"margin": 0.1}, {}])
+def test_a_margin_that_the_user_states_is_kept_from_the_surface(derived, own):
+    wall, padding = [rectangle(1.0, -2, 1.1, 2)], 0.03 if own else 0.1
+    shape = ROUND | {"footprint_padding": padding}
+    sensed = derived(laser(wall, noise=0.02), shape, steering=False, **own)
+    assert 0.098 < least(sensed, drive(sensed, (SPEED, 0, 0), 4.0), wall) < 0.12
+
+
+@pytest.mark.parametrize("noise", [0.003, 0.03])
+def test_the_noise_is_measured_among_clutter_while_turning(derived, noise):
+    posts = [(math.cos(k), math.sin(k), 0.03) for k in np.linspace(0, math.tau, 60)]
+    sensed = derived(laser([], posts, noise=noise))
+    drive(sensed, (0, 0, 0.3), 2.0)
+    assert sensed.pipeline.feeds["eye"].source.noise == pytest.approx(noise, rel=0.3)
+
+
+def test_a_thing_that_is_put_down_counts_from_its_first_scan(derived):
+    sensed = derived(laser([rectangle(0.6, -2, 0.7, 2)], noise=0.02), track_movers=False)
+    drive(sensed, (0, 0, 0), 1.0)
+    sensed.passers_by = lambda _: [Scenery([rectangle(0.45, -0.1, 0.6, 0.1)])]
+    assert drive(sensed, (0, 0, 0), 0.02).results[-1].clearance < 0.45 - 0.22
+
+
+@pytest.mark.parametrize(("own", "kept"), [({}, 0.06), ({"eye__noise": 0.0}, 0.02)])
+def test_a_sonar_is_kept_three_deviations_away(derived, own, kept):
+    wall = [rectangle(0.7, -2, 0.8, 2)]
+    sensed = derived(Sonar(wall, (0.2, 0.0, 0.0)), steering=False, **own)
+    assert kept < least(sensed, drive(sensed, (SPEED, 0, 0), 7.0), wall) < kept + 0.015
