@@ -130,7 +130,7 @@ class _DryRun:
 def _value(text: str) -> Any:
     try:
         return yaml.safe_load(text)
-    except yaml.YAMLError:
+    except Exception:  # a value that does not fit its tag raises no YAMLError
         return text
 
 

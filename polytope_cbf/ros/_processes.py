@@ -13,6 +13,8 @@ from typing import Any
 
 import yaml
 
+from polytope_cbf._output import write_whole
+
 MODULES = {
     "safety_filter_node": "polytope_cbf.ros._filter_node",
     "sofa_sim_node": "polytope_cbf.ros._sim_node",
@@ -57,7 +59,7 @@ def write_params(file: Path, params: Mapping[str, Any]) -> None:
         return [float(item) for item in value] if mixed else list(value)
 
     content = {"/**": {"ros__parameters": {key: readable(v) for key, v in params.items()}}}
-    file.write_text(yaml.dump(content, Dumper=_Dumper))
+    write_whole(file, yaml.dump(content, Dumper=_Dumper))
 
 
 def die_with_parent() -> None:

@@ -93,7 +93,8 @@ def test_a_stored_parameter_file_opens_whole(file):
 def test_a_stored_scenario_opens_whole_and_runs(file, capsys, tmp_path):
     stored = yaml.safe_load(file.read_text())
     assert read_scenario(str(file))[1] == stored
-    (tmp_path / "short.yaml").write_text(yaml.safe_dump(stored | {"time_limit": 1}))
+    shortened = {} if "urdf" in stored else {"time_limit": 1}  # those have no such key
+    (tmp_path / "short.yaml").write_text(yaml.safe_dump(stored | shortened))
     assert main(["sim", str(tmp_path / "short.yaml"), "--json"]) == 0
     summary = json.loads(capsys.readouterr().out)
     assert {"reached", "contact", "min_clearance", "time", "final_pose"} <= summary.keys()

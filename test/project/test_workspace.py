@@ -22,14 +22,19 @@ PROGRAM = "import sys; from polytope_cbf.workspace._programs import cli; sys.exi
 
 def requirements(name):
     lines = (ROOT / "requirements" / name).read_text().splitlines()
-    return {one.name: one for one in (Requirement(line) for line in lines if line[0] != "#")}
+    return {
+        one.name.replace(".", "-"): one
+        for one in (Requirement(line) for line in lines if line[0] != "#")
+    }
 
 
 @pytest.mark.parametrize(("python", "numpy"), [("3.10", 1), ("3.11", 1), ("3.12", 1), ("3.14", 2)])
 def test_each_distros_versions_are_in_bounds_and_have_its_numpy(python, numpy):
     chosen = {k: str(v.specifier)[2:] for k, v in requirements(f"python{python}.txt").items()}
     assert chosen["numpy"].startswith(f"{numpy}.")
-    assert all(chosen[name] in one.specifier for name, one in requirements("bounds.txt").items())
+    for name, one in requirements("bounds.txt").items():
+        if not one.marker or one.marker.evaluate({"python_version": python}):
+            assert chosen[name] in one.specifier, name
 
 
 def test_rosdep_knows_every_ros_package_that_is_used():

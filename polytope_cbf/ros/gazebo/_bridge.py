@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import yaml
 from rclpy.node import Node
 
 from polytope_cbf._errors import InputError
+from polytope_cbf._files import MAX_YAML_BYTES, parse_yaml, read_text
 from polytope_cbf._schema import setting
 from polytope_cbf.ros._parameters import settings_of
 from polytope_cbf.ros.gazebo._bindings import Bindings
@@ -41,11 +41,11 @@ def read_routes(file: Path) -> list[Route]:
                 str(entry["ros_type_name"]),
                 str(entry["gz_type_name"]),
             )
-            for entry in yaml.safe_load(file.read_text())
+            for entry in parse_yaml(read_text(file, MAX_YAML_BYTES), repeats_allowed=True)
         ]
     except KeyError as error:
         raise InputError(f"config_file: {file}: an entry has no {error}") from None
-    except (OSError, ValueError, TypeError, AttributeError, yaml.YAMLError) as error:
+    except (ValueError, TypeError, AttributeError) as error:
         raise InputError(f"config_file: {file} is not a list of topics: {error}") from None
 
 
