@@ -15,6 +15,7 @@ import yaml
 
 def run_real(file, arguments):
     from launch.actions import ExecuteLocal, IncludeLaunchDescription
+    from launch.event_handlers import OnShutdown
     from launch.launch_description_sources import AnyLaunchDescriptionSource
     from launch.utilities import perform_substitutions
     from launch_ros.actions import LoadComposableNodes
@@ -47,6 +48,7 @@ def run_real(file, arguments):
         return [request.plugin_name, "--ros-args", "--params-file", str(file), *rules]
 
     ExecuteLocal.execute, LoadComposableNodes.execute = process, components
+    OnShutdown.handle = lambda *_: None  # it would tidy up after processes that never ran
     ExecutableInPackage.perform = lambda self, context: perform_substitutions(
         context, self.executable
     )

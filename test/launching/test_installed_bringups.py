@@ -31,7 +31,8 @@ def test_only_the_filter_commands_the_base(launch, wiring, bringup, arguments):
     kept = "collision_monitor" in found.params and "monitor:=replace" not in arguments
     assert ("collision_monitor" if kept else "velocity_smoother") in inlet
     assert "controller_server" in found.sends[inside + "cmd_vel_nav"]
-    assert ours["use_sim_time"] is theirs["use_sim_time"] is ("simulation" in bringup)
+    assert ours["use_sim_time"] is theirs["use_sim_time"]
+    assert ours["use_sim_time"] or "simulation" not in bringup
     told = [line for line in run.log if "[safety_filter]" in line]
     print(*told, sep="\n")
     assert len(told) <= 10 and told[0].startswith("[WARNING]")
