@@ -80,6 +80,22 @@ def test_relative_degree_two_is_refused():
         SystemFilter(mass, np.zeros(4))
 
 
+@pytest.mark.parametrize("speed", [0.0, 1.0])
+def test_an_acceleration_is_refused_even_beside_an_input_that_acts_at_once(speed):
+    def halfspaces(x):
+        A = SQUARE.A @ [[np.cos(x[2]), np.sin(x[2])], [-np.sin(x[2]), np.cos(x[2])]]
+        return A, SQUARE.b + A @ x[:2]
+
+    unicycle = System(
+        lambda x: np.array([x[3] * np.cos(x[2]), x[3] * np.sin(x[2]), 0, 0]),
+        lambda x: np.array([[0, 0], [0, 0], [0, 1], [1, 0]]),
+        SLIDER.inputs,
+        [Shape(halfspaces)],
+    )
+    with pytest.raises(ModelError, match="input 0 only accelerates shape 0"):
+        SystemFilter(unicycle, [0, 0, 0, speed])
+
+
 @pytest.mark.parametrize(
     ("change", "error", "cause"),
     [

@@ -12,6 +12,11 @@ from polytope_cbf.barrier._dual_qp import MovingPolytope
 from polytope_cbf.dynamics._system import System
 from polytope_cbf.geometry._polytope import Polytope
 
+_SECOND_ORDER = (
+    "so the distance has relative degree two or more; filter a velocity command, and track it with"
+    " a controller of your own"
+)
+
 
 class Scene:
     """Bodies are counted through the system's shapes and then the obstacles."""
@@ -109,8 +114,17 @@ def check_system(system: System, state: Array, inputs: int) -> list[float]:
         ]
         *by_input, by_drift = np.max(rates, axis=0)
         if max(by_input) < 1e-7 and (by_drift > 1e-7 or len(system.shapes) == 1):
-            raise ModelError(
-                f"no input moves shape {index} directly, so the distance has relative degree two or"
-                " more; filter a velocity command, and track it with a controller of your own"
-            )
+            raise ModelError(f"no input moves shape {index} directly, {_SECOND_ORDER}")
+        for k in np.flatnonzero(np.array(by_input) < 1e-7):
+            if any(_changes_drift(scene, index, k) for scene in scenes):
+                raise ModelError(f"input {k} only accelerates shape {index}, {_SECOND_ORDER}")
     return diameters
+
+
+def _changes_drift(scene: Scene, body: int, k: int) -> bool:
+    """Whether input `k` changes how a shape coasts."""
+    push = scene.directions[:, k]
+    pushed = Scene(scene.system, scene.state + 1e-2 * push / max(np.abs(push).max(), 1e-9), ())
+    before, after = scene.moving(body), pushed.moving(body)
+    change = np.append(after.dA[..., -1] - before.dA[..., -1], after.db[:, -1] - before.db[:, -1])
+    return bool(np.abs(change).max() > 1e-5)
