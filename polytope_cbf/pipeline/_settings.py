@@ -163,8 +163,10 @@ def _source_settings(params: Mapping[str, Any], name: str) -> SourceSettings:
     prefix = f"{name}."
     given = {"topic": name} | ({"type": "markers"} if name == "obstacles" else {})
     for key, (spec, _) in source_specs().items():
-        if params.get(prefix + key) is not None:
-            given[key] = spec.convert(prefix + key, params[prefix + key])
+        value = params.get(prefix + key)
+        # A running node shows these two as empty where they were not set.
+        if value is not None and not (key in ("type", "topic") and value == ""):
+            given[key] = spec.convert(prefix + key, value)
     if "type" not in given:
         raise SettingsError(f"{prefix}type: not set; it must be one of {', '.join(SOURCES)}")
     settings_class = SOURCES[given["type"]].settings_class

@@ -1,6 +1,7 @@
 from sensed import drive, laser, robot, room
 
 from polytope_cbf.pipeline._blind import blind_advice
+from polytope_cbf.pipeline._settings import Config, declared
 from polytope_cbf.sim._rays import Scenery
 
 
@@ -27,3 +28,9 @@ def test_no_side_is_called_blind_until_every_sensor_has_been_placed():
 
 def test_sensors_that_show_nothing_leave_every_side_blind():
     assert blind_advice([], 0.1).startswith("no sensor looks to any side.")
+
+
+def test_the_parameters_that_a_running_node_shows_give_the_same_sources():
+    shown = {name: default for name, (_, default) in declared(("obstacles",)).items()}
+    source = Config.from_params(shown | {"robot_radius": 0.3}).sources["obstacles"]
+    assert (source.type, source.topic) == ("markers", "obstacles")
