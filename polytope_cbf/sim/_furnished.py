@@ -27,9 +27,8 @@ from polytope_cbf.sim._depth import DepthSettings, SimulatedDepth
 from polytope_cbf.sim._judge_3d import SolidJudge
 from polytope_cbf.sim._plant import Plant
 from polytope_cbf.sim._recording import Log, Recording, finite_or_none
-from polytope_cbf.sim._scenario import MAX_STEPS, listed, mapping, naming, numbers
+from polytope_cbf.sim._scenario import MAX_STEPS, listed, mapping, naming, numbers, polytopes
 from polytope_cbf.sim._sensed import EPOCH, SensedRobot
-from polytope_cbf.sim._spatial import polytopes
 
 _BASE = "base_link"
 

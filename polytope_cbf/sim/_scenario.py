@@ -16,6 +16,7 @@ from polytope_cbf._schema import Spec, build, setting
 from polytope_cbf.geometry._obstacles import Obstacles, check_vertex_count, from_arrays, merge
 from polytope_cbf.geometry._outline import parse_points, simple_outline
 from polytope_cbf.geometry._parts import pack_outlines
+from polytope_cbf.geometry._polytope import Polytope
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.safety.fleet._filter import COORDINATIONS
 from polytope_cbf.sensing import Transform, load_map
@@ -27,6 +28,7 @@ MAX_ROBOTS = MAX_WALKERS = 200
 MAX_STEPS = 500_000  # of all robots together
 MAX_MAP_BLOCKS = 1_000_000  # rectangles of occupied cells
 MAX_PATH = 20_000.0  # m
+_JOINED = 1e-9  # m
 BUILT_IN = {
     path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))
 }
@@ -68,6 +70,9 @@ class PlanarKeys(CommonKeys):
 @dataclass(frozen=True)
 class ObstacleKeys:
     polygons: Any = setting(None, "any", "A list of outlines, convex or not.", "m")
+    polytopes: Any = setting(
+        None, "any", "A list of `A` with `b`, `vertices`, or `box: [low, high]`.", "m"
+    )
     circles: Any = setting(None, "any", "A list of x, y and radius.", "m")
     csv: str | None = setting(
         None, "text", "A file of x, y and radius; without a radius they are points."
@@ -164,6 +169,54 @@ def mapping(key: str, value: Any) -> dict[str, Any]:
     return value or {}
 
 
+def _polytope(folder: Path, entry: Any, dimension: int) -> Polytope:
+    keys = sorted(map(str, entry)) if isinstance(entry, dict) else None
+    if keys == ["box"] and isinstance(entry["box"], list) and len(entry["box"]) == 2:
+        shape = Polytope.box(*(numbers("box", corner, dimension) for corner in entry["box"]))
+    elif keys == ["vertices"]:
+        shape = Polytope.from_vertices(entry["vertices"])
+    elif keys == ["A", "b"]:
+        shape = Polytope.from_halfspaces(
+            entry["A"], numbers("b", entry["b"], len(listed("A", entry["A"])))
+        )
+    elif keys in (["mesh"], ["mesh", "scale"]):
+        scale = Spec("number", "", low=1e-9).convert("scale", entry.get("scale", 1))
+        shape = Polytope.from_mesh(folder / str(entry["mesh"]), scale)
+    else:
+        raise InputError(
+            f"must be a box of two corners, vertices, A and b, or a mesh, not {quote(entry)}"
+        )
+    if shape.A.shape[1] != dimension:
+        raise InputError(f"must have {dimension} coordinates")
+    return shape
+
+
+def polytopes(folder: Path, key: str, entries: Any, dimension: int = 3) -> list[Polytope]:
+    found = []
+    for index, entry in enumerate(listed(key, entries)):
+        with naming(f"{key}[{index}]"):
+            found.append(_polytope(folder, entry, dimension))
+    return found
+
+
+def _with_footprint(folder: Path, robot: dict[str, Any], prefix: str) -> dict[str, Any]:
+    """A robot may be given as polytopes, in `parts` as in 3D or as its `footprint`."""
+    key, given = "parts", robot.get("parts")
+    if given is not None and robot.get("footprint") is not None:
+        raise SettingsError(f"{prefix}parts: give them or a footprint, not both")
+    if isinstance(robot.get("footprint"), dict):
+        key, given = "footprint", [robot["footprint"]]
+    if given is None:
+        return robot
+    # Rounded, so that parts which share a face are found to touch.
+    parts = [shapely.Polygon(one.vertices) for one in polytopes(folder, prefix + key, given, 2)]
+    whole = shapely.simplify(shapely.union_all(parts, grid_size=_JOINED), _JOINED)
+    if whole.geom_type != "Polygon" or whole.is_empty:
+        raise SettingsError(f"{prefix}{key}: they must join into one outline")
+    outline = shapely.get_coordinates(whole.exterior)[:-1].tolist()
+    return {name: value for name, value in robot.items() if name != key} | {"footprint": outline}
+
+
 def planar_scenario(
     path: Path, content: Mapping[str, Any], overrides: Mapping[str, Any]
 ) -> Scenario:
@@ -195,10 +248,15 @@ def planar_scenario(
             raise SettingsError("laser: only a single robot can have one")
         laser = None if keys.laser is None else build(LaserSettings, keys.laser, "laser.")
         polygons, circles, blocks = _obstacles(
-            path.parent, build(ObstacleKeys, keys.obstacles or {}, "obstacles.")
+            path.parent, build(ObstacleKeys, _by_kind(keys.obstacles), "obstacles.")
         )
         world = polygons + blocks, circles, laser, len(blocks), _walkers(keys)
         return Scenario(path.stem, keys, agents, *world)
+
+
+def _by_kind(obstacles: Any) -> Any:
+    """A plain list is of polytopes, as in 3D."""
+    return {"polytopes": obstacles} if isinstance(obstacles, list) else obstacles or {}
 
 
 def _walkers(keys: PlanarKeys) -> Array:
@@ -248,6 +306,7 @@ def _agent(
             f"{prefix}goal: the clf controller needs x, y and yaw, not {list(goal)}"
         )
     params = mapping("robot", keys.robot) | mapping(prefix + "robot", own.get("robot")) | overrides
+    params = _with_footprint(folder, params, prefix + "robot.")
     if params.get("clf_row") and len(goal) == 3:
         params.setdefault("clf_goal", list(goal))
     if controller.type == "planner":  # a plan passes obstacles closely on purpose
@@ -260,11 +319,16 @@ def _obstacles(folder: Path, keys: ObstacleKeys) -> tuple[list[Array], Array, li
     polygons = []
     for index, outline in enumerate(listed("obstacles.polygons", keys.polygons)):
         with naming(f"obstacles.polygons[{index}]"):
+            if isinstance(outline, dict):
+                outline = _polytope(folder, outline, 2).vertices
             points = parse_points(outline)
             check_vertex_count(len(points), 0)
             if len(points) > 300 and not shapely.Polygon(points).is_valid:
                 raise InputError(shapely.is_valid_reason(shapely.Polygon(points)))
             polygons.append(simple_outline(points))
+    polygons += [
+        one.vertices for one in polytopes(folder, "obstacles.polytopes", keys.polytopes, 2)
+    ]
     rows = [
         numbers(f"obstacles.circles[{k}]", c, 3)
         for k, c in enumerate(listed("obstacles.circles", keys.circles))

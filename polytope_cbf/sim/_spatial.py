@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from polytope_cbf._errors import InputError, SettingsError, quote
+from polytope_cbf._errors import SettingsError
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import Spec, build
 from polytope_cbf.dynamics._rigid import rigid_body
@@ -18,7 +18,7 @@ from polytope_cbf.geometry._polytope import Polytope
 from polytope_cbf.safety.general._filter import SystemFilter, SystemSettings
 from polytope_cbf.sim._judge_3d import hull_distance
 from polytope_cbf.sim._recording import Log, Recording, finite_or_none
-from polytope_cbf.sim._scenario import CommonKeys, listed, mapping, naming, numbers
+from polytope_cbf.sim._scenario import CommonKeys, listed, mapping, naming, numbers, polytopes
 
 _SUBSTEPS = 4
 _VIEW = Rotation.from_euler("zx", [-55, -68], degrees=True).as_matrix()[:2].T
@@ -34,36 +34,6 @@ class SpatialScenario:
     settings: dict[str, Any]
     start: Array  # x, y, z, qx, qy, qz, qw
     waypoints: list[Array]  # the last is the goal
-
-
-def _polytope(folder: Path, entry: Any) -> Polytope:
-    keys = sorted(map(str, entry)) if isinstance(entry, dict) else None
-    if keys == ["box"] and isinstance(entry["box"], list) and len(entry["box"]) == 2:
-        shape = Polytope.box(*(numbers("box", corner, 3) for corner in entry["box"]))
-    elif keys == ["vertices"]:
-        shape = Polytope.from_vertices(entry["vertices"])
-    elif keys == ["A", "b"]:
-        shape = Polytope.from_halfspaces(
-            entry["A"], numbers("b", entry["b"], len(listed("A", entry["A"])))
-        )
-    elif keys in (["mesh"], ["mesh", "scale"]):
-        scale = Spec("number", "", low=1e-9).convert("scale", entry.get("scale", 1))
-        shape = Polytope.from_mesh(folder / str(entry["mesh"]), scale)
-    else:
-        raise InputError(
-            f"must be a box of two corners, vertices, A and b, or a mesh, not {quote(entry)}"
-        )
-    if shape.A.shape[1] != 3:
-        raise InputError("must have 3 coordinates")
-    return shape
-
-
-def polytopes(folder: Path, key: str, entries: Any) -> list[Polytope]:
-    found = []
-    for index, entry in enumerate(listed(key, entries)):
-        with naming(f"{key}[{index}]"):
-            found.append(_polytope(folder, entry))
-    return found
 
 
 def _state(key: str, value: Any) -> Array:
