@@ -58,10 +58,12 @@ bond-msgs: $(VENV)/.has-$(ROS)
 
 bench: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.shapes_speed
 	$(BIN)/python -m benchmarks.node
 
 bench-safety: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
-	for name in hostile "hostile --sensed" "hostile --misstated" barn "barn --laser" "barn --real" \
+	for name in hostile "hostile --sensed" "hostile --misstated" "hostile --shapes" rings zones \
+	  barn "barn --laser" "barn --real" \
 	  doorway driver crowds "crowds --laser" movers real_data descriptions furnished spatial swap \
 	  deadlock demos; do \
 	  $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done

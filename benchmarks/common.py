@@ -42,7 +42,7 @@ def parser(
 def in_parallel(function: Callable[..., Any], jobs: Iterable[Sequence[Any]]) -> list[Any]:
     kinds = {"scan.type": "scan", "cloud.type": "pointcloud"}
     Pipeline({"robot_radius": 1, "observation_sources": ["scan", "cloud"]} | kinds).warm_up()
-    with multiprocessing.get_context("fork").Pool(os.cpu_count()) as pool:
+    with multiprocessing.get_context("fork").Pool(len(os.sched_getaffinity(0))) as pool:
         return pool.starmap(function, jobs, chunksize=4)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import hostile_sensed
+from benchmarks import hostile_sensed, hostile_shapes
 from benchmarks.attacks import DURATION, Attacker, random_robot, random_world, shape_of
 from benchmarks.common import in_parallel, parser, verdict
 from polytope_cbf import Obstacles, SafetyFilter
@@ -52,7 +52,11 @@ def main() -> int:
     options = parser(__doc__, 0)
     options.add_argument("--sensed", action="store_true", help="on a real base, by sensor alone")
     options.add_argument("--misstated", action="store_true", help="the same, on a slower base")
+    options.add_argument("--shapes", action="store_true", help="by untidy markers and polygons")
     args, holds = options.parse_args(), True
+    if args.shapes:
+        extra = {"formulation": args.formulation}
+        return verdict(hostile_shapes.report(args.seed, args.count or 5000, extra))
     if args.sensed or args.misstated:
         report = hostile_sensed.report_misstated if args.misstated else hostile_sensed.report
         return verdict(report(args.seed, args.count or 2000, {"formulation": args.formulation}))

@@ -1,7 +1,9 @@
-"""The real node over DDS: its CPU beside an idle node's, its start-up, and a run under load."""
+"""The real node over DDS: its CPU beside an idle node's, its start-up, and runs under load."""
 
 import argparse
 import array
+import itertools
+import math
 import os
 import subprocess
 import sys
@@ -14,15 +16,18 @@ import numpy as np
 import rclpy
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 from std_msgs.msg import Header
+from visualization_msgs.msg import Marker, MarkerArray
 
+from benchmarks.attacks import star
 from benchmarks.common import verdict
 from benchmarks.workloads import ROBOT, cloud_at, record, room_laser, slalom
 from polytope_cbf import Obstacles
 from polytope_cbf._jit import Array
 from polytope_cbf.pipeline._pipeline import Pipeline
-from polytope_cbf.ros._markers import set_pose
+from polytope_cbf.ros._markers import marker, set_pose
 from polytope_cbf.ros._processes import NodeProcess, isolate
 from polytope_cbf.ros._sim_node import scan_message
 
@@ -165,6 +170,47 @@ def start_up() -> bool:
     return bool(times[0] <= 3.0)
 
 
+def _gaps(probe: NodeProcess, since: float) -> Array:
+    """Between commands, in ms."""
+    lines = probe.output.split("\n")[:-1]
+    arrivals = np.array([line for line in lines if line[:1].isdigit()], dtype=float)
+    return 1e3 * np.diff(arrivals[arrivals > since])
+
+
+def _tracked(header: Any, time: float) -> Any:
+    """A tracker's 200 boxes, cylinders and concave outlines beside the way. All of them move."""
+    made = [Marker(action=Marker.DELETEALL)]
+    for number in range(200):
+        kind = (Marker.CUBE, Marker.CYLINDER, Marker.LINE_STRIP, Marker.LINE_STRIP)[number % 4]
+        ring = star(np.random.default_rng(number), 0.1, 0.3) if kind == Marker.LINE_STRIP else []
+        made.append(marker(header, "tracks", kind, ring, (1.0, 1.0, 1.0), 0.4))
+        x, side = 0.2 * number - 5.0 + 0.3 * math.sin(0.5 * math.pi * time), (-1) ** (number // 4)
+        made[-1].id = number
+        set_pose(made[-1].pose, x, side * (3.5 + number % 3), time)
+    return MarkerArray(markers=made)
+
+
+def shapes(seconds: float) -> bool:
+    robot = Robot("safety_filter_node", ROBOT | {"stop_pub_timeout": 1e6})
+    probe = NodeProcess("benchmarks.gap_probe", robot.node.get_namespace(), {})
+    # As bytes, made beforehand: rclpy takes longer to write them than the node takes to read them.
+    header = Header(frame_id="odom")
+    arrays = itertools.cycle([serialize_message(_tracked(header, 0.1 * k)) for k in range(40)])
+    robot.sense("obstacles", MarkerArray, 10.01, lambda *_: next(arrays))
+    robot.spin(120, lambda: robot.moving > 200)
+    robot.moving, before, began = 0, len(robot.arrivals), time.monotonic()
+    robot.spin(seconds)
+    gaps, moving = _gaps(probe, began), robot.moving / (len(robot.arrivals) - before)
+    probe.stop()
+    robot.close()
+    print(
+        f"{seconds:.0f} s of 200 moving markers at 10 Hz: {np.mean(gaps < 30):.3%} of {len(gaps)}"
+        f" gaps under 30 ms (target 99.9 %), longest {gaps.max():.0f} ms;"
+        f" {moving:.0%} of commands moving"
+    )
+    return bool(np.mean(gaps < 30) >= 0.999 and moving > 0.5)
+
+
 def soak(seconds: float) -> bool:
     import psutil
 
@@ -197,13 +243,7 @@ def soak(seconds: float) -> bool:
             robot.spin(seconds / 20)
             memory.append(process.memory_info().rss / 1e6)
         hog.kill()
-    arrivals = np.array(
-        [line for line in probe.output.split("\n")[:-1] if line[:1].isdigit()], dtype=float
-    )
-    gaps, moving = (
-        1e3 * np.diff(arrivals[arrivals > began]),
-        robot.moving / (len(robot.arrivals) - before),
-    )
+    gaps, moving = _gaps(probe, began), robot.moving / (len(robot.arrivals) - before)
     probe.stop()
     robot.close()
     growth = np.mean(memory[-5:]) - np.mean(memory[:5])
@@ -218,7 +258,7 @@ def soak(seconds: float) -> bool:
 
 def main() -> int:
     options = argparse.ArgumentParser(description=__doc__)
-    options.add_argument("--only", choices=["cpu", "start", "soak"], action="append")
+    options.add_argument("--only", choices=["cpu", "start", "soak", "shapes"], action="append")
     options.add_argument("--soak", type=float, default=600.0, help="seconds (%(default)s)")
     args = options.parse_args()
     for params in (SCAN, CLOUD):
@@ -226,6 +266,7 @@ def main() -> int:
     isolate()
     rclpy.init(args=[])
     parts = {"cpu": lambda: cpu(8.0), "start": start_up, "soak": lambda: soak(args.soak)}
+    parts["shapes"] = lambda: shapes(args.soak / 4)
     return verdict(all([parts[name]() for name in args.only or parts]))
 
 

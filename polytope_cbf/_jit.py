@@ -96,6 +96,11 @@ def helper(function: _Function) -> _Function:
     return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
+def allocating(function: _Function) -> _Function:
+    """A helper that makes arrays or lists."""
+    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
 def inlined(function: _Function) -> _Function:
     """A helper in an inner loop."""
     return _compile(

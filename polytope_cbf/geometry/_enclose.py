@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from polytope_cbf._jit import Array, float_array, inlined, kernel
+from polytope_cbf.geometry._hull import convex_hull, holds, is_sound
 
 _HARMLESS = 0.001  # m that a corner may be moved out by, to save one
 _THINNEST = 1e-5  # m
@@ -19,14 +20,25 @@ def enclosing_outline(hull: Any, corners: int) -> Array:
 
 def enclosing_outlines(hulls: Any, corners: int) -> list[Array]:
     hulls = np.array(hulls, dtype=object)
-    flat = shapely.area(hulls) < _THINNEST**2
+    flat = shapely.area(hulls) <= 0.1 * _THINNEST * np.maximum(shapely.length(hulls), _THINNEST)
     if flat.any():
         hulls[flat] = shapely.convex_hull(
             shapely.buffer(hulls[flat], _THINNEST, cap_style="square")
         )
     points, ends = shapely.get_coordinates(hulls), np.cumsum(shapely.get_num_coordinates(hulls))
     rings = (points[first : end - 1] for first, end in zip([0, *ends], ends, strict=False))
-    return [_with_fewer_edges(float_array(ring), corners) for ring in rings]
+    return [_checked(float_array(ring), corners) for ring in rings]
+
+
+@kernel
+def _checked(ring: Array, corners: int) -> Array:
+    """The ring's bounding box stands in for an outline that rounding has spoilt."""
+    outline = _with_fewer_edges(convex_hull(ring), corners)
+    outline = outline if is_sound(outline) else convex_hull(outline)
+    if holds(outline, ring):
+        return outline
+    (left, right), (bottom, top) = [(ring[:, k].min(), ring[:, k].max()) for k in range(2)]
+    return np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
 
 
 @inlined
@@ -53,10 +65,7 @@ def _without_edge(ring: Array, count: int, i: int) -> tuple[float, float, float]
 @kernel
 def _with_fewer_edges(ring: Array, corners: int) -> Array:
     """Drop the edge that matters least, again and again. The outline only ever grows."""
-    count, area = len(ring), 0.0
-    for i in range(count):
-        area += ring[i - 1, 0] * ring[i, 1] - ring[i, 0] * ring[i - 1, 1]
-    ring = ring.copy() if area > 0.0 else ring[::-1].copy()
+    count, ring = len(ring), ring.copy()
     added = np.zeros(count)  # m by which each corner has been moved out already
     while count > 3:
         best, least = 0, math.inf

@@ -11,8 +11,9 @@ import numpy as np
 from polytope_cbf._errors import GeometryError
 from polytope_cbf._jit import Array
 from polytope_cbf.geometry._levels import EVERY_LEVEL, Scale
-from polytope_cbf.geometry._outline import convex_parts, parse_points, simple_outline
+from polytope_cbf.geometry._outline import parse_points, simple_outline
 from polytope_cbf.geometry._parts import PartSet, pack_outlines
+from polytope_cbf.geometry._split import convex_parts
 
 MAX_VERTICES = 256
 MAX_REACH = 50.0  # m

@@ -1,6 +1,5 @@
 """What the robot must not touch at one instant."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,11 @@ from polytope_cbf._jit import Array, float_array
 from polytope_cbf._records import stacked, table
 from polytope_cbf.geometry._lattice import NO_LATTICE
 from polytope_cbf.geometry._levels import EVERY_LEVEL
-from polytope_cbf.geometry._outline import convex_parts, parse_points
-from polytope_cbf.geometry._parts import Edge, Part, PartSet, corners, pack_outlines
+from polytope_cbf.geometry._outline import parse_points
+from polytope_cbf.geometry._parts import Edge, Part, PartSet, corners, pack
 from polytope_cbf.geometry._plane import MAX_COORDINATE
+from polytope_cbf.geometry._split import Outlines, split_rings
+from polytope_cbf.geometry._zones import NO_ZONES, SpeedZones
 
 MAX_POINTS = 2_000_000  # points and circles together
 MAX_VERTICES = 200_000  # over all polygons
@@ -41,6 +42,7 @@ class Obstacles:
         "_parts",
         "_points",
         "_seen",
+        "_zones",
         "problem",
     )
 
@@ -57,6 +59,7 @@ class Obstacles:
         self._levels = NO_LEVELS  # of each disc; with none, all are at every height
         self._edges, self._parts = NO_PARTS
         self._seen = NO_LATTICE  # with none, all that is not an obstacle is free
+        self._zones = NO_ZONES
         self._noise = 0.0  # m by which the discs may scatter about their surfaces
         self._merged: dict[str, Obstacles] = {}  # the sets that it was made of, by name
         try:
@@ -74,8 +77,7 @@ class Obstacles:
     def _add_shapes(self, polygons: Any, velocities: Any, circle_velocities: Any) -> None:
         polygons = [] if polygons is None else list(polygons)
         velocities = _velocities("polygon_velocities", velocities, len(polygons))
-        parts: list[Array] = []
-        owners: list[int] = []
+        rings: list[Array] = []
         vertices = 0
         for index, polygon in enumerate(polygons):
             try:
@@ -84,20 +86,21 @@ class Obstacles:
                 raise GeometryError(f"polygon {index} {error}") from None
             vertices += len(ring)
             check_vertex_count(len(ring), vertices)
-            pieces = convex_parts(ring)
-            parts += pieces
-            owners += [index] * len(pieces)
-        radii, motion = np.zeros(len(parts)), velocities[owners]
+            rings.append(ring)
+        radii = np.zeros(len(rings))
         if circle_velocities is not None:
             speeds = _velocities("circle_velocities", circle_velocities, len(self._discs))
             moving = speeds.any(axis=1)
             movers, self._discs = self._discs[moving], self._discs[~moving]
             if not (np.abs(movers) <= MAX_COORDINATE).all() or (movers[:, 2] < 0).any():
                 raise GeometryError("a circle is not finite or has a negative radius")
-            parts += list(movers[:, None, :2])
-            owners += range(len(polygons), len(polygons) + len(movers))
-            radii, motion = np.append(radii, movers[:, 2]), np.vstack([motion, speeds[moving]])
-        self._edges, self._parts = pack_obstacles(parts, owners, radii, motion)
+            rings += list(movers[:, None, :2])
+            radii = np.append(radii, movers[:, 2])
+            velocities = np.vstack([velocities, speeds[moving]])
+        corners, counts, owners = split_rings(*Outlines.of(rings))
+        self._edges, self._parts = pack_obstacles(
+            Outlines(corners, counts), owners, radii[owners], velocities[owners]
+        )
 
     def __len__(self) -> int:
         """The number of points, circles and convex parts."""
@@ -172,11 +175,9 @@ def _velocities(name: str, values: Any, count: int) -> Array:
     return rows
 
 
-def pack_obstacles(
-    outlines: Sequence[Array], owners: Any, radii: Any, velocities: Array
-) -> PartSet:
+def pack_obstacles(outlines: Outlines, owners: Any, radii: Any, velocities: Array) -> PartSet:
     """The kernels' tables for convex outlines, with an owner, radius and velocity for each."""
-    edges, parts = pack_outlines(outlines)
+    edges, parts = pack(*outlines)
     parts["owner"], parts["radius"], parts["moving"] = owners, radii, velocities.any(axis=1)
     parts["vx"], parts["vy"] = velocities.T
     parts["bound"] += radii
@@ -210,18 +211,31 @@ def merge(named: dict[str, Obstacles]) -> Obstacles:
         merged._discs = _stack(merged._discs, one._discs)
         merged._noise = max(merged._noise, one._noise)
         if len(one._parts):
-            merged._edges, merged._parts = _parts_of_both(merged, one)
+            merged._edges, merged._parts = parts_of_both(_packed(merged), _packed(one))
+        if len(one._zones.parts):
+            merged._zones = zones_of_both(merged._zones, one._zones)
     return merged
 
 
-def _parts_of_both(first: Obstacles, second: Obstacles) -> tuple[Array, Array]:
-    if not len(first._parts):
-        return second._edges, second._parts
-    parts = second._parts.copy()
-    parts["first_edge"] += len(first._edges)
-    parts["end_edge"] += len(first._edges)
-    parts["owner"] += first._parts["owner"].max() + 1
-    return stacked(first._edges, second._edges), stacked(first._parts, parts)
+def _packed(obstacles: Obstacles) -> PartSet:
+    return PartSet(obstacles._edges, obstacles._parts)
+
+
+def parts_of_both(first: PartSet, second: PartSet) -> PartSet:
+    if not len(first.parts):
+        return second
+    parts = second.parts.copy()
+    parts["first_edge"] += len(first.edges)
+    parts["end_edge"] += len(first.edges)
+    parts["owner"] += first.parts["owner"].max() + 1
+    return PartSet(stacked(first.edges, second.edges), stacked(first.parts, parts))
+
+
+def zones_of_both(first: SpeedZones, second: SpeedZones) -> SpeedZones:
+    if not (len(first.parts) and len(second.parts)):
+        return first if len(first.parts) else second
+    packed = parts_of_both(PartSet(*first[:2]), PartSet(*second[:2]))
+    return SpeedZones(*packed, np.append(first.limits, second.limits))
 
 
 def _stack(first: Array, second: Array) -> Array:

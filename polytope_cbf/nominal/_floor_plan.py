@@ -15,6 +15,7 @@ from polytope_cbf.geometry._convex import body_gap, point_gap
 from polytope_cbf.geometry._obstacles import Obstacles, convex_items, pack_obstacles
 from polytope_cbf.geometry._parts import Edge, PartSet, outline_of, seen_from
 from polytope_cbf.geometry._plane import Frame, frame_of_pose, norm
+from polytope_cbf.geometry._split import Outlines
 
 MAX_CELLS = 4_000_000
 _BLOCK = 0.5  # m, the side of a bucket
@@ -113,7 +114,8 @@ class FloorPlan:
     def __init__(self, obstacles: Obstacles, ends: Array, sight: float, border: float) -> None:
         items = _solid_items(obstacles)
         radii = np.array([radius for _, radius in items])
-        edges, parts = pack_obstacles([v for v, _ in items], 0, radii, np.zeros((len(items), 2)))
+        outlines = Outlines.of([vertices for vertices, _ in items])
+        edges, parts = pack_obstacles(outlines, 0, radii, np.zeros((len(items), 2)))
         lows = np.array([v.min(axis=0) - r for v, r in items]).reshape(-1, 2)
         highs = np.array([v.max(axis=0) + r for v, r in items]).reshape(-1, 2)
         # A detour is sought as far out as the obstacles go, up to a long way round.

@@ -179,7 +179,7 @@ class _Replay:
             self.movers.append(pipeline.movers)
             self.views.append(points[:: len(points) // 400 + 1].copy())
         nominal = pipeline.nominal if fresh else (0.0, 0.0, 0.0)
-        status = Status.OK if not fresh and result.reason.startswith("nominal") else result.status
+        status = Status.OK if result._idle else result.status
         self.log.add(
             now - self.start, [pipeline.pose], nominal, result.command, status.value, spent
         )

@@ -57,6 +57,7 @@ class Dock(Source):
     message_types = ("geometry_msgs/msg/PoseStamped",)
     settings_class = DockSettings
     required = False
+    shows_obstacles = False
     times_out = False
     best_effort = True
 

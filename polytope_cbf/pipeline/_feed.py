@@ -6,12 +6,11 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from polytope_cbf._errors import InputError
-from polytope_cbf.safety._result import Status
+from polytope_cbf.safety._result import Fault, Status
 from polytope_cbf.sensing._frames import TransformError
 from polytope_cbf.sensing._tree import HISTORY
 from polytope_cbf.sensing.sources._source import Source
 
-Fault = tuple[Status, str]
 MAX_WAITING = 1000  # messages
 _PATIENCE = 0.04  # s to wait for /tf to catch up with a reading, before using its latest value
 
@@ -53,13 +52,21 @@ class Feed:
         self._waiting: list[_Waiting] = []
         self._faults: dict[Hashable, _Failure] = {}
 
+    @property
+    def reads(self) -> bool:
+        return self.source.settings.enabled  # type: ignore[no-any-return]
+
+    @property
+    def listens(self) -> bool:
+        return self.reads or self.source.context.timeout() == math.inf
+
     def receive(self, message: Any, now: float, tolerance: float) -> None:
-        self.has_received = True
-        timeout, channel = self.source.context.timeout(), self.source.channel(message)
-        stamp = self.source.stamp(message) or now
-        if timeout == math.inf and not -tolerance <= now - stamp <= HISTORY:
-            stamp = now  # a latched message may be of any age
-        fault = skew_fault(self.name, stamp, now, max(tolerance, 0.05), max(timeout, 1.0))
+        channel, self.has_received = None, True
+        try:
+            channel = self.source.channel(message)
+            stamp, fault = self._checked_stamp(self.source.stamp(message), now, tolerance)
+        except Exception as error:
+            fault = self.source.context.errors.fault_for(error, self.name)
         if fault is None and len(self._waiting) >= MAX_WAITING:
             fault = Status.INVALID_INPUT, f"{self.name}: more than {MAX_WAITING} messages wait"
             del self._waiting[0]
@@ -72,6 +79,21 @@ class Feed:
                 del self._waiting[same[-1]]
         self._waiting.append(_Waiting(message, stamp, now, channel))
 
+    def _checked_stamp(
+        self, stamp: float, now: float, tolerance: float
+    ) -> tuple[float, Fault | None]:
+        timeout, stamp = self.source.context.timeout(), stamp or now
+        if timeout == math.inf and not -tolerance <= now - stamp <= HISTORY:
+            stamp = now  # a latched message may be of any age
+        return stamp, skew_fault(self.name, stamp, now, max(tolerance, 0.05), max(timeout, 1.0))
+
+    def resume(self) -> None:
+        """It has been switched on again."""
+        self.restart()
+
+    def after_pose_jump(self) -> None:
+        """What `restart` does not mend."""
+
     def restart(self) -> None:
         """Forget what was seen, as after a jump in time or in the pose. Latched data is kept."""
         if self.source.context.timeout() < math.inf:
@@ -82,7 +104,10 @@ class Feed:
     def waits_since(self) -> float:
         return self._waiting[0].arrival if self._waiting else math.inf
 
-    def take_waiting(self, now: float) -> None:
+    def take_waiting(self, now: float, hurried: bool = False) -> None:
+        """If `hurried`, a heavy message is left for `take_some`, unless the robot waits for it."""
+        if hurried and self.source.heavy and not self.fault(now):
+            return
         while self._waiting and self._take_first(now):
             pass
 
@@ -92,13 +117,14 @@ class Feed:
             return False
         first, prepared = self._waiting[0], False
         self.exact = self._is_early(first, now)
-        with suppress(InputError, TransformError):  # `take` meets it again, and deals with it
+        with suppress(Exception):  # `take` meets it again, and deals with it
             prepared = self.source.prepare(first.message, first.stamp)
         self.exact = False
         return prepared or self._take_first(now)
 
     def _is_early(self, one: _Waiting, now: float) -> bool:
-        return 0.0 <= now - one.arrival < _PATIENCE and self.stamp > -math.inf
+        patient = self.source.waits_for_tf and self.stamp > -math.inf
+        return patient and 0.0 <= now - one.arrival < _PATIENCE
 
     def _take_first(self, now: float) -> bool:
         """False if it must go on waiting for its transform."""
@@ -114,6 +140,8 @@ class Feed:
                 return False
         except InputError as error:
             self._fail(channel, (Status.INVALID_INPUT, f"{self.name}: {error}"), arrival)
+        except Exception as error:
+            self._fail(channel, self.source.context.errors.fault_for(error, self.name), arrival)
         finally:
             self.exact = False
         del self._waiting[0]
@@ -142,16 +170,19 @@ class Feed:
         }
 
     def fault(self, now: float) -> Fault | None:
-        fault = next((one.fault for one in self._faults.values() if not one.pardoned), None)
-        if fault is not None or not self.source.required:
+        fault = self._failure(now) or (self._silence(now) if self.source.required else None)
+        if fault is not None:
             return fault
-        topic = self.source.settings.topic
-        if self.stamp == -math.inf:
-            return Status.STALE_INPUT, f"{self.name}: nothing received on {topic}"
-        if now - self.stamp > self.source.context.timeout():
-            return (
-                Status.STALE_INPUT,
-                f"{self.name}: nothing new on {topic} for {now - self.stamp:.1f} s",
-            )
         trouble = self.source.trouble(now)
         return trouble and (trouble[0], f"{self.name}: {trouble[1]}")
+
+    def _failure(self, now: float) -> Fault | None:
+        return next((one.fault for one in self._faults.values() if not one.pardoned), None)
+
+    def _silence(self, now: float) -> Fault | None:
+        topic, age = self.source.settings.topic, now - self.stamp
+        if self.stamp == -math.inf:
+            return Status.STALE_INPUT, f"{self.name}: nothing received on {topic}"
+        if age > self.source.context.timeout():
+            return Status.STALE_INPUT, f"{self.name}: nothing new on {topic} for {age:.1f} s"
+        return None

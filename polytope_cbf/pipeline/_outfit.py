@@ -9,10 +9,9 @@ from polytope_cbf.description._typed import too_small
 from polytope_cbf.description._urdf import Joint, Urdf, read_urdf
 from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.pipeline._described import Described, base_link_of
-from polytope_cbf.pipeline._feed import Fault
 from polytope_cbf.pipeline._heights import height_advice
 from polytope_cbf.pipeline._settings import Config
-from polytope_cbf.safety._result import Status
+from polytope_cbf.safety._result import Fault, Status
 from polytope_cbf.sensing._frames import TransformError
 from polytope_cbf.sensing._tree import FrameTree
 from polytope_cbf.sensing.sources._source import Source

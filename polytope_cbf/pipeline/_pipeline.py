@@ -2,31 +2,50 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import wraps
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, TypeVar, cast
 
 from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.pipeline._cadence import Cadence
-from polytope_cbf.pipeline._feed import Fault
+from polytope_cbf.pipeline._footprint_message import outline_of_message
 from polytope_cbf.pipeline._odometry import Odometry
 from polytope_cbf.pipeline._outfit import Outfit
 from polytope_cbf.pipeline._rehearsal import rehearse
 from polytope_cbf.pipeline._senses import Senses
 from polytope_cbf.pipeline._settings import Config, declared
-from polytope_cbf.safety._result import Result, Status
+from polytope_cbf.safety._result import Fault, Result, Status
 from polytope_cbf.safety.planar._filter import SafetyFilter
-from polytope_cbf.sensing._frames import IDENTITY, Transform, TransformError
+from polytope_cbf.sensing._frames import IDENTITY, TransformError
 from polytope_cbf.sensing._messages import frame_of, seconds, transform_of, twist_of
 from polytope_cbf.sensing._tree import FrameTree
 
 _STILL = (0.0, 0.0, 0.0)
 _POSED_FOR = 1.5  # periods for which a hurried step may take the links to be where they were
+
+_Handler = TypeVar("_Handler", bound=Callable[..., None])
+
+
+def _input(name: str) -> Callable[[_Handler], _Handler]:
+    """For a method that takes a message. An error in it is a fault until the next good message."""
+
+    def guarded(method: _Handler) -> _Handler:
+        @wraps(method)
+        def take(self: "Pipeline", *arguments: Any, **named: Any) -> None:
+            errors = self._senses.errors
+            try:
+                method(self, *arguments, **named)
+                errors.standing.pop(name, None)
+            except Exception as error:
+                errors.standing[name] = errors.fault_for(error, name)
+
+        return cast(_Handler, take)
+
+    return guarded
 
 
 class Pipeline:
@@ -49,7 +68,8 @@ class Pipeline:
         self.enabled = True
         self.nominal: Vector3 = _STILL
         self.obstacles = Obstacles()
-        self.nominal_time = self._now = -math.inf
+        self.nominal_time = self._stop_time = self._now = -math.inf
+        self._stop = False
         self._nominal_delay = 0.0  # s between the last command's stamp and its arrival
         self._footprint_fault: Fault | None = None
         self._unplaced_footprint: Any = None
@@ -103,6 +123,7 @@ class Pipeline:
         self.filter.update({name: getattr(robot, name) for name in self.filter.params})
         self._senses.configure(self.config)
 
+    @_input("TF")
     def on_transforms(self, message: Any, static: bool) -> None:
         for item in message.transforms:
             try:
@@ -120,10 +141,12 @@ class Pipeline:
         self._senses.forget_places()
         self._posed_at = -math.inf
 
+    @_input("odometry")
     def on_odometry(self, message: Any, now: float) -> None:
         self._watch_clock(now)
         self._odometry.receive(message, now, self.config)
 
+    @_input("the command")
     def on_nominal(self, message: Any, now: float) -> None:
         """A stamped command is as old as its stamp says. A zero stamp means now."""
         self._watch_clock(now)
@@ -135,29 +158,34 @@ class Pipeline:
 
     def on_reading(self, source: str, message: Any, now: float) -> None:
         self._watch_clock(now)
-        if self.config.sources[source].enabled or self.config.timeout(source) == math.inf:
+        if self.feeds[source].listens:
             self.feeds[source].receive(message, now, self.config.node.transform_tolerance)
 
+    @_input("stop_topic")
+    def on_stop(self, message: Any, now: float) -> None:
+        """A Bool. While the last one was true, every step gives zero."""
+        self._watch_clock(now)
+        self._stop, self._stop_time = bool(message.data), now
+
+    @_input("the footprint")
     def on_footprint(self, message: Any) -> None:
         """A Polygon in the base frame, or a PolygonStamped in any. A bad one stops the robot."""
-        node, pose = self.config.node, IDENTITY
+        node, pose, self._unplaced_footprint = self.config.node, IDENTITY, None
         try:
             if hasattr(message, "header") and frame_of(message.header):
                 stamp = seconds(message.header.stamp) or None
                 frames = (node.base_frame_id, frame_of(message.header))
                 pose = self.frames.lookup(*frames, stamp, node.transform_tolerance)
-            points = getattr(message, "polygon", message).points
-            outline = np.array([(pose @ Transform(p.x, p.y, p.z))[:2] for p in points]).round(6)
-            if not len(outline):
-                raise InputError("it has no points")
+            outline = outline_of_message(getattr(message, "polygon", message).points, pose)
             if outline.tolist() != self._params.get("footprint"):
                 self.update({"footprint": outline.tolist()})
-            self._footprint_fault = self._unplaced_footprint = None
+            self._footprint_fault = None
             self._outfit.load, self._posed_at = self.config.filter.typed, -math.inf
         except (InputError, TransformError) as error:
             self._footprint_fault = Status.INVALID_INPUT, f"{node.footprint_topic}: {error}"
             self._unplaced_footprint = message if isinstance(error, TransformError) else None
 
+    @_input("the description")
     def on_description(self, text: str, folder: Path | None = None) -> None:
         """A URDF, whose shape replaces the typed one. A bad one stops the robot.
 
@@ -170,7 +198,7 @@ class Pipeline:
         return now - self.nominal_time <= self.config.node.cmd_vel_timeout
 
     def read_heavy(self, now: float) -> None:
-        """Take in the clouds that a hurried step left waiting."""
+        """Take in the clouds and shapes that a hurried step left waiting."""
         while self._read_some(now):
             pass
 
@@ -184,7 +212,21 @@ class Pipeline:
 
     def advice(self) -> list[str]:
         """What a user should know of these sensors, once each has been heard, and of the shape."""
-        return self._senses.advice() + self._shape_advice()
+        return [*filter(None, [self._unguarded()]), *self._senses.advice(), *self._shape_advice()]
+
+    def _unguarded(self) -> str:
+        """Why the guarantee does not hold as things are set, if it does not."""
+        eyes = [name for name, feed in self.feeds.items() if feed.source.shows_obstacles]
+        if not self.enabled:
+            why = "the filter is disabled, and commands pass unchecked; call ~/enable with true"
+        elif not any(self.config.sources[name].enabled for name in eyes):
+            fix = f"set {eyes[0]}.enabled to true" if eyes else "add a sensor"
+            why = f"no source that shows obstacles is on; {fix}"
+        elif self.config.filter.mode == "paper":
+            why = "mode: paper allows for no delay and no braking; set mode to guarded"
+        else:
+            return ""
+        return f"the robot is unguarded: {why}"
 
     def _shape_advice(self) -> list[str]:
         sources = {n: f.source for n, f in self.feeds.items() if f.source.settings.enabled}
@@ -199,20 +241,35 @@ class Pipeline:
         self._unworn.receive(text, None, self.config)
 
     def step(self, now: float, hurried: bool = False) -> Result:
-        """A `hurried` step leaves new clouds for `read_heavy`, so that its command is on time."""
+        """A `hurried` step leaves clouds and large messages for `read_heavy`, and so is on time."""
         self._watch_clock(now)
-        if not self._cadence.note(now) and self._cadence.is_coarse and self._result is not None:
+        moved_on, stop = self._cadence.note(now), self._why_stopped(now)
+        if not (moved_on or stop) and self._cadence.is_coarse and self._result is not None:
             return self._result
+        try:
+            self._result = self._stepped(now, hurried, stop)
+        except Exception as error:
+            fault = self._senses.errors.fault_for(error, "the filter")
+            self._result = self.filter.brake(*(stop or fault), time=now)
+        return self._result
+
+    def _stepped(self, now: float, hurried: bool, stop: Fault | None) -> Result:
         if self._cadence.period != self.filter._period:
             self.filter._retime(self._cadence.period)
         fault = self.sense(now, hurried)
-        if not self.enabled:
-            self._result = self._unchecked(now)
-        elif fault is not None:
-            self._result = self.filter.brake(*fault, time=now)
-        else:
-            self._result = self._filtered(now)
-        return self._result
+        if not (self.enabled or stop):
+            return self._unchecked(now)
+        if cause := stop or fault:
+            return self.filter.brake(*cause, time=now)
+        return self._filtered(now)
+
+    def _why_stopped(self, now: float) -> Fault | None:
+        node = self.config.node
+        if self._stop:
+            return Status.STOPPED, f"{node.stop_topic or 'stop_topic'} is true"
+        if node.stop_topic and 0.0 < node.stop_timeout < now - self._stop_time:
+            return Status.STOPPED, f"nothing new on {node.stop_topic} within stop_timeout"
+        return None
 
     def odometry_fault(self, now: float) -> Fault | None:
         return self._odometry.fault(now, self.config)
@@ -223,10 +280,8 @@ class Pipeline:
             self.on_footprint(self._unplaced_footprint)
         posed = hurried and 0.0 <= now - self._posed_at <= _POSED_FOR * self._cadence.period
         fault = None if posed else self._follow_links(now)
-        fault, pose = (
-            self.odometry_fault(now) or self._footprint_fault or fault,
-            self._odometry.pose,
-        )
+        fault = self.odometry_fault(now) or self._footprint_fault or fault
+        fault, pose = next(iter(self._senses.errors.standing.values()), fault), self._odometry.pose
         if pose is not None:
             if self._placed_by_tf not in (None, self.frames.placed_by_tf):
                 self._senses.forget_places()  # what was placed by the other one is elsewhere
@@ -257,13 +312,17 @@ class Pipeline:
     def _filtered(self, now: float) -> Result:
         odometry, fresh = self._odometry, self.nominal_is_fresh(now)
         nominal, age = self.nominal if fresh else _STILL, max(now - odometry.stamp, 0.0)
+        permitted = self._senses.permitted(nominal)
         result = self.filter.step(
-            odometry.pose, odometry.velocity, nominal, self.obstacles, time=now, pose_age=age
+            odometry.pose, odometry.velocity, permitted, self.obstacles, time=now, pose_age=age
         )
+        if permitted != nominal and result.status is Status.OK:
+            result.status, result.changed = Status.FILTERED, True
         if result.status is Status.POSE_JUMP:
-            self._senses.forget_places()
+            self._senses.after_pose_jump()
         elif not fresh and not result.status.is_fault:
             result.status, result.reason = Status.STALE_INPUT, self._why_no_nominal()
+            result._idle = self._nominal_delay <= self.config.node.cmd_vel_timeout
         elif self._senses.caveat and not result.status.is_fault:
             result.reason = "; ".join(filter(None, (result.reason, self._senses.caveat)))
         return result
@@ -283,5 +342,6 @@ class Pipeline:
             self.frames.forget_motion()
             self._odometry.forget()
             self._senses.restart()
-            self.nominal_time, self._placed_by_tf = -math.inf, None
+            self.nominal_time = self._stop_time = -math.inf
+            self._placed_by_tf = None
         self._now = now

@@ -1,18 +1,22 @@
 """A robot's sources together: their obstacles, and the one record of what they have seen free."""
 
 import math
+from functools import partial
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Vector3
 from polytope_cbf.geometry._obstacles import MAX_POINTS, Obstacles, merge
 from polytope_cbf.pipeline._blind import blind_advice
-from polytope_cbf.pipeline._feed import Fault, Feed
+from polytope_cbf.pipeline._feed import Feed
 from polytope_cbf.pipeline._settings import Config
-from polytope_cbf.safety._result import Status
+from polytope_cbf.pipeline._shape_feed import ShapeFeed
+from polytope_cbf.safety._result import Fault, Status
 from polytope_cbf.sensing._frames import Transform, TransformError
 from polytope_cbf.sensing._tree import FrameTree
+from polytope_cbf.sensing._unexpected import UnexpectedErrors
 from polytope_cbf.sensing.movers._movers import Movers
 from polytope_cbf.sensing.seen._space import SeenSpace
+from polytope_cbf.sensing.sources._shapes import ShapeSource
 from polytope_cbf.sensing.sources._source import SOURCES, Context, keep_range_of
 
 _MOVERS = "something that moves"
@@ -24,16 +28,15 @@ class Senses:
         self.seen = SeenSpace(keep_range_of(config.filter), config.node.seen_time)
         self.movers = Movers(self.seen.settled, config.node.odom_drift)
         self.movers.enabled = config.filter.track_movers
+        self.errors = UnexpectedErrors()
         self.feeds = {source: self._feed(source, name, map_range) for source in config.sources}
         self.caveat = ""  # what limits a source that otherwise works
 
     def _feed(self, source: str, robot_name: str, map_range: float) -> Feed:
-        def locate(frame: str, stamp: float | None) -> Transform:
-            node, exact = self._config.node, self.feeds[source].exact
+        def relate(target: str, frame: str, stamp: float | None) -> Transform:
+            tolerance, exact = self._config.node.transform_tolerance, self.feeds[source].exact
             try:
-                return self._frames.lookup(
-                    node.odom_frame_id, frame, stamp, node.transform_tolerance, exact
-                )
+                return self._frames.lookup(target, frame, stamp, tolerance, exact)
             except TransformError:
                 if (
                     stamp is None
@@ -41,11 +44,11 @@ class Senses:
                     or self._config.timeout(source) < math.inf
                 ):
                     raise
-                return self._frames.lookup(node.odom_frame_id, frame)  # latched before the history
+                return self._frames.lookup(target, frame)  # latched before the history
 
         settings, node = self._config.sources[source], self._config.node
         context = Context(
-            locate,
+            partial(relate, node.odom_frame_id),
             node.base_frame_id,
             robot_name,
             lambda: self._config.timeout(source),
@@ -54,8 +57,11 @@ class Senses:
             self.seen,
             node.odom_drift,
             self.movers,
+            relate,
+            self.errors,
         )
-        return Feed(source, SOURCES[settings.type](settings, self._config.filter, context))
+        made = SOURCES[settings.type](settings, self._config.filter, context)
+        return ShapeFeed(source, made) if isinstance(made, ShapeSource) else Feed(source, made)
 
     def warm_up(self) -> None:
         for feed in self.feeds.values():
@@ -74,7 +80,7 @@ class Senses:
         for name, feed in self.feeds.items():
             feed.source.configure(config.sources[name], config.filter)
             if config.sources[name].enabled and not before.sources[name].enabled:
-                feed.restart()
+                feed.resume()
             if before.sources[name].enabled and not config.sources[name].enabled:
                 self.seen.clear()  # its obstacles go, so its word that space is free goes too
 
@@ -85,15 +91,20 @@ class Senses:
             feed.restart()
 
     def forget_places(self) -> None:
-        """After a jump in the pose."""
+        """The robot is no longer placed as it was."""
         self.seen.clear()
         self.movers.clear()
         for feed in self.feeds.values():
             if feed.source.latest_only:
                 feed.restart()
 
+    def after_pose_jump(self) -> None:
+        self.forget_places()
+        for feed in self.feeds.values():
+            feed.after_pose_jump()
+
     def read_some(self, now: float) -> bool:
-        heavy = [feed for feed in self._enabled() if feed.source.heavy]
+        heavy = [feed for feed in self.feeds.values() if feed.source.heavy and feed.reads]
         return any(feed.take_some(now) for feed in sorted(heavy, key=lambda one: one.waits_since))
 
     def look(
@@ -105,9 +116,11 @@ class Senses:
         if shows_free and pose is not None:
             self.seen.follow(pose[0], pose[1], now)
             self.seen.cover(self._config.filter.shape, pose, now)
-        for feed in feeds:
-            if not (hurried and feed.source.heavy) or feed.fault(now):
-                feed.take_waiting(now)
+        for feed in self.feeds.values():
+            if feed.reads:
+                feed.take_waiting(now, hurried)
+            if not feed.source.settings.enabled:
+                continue
             fault = fault or feed.fault(now)
             if fault is None and pose is not None:
                 try:
@@ -116,6 +129,8 @@ class Senses:
                     fault = Status.INVALID_INPUT, f"{feed.name}: {error}"
                 except TransformError as error:
                     fault = Status.NO_TRANSFORM, f"{feed.name}: {error}"
+                except Exception as error:
+                    fault = self.errors.fault_for(error, feed.name)
         if pose is not None and len(movers := self.movers.obstacles(now, pose)):
             found[_MOVERS] = movers
         if fault is not None:
@@ -128,8 +143,13 @@ class Senses:
                 obstacles = feed.source.admit(obstacles, now, pose)
         if shows_free:
             obstacles._seen = self.seen.lattice(now)
-        self.caveat = "; ".join(f"{f.name}: {f.source.caveat}" for f in feeds if f.source.caveat)
+        self.caveat = "; ".join(f"{f.name}: {said}" for f in feeds if (said := f.source.remark()))
         return obstacles
+
+    def permitted(self, nominal: Vector3) -> Vector3:
+        for feed in self._enabled():
+            nominal = feed.source.permitted(nominal)
+        return nominal
 
     def advice(self) -> list[str]:
         feeds = [feed for feed in self._enabled() if feed.source.shows_free_space]
@@ -138,7 +158,8 @@ class Senses:
         if feeds and all(feed.stamp > -math.inf for feed in feeds):
             bearings = [feed.source.bearings() for feed in feeds]
             blind = blind_advice(bearings, self._config.filter.unseen_speed)
-        return list(filter(None, (blind, self.caveat)))
+        trusted = [f"{f.name}: {f.source.on_trust}" for f in feeds if f.source.on_trust]
+        return list(filter(None, (blind, *trusted, self.caveat)))
 
     def _enabled(self) -> list[Feed]:
         return [feed for feed in self.feeds.values() if feed.source.settings.enabled]

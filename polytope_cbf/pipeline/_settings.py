@@ -34,6 +34,18 @@ class NodeSettings:
     footprint_topic: str = setting(
         "", "text", "A Polygon or PolygonStamped that replaces the footprint at run time."
     )
+    stop_topic: str = setting(
+        "", "text", "A std_msgs/Bool. While it is true, zero is sent at once, with no ramp."
+    )
+    stop_timeout: float = setting(
+        0.0,
+        "number",
+        "Also stop when `stop_topic` is silent this long, as a twist_mux lock does. 0 is never.",
+        "s",
+        low=0,
+        high=3600,
+        live=True,
+    )
     base_frame_id: str = setting(
         "base_link", "text", "The frame of the footprint and the commands."
     )

@@ -33,12 +33,24 @@ class Cursor:
         start = self._pass(count * kind.itemsize, kind.itemsize)
         return np.frombuffer(self._body, kind, count, start)
 
-    def text(self) -> str:
+    def text(self, errors: str = "strict") -> str:
         (length,) = self.numbers(_LENGTH)
         start = self._pass(length, 1)
         if not length or self._body[self._at - 1 : self._at] != b"\0":
             raise ValueError("a string has no end")
-        return str(self._body[start : self._at - 1], "utf-8")
+        return str(self._body[start : self._at - 1], "utf-8", errors)
+
+    def skip(self, size: int, alignment: int) -> None:
+        if self._pass(size, alignment) + size > len(self._body):
+            raise ValueError("the message is cut short")
+
+    def skip_lists(self, *item_sizes: int) -> None:
+        """Strings, or sequences of items of these sizes whose numbers are of 4 bytes at most."""
+        at = self._at
+        for size in item_sizes:
+            at += -at % 4
+            at += 4 + size * _LENGTH.unpack_from(self._body, at)[0]
+        self._at = at
 
     def _pass(self, size: int, alignment: int) -> int:
         """Move past a field, and say where it begins."""
@@ -47,7 +59,7 @@ class Cursor:
         return start
 
 
-def _header(cursor: Cursor) -> Fields:
+def read_header(cursor: Cursor) -> Fields:
     sec, nanosec = cursor.numbers(_STAMP)
     return Fields(stamp=Fields(sec=sec, nanosec=nanosec), frame_id=cursor.text())
 
@@ -57,26 +69,26 @@ def _twist(cursor: Cursor) -> Fields:
     return Fields(linear=Fields(x=vx, y=vy, z=vz), angular=Fields(x=wx, y=wy, z=wz))
 
 
-def _pose(cursor: Cursor) -> Fields:
+def read_pose(cursor: Cursor) -> Fields:
     x, y, z, qx, qy, qz, qw = cursor.numbers(_POSE, 8)
     return Fields(position=Fields(x=x, y=y, z=z), orientation=Fields(x=qx, y=qy, z=qz, w=qw))
 
 
 def _stamped_twist(cursor: Cursor) -> Fields:
-    return Fields(header=_header(cursor), twist=_twist(cursor))
+    return Fields(header=read_header(cursor), twist=_twist(cursor))
 
 
 def _odometry(cursor: Cursor) -> Fields:
     return Fields(
-        header=_header(cursor),
+        header=read_header(cursor),
         child_frame_id=cursor.text(),
-        pose=Fields(pose=_pose(cursor), covariance=cursor.array(_FLOAT64, 36)),
+        pose=Fields(pose=read_pose(cursor), covariance=cursor.array(_FLOAT64, 36)),
         twist=Fields(twist=_twist(cursor), covariance=cursor.array(_FLOAT64, 36)),
     )
 
 
 def _scan(cursor: Cursor) -> Fields:
-    scan = Fields(header=_header(cursor))
+    scan = Fields(header=read_header(cursor))
     (
         scan.angle_min,
         scan.angle_max,

@@ -21,17 +21,18 @@ from polytope_cbf.ros._bond import Bond
 from polytope_cbf.ros._heap import CloudRoom, reuse_large_buffers
 from polytope_cbf.ros._inbox import Inbox
 from polytope_cbf.ros._leeway import Leeway
-from polytope_cbf.ros._reporter import Reporter
+from polytope_cbf.ros._reporter import Reporter, RosLog
 from polytope_cbf.ros._runtime import clock_of, for_timer, now_of, run_node
 from polytope_cbf.ros._topics import CommandPublisher, Listener, twist_types
 from polytope_cbf.ros._world_topics import listen_to_world
 from polytope_cbf.safety._result import Result, Status
+from polytope_cbf.sensing._unexpected import LOGGER
 
 _POLL = 0.25  # s between looks at the graph while a topic is unmatched
 _SLOW_POLLS = 4  # and this many times as long once all are, or the robot moves
 _DISCOVERY = 5.0  # s after the start, in which DDS may yet find a latched shape
 _CLOCK_SILENCE = 1.0  # s of wall time
-_OPTIONAL = ("footprint_topic", "robot_description_topic")
+_OPTIONAL = ("footprint_topic", "robot_description_topic", "stop_topic")
 
 
 def check_topics(node: Any, config: Config) -> None:
@@ -70,11 +71,12 @@ class _Wiring:
             node, settings.cmd_vel_out_topic, stamped, settings.base_frame_id
         )
         self.reporter = Reporter(node, pipeline)
-        self.ends: list[Any] = [nominal, self.output, *listen_to_world(node, pipeline)]
+        world = listen_to_world(node, pipeline, stopped=node.stop_now)
+        self.ends: list[Any] = [nominal, self.output, *world]
         self.leeway = Leeway(1.0 / pipeline.config.filter.rate)
-        self.has_clouds = any(feed.source.heavy for feed in pipeline.feeds.values())
+        self.has_heavy = any(feed.source.heavy for feed in pipeline.feeds.values())
 
-    def read_clouds(self, timer: Any, just_stepped: bool) -> None:
+    def read_heavy(self, timer: Any, just_stepped: bool) -> None:
         """A stage at a time, for as long as the next step can wait."""
         while just_stepped or self.leeway.allows_read(1e-9 * timer.time_until_next_call()):
             began, just_stepped = time.monotonic(), False
@@ -95,7 +97,9 @@ class FilterNode(Inbox, LifecycleNode):
         _parameters.declare(self, declared(own.observation_sources))
         self._wiring: _Wiring | None = None
         self._timer: Any = None
-        self._room = CloudRoom()
+        self._room, self._stopped = CloudRoom(), False
+        LOGGER.addHandler(RosLog(self))
+        LOGGER.propagate = False
         self._error: Exception | None = None
         self._polls, self._stepped, self._moved = 0, 0.0, -math.inf
         self._bond = None if own.autostart else Bond(self, _POLL)
@@ -114,6 +118,7 @@ class FilterNode(Inbox, LifecycleNode):
             self._error = error
             self.get_logger().error(str(error))
             return TransitionCallbackReturn.FAILURE
+        self._wiring.pipeline._stop = self._stopped
         reuse_large_buffers()
         gc.collect()
         gc.freeze()  # a full collection of the compiler's objects would take several periods
@@ -142,6 +147,7 @@ class FilterNode(Inbox, LifecycleNode):
             # A footprint that came on its topic is still on the robot, and may not be sent again.
             carried = self._wiring.pipeline.config.filter.footprint
             self._params |= {} if carried is None else {"footprint": carried}
+            self._stopped = self._wiring.pipeline._stop  # nor may a stop
             for end in (*self._wiring.ends, self._wiring.reporter):
                 end.close()
         self._wiring = None
@@ -177,22 +183,31 @@ class FilterNode(Inbox, LifecycleNode):
         self._stepped = time.monotonic()
         wiring.leeway.steps.append(self._stepped - began)
         moving = result.command != ZERO
-        # The first zero always goes out, however short the timeout.
-        if moving or not self._moved <= now:
+        # The first zero always goes out, however short the timeout. So do all those of a stop.
+        if moving or result.status is Status.STOPPED or not self._moved <= now:
             self._moved = math.nan if moving else now
         if not now - self._moved > wiring.pipeline.config.node.stop_pub_timeout:
             wiring.output.publish(result.command)
-        wiring.pipeline._pose_ahead(now)
-        if wiring.has_clouds:
-            wiring.read_clouds(self._timer, just_stepped=True)
-        wiring.reporter.report(result, now, self._stepped - began)
+        try:
+            wiring.pipeline._pose_ahead(now)
+            if wiring.has_heavy:
+                wiring.read_heavy(self._timer, just_stepped=True)
+            wiring.reporter.report(result, now, self._stepped - began)
+        except Exception as error:  # the command is out, and the next step checks its own inputs
+            wiring.pipeline._senses.errors.fault_for(error, "after a step")
 
-    def after_cloud(self, size: int) -> None:
+    def stop_now(self) -> None:
+        """Zero need not wait for the next step."""
+        if self._wiring and self._timer:
+            self._wiring.output.publish(ZERO)
+
+    def after_heavy(self, cloud_size: int) -> None:
         """Read it at once, so that the next step has it, unless that would make the step late."""
-        self._room.fit(size)
+        if cloud_size:
+            self._room.fit(cloud_size)
         if self._wiring and self._timer:
             self.collect()
-            self._wiring.read_clouds(self._timer, just_stepped=False)
+            self._wiring.read_heavy(self._timer, just_stepped=False)
 
     def _settled(self) -> bool:
         """Whether commands flow, so that a topic which is still unmatched is not a vital one."""

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 _COLLECTED = {"LaserScan", "Odometry", "TFMessage", "Twist", "TwistStamped"}
+_HEAVY = {"PointCloud2", "MarkerArray"}
 
 
 class Inbox:
@@ -32,11 +33,11 @@ class Inbox:
     def create_subscription(
         self, kind: Any, topic: str, callback: Callable[[Any], None], *more: Any, **options: Any
     ) -> Any:
-        def hear_cloud(data: bytes) -> None:
+        def hear_heavy(data: bytes) -> None:
             callback(data)
-            self.after_cloud(len(data))
+            self.after_heavy(len(data) if kind.__name__ == "PointCloud2" else 0)
 
-        hear = hear_cloud if kind.__name__ == "PointCloud2" else callback
+        hear = hear_heavy if kind.__name__ in _HEAVY else callback
         made = super().create_subscription(kind, topic, hear, *more, **options)  # type: ignore[misc]
         if _is_collected(made):
             self._collected += (made,)
@@ -46,8 +47,8 @@ class Inbox:
         self._collected = tuple(one for one in self._collected if one is not subscription)
         return super().destroy_subscription(subscription)  # type: ignore[misc]
 
-    def after_cloud(self, size: int) -> None:
-        """Called when a cloud of `size` bytes has come."""
+    def after_heavy(self, cloud_size: int) -> None:
+        """Called when a message has come that is read in stages. The size is in bytes."""
 
 
 def _is_collected(subscription: Any) -> bool:

@@ -1,5 +1,6 @@
 """What the filter node tells of itself: status, diagnostics, markers and its place in a fleet."""
 
+import logging
 import math
 import time
 from collections import deque
@@ -26,6 +27,17 @@ def as_settings(values: dict[str, Any]) -> str:
     return ", ".join(f"{key}: {value}" for key, value in values.items())
 
 
+class RosLog(logging.Handler):
+    """Passes the library's errors on to a node's log."""
+
+    def __init__(self, node: Any) -> None:
+        super().__init__()
+        self._logger = node.get_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._logger.error(self.format(record))
+
+
 class Reporter:
     def __init__(self, node: Any, pipeline: Pipeline) -> None:
         self._node, self._pipeline, self._view = node, pipeline, FilterView()
@@ -44,6 +56,7 @@ class Reporter:
         self._watched = self._timed = self._alarmed = False
         self._diagnosed_at, self._roll_call_at = -math.inf, math.inf
         self._advise_after, self._learnt, self._steady_for, self._told = math.inf, "", 0, False
+        self._unguarded, self._caveats = "", dict.fromkeys(pipeline.feeds, "")
 
     def refresh(self) -> None:
         self._bypass.refresh()
@@ -66,19 +79,23 @@ class Reporter:
         self._spent.append(spent)
         if self._timed:
             self._step_time.publish(Float64(data=spent))
-        alarm = result.status.is_fault and not result.reason.startswith("nominal")
+        alarm = result.status.is_fault and not result._idle
         self._advise(wall, alarm)
         if result.status is not self._last:
+            if result.status is Status.STOPPED:
+                self._node.get_logger().warning(f"stopped: {result.reason}")
+                self._diagnosed = -math.inf
             self._status.publish(String(data=result.status.value))
             self._last = result.status
         # A simulation's clock may run faster than the wall's, or stand still.
         passed = max(wall - self._diagnosed, now - self._diagnosed_at)
-        if alarm != self._alarmed or passed > _DIAGNOSTICS_PERIOD:
+        if self._tell_unguarded() or alarm != self._alarmed or passed > _DIAGNOSTICS_PERIOD:
             if alarm:
                 self._node.get_logger().warning(
                     f"braking: {result.reason}", throttle_duration_sec=5.0
                 )
             self._tell_learnt()
+            self._tell_caveats()
             self._diagnostics.publish(self._diagnosis(result, now, alarm))
             self._diagnosed, self._diagnosed_at, self._alarmed = wall, now, alarm
         if self._watched and wall - self._drawn > _MARKERS_PERIOD:
@@ -102,7 +119,8 @@ class Reporter:
             self._advise_after = wall + _SETTLING
         if -math.inf < self._advise_after < wall:
             self._advise_after = -math.inf
-            for advice in self._pipeline.advice():
+            told = self._unguarded, self._pipeline._senses.caveat  # each when it arises
+            for advice in (one for one in self._pipeline.advice() if one not in told):
                 self._node.get_logger().warning(advice)
 
     def _tell_absent(self) -> None:
@@ -113,6 +131,22 @@ class Reporter:
         if advice and -math.inf < self._roll_call_at < wall:
             self._roll_call_at = -math.inf
             self._node.get_logger().warning(advice)
+
+    def _tell_unguarded(self) -> bool:
+        """Whether that has changed."""
+        before, self._unguarded = self._unguarded, self._pipeline._unguarded()
+        if self._unguarded and self._unguarded != before:
+            self._node.get_logger().warning(self._unguarded)
+        elif before and not self._unguarded:
+            self._node.get_logger().info("the robot is guarded again")
+        return self._unguarded != before
+
+    def _tell_caveats(self) -> None:
+        for name, feed in self._pipeline.feeds.items():
+            remark = feed.source.remark() if feed.source.settings.enabled else ""
+            if remark and not self._caveats[name]:
+                self._node.get_logger().warning(f"{name}: {remark}")
+            self._caveats[name] = remark
 
     def _tell_learnt(self) -> None:
         """Once, when the values have settled while driving. Diagnostics go on giving the latest."""
@@ -142,7 +176,13 @@ class Reporter:
         } | {f"{name}.age": f"{now - stamp:.3f}" for name, stamp in ages.items()}
         values["learnt"] = self._learnt
         values["bypassed_by"] = bypass = self._bypass.names
-        calm = not bypass and result.status in (Status.OK, Status.FILTERED, Status.STALE_INPUT)
+        values["unguarded"] = self._unguarded
+        remarks = [self._unguarded, bypass and f"bypassed by {bypass}"]
+        calm = not any(remarks) and result.status in (
+            Status.OK,
+            Status.FILTERED,
+            Status.STALE_INPUT,
+        )
         message = f"{result.status}: {result.reason}" if result.reason else result.status.value
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR
@@ -151,7 +191,7 @@ class Reporter:
             if calm
             else DiagnosticStatus.WARN,
             name=self._node.get_fully_qualified_name().lstrip("/"),
-            message=f"{message}; bypassed by {bypass}" if bypass else message,
+            message="; ".join(filter(None, (message, *remarks))),
             hardware_id="polytope_cbf",
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )

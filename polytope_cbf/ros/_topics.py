@@ -50,6 +50,8 @@ class Listener:
 
     It is best-effort and volatile, which matches every publisher. With `match_qos` it is reliable
     when the publishers are, and has a second, latched subscription for those that latch.
+    If messages are `sent_once` it begins as reliable, as most publishers are, so that none is
+    lost while it changes over.
     """
 
     def __init__(
@@ -60,9 +62,10 @@ class Listener:
         callback: Callable[[Any], None],
         depth: int = 1,
         match_qos: bool = False,
+        sent_once: bool = False,
     ) -> None:
         self._node, self._topic, self._types, self._callback = node, topic, types, callback
-        self._depth, self._match_qos = depth, match_qos
+        self._depth, self._match_qos, self._sent_once = depth, match_qos, sent_once
         self._subscriptions: dict[_Choice, Any] = {}
         self.matched = False
         self.refresh()
@@ -100,9 +103,8 @@ class Listener:
             reliable[latched] = (
                 reliable.get(latched, True) and profile.reliability == ReliabilityPolicy.RELIABLE
             )
-        return {
-            _Choice(kind, sure, latched) for latched, sure in (reliable or {False: False}).items()
-        }
+        reliable = reliable or {False: self._sent_once}
+        return {_Choice(kind, sure, latched) for latched, sure in reliable.items()}
 
     def close(self) -> None:
         for subscription in self._subscriptions.values():

@@ -6,14 +6,17 @@ from functools import partial
 from typing import Any
 
 from polytope_cbf.pipeline._discovery import ODOMETRY, TRANSFORMS
+from polytope_cbf.pipeline._feed import MAX_WAITING
 from polytope_cbf.pipeline._outfit import DESCRIPTION
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.ros._runtime import clock_of, tf_message_type
 from polytope_cbf.ros._topics import Listener
+from polytope_cbf.sensing.sources._shapes import ShapeSource
 from polytope_cbf.sensing.sources._source import SOURCES
 
 _OUTLINES = ["geometry_msgs/msg/Polygon", "geometry_msgs/msg/PolygonStamped"]
 _DEEP = 100  # messages
+STOP = "std_msgs/msg/Bool"
 
 
 class TfListener:
@@ -67,36 +70,47 @@ def is_installed(kind: str) -> bool:
 
 
 def listen_to_world(
-    node: Any, pipeline: Pipeline, heard: Callable[[str], None] | None = None
+    node: Any,
+    pipeline: Pipeline,
+    heard: Callable[[str], None] | None = None,
+    stopped: Callable[[], None] = lambda: None,
 ) -> list[Any]:
-    """`heard` is told each message's topic."""
+    """`heard` is told each message's topic. `stopped` is called when a stop is asked for."""
     config, clock = pipeline.config, clock_of(node)
     listeners: list[Any] = []
 
     def listen(
-        topic: str, types: Sequence[str], take: Callable[[Any], None], depth: int, match_qos: bool
+        topic: str, types: Sequence[str], take: Callable[[Any], None], depth: int, *qos: bool
     ) -> None:
         def noting(message: Any) -> None:
             assert heard is not None
             heard(topic)
             take(message)
 
-        listeners.append(Listener(node, topic, types, noting if heard else take, depth, match_qos))
+        listeners.append(Listener(node, topic, types, noting if heard else take, depth, *qos))
 
     def reader(name: str) -> Callable[[Any], None]:
         return lambda message: pipeline.on_reading(name, message, clock())
 
+    def take_stop(message: Any) -> None:
+        pipeline.on_stop(message, clock())
+        if pipeline._stop:
+            stopped()
+
     listen(config.node.odom_topic, [ODOMETRY], lambda m: pipeline.on_odometry(m, clock()), 5, False)
     for name, source in config.sources.items():
         reads, topic = SOURCES[source.type], source.topic or name
-        depth = reads.queue_depth if reads.latest_only else _DEEP
+        once = issubclass(reads, ShapeSource)
+        depth = reads.queue_depth if reads.latest_only else MAX_WAITING if once else _DEEP
         # A large cloud seldom arrives whole without resends.
-        listen(topic, reads.message_types, reader(name), depth, not reads.best_effort)
+        listen(topic, reads.message_types, reader(name), depth, not reads.best_effort, once)
         for suffix, kind in reads.side_topics.items():
             if is_installed(kind):
                 listen(topic + suffix, [kind], reader(name), _DEEP, True)
             else:
                 node.get_logger().warning(f"{topic}{suffix} is not read: {kind} is not installed")
+    if topic := config.node.stop_topic:
+        listen(topic, [STOP], take_stop, _DEEP, True, True)
     if config.node.footprint_topic:
         listen(config.node.footprint_topic, _OUTLINES, pipeline.on_footprint, 1, True)
     if config.filter.robot_description_topic:

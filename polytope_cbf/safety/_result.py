@@ -29,6 +29,7 @@ class Status(str, Enum):
     NO_TRANSFORM = "no_transform"
     SENSOR_FAULT = "sensor_fault"
     DISABLED = "disabled"
+    STOPPED = "stopped"
 
     def __str__(self) -> str:
         return self.value
@@ -39,6 +40,8 @@ class Status(str, Enum):
         return self not in _WORKING
 
 
+Fault = tuple[Status, str]  # with the reason
+
 _WORKING = {
     Status.OK,
     Status.FILTERED,
@@ -46,6 +49,7 @@ _WORKING = {
     Status.INSIDE_MARGIN,
     Status.VELOCITY_MISMATCH,
     Status.DISABLED,
+    Status.STOPPED,
 }
 
 
@@ -63,11 +67,11 @@ class Result:
 
     `command` is (vx, vy, wz) in the body frame. `clearance` is the signed distance in metres to the
     nearest obstacle: infinite if there is none, NaN if the input does not tell. `reason` explains a
-    fault, a velocity mismatch or a slowing for unseen space. `changed` says whether
+    fault, a velocity mismatch or a slowing for unseen space or a zone. `changed` says whether
     more than the limits altered the nominal.
     """
 
-    __slots__ = ("_scene", "changed", "clearance", "command", "reason", "status")
+    __slots__ = ("_idle", "_scene", "changed", "clearance", "command", "reason", "status")
 
     def __init__(
         self,
@@ -80,6 +84,7 @@ class Result:
     ) -> None:
         self.command, self.clearance, self.status, self.reason = command, clearance, status, reason
         self._scene, self.changed = _scene, changed
+        self._idle = False  # nothing is wrong but that nobody drives
 
     def __repr__(self) -> str:
         return f"Result({self.command}, {self.clearance:.4f}, {self.status}, {self.reason!r})"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from polytope_cbf._errors import InputError
-from polytope_cbf._jit import Array, kernel
+from polytope_cbf._jit import Array, inlined, kernel
 from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
 from polytope_cbf.geometry._parts import pack
 from polytope_cbf.sensing._frames import Transform
@@ -16,25 +16,45 @@ MAX_RECTANGLES = 50_000  # in the window
 _SLACK = 3.0  # m that the robot may move before the window is cut again
 
 
+@inlined
+def _all_are(cells: Array, value: int) -> bool:
+    for cell in cells:  # noqa: SIM110, as a kernel takes no generator
+        if cell != value:
+            return False
+    return True
+
+
 @kernel
 def cover(occupied: Array) -> Array:
-    """Rectangles (column, row, end column, end row) that cover the true cells. Clears them."""
+    """Rectangles (column, row, end column, end row) that cover the cells which are not zero.
+
+    Each is of one value. The cells are cleared.
+    """
     found = []
     rows, columns = occupied.shape
     for row in range(rows):
         for column in range(columns):
-            if occupied[row, column]:
+            value = occupied[row, column]
+            if value:
                 right, top = column + 1, row + 1
-                while right < columns and occupied[row, right]:
+                while right < columns and occupied[row, right] == value:
                     right += 1
-                while top < rows and occupied[top, column:right].all():
+                while top < rows and _all_are(occupied[top, column:right], value):
                     top += 1
-                occupied[row:top, column:right] = False
+                occupied[row:top, column:right] = 0
                 found.append((column, row, right, top))
     result = np.empty((len(found), 4))
     for k, rectangle in enumerate(found):
         result[k, 0], result[k, 1], result[k, 2], result[k, 3] = rectangle
     return result
+
+
+def cells_of(data: Any, width: int, height: int) -> Array:
+    if not len(data) == width * height <= MAX_CELLS:
+        raise InputError(
+            f"a grid of {width} × {height} has {len(data)} cells; the limit is {MAX_CELLS}"
+        )
+    return np.asarray(data, dtype=np.int8).reshape(height, width)
 
 
 def rectangle_corners(rectangles: Array, resolution: float, origin: Transform) -> Array:
@@ -90,13 +110,16 @@ class GridSource:
             self._placed = origin, from_arrays(packed=packed)
         return self._placed[1]
 
+    def _labels(self, cells: Array) -> Array:
+        """Zero for a cell that does not count. Only cells with one label share a rectangle."""
+        return (cells >= self._threshold) | ((cells < 0) & self._unknown)
+
     def _cut(self, centre: tuple[float, float]) -> None:
         half = self.keep_range + _SLACK
         left, bottom = (max(math.floor((c - half) / self._resolution), 0) for c in centre)
         right, top = (max(math.ceil((c + half) / self._resolution), 0) for c in centre)
         window = self._cells[bottom:top, left:right]
-        occupied = (window >= self._threshold) | ((window < 0) & self._unknown)
-        rectangles = cover(np.ascontiguousarray(occupied))
+        rectangles = cover(np.ascontiguousarray(self._labels(window), dtype=np.int8))
         if len(rectangles) > MAX_RECTANGLES:
             raise InputError(
                 f"a grid has {len(rectangles)} blocks near the robot; the limit is {MAX_RECTANGLES}"

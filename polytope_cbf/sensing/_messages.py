@@ -1,11 +1,45 @@
 """Plain values from ROS messages. They are duck-typed, so rclpy's and a bag's both serve."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from polytope_cbf._errors import InputError
-from polytope_cbf._jit import Vector3
+from polytope_cbf._jit import Array, Vector3, float_array
 from polytope_cbf.sensing._frames import Transform
+
+_NEGLIGIBLE = 1e-5  # m; float32's rounding within some 250 m of the origin
+
+
+class Points:
+    """A message's points that are already an array. It serves as a list of them too."""
+
+    def __init__(self, xyz: Array) -> None:
+        self.xyz = xyz
+
+    def __len__(self) -> int:
+        return len(self.xyz)
+
+    def __getitem__(self, index: int) -> Transform:
+        return Transform(*self.xyz[index].tolist())
+
+    def __iter__(self) -> Iterator[Transform]:
+        return (Transform(*point) for point in self.xyz.tolist())
+
+
+def xyz_of(points: Any) -> Array:
+    if isinstance(points, Points):
+        return float_array(points.xyz)
+    return float_array([(p.x, p.y, p.z) for p in points]).reshape(-1, 3)
+
+
+def float32_rounding(xyz: Array) -> float:
+    """How far, in metres, a Point32 among these may be from the point that was meant."""
+    gaps = np.spacing(np.abs(xyz).max(axis=0).astype(np.float32))
+    rounding = 0.5 * math.hypot(*gaps.tolist())
+    return rounding if rounding > _NEGLIGIBLE else 0.0
 
 
 def seconds(time: Any) -> float:

@@ -1,5 +1,6 @@
 """One tree of frames over time, as tf2 and REP 105 have it."""
 
+import math
 from bisect import bisect_left
 
 from polytope_cbf._jit import Vector3
@@ -7,6 +8,8 @@ from polytope_cbf.sensing._frames import IDENTITY, Transform, TransformError
 
 HISTORY = 10.0  # s
 MAX_FRAMES = 10_000
+_SILENT = 3.0 * HISTORY  # s after which a frame that nothing asks for is dropped
+_WORLD_FRAMES = ("map", "earth")  # of REP 105; some trees hang them below the odometry frame
 _MAX_BRIDGED = 1.0  # s past the robot's last transform that the odometry carries it on
 
 
@@ -17,6 +20,7 @@ class _Link:
         self.parent = parent
         self.stamps: list[float] = []
         self.poses: list[Transform] = []
+        self.used = False  # since silent frames were last dropped
         self.twist: Vector3 | None = None  # set for odometry, which can then be extrapolated
 
     def add(self, stamp: float, pose: Transform) -> None:
@@ -63,6 +67,7 @@ class FrameTree:
         self._odometry: _Link | None = None
         self._measured = ""  # the odometry's child frame
         self._hung = ""  # the frame that hangs from the odometry, if TF does not place the robot
+        self._dropped_at = -math.inf
         self._chains: dict[str, list[str]] = {}
         self._routes: dict[tuple[str, str], tuple[list[str], list[str]]] = {}
 
@@ -73,6 +78,10 @@ class FrameTree:
     def add(self, parent: str, child: str, pose: Transform, stamp: float | None = None) -> None:
         """Add a child's pose in its parent; with no stamp it holds for all time."""
         link = self._links.get(child)
+        if link is None and stamp is not None:
+            # By the robot's clock if it can, so that one sender's wrong stamps drop no frames.
+            roomy = len(self._links) < MAX_FRAMES
+            self._drop_silent(self._odometry.stamps[-1] if self._odometry and roomy else stamp)
         if link is None and len(self._links) >= MAX_FRAMES:
             return  # a lookup that needs it fails, and the robot brakes
         new = link is None or link.parent != parent or (stamp is None) == bool(link.stamps)
@@ -84,6 +93,24 @@ class FrameTree:
             link.add(stamp, pose)
         if new:
             self._reshape()
+
+    def _drop_silent(self, now: float) -> None:
+        """A tracker may make a frame for each track. The robot's own and its world's all stay."""
+        if abs(now - self._dropped_at) <= HISTORY:
+            return
+        kept = {*self._ancestors(self._base), *self._ancestors(self._fixed)}
+        self._links = {
+            child: link
+            for child, link in self._links.items()
+            if link.used
+            or child in kept
+            or not link.stamps
+            or abs(now - link.stamps[-1]) <= _SILENT
+        }
+        for link in self._links.values():
+            link.used = False
+        self._dropped_at = now
+        self._reshape()
 
     def add_odometry(
         self, parent: str, child: str, pose: Transform, stamp: float, twist: Vector3
@@ -129,9 +156,36 @@ class FrameTree:
 
     def moves(self, frame: str) -> bool:
         """Whether a frame can move against both the odometry frame and the map, as a robot's do."""
+        return bool(self._moving_links(frame))
+
+    def _moving_links(self, frame: str) -> list[str]:
+        """Their children, from the frame up to the world."""
+        world, moving = self._ancestors(self._fixed), []
+        for one in self._ancestors(frame)[:-1]:
+            if one in world or (one in _WORLD_FRAMES and not self.is_on_robot(one)):
+                break
+            if one == self._hung or self._links[one].stamps:
+                moving.append(one)
+        return moving
+
+    def world_of(self, frame: str) -> str:
+        """The nearest frame that does not move: the frame itself, or one above it."""
+        moving, chain = self._moving_links(frame), self._ancestors(frame)
+        return chain[chain.index(moving[-1]) + 1] if moving else frame
+
+    def known_until(self, frame: str, but_for_base: bool = False) -> float:
+        """The last stamp at which a frame's pose in its world is known; infinite if it is fixed."""
+        until = math.inf
+        for one in self._moving_links(frame):
+            link = self._odometry if one == self._hung else self._links[one]
+            if link is not None and not (but_for_base and self.holds_base(one)):
+                until = min(until, link.stamps[-1])
+        return until
+
+    def is_on_robot(self, frame: str) -> bool:
+        """Whether the odometry carries it."""
         world = self._ancestors(self._fixed)
-        below = [one for one in self._ancestors(frame)[:-1] if one not in world]
-        return any(one == self._hung or self._links[one].stamps for one in below)
+        return any(self.holds_base(one) for one in self._ancestors(frame) if one not in world)
 
     def holds_base(self, frame: str) -> bool:
         """Whether it is the base frame or one above it, such as base_footprint or the map."""
@@ -194,6 +248,7 @@ class FrameTree:
             pose = odometry.at(self._measured, stamp, tolerance, exact)
             return pose if frame == self._measured else pose @ self.lookup(self._measured, frame)
         link = self._links[frame]
+        link.used = True
         if odometry is not None and stamp is not None and link.stamps:
             last, carries = link.stamps[-1], link.parent == self._fixed and self.holds_base(frame)
             if (

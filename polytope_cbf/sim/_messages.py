@@ -77,6 +77,21 @@ def cloud(head: Any, points: Array) -> Fields:
     return Fields(header=head, height=1, width=len(points), fields=fields, data=data, **layout)
 
 
+def marker(head: Any, kind: int, at: Transform, points: Any = (), **fields: Any) -> Fields:
+    """`points` are rows of x and y. `fields` replace the defaults."""
+    plain = {"ns": "", "id": 0, "action": 0, "frame_locked": False, "scale": vector(1.0, 1.0, 1.0)}
+    shape = {"pose": pose(at), "points": [vector(x, y) for x, y in np.asarray(points).tolist()]}
+    return Fields(header=head, type=kind, lifetime=header(0.0, "").stamp, **plain | shape | fields)
+
+
+def polygon(head: Any, points: Any, number: int | None = None) -> Fields:
+    """A PolygonStamped, or with a number a PolygonInstanceStamped. Both round to float32."""
+    outline = Fields(points=[vector(x, y) for x, y in np.asarray(points, np.float32).tolist()])
+    return Fields(
+        header=head, polygon=outline if number is None else Fields(polygon=outline, id=number)
+    )
+
+
 def grid(head: Any, cells: Array, resolution: float, origin: Transform) -> Fields:
     height, width = cells.shape
     info = Fields(width=width, height=height, resolution=resolution, origin=pose(origin))

@@ -4,10 +4,12 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks import rings
 from benchmarks.attacks import ELL, star
-from polytope_cbf import GeometryError
-from polytope_cbf.geometry._footprint import Footprint
-from polytope_cbf.geometry._outline import convex_parts
+from polytope_cbf import GeometryError, Obstacles, SafetyFilter
+from polytope_cbf.geometry._enclose import enclosing_outline
+from polytope_cbf.geometry._footprint import Footprint, place
+from polytope_cbf.geometry._split import convex_parts
 
 CLEAN = [[0.5, 0.3], [-0.5, 0.3], [-0.5, -0.3], [0.5, -0.3]]
 
@@ -67,3 +69,54 @@ def test_every_spelling_gives_the_clean_footprint(spelling):
 def test_a_bad_footprint_is_refused_with_its_cause(outline, cause):
     with pytest.raises(GeometryError, match=cause):
         Footprint.polygon(outline)
+
+
+def test_the_parts_of_untidy_rings_cover_them():
+    assert rings.flaws(0, 2000) == {}
+
+
+def test_the_judge_of_that_sees_a_lost_part(monkeypatch):
+    monkeypatch.setattr(rings, "convex_parts", lambda ring: convex_parts(ring)[:2])
+    assert "simple: a piece is lost" in rings.flaws(0, 50).values()
+
+
+def test_the_filter_measures_no_more_than_the_true_gap_to_an_untidy_ring():
+    rng = np.random.default_rng(1)
+    for count, kind in enumerate(list(rings.KINDS) * 30):
+        ring = rings.untidy_ring(kind, rng)
+        # Beyond its end on its own line, where a sliver's faces say least.
+        at = ring[0] + (3.0 * (ring[0] - ring[-1]) if count % 2 else rng.normal(0.0, 2.0, 2))
+        safety = SafetyFilter.from_params({"robot_radius": 0.001})
+        gap = safety.step((*at, 0.0), None, (0, 0, 0), Obstacles([ring])).clearance + 0.001
+        line = shapely.linestrings([*ring, ring[0]])
+        least, most = shapely.distance(shapely.Point(at), [line.convex_hull, line])
+        assert gap <= most + 1e-7 and (least < 1e-5 or gap > least - 1e-5), kind
+
+
+@pytest.mark.parametrize("turn", [0.0, 0.01, 0.8, 1.57])
+def test_a_comb_of_many_teeth_is_split_exactly(turn):
+    tooth = np.array([(0, 0), (0, 1), (0.02, 1), (0.02, 0)])
+    teeth = np.concatenate([np.add(tooth, (0.05 * k, 0)) for k in range(1000)])
+    ring = place(np.vstack([teeth, (50, -1), (0, -1)]), (3, 4, turn))
+    area = sum(shapely.Polygon(part).area for part in convex_parts(ring) if len(part) > 2)
+    assert area == pytest.approx(shapely.Polygon(ring).area)
+
+
+def test_a_ring_that_is_too_intricate_is_its_hull_and_its_edges():
+    angles = np.linspace(0.0, 6.28, 3000)
+    ring = np.column_stack([np.cos(angles), np.sin(angles)]) * np.tile([[0.1], [2.0]], (1500, 1))
+    parts = convex_parts(ring)
+    solid = [shapely.Polygon(part).area for part in parts if len(part) > 2]
+    assert sum(solid) == pytest.approx(shapely.multipoints(ring).convex_hull.area)
+    assert len(parts) - len(solid) == len(ring)
+
+
+def test_a_part_of_a_description_holds_its_points_however_untidy():
+    rng = np.random.default_rng(2)
+    for kind in list(rings.KINDS) * 30:
+        points = rings.untidy_ring(kind, rng)
+        points -= points[0].round()
+        hull = shapely.multipoints(points).convex_hull
+        outline = shapely.Polygon(enclosing_outline(hull, 48))
+        assert outline.exterior.is_ccw and outline.distance(shapely.points(points)).max() < 1e-12
+        assert outline.hausdorff_distance(hull) < 0.002, kind

@@ -77,10 +77,11 @@ def test_markers_follow_ids_lifetimes_and_deletes():
         {"kind": kinds.CUBE, "scale": (math.inf, 1, 1)},
     ],
 )
-def test_a_marker_that_cannot_be_read_brakes_until_a_good_message(marker):
+def test_a_marker_that_cannot_be_read_brakes_until_it_is_sent_well(marker):
     pipeline = with_source("markers")
     assert tick(pipeline, 1, m.markers(m.marker(1, **marker))).status is Status.INVALID_INPUT
-    assert tick(pipeline, 1.02, m.markers()).status is Status.OK
+    assert tick(pipeline, 1.02, m.markers()).status is Status.INVALID_INPUT
+    assert tick(pipeline, 1.04, m.markers(m.marker(1, kinds.CUBE, (5, 0, 0)))).status is Status.OK
 
 
 def test_deleting_a_namespace_spares_the_others():

@@ -9,6 +9,7 @@ import numpy as np
 from polytope_cbf._jit import Vector3
 from polytope_cbf.geometry._footprint import Footprint, place
 from polytope_cbf.geometry._obstacles import Obstacles, from_arrays, pack_obstacles
+from polytope_cbf.geometry._split import Outlines
 from polytope_cbf.safety._settings import Settings
 
 
@@ -52,6 +53,6 @@ def peer_obstacles(
         parts += [place(part, pose) for part in shape.parts]
         about += [(owner, shape.radius + grown, *motion)] * len(shape.parts)
     owners, radii, vxs, vys, moving, drifts, shares = np.reshape(about, (-1, 7)).T
-    packed = pack_obstacles(parts, owners, radii, np.column_stack([vxs, vys]))
+    packed = pack_obstacles(Outlines.of(parts), owners, radii, np.column_stack([vxs, vys]))
     packed.parts["moving"], packed.parts["drift"], packed.parts["share"] = moving, drifts, shares
     return from_arrays(packed=packed)

@@ -15,6 +15,7 @@ from polytope_cbf.barrier._solvers import SolverError
 from polytope_cbf.dynamics._models import MODELS
 from polytope_cbf.dynamics._twist import ZERO
 from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.geometry._zones import NO_ZONES
 from polytope_cbf.safety._result import Result, Scene, Status
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.safety.planar import _step
@@ -49,7 +50,7 @@ class SafetyFilter:
         self._model = MODELS[settings.model]
         self._period = 1.0 / settings.rate
         self._work = _step.Work(
-            robot_of(settings, self._period), history_for(settings), scratch_for(128, 128)
+            robot_of(settings, self._period), history_for(settings), scratch_for(128, 128), NO_ZONES
         )
         self.reset()
 
@@ -161,13 +162,17 @@ class SafetyFilter:
         )
 
     def brake(self, status: Status, reason: str = "", *, time: float | None = None) -> Result:
-        """In place of `step`, when the caller cannot trust its inputs: brake on the proved path."""
+        """In place of `step`, when the caller cannot trust its inputs: brake on the proved path.
+
+        For `Status.STOPPED` the command is zero at once.
+        """
         now = self._clock(time if time is not None and math.isfinite(time) else None)
         if now < self._now:  # the clock went back: keep the ages of the commands in flight
             self._work.history.commands["sent"] += now - self._now - self._period
             self._work.history.base.time += now - self._now - self._period
         self._now = now
-        vx, vy, wz = _step.brake(self._work.robot.tuning, self._work.history, now)
+        at_once = status is Status.STOPPED
+        vx, vy, wz = _step.brake(self._work.robot.tuning, self._work.history, now, at_once)
         return Result(self._model.to_body((vx, vy, wz)), math.nan, status, reason)
 
     def _retime(self, period: float) -> None:
@@ -199,7 +204,9 @@ class SafetyFilter:
         """The step's first half, in scratch space that is grown until it is enough."""
         points, discs, edges = obstacles._points, obstacles._discs, obstacles._edges
         world = points, discs, edges, obstacles._parts, obstacles._noise, obstacles._levels
-        items = len(points) + len(discs) + len(edges)
+        items = len(points) + len(discs) + len(edges) + len(obstacles._zones.edges)
+        if obstacles._zones is not self._work.zones:
+            self._renew(zones=obstacles._zones)
         if items > len(self._work.scratch.moved):
             self._renew(scratch=scratch_for(2 * items, len(self._work.scratch.rows)))
         while True:
@@ -240,7 +247,10 @@ class SafetyFilter:
         if verdict.outcome == _step.MISMATCH:
             vx, vy, wz = self._model.to_body(measured)
             return f"the base moves at ({vx:.2f}, {vy:.2f}, {wz:.2f}), not as commanded"
-        if not verdict.changed or math.isnan(verdict.unseen_side):
+        if not verdict.changed:
             return ""
+        if math.isnan(verdict.unseen_side):
+            limit = verdict.zone_limit
+            return "" if math.isnan(limit) else f"slowed for a speed zone of {limit:.3g} m/s"
         quarter = round((verdict.unseen_side + self._model.drive_angle) / (0.5 * math.pi))
         return f"slowed to unseen_speed: unseen space {_SIDES[quarter % 4]}"

@@ -32,6 +32,8 @@ class Proposal(Record):
     on_line: bool  # it is on the target's own arc, and may lie outside the box too
     tolerance: float  # m/s by which the answer may break a row
     unseen_side: float  # rad in the drive frame, if unseen space slows the robot; else NaN
+    zone_share: float  # the least share of a twist that a speed zone has allowed
+    zone_limit: float  # m/s in that zone; NaN if none slows the robot
     starts: int  # how many rows of these tables are in use
     rows: int
 

@@ -26,6 +26,7 @@ from polytope_cbf.dynamics._twist import (
 from polytope_cbf.geometry._lattice import Lattice
 from polytope_cbf.geometry._nearby import World, near_in
 from polytope_cbf.geometry._plane import MAX_COORDINATE, frame_of_pose, store_frame
+from polytope_cbf.geometry._zones import SpeedZones
 from polytope_cbf.safety.planar._blocked import is_blocked
 from polytope_cbf.safety.planar._gather import gather
 from polytope_cbf.safety.planar._history import Given, History
@@ -36,6 +37,7 @@ from polytope_cbf.safety.planar._program import answer_holds, as_command, write_
 from polytope_cbf.safety.planar._robot import Robot, Tuning, feasible, within_limits
 from polytope_cbf.safety.planar._scratch import Scratch, box_of
 from polytope_cbf.safety.planar._solve import REDUCED_TOLERANCE
+from polytope_cbf.safety.planar._speed_zones import zone_share
 from polytope_cbf.safety.planar._steer import steer
 from polytope_cbf.safety.planar._stop_check import stop_check
 from polytope_cbf.safety.planar._unseen import AIMED, Sight, allowed_share
@@ -53,6 +55,7 @@ class Work(NamedTuple):
     robot: Robot
     history: History
     scratch: Scratch
+    zones: SpeedZones
 
 
 class Verdict(NamedTuple):
@@ -64,6 +67,7 @@ class Verdict(NamedTuple):
     clearance: float
     nearest: int
     unseen_side: float
+    zone_limit: float
 
 
 @direct
@@ -83,9 +87,10 @@ def decide(work: Held[Work], seen: Lattice) -> Unnamed:
 @helper
 def _propose(work: Work, world: World, seen: Lattice, given: Given) -> int:
     """From the input to the QP, and to its answer if that has a closed form."""
-    robot, history, scratch = work
+    robot, history, scratch, zones = work
     tuning, found = robot.tuning, scratch.near.found
     found.clearance, found.nearest, scratch.proposal.unseen_side = math.nan, -1, math.nan
+    scratch.proposal.zone_share, scratch.proposal.zone_limit = 1.0, math.nan
     if not _size(*given.velocity) <= _MAX_SPEED:
         return BAD_VELOCITY
     if not history.base.started:
@@ -95,7 +100,7 @@ def _propose(work: Work, world: World, seen: Lattice, given: Given) -> int:
 
     steady = observe(tuning, history, given)
     forecast = predict(tuning, history, given.now, scratch.starts)
-    sight = Sight(seen, frame_of_pose(given.x, given.y, given.yaw))
+    sight = Sight(seen, zones, frame_of_pose(given.x, given.y, given.yaw))
     near = gather(robot, world, sight.pose, forecast, scratch.near)
     if math.isnan(found.clearance):
         return BAD_OBSTACLE
@@ -106,6 +111,7 @@ def _propose(work: Work, world: World, seen: Lattice, given: Given) -> int:
 
     nominal = within_limits(tuning, given.nominal)
     target = steer(robot, history.progress, near, forecast, nominal, scratch)
+    target = scaled(target, zone_share(robot, sight, forecast.slowest, target, AIMED, scratch))
     target = scaled(
         target, allowed_share(robot, sight, near, forecast.slowest, target, AIMED, scratch)
     )
@@ -120,11 +126,12 @@ def _propose(work: Work, world: World, seen: Lattice, given: Given) -> int:
 @helper
 def _decide(work: Work, seen: Lattice) -> Verdict:
     """From the QP's answer to the command."""
-    robot, history, scratch = work
+    robot, history, scratch, zones = work
     tuning, proposal, found = robot.tuning, scratch.proposal, scratch.near.found
     rows, last = scratch.rows[: proposal.rows], last_command(history.commands)
     if not answer_holds(proposal, rows):
-        return Verdict(WRONG_ANSWER, 0.0, 0.0, 0.0, True, found.clearance, found.nearest, math.nan)
+        clearance, nearest = found.clearance, found.nearest
+        return Verdict(WRONG_ANSWER, 0.0, 0.0, 0.0, True, clearance, nearest, math.nan, math.nan)
 
     command, braking = as_command(tuning, proposal, rows, last), ZERO
     if tuning.guarded:
@@ -132,7 +139,7 @@ def _decide(work: Work, seen: Lattice) -> Verdict:
             braked(last, as_twist(tuning.limits.decel), tuning.dt),
             scratch.starts[: proposal.starts],
         )
-        sight = Sight(seen, frame_of_pose(history.base.x, history.base.y, history.base.yaw))
+        sight = Sight(seen, zones, frame_of_pose(history.base.x, history.base.y, history.base.yaw))
         command = stop_check(robot, sight, near_in(scratch.near), starts, command, braking, scratch)
 
     nominal, progress = as_twist(proposal.nominal), history.progress
@@ -146,21 +153,24 @@ def _decide(work: Work, seen: Lattice) -> Verdict:
 
     changed = rim_speed(difference(command, unhindered), 1.0) > 1e-6
     outcome, (vx, vy, wz) = _outcome(tuning, history, found.clearance, changed), command
-    return Verdict(
-        outcome, vx, vy, wz, changed, found.clearance, found.nearest, proposal.unseen_side
-    )
+    side, limit = proposal.unseen_side, proposal.zone_limit
+    return Verdict(outcome, vx, vy, wz, changed, found.clearance, found.nearest, side, limit)
 
 
 @entry
-def brake(tuning: Tuning, history: History, now: float) -> Twist:
-    """In place of a step: the next command on the path that the last accepted one was proved on."""
+def brake(tuning: Tuning, history: History, now: float, at_once: bool) -> Twist:
+    """In place of a step: the next command on the path that the last accepted one was proved on.
+
+    `at_once` leaves that path, and the braking to the base.
+    """
     if not history.base.started:
         return ZERO
     sent = history.commands[-1].sent
     # Catch up on the braking of any periods that were missed.
     missed = max(now - sent, tuning.dt) if sent > -math.inf else tuning.dt
     last = last_command(history.commands)
-    command = braked(last, as_twist(tuning.limits.decel), missed) if tuning.guarded else ZERO
+    ramps = tuning.guarded and not at_once
+    command = braked(last, as_twist(tuning.limits.decel), missed) if ramps else ZERO
     log_command(history.commands, command, now)
     history.progress.blocked = False
     return command

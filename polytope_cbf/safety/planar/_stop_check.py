@@ -26,6 +26,7 @@ from polytope_cbf.safety.planar._robot import (
     stated_base,
 )
 from polytope_cbf.safety.planar._scratch import Scratch
+from polytope_cbf.safety.planar._speed_zones import zone_share
 from polytope_cbf.safety.planar._sweep import Sweep, path_clears
 from polytope_cbf.safety.planar._unseen import PROVED, Sight, allowed_share
 
@@ -46,7 +47,8 @@ def stop_check(
     scratch: Scratch,
 ) -> Twist:
     """The wanted command if it passes; else the nearest that does, on the way to braking."""
-    if wanted == braking or len(near.discs) + len(near.parts) + len(sight.lattice.times) == 0:
+    in_view = len(near.discs) + len(near.parts) + len(sight.lattice.times) + len(sight.zones.parts)
+    if wanted == braking or in_view == 0:
         return wanted
     passed, failed, part = 0.0, 1.0, 1.0
     for _ in range(_BISECTIONS + 1):
@@ -74,7 +76,8 @@ def _stops_safely(
 ) -> bool:
     """Whether holding the command and then braking keeps the margin, for each kind of base.
 
-    Unless the command is a crawl, the stop must also lie in seen space.
+    Unless the command is a crawl, the stop must also lie in seen space. It must also begin in
+    time for each speed zone.
     """
     tuning, sampling = robot.tuning, _sampling(robot.tuning, near)
     decel = as_twist(tuning.limits.decel)
@@ -87,6 +90,8 @@ def _stops_safely(
         else:
             path = stop_path(start, command, decel, tuning.dt, sampling, scratch.path)
         if not path_clears(_sweep_of(robot, start, path), near, scratch.moved):
+            return False
+        if zone_share(robot, sight, without_lag(start), command, PROVED, scratch) < 1.0:
             return False
     return (
         allowed_share(

@@ -21,6 +21,7 @@ from polytope_cbf.geometry._plane import (
     norm,
     sides_passed,
 )
+from polytope_cbf.geometry._zones import SpeedZones
 from polytope_cbf.safety.planar._robot import Robot
 from polytope_cbf.safety.planar._scratch import Scratch
 from polytope_cbf.safety.planar._sweep import path_clears, plain_sweep, swept_box
@@ -31,9 +32,10 @@ _LOOK_AHEAD = 1.6  # spacings; unseen space may begin this far before its first 
 
 
 class Sight(NamedTuple):
-    """The seen space, and the robot's pose in it."""
+    """The seen space and the speed zones, and the robot's pose among them."""
 
     lattice: Lattice
+    zones: SpeedZones
     pose: Frame
 
 

@@ -1,6 +1,15 @@
 """One file for each type of source, with its own settings."""
 
-from polytope_cbf.sensing.sources import _cloud, _fleet, _grid, _markers, _polygon, _range, _scan
+from polytope_cbf.sensing.sources import (
+    _cloud,
+    _fleet,
+    _grid,
+    _markers,
+    _polygon,
+    _range,
+    _scan,
+    _zones,
+)
 from polytope_cbf.sensing.sources._source import register_source
 
 register_source("markers", _markers.Markers)
@@ -10,3 +19,5 @@ register_source("pointcloud", _cloud.Cloud)
 register_source("range", _range.Range)
 register_source("grid", _grid.Grid)
 register_source("fleet", _fleet.Fleet)
+register_source("keepout", _zones.Keepout)
+register_source("speed_zone", _zones.SpeedZone)

@@ -14,7 +14,7 @@ from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.safety._result import Status
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sensing._frames import IDENTITY, Transform
-from polytope_cbf.sensing._grid import MAX_CELLS, GridSource
+from polytope_cbf.sensing._grid import GridSource, cells_of
 from polytope_cbf.sensing._messages import frame_of, pose_of
 from polytope_cbf.sensing.seen._canvas import NO_CANVAS
 from polytope_cbf.sensing.seen._known_cells import paint_known
@@ -43,6 +43,10 @@ class Grid(Source):
     settings_class = GridSettings
     times_out = False  # a map is sent once
     shows_free_space = True
+    on_trust = (
+        "its known cells are taken on trust as seen free, so the robot enters them at full speed"
+        " though no sensor looks there. If it is a keep-out mask, use type: keepout"
+    )
     side_topics: ClassVar[dict[str, str]] = {"_updates": "map_msgs/msg/OccupancyGridUpdate"}
 
     def warm_up(self) -> None:
@@ -100,7 +104,7 @@ class Grid(Source):
 
     def _take_whole(self, message: Any, stamp: float) -> None:
         info, frame = message.info, frame_of(message.header)
-        cells, origin = _cells_of(message.data, info.width, info.height), pose_of(info.origin)
+        cells, origin = cells_of(message.data, info.width, info.height), pose_of(info.origin)
         # A grid that is drawn round the robot stays where it was seen. A map follows localisation.
         placed = self.context.locate(frame, stamp if self.context.frames.moves(frame) else None)
         self._grid.update(cells, info.resolution)
@@ -115,7 +119,7 @@ class Grid(Source):
     def _take_update(self, update: Any) -> tuple[Array, Array]:
         """Returns the cells that were there, and the new ones."""
         patch, (height, width) = (
-            _cells_of(update.data, update.width, update.height),
+            cells_of(update.data, update.width, update.height),
             self._cells.shape,
         )
         if not (0 <= update.x <= width - update.width and 0 <= update.y <= height - update.height):
@@ -144,11 +148,3 @@ class Grid(Source):
             paint_known(seen.canvas(None, now), self._cells, self._resolution, origin, (x, y))
             self._painted = now, x, y, seen.version
         return self.latest
-
-
-def _cells_of(data: Any, width: int, height: int) -> Array:
-    if not len(data) == width * height <= MAX_CELLS:
-        raise InputError(
-            f"a grid of {width} × {height} has {len(data)} cells; the limit is {MAX_CELLS}"
-        )
-    return np.asarray(data, dtype=np.int8).reshape(height, width)

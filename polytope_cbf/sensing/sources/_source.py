@@ -16,6 +16,7 @@ from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._messages import frame_of, seconds
 from polytope_cbf.sensing._tree import FrameTree
+from polytope_cbf.sensing._unexpected import UnexpectedErrors
 from polytope_cbf.sensing.movers._movers import Movers
 from polytope_cbf.sensing.seen._space import SeenSpace
 
@@ -40,7 +41,7 @@ class SourceSettings:
     source_timeout: float | None = setting(
         None,
         "number",
-        "Its own timeout. Unset: the node's, or never for a grid.",
+        "Its own timeout. Unset: the node's, or never for a grid or a zone.",
         "s",
         low=0,
         high=3600,
@@ -72,6 +73,8 @@ class Context:
     seen: SeenSpace
     odom_drift: float
     movers: Movers
+    relate: Callable[[str, str, float | None], Transform]  # as `locate`, in the frame named first
+    errors: UnexpectedErrors
 
 
 def keep_range_of(robot: Settings) -> float:
@@ -94,9 +97,12 @@ class Source:
     heavy: ClassVar[bool] = False  # reading it takes milliseconds
     required: ClassVar[bool] = True  # its silence stops the robot
     times_out: ClassVar[bool] = True  # the node's `source_timeout` applies
+    waits_for_tf: ClassVar[bool] = True  # a message may wait a moment for TF to catch up with it
     best_effort: ClassVar[bool] = False  # a message must never wait for a resend
     queue_depth: ClassVar[int] = 1  # messages that may wait in ROS, if it is `latest_only`
+    shows_obstacles: ClassVar[bool] = True  # with no such source, the robot is unguarded
     shows_free_space: ClassVar[bool] = False  # so what it does not show is unseen
+    on_trust: ClassVar[str] = ""  # what a user should know of the free space that it shows
     side_topics: ClassVar[dict[str, str]] = {}  # more topics, by their suffix, and their types
 
     def __init__(self, settings: Any, robot: Settings, context: Context) -> None:
@@ -137,6 +143,14 @@ class Source:
     def admit(self, obstacles: Obstacles, now: float, pose: Vector3) -> Obstacles:
         """Those of all the sources, with room made for anything that the robot may touch."""
         return obstacles
+
+    def permitted(self, nominal: Vector3) -> Vector3:
+        """The driver's command, less what a rule of this source forbids."""
+        return nominal
+
+    def remark(self) -> str:
+        """What the status should say of it, although it works."""
+        return self.caveat
 
     def trouble(self, now: float) -> tuple[Status, str] | None:
         """Why the robot must brake, although messages come."""
