@@ -45,7 +45,10 @@ class _Examination:
                 )
         if absent := absent_advice(self.pipeline.feeds):
             yield "note", absent, ""
-        yield from (("note", advice, "") for advice in self.pipeline.advice())
+        own = self.pipeline._unguarded()
+        yield from (("problem", why, "") for why in filter(None, [self.hearing.unguarded or own]))
+        yield from (("note", advice, "") for advice in self.pipeline.advice() if advice != own)
+        yield from self._stop(config.node.stop_topic) if config.node.stop_topic else ()
         if self.hearing.learnt:
             yield "note", "the base is slower than its settings say", f"set {self.hearing.learnt}"
         stamped, topic = config.node.enable_stamped_cmd_vel, config.node.cmd_vel_in_topic
@@ -102,6 +105,13 @@ class _Examination:
                         f" {offer.node_name}'s: {why.strip('; ')}"
                     )
                     yield "problem", what, "make the subscriber best-effort and volatile"
+
+    def _stop(self, topic: str) -> Iterator[Finding]:
+        name = self._resolved(topic)
+        if self.pipeline._stop:
+            yield "note", f"{name} is true, so the robot is stopped", "publish false to go on"
+        elif not self.node.count_publishers(topic):
+            yield "note", f"nothing publishes {name}", "check stop_topic, if something should"
 
     def _stalled_senders(self, topic: str) -> Iterator[Finding]:
         for sender in senders_behind(self.node, self._resolved(topic), twist_types(None)):

@@ -60,7 +60,7 @@ class Hearing:
         }
         self.self_hits: Counter[str] = Counter()
         self.placed_looks: Counter[str] = Counter()
-        self.learnt = ""
+        self.learnt = self.unguarded = ""
         self._first_heard: dict[str, float] = {}  # monotonic s, by topic
         self._ended = 0.0
         self._last_spun = 0.0  # s on the node's clock
@@ -105,10 +105,11 @@ class Hearing:
                     del faults[fault]
 
     def _on_diagnostics(self, message: Any) -> None:
-        """Only the running filter has driven, so only it has learnt the base."""
+        """Only the running filter has driven, so only it has learnt the base, or been disabled."""
         name = self.filter_name.lstrip("/")
         for status in (status for status in message.status if status.name == name):
-            self.learnt = {pair.key: pair.value for pair in status.values}.get("learnt", "")
+            values = {pair.key: pair.value for pair in status.values}
+            self.learnt, self.unguarded = values.get("learnt", ""), values.get("unguarded", "")
 
     def _look(self, now: float) -> None:
         """At the topics that have been heard, since DDS may take a second to connect one."""

@@ -131,3 +131,12 @@ def test_each_fault_is_named_with_its_fix(rig):
     ]
     assert code == 1 and [words for words in expected if words not in text] == [], text
     assert text.count("PROBLEM") == text.count("fix:") and not any(map(any, rig.commands))
+
+
+def test_an_unguarded_robot_is_a_problem(rig):
+    rig.send_scans([wall(2)])
+    start(rig, ["scan"])
+    assert rig.set("scan.enabled", False).successful
+    code, text = doctor(rig)
+    assert code == 1 and text.count("the robot is unguarded") == 1, text
+    assert "set scan.enabled to true" in text
