@@ -42,7 +42,8 @@ def list_leftovers(nav2: Nav2File) -> None:
             nav2.leave_out(place, next(reasons, "the filter has no such setting"))
     for costmap in ("local_costmap", "global_costmap"):
         for name in nav2.names(f"{costmap}.filters"):
-            nav2.leave_out(f"{costmap}.{name}", "its zones bind Nav2's own commands only")
+            why = "its zones bind Nav2's own commands only; import-nav2 prints the lines for a mask"
+            nav2.leave_out(f"{costmap}.{name}", why)
     for node in OTHER_DRIVERS:
         if nav2.under(node):
             nav2.leave_out(node, "CHECK: unless its cmd_vel is remapped, it goes round the filter")

@@ -5,7 +5,11 @@ import math
 import re
 from pathlib import Path
 
+from polytope_cbf._files import read_yaml
 from polytope_cbf.onboarding._nav2._derive import translate_file
+from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
+from polytope_cbf.onboarding._nav2._masks import mask_entries
+from polytope_cbf.sim._scenario import naming
 
 _HEAD = """\
 # polytope_cbf, in place of Nav2's collision_monitor. Read each line marked ASSUMED or CHECK.
@@ -15,10 +19,23 @@ _HEAD = """\
 /**:
   ros__parameters:
 """
+_MASKS = "# To make your masks bind every driver, teleop and recoveries too, add these lines:"
 
 
 def convert(path: Path) -> str:
     entries, left_out = translate_file(path, after_monitor=False)
+    lines = _lines(entries)
+    sources = next(one.value for one in entries if one.key == "observation_sources")
+    with naming(path):
+        masks = mask_entries(Nav2File(read_yaml(path, repeats_allowed=True)), sources)
+    if masks:
+        lines += ["", _MASKS, *(f"#{_plain(line)}" for line in _lines(masks))]
+    if left_out:
+        lines += ["", "# Left out:", *(f"#   {_plain(line)}" for line in left_out)]
+    return _HEAD + "".join(f"{line}\n" for line in lines)
+
+
+def _lines(entries: list[Entry]) -> list[str]:
     lines, open_source = [], ""
     for name, value, comment in entries:
         source, _, key = name.rpartition(".")
@@ -28,9 +45,7 @@ def convert(path: Path) -> str:
         written = ".inf" if value == math.inf else json.dumps(value)
         remark = f"  # {_plain(comment)}" if comment else ""
         lines.append(f"{' ' * (6 if source else 4)}{key}: {written}{remark}")
-    if left_out:
-        lines += ["", "# Left out:", *(f"#   {_plain(line)}" for line in left_out)]
-    return _HEAD + "".join(f"{line}\n" for line in lines)
+    return lines
 
 
 def _plain(comment: str) -> str:
