@@ -10,7 +10,7 @@ from benchmarks.attacks import DURATION, Attacker, random_robot, random_world, s
 from benchmarks.common import in_parallel
 from benchmarks.real_base import LAG, real_laser, real_odometer, real_plant
 from polytope_cbf._jit import Array
-from polytope_cbf.onboarding._nav2._margin import LEAST_MARGIN, noise_entries
+from polytope_cbf.onboarding._nav2._margin import least_margin, noise_entries
 from polytope_cbf.sim._camera import CameraSettings, SimulatedCamera
 from polytope_cbf.sim._judge import Judge, bodies
 from polytope_cbf.sim._rays import Scenery
@@ -30,9 +30,10 @@ class Outcome(NamedTuple):
     faults: int  # steps
 
 
-def derived_margin(source: str, kind: str) -> dict[str, Any]:
+def derived_margin(outline: Any, source: str, kind: str) -> dict[str, Any]:
     """The settings that a Nav2 file with no more than the stock padding gives."""
-    return {"margin": LEAST_MARGIN} | {f"{source}.{e.key}": e.value for e in noise_entries(kind)}
+    noise = {f"{source}.{entry.key}": entry.value for entry in noise_entries(kind)}
+    return {"margin": least_margin(outline)} | noise
 
 
 def _contact(
@@ -77,8 +78,8 @@ def episode(
         SENSORS[eye or list(SENSORS)[seed // 2 % len(SENSORS)]],
     )
     noisy = {} if noise is None else {"noise": noise}
-    robot |= derived_margin("eye", "scan" if degrees else "pointcloud") if noisy else {}
     outline, radius = shape_of(robot)
+    robot |= derived_margin(outline, "eye", "scan" if degrees else "pointcloud") if noisy else {}
     polygons, circles = random_world(
         rng, bodies(outline, [(0, 0, 0)])[0], radius + robot["margin"] + 0.005 + _THINNEST
     )

@@ -7,6 +7,7 @@ import pytest
 import yaml
 from sensed import SPARSE_LIDAR, Altered, Sonar, camera, drive, laser, robot
 
+from benchmarks import hostile_sensed
 from benchmarks.attacks import rectangle
 from benchmarks.common import BOX
 from polytope_cbf.onboarding._nav2 import derive
@@ -58,7 +59,7 @@ def passes(derived, sensor, walls, shape=ROUND, **own):
 
 
 @pytest.mark.parametrize(
-    ("noise", "spare"), [(0.0, 0.08), (0.01, 0.11), (0.02, 0.11), (0.03, 0.13)]
+    ("noise", "spare"), [(0.0, 0.11), (0.01, 0.11), (0.02, 0.11), (0.03, 0.13)]
 )
 @pytest.mark.parametrize(("shape", "body"), [(ROUND, 0.44), (LONG, 0.6)])
 def test_a_narrow_door_is_passed_at_speed(derived, shape, body, noise, spare):
@@ -106,6 +107,18 @@ def test_a_margin_that_the_user_states_is_kept_from_the_surface(derived, own):
     shape = ROUND | {"footprint_padding": padding}
     sensed = derived(laser(wall, noise=0.02), shape, steering=False, **own)
     assert 0.098 < least(sensed, drive(sensed, (SPEED, 0, 0), 4.0), wall) < 0.12
+
+
+@pytest.mark.parametrize(
+    ("shape", "margin"),
+    [({"robot_radius": 1.0}, 0.02), ({"footprint": "[[1.2, 0.5], [-0.3, 0], [1.2, -0.5]]"}, 0.052)],
+)
+def test_a_corner_that_swings_wide_needs_more_margin(derived, shape, margin):
+    assert derived(laser(), shape).pipeline.config.filter.margin == margin
+
+
+def test_a_long_arm_that_spins_on_a_lagging_base_stops_short():
+    assert not hostile_sensed.episode(289, noise=0.03).touched_seen
 
 
 @pytest.mark.parametrize("noise", [0.003, 0.03])

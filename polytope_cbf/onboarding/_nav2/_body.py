@@ -32,7 +32,8 @@ def body(nav2: Nav2File) -> tuple[Entry, Entry, Entry]:
             "collision_monitor.base_frame_id",
             f"the shape stays in {frame.value}, which may be offset from {monitor_frame}",
         )
-    return shape, frame, margin(nav2, costmap)
+    outline = json.loads(shape.value) if shape.key == "footprint" else [[0.0, 0.0]]
+    return shape, frame, margin(nav2, costmap, outline)
 
 
 def _shape(nav2: Nav2File, costmap: str) -> Entry | None:
