@@ -16,7 +16,7 @@ from polytope_cbf.sensing._messages import twist_of
 from polytope_cbf.sim._laser import SimulatedLaser
 from polytope_cbf.sim._plant import Plant
 
-_FIXED = {"odom": "map", "base_link": "base_footprint"}  # child: parent
+_LASER_HEIGHT = 0.17  # m
 _WATCHDOG = 0.5  # s
 
 
@@ -27,18 +27,22 @@ def _link(header: Any, child: str) -> Any:
 
 
 class LiveBase:
-    def __init__(self, node: Any, plant: Plant, laser: SimulatedLaser | None = None) -> None:
-        """It obeys cmd_vel."""
-        self._node, self.plant, self._laser = node, plant, laser
+    def __init__(
+        self, node: Any, plant: Plant, laser: SimulatedLaser | None = None, map_is_odom: bool = True
+    ) -> None:
+        """It obeys cmd_vel. A localiser needs `map_is_odom` false."""
+        self.node, self.plant, self._laser = node, plant, laser
         self.track, self._began, self._commanded = [plant.pose], time.monotonic(), 0.0
         self._odometry = node.create_publisher(Odometry, "odom", 10)
         self._tf = node.create_publisher(TFMessage, "tf", 10)
-        self._fixed = [_link(Header(frame_id=parent), child) for child, parent in _FIXED.items()]
+        self._fixed = [_link(Header(frame_id="base_footprint"), "base_link")]
+        self._fixed += [_link(Header(frame_id="map"), "odom")] if map_is_odom else []
         self._tf_static = node.create_publisher(TFMessage, "tf_static", LATCHED)
         self._tf_static.publish(TFMessage(transforms=self._fixed))
         node.create_subscription(Twist, "cmd_vel", self._on_command, 10)
         node.create_timer(0.02, self._publish)
         if laser is not None:
+            self.mount("base_scan", _LASER_HEIGHT)
             self._scans = node.create_publisher(LaserScan, "scan", 5)
             node.create_timer(1.0 / laser.rate, self._scan)
 
@@ -50,7 +54,7 @@ class LiveBase:
     def header(self, frame: str) -> Any:
         """With the plant moved on to its stamp."""
         self.track += self.plant.advance(max(time.monotonic() - self._began - self.plant.time, 0.0))
-        return Header(stamp=self._node.get_clock().now().to_msg(), frame_id=frame)
+        return Header(stamp=self.node.get_clock().now().to_msg(), frame_id=frame)
 
     def _on_command(self, message: Any) -> None:
         self.header("")
@@ -71,5 +75,5 @@ class LiveBase:
         self._odometry.publish(odometry)
 
     def _scan(self) -> None:
-        header = self.header("base_link")
+        header = self.header("base_scan")
         self._scans.publish(scan_message(self._laser, header, self._laser.scan(self.plant.pose)))
