@@ -15,9 +15,11 @@ WALLS, CHARGER = room(right=1.5), rectangle(1.4, -0.15, 1.5, 0.15)
 DOCKED = 1.4 - 0.254
 
 
-def docking(others=(), start=(0.3, 0.0, 0.0)):
-    eye = laser([*WALLS, CHARGER, *others])
-    return robot(eye, start, False, observation_sources=["eye", "dock"], dock__type="dock")
+def docking(others=(), start=(0.3, 0.0, 0.0), noise=0.01, **params):
+    eye = laser([*WALLS, CHARGER, *others], noise=noise)
+    return robot(
+        eye, start, False, observation_sources=["eye", "dock"], dock__type="dock", **params
+    )
 
 
 def announcing(sensed, speed, frame="odom"):
@@ -51,6 +53,12 @@ def test_it_meets_the_charger_gently_and_leaves_again(yaw, speed):
 def test_what_stands_before_or_beside_the_charger_keeps_its_margin(thing):
     sensed = docking([thing])
     assert drive(sensed, announcing(sensed, 0.15), 9).least([thing]) >= 0.04
+
+
+def test_it_docks_at_the_margin_that_a_nav2_file_gives():
+    sensed = docking(start=(0.7, 0.0, 0.0), noise=0.02, margin=0.02, eye__average=True)
+    run = drive(sensed, announcing(sensed, 0.15), 5)
+    assert DOCKED <= run.end[0] <= DOCKED + 0.025 and not run.faults
 
 
 def test_a_pose_that_cannot_be_placed_leaves_the_charger_an_obstacle():

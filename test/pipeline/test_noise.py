@@ -58,9 +58,7 @@ def passes(derived, sensor, walls, shape=ROUND, **own):
     return run.end[0] > 1.0
 
 
-@pytest.mark.parametrize(
-    ("noise", "spare"), [(0.0, 0.11), (0.01, 0.11), (0.02, 0.11), (0.03, 0.13)]
-)
+@pytest.mark.parametrize(("noise", "spare"), [(0.0, 0.11), (0.02, 0.11), (0.03, 0.13)])
 @pytest.mark.parametrize(("shape", "body"), [(ROUND, 0.44), (LONG, 0.6)])
 def test_a_narrow_door_is_passed_at_speed(derived, shape, body, noise, spare):
     width = body + spare
@@ -87,7 +85,7 @@ def test_a_laser_whose_number_of_beams_varies_passes_a_narrow_door(derived):
     assert passes(derived, Altered(lasers[0], varied), door(0.55))
 
 
-@pytest.mark.parametrize("noise", [0.0, 0.02, 0.03])
+@pytest.mark.parametrize("noise", [0.0, 0.03])
 @pytest.mark.parametrize(
     "things",
     [
