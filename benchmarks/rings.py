@@ -137,9 +137,11 @@ def _judged(rings: Sequence[Array], rng: Random) -> dict[str, Array]:
     covers = shapely.geometrycollections(hulls, indices=of_part)
     spare, areas = _GROWN + 32 * rounding, np.bincount(of_part, shapely.area(shapes))
     beyond = shapely.distance(
-        shapely.points(np.concatenate(parts)),
+        vertices := shapely.points(np.concatenate(parts)),
         shapely.convex_hull(wholes)[of_vertex := np.repeat(of_part, sizes)],
     )
+    # GEOS can leave an end out of the hull of points that are almost in line.
+    beyond = np.minimum(beyond, shapely.distance(vertices, shapely.boundary(wholes)[of_vertex]))
     larger = np.flatnonzero(areas > shapely.area(wholes) + spare * shapely.length(wholes) * counts)
     larger = larger[shapely.is_valid(wholes[larger])]
     return {

@@ -9,7 +9,7 @@ from polytope_cbf.pipeline._feed import MAX_WAITING, Feed
 from polytope_cbf.safety._result import Fault, Status
 from polytope_cbf.sensing.sources._shapes import ShapeSource
 
-_STAGE = 40  # markers' work, which is a millisecond or two
+_STAGE = 16  # markers' work, which is 2 or 3 ms
 _LONGEST_UNREAD = 0.2  # s for which the robot drives on while a message is being read
 
 
