@@ -25,6 +25,7 @@ from polytope_cbf.sim._sensed import EPOCH, Odometer
 DURATION = 8.0  # s
 DRIFT = 0.02
 RESOLUTION = 0.05  # m
+_ROUNDING = 1e-12  # m/s; one command, reached by two ways, may differ in its last bit
 _FILES = {
     "map": "nav2_depot/depot.yaml",
     "keepout": "nav2_depot_keepout/depot_keepout.yaml",
@@ -142,10 +143,8 @@ def episode(data: Path | None, seed: int, extra: dict[str, Any]) -> Outcome:
         twin = twin if twin and min(_gap(tree, before) for tree in zones) > away else None
         result, poses = ours.drive(nominal)
         if twin is not None:
-            compared, changed = (
-                compared + 1,
-                changed + (twin.drive(nominal)[0].command != result.command),
-            )
+            difference = np.subtract(twin.drive(nominal)[0].command, result.command)
+            compared, changed = compared + 1, changed + int(np.abs(difference).max() > _ROUNDING)
         steps = np.diff([before, *poses], axis=0)[:, :2]
         speeds += (np.hypot(*steps.T) / np.diff([began, *plant.sample_times])).tolist()
         track, faults = track + poses, faults + result.status.is_fault
