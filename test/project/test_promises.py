@@ -56,8 +56,13 @@ def test_flags_and_launch_arguments_remain(file, part):
 @each("programs/*.py")
 def test_a_documented_program_prints_the_same(file, capsys, registries):
     runpy.run_path(str(file), run_name="__main__")
-    printed = capsys.readouterr().out.splitlines()
-    assert printed and printed == (re.findall(r"print\(.*\)  # (.*)", file.read_text()) or printed)
+    printed, saved = capsys.readouterr().out, file.with_suffix(".txt")
+    if saved.exists():  # a long run, whose last digit depends on the solver's version
+        found, expected = (re.findall(r"-?\d+\.\d*", text) for text in (printed, saved.read_text()))
+        assert np.array(found, float) == pytest.approx(np.array(expected, float), abs=0.02)
+        assert printed.split()[-1] == saved.read_text().split()[-1]
+    else:
+        assert printed.splitlines() == re.findall(r"print\(.*\)  # (.*)", file.read_text()) != []
 
 
 def test_the_released_way_to_add_a_sensor_and_a_model_drives_a_robot(registries):
