@@ -120,6 +120,7 @@ class FilterNode(Inbox, LifecycleNode):
             return TransitionCallbackReturn.FAILURE
         self._wiring.pipeline._stop = self._stopped
         reuse_large_buffers()
+        gc.unfreeze()  # or what an earlier configuration held would never be freed
         gc.collect()
         gc.freeze()  # a full collection of the compiler's objects would take several periods
         return TransitionCallbackReturn.SUCCESS
@@ -129,7 +130,10 @@ class FilterNode(Inbox, LifecycleNode):
         robot = self._wiring.pipeline.config.filter
         self._wiring.pipeline.filter.reset()
         self._stepped, self._moved = time.monotonic(), math.nan
-        self._timer = self.create_timer(1.0 / robot.rate, for_timer(self._step))
+        # The system's clock can step back, and a timer on it would then be silent for as long.
+        simulated = self.get_parameter("use_sim_time").value
+        clock = self.get_clock() if simulated else Clock(clock_type=ClockType.STEADY_TIME)
+        self._timer = self.create_timer(1.0 / robot.rate, for_timer(self._step), clock=clock)
         if self._bond is not None:
             self._bond.form()
         self.get_logger().info(

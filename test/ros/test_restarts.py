@@ -1,5 +1,10 @@
 """What the node keeps through its lifecycle, and clocks and settings that change under it."""
 
+import itertools
+from pathlib import Path
+
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from driving import wall
 from geometry_msgs.msg import Point32, Polygon
 from lifecycle_msgs.msg import Transition
@@ -43,6 +48,30 @@ def test_it_drives_on_a_clock_of_10_hz(rig):
     for _ in range(400):
         rig.tick(0.5 if rig.ticks % 5 == 4 else 0.002)
     assert 1.85 < rig.plant.pose[0] <= 1.955
+
+
+def test_it_goes_on_stepping_when_the_system_clock_steps_back(rig, tmp_path, monkeypatch):
+    library = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
+    if library is None:
+        pytest.skip("libfaketime is not installed")
+    offset = tmp_path / "offset"
+    offset.write_text("+0")
+    with monkeypatch.context() as patch:
+        patch.setenv("LD_PRELOAD", str(library))
+        patch.setenv("FAKETIME_TIMESTAMP_FILE", str(offset))
+        patch.setenv("FAKETIME_CACHE_DURATION", "1")
+        patch.setenv("FAKETIME_DONT_FAKE_MONOTONIC", "1")
+        rig.spawn(SCAN | {"use_sim_time": False})
+    stamps = []
+    rig.node.create_subscription(
+        DiagnosticArray, "/diagnostics", lambda message: stamps.append(message.header.stamp.sec), 10
+    )
+    assert rig.spin(200, lambda: rig.diagnosis), rig.filter.output
+    offset.write_text("-3600")
+    assert rig.spin(30, lambda: any(b < a - 3000 for a, b in itertools.pairwise(stamps)))
+    count = len(stamps)
+    assert rig.spin(30, lambda: len(stamps) > count + 2)
+    assert "the clock has stopped" not in rig.diagnosis.message
 
 
 def test_it_says_once_what_a_slower_base_can_do(rig):
