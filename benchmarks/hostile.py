@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import hostile_sensed, hostile_shapes
+from benchmarks import hostile_late, hostile_sensed, hostile_shapes
 from benchmarks.attacks import DURATION, Attacker, random_robot, random_world, shape_of
 from benchmarks.common import in_parallel, parser, verdict
 from polytope_cbf import Obstacles, SafetyFilter
@@ -26,7 +26,7 @@ def random_plant(rng: np.random.Generator, robot: dict[str, Any], early: bool) -
 
 
 def episode(
-    seed: int, extra: dict[str, Any] | None = None, early: bool = False
+    seed: int, extra: dict[str, Any] | None = None, early: bool = False, late: bool = False
 ) -> tuple[float, float, float, int]:
     """The least clearance, the margin, the distance driven, and the number of fault steps."""
     rng = np.random.default_rng(seed)
@@ -38,12 +38,14 @@ def episode(
     safety = SafetyFilter.from_params(robot | {"steering": bool(rng.integers(4))} | (extra or {}))
     track, faults, attacker = [plant.pose], 0, Attacker(rng, robot, polygons, circles)
     measured = rng.uniform() < 0.8
+    gaps = hostile_late.late_gaps(seed, 1.0 / robot["rate"])
     while plant.time < DURATION:
         nominal = attacker(plant.pose, plant.time)
-        result = safety.step(plant.pose, plant.velocity if measured else None, nominal, obstacles)
+        velocity, time = plant.velocity if measured else None, plant.time if late else None
+        result = safety.step(plant.pose, velocity, nominal, obstacles, time=time)
         faults += result.status.is_fault
         plant.send(result.command)
-        track += plant.advance(1.0 / robot["rate"])
+        track += plant.advance(next(gaps) if late else 1.0 / robot["rate"])
     driven = float(np.hypot(*np.diff(track, axis=0).T[:2]).sum())
     return Judge(outline, radius, polygons, circles).least(track), robot["margin"], driven, faults
 
@@ -53,7 +55,12 @@ def main() -> int:
     options.add_argument("--sensed", action="store_true", help="on a real base, by sensor alone")
     options.add_argument("--misstated", action="store_true", help="the same, on a slower base")
     options.add_argument("--shapes", action="store_true", help="by untidy markers and polygons")
+    options.add_argument("--late", action="store_true", help="with up to 150 ms between steps")
     args, holds = options.parse_args(), True
+    if args.late:
+        extra, seeds = {"formulation": args.formulation}, range(args.count or 5000)
+        runs = in_parallel(episode, [(args.seed + k, extra, False, True) for k in seeds])
+        return verdict(hostile_late.report(np.array(runs), args.seed))
     if args.shapes:
         extra = {"formulation": args.formulation}
         return verdict(hostile_shapes.report(args.seed, args.count or 5000, extra))

@@ -11,7 +11,6 @@ from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.geometry._obstacles import Obstacles
-from polytope_cbf.pipeline._cadence import Cadence
 from polytope_cbf.pipeline._footprint_message import outline_of_message
 from polytope_cbf.pipeline._odometry import Odometry
 from polytope_cbf.pipeline._outfit import Outfit
@@ -64,7 +63,7 @@ class Pipeline:
             Odometry(self.frames),
             Senses(self.config, self.frames, name, map_range),
         )
-        self._cadence, self.feeds = Cadence(1.0 / self.config.filter.rate), self._senses.feeds
+        self.feeds = self._senses.feeds
         self.enabled = True
         self.nominal: Vector3 = _STILL
         self.obstacles = Obstacles()
@@ -243,8 +242,8 @@ class Pipeline:
     def step(self, now: float, hurried: bool = False) -> Result:
         """A `hurried` step leaves clouds and large messages for `read_heavy`, and so is on time."""
         self._watch_clock(now)
-        moved_on, stop = self._cadence.note(now), self._why_stopped(now)
-        if not (moved_on or stop) and self._cadence.is_coarse and self._result is not None:
+        stop = self._why_stopped(now)
+        if self.filter._has_stepped_at(now) and not stop and self._result is not None:
             return self._result
         try:
             self._result = self._stepped(now, hurried, stop)
@@ -254,8 +253,6 @@ class Pipeline:
         return self._result
 
     def _stepped(self, now: float, hurried: bool, stop: Fault | None) -> Result:
-        if self._cadence.period != self.filter._period:
-            self.filter._retime(self._cadence.period)
         fault = self.sense(now, hurried)
         if not (self.enabled or stop):
             return self._unchecked(now)
@@ -278,7 +275,7 @@ class Pipeline:
         """Bring `obstacles` up to date, or say why they cannot be."""
         if self._unplaced_footprint is not None:  # its transform may have come since
             self.on_footprint(self._unplaced_footprint)
-        posed = hurried and 0.0 <= now - self._posed_at <= _POSED_FOR * self._cadence.period
+        posed = hurried and 0.0 <= now - self._posed_at <= _POSED_FOR * self.filter._cadence.elapsed
         fault = None if posed else self._follow_links(now)
         fault = self.odometry_fault(now) or self._footprint_fault or fault
         fault, pose = next(iter(self._senses.errors.standing.values()), fault), self._odometry.pose

@@ -30,7 +30,7 @@ def is_blocked(
     same_wish = rim_speed(difference(nominal, refused), 1.0) < 0.3 * rim_speed(refused, 1.0)
     if asked > 0.0 and progress.blocked and same_wish and backed_off < _BACKED_OFF:
         freed = offered >= min(_MOVING_AGAIN, 0.3 * asked)
-        progress.freed_for = progress.freed_for + tuning.dt if freed else 0.0
+        progress.freed_for = progress.freed_for + tuning.elapsed if freed else 0.0
         if progress.freed_for < _FREED_TIME * 2.0 ** min(progress.false_starts, 3):
             return True
         progress.false_starts += 1

@@ -62,7 +62,7 @@ def detour(
             return nominal
     # An omnidirectional base that fits no opening sideways on may fit one nose first.
     best, straight, room = _choose(robot, progress, near, scope, nominal, False, free)
-    turn = _smoothed(progress, (best - straight) * STEP, tuning.dt)
+    turn = _smoothed(progress, (best - straight) * STEP, tuning.elapsed)
     if best == MIDDLE:
         behind = turn - (MIDDLE - straight) * STEP if progress.side else 0.0
         return Twist(nominal.vx, nominal.vy, nominal.wz + TURN_GAIN * behind * (abs(behind) > STEP))

@@ -19,9 +19,10 @@ from polytope_cbf.geometry._zones import NO_ZONES
 from polytope_cbf.safety._result import Result, Scene, Status
 from polytope_cbf.safety._settings import Settings
 from polytope_cbf.safety.planar import _step
+from polytope_cbf.safety.planar._cadence import Cadence
 from polytope_cbf.safety.planar._corrections import corrections
 from polytope_cbf.safety.planar._history import MAX_POSE_AGE, history_for
-from polytope_cbf.safety.planar._robot import robot_of
+from polytope_cbf.safety.planar._robot import robot_of, set_times
 from polytope_cbf.safety.planar._scratch import scratch_for
 from polytope_cbf.safety.planar._solve import solver_for
 
@@ -35,7 +36,7 @@ _STATUSES = {
 _BAD_INPUTS = {_step.BAD_POSE: "pose", _step.BAD_VELOCITY: "velocity", _step.BAD_NOMINAL: "nominal"}
 _SIDES = ("ahead, at the front", "on the left", "behind, at the rear", "on the right")
 _NEVER = -math.inf
-_LATE = 0.06  # s; a step this much, and half a period, behind its time is an overrun
+_LATE = 0.06  # s; a step this much, and half a hold, later than was proved is an overrun
 
 
 class SafetyFilter:
@@ -48,9 +49,12 @@ class SafetyFilter:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._model = MODELS[settings.model]
-        self._period = 1.0 / settings.rate
+        self._cadence = Cadence(1.0 / settings.rate)
         self._work = _step.Work(
-            robot_of(settings, self._period), history_for(settings), scratch_for(128, 128), NO_ZONES
+            robot_of(settings, self._cadence),
+            history_for(settings),
+            scratch_for(128, 128),
+            NO_ZONES,
         )
         self.reset()
 
@@ -71,6 +75,8 @@ class SafetyFilter:
 
     def reset(self) -> None:
         """Forget the past, as before a new run."""
+        self._cadence = Cadence(self._cadence.period)
+        set_times(self._work.robot.tuning, self._settings, self._cadence)
         self._renew(history=history_for(self._settings))
         self._solver = solver_for(self._settings)
         self._now = _NEVER
@@ -86,7 +92,7 @@ class SafetyFilter:
         same_base = settings.stated_base == self._settings.stated_base
         self._settings, self._solver = settings, solver_for(settings)
         self._renew(
-            robot=robot_of(settings, self._period),
+            robot=robot_of(settings, self._cadence),
             history=history_for(settings, self._work.history, same_base),
         )
 
@@ -139,10 +145,11 @@ class SafetyFilter:
         if not fresh:
             return self.brake(Status.STALE_INPUT, f"the pose is {pose_age:g} s old", time=now)
         gap = now - self._now
-        on_time = 0.0 <= gap <= 1.5 * self._period + _LATE
+        on_time = 0.0 <= gap <= 1.5 * self._cadence.hold + _LATE
         if not on_time and not (self._now == _NEVER and math.isfinite(now)):
             return self.brake(Status.OVERRUN, f"{gap:.3f} s since the last step", time=now)
 
+        self._note_time(now)
         outcome = self._propose(given, obstacles)
         if outcome not in (_step.SOLVED, _step.NEEDS_SOLVER):
             raw = {"pose": pose, "velocity": velocity, "nominal": nominal}
@@ -168,24 +175,31 @@ class SafetyFilter:
         """
         now = self._clock(time if time is not None and math.isfinite(time) else None)
         if now < self._now:  # the clock went back: keep the ages of the commands in flight
-            self._work.history.commands["sent"] += now - self._now - self._period
-            self._work.history.base.time += now - self._now - self._period
+            self._work.history.commands["sent"] += now - self._now - self._cadence.period
+            self._work.history.base.time += now - self._now - self._cadence.period
+        self._note_time(now)
         self._now = now
         at_once = status is Status.STOPPED
         vx, vy, wz = _step.brake(self._work.robot.tuning, self._work.history, now, at_once)
         return Result(self._model.to_body((vx, vy, wz)), math.nan, status, reason)
 
-    def _retime(self, period: float) -> None:
-        """Allow for steps that come less often than `rate`."""
-        self._period = period
-        self._renew(robot=robot_of(self._settings, period))
+    def _has_stepped_at(self, now: float) -> bool:
+        """On a coarse clock, which gives several steps the same time."""
+        return now == self._now and self._cadence.hold > self._cadence.period
+
+    def _note_time(self, now: float) -> None:
+        cadence = self._cadence
+        before = cadence.hold, cadence.elapsed
+        cadence.note(now)
+        if (cadence.hold, cadence.elapsed) != before:
+            set_times(self._work.robot.tuning, self._settings, cadence)
 
     def _reshape(self, settings: Settings) -> None:
         """Take settings that differ only in where a description's links are."""
         self._settings = settings
         if settings.formulation == "dual":
             self._solver = solver_for(settings)
-        self._renew(robot=robot_of(settings, self._period))
+        self._renew(robot=robot_of(settings, self._cadence))
 
     def _renew(self, **changed: Any) -> None:
         self._work = self._work._replace(**changed)
@@ -194,7 +208,7 @@ class SafetyFilter:
     def _clock(self, time: float | None) -> float:
         if time is not None:
             return float(time)
-        return self._now + self._period if self._now > _NEVER else 0.0
+        return self._now + self._cadence.period if self._now > _NEVER else 0.0
 
     def _in_drive_frame(self, twist: Any) -> Vector3:
         vx, vy, wz = twist

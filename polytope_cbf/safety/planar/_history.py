@@ -87,6 +87,7 @@ class Progress(Record):
     blocked_at: float  # the clearance then
     freed_for: float  # s for which a blocked robot has had a way on
     false_starts: int
+    proved_decel: Twist  # with which the last stop was proved; the settings may have changed since
 
 
 class History(NamedTuple):

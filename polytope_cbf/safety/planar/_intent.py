@@ -39,7 +39,7 @@ def backs_straight_up(tuning: Tuning, nominal: Twist) -> bool:
 @inlined
 def note_speed(tuning: Tuning, progress: Progress, nominal: Twist) -> None:
     speed = norm(nominal.vx, nominal.vy)
-    progress.asked_speed += (speed - progress.asked_speed) * min(tuning.dt / _RECENT, 1.0)
+    progress.asked_speed += (speed - progress.asked_speed) * min(tuning.elapsed / _RECENT, 1.0)
 
 
 @helper

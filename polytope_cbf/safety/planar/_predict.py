@@ -121,8 +121,8 @@ def _share_of(rates: Twist, shares: Twist) -> Twist:
 
 @helper
 def _command_box(tuning: Tuning, last: Twist) -> TwistBox:
-    """The commands that the base can reach within a period, within its top speeds if it can."""
+    """The commands that the base can reach since the last step, within its top speeds if it can."""
     base = stated_base(tuning) if tuning.guarded else AT_ONCE
-    low, _ = ramp(base, last, as_twist(tuning.limits.lowest), tuning.dt)
-    high, _ = ramp(base, last, as_twist(tuning.limits.highest), tuning.dt)
+    low, _ = ramp(base, last, as_twist(tuning.limits.lowest), tuning.elapsed)
+    high, _ = ramp(base, last, as_twist(tuning.limits.highest), tuning.elapsed)
     return TwistBox(low, high)

@@ -12,6 +12,7 @@ from polytope_cbf.dynamics._motion import Base, Limits
 from polytope_cbf.dynamics._twist import Twist, TwistBox, as_twist, clipped, least, scaled
 from polytope_cbf.geometry._parts import Drift, PartSet
 from polytope_cbf.safety._settings import Settings
+from polytope_cbf.safety.planar._cadence import Cadence
 from polytope_cbf.safety.planar._headings import heading_tables
 
 CHORD_ERROR = 2.5e-4  # m that the stop check's chords may stray; it is added to the margin
@@ -23,7 +24,8 @@ class Tuning(Record):
     limits: Limits
     weights: Twist
     drift: Drift
-    dt: float  # s between steps
+    dt: float  # s for which a command may stay in force
+    elapsed: float  # s since the last step, and at least a period
     latency: float
     margin: float
     gain: float  # 1/s
@@ -50,7 +52,7 @@ class Robot(NamedTuple):
     headings: Array
 
 
-def robot_of(settings: Settings, period: float) -> Robot:
+def robot_of(settings: Settings, cadence: Cadence) -> Robot:
     model, reach = MODELS[settings.model], settings.shape.reach
     guarded = settings.mode == "guarded"
     tuning = record(
@@ -58,11 +60,8 @@ def robot_of(settings: Settings, period: float) -> Robot:
         limits=settings.limits,
         weights=settings.weights,
         drift=(settings.obstacle_speed_change * guarded, settings.obstacle_accel * guarded),
-        dt=period,
         latency=settings.latency if guarded else 0.0,
         margin=settings.margin,
-        # A held command must not use up more than half of the slack in one period.
-        gain=min(settings.alpha, 0.5 / period) if guarded else settings.alpha,
         radius=reach,
         curvature=1.0 / settings.min_turning_radius if model.car_like else math.inf,
         horizon=max(settings.steering_horizon, model.car_like * 1.5 * settings.min_turning_radius),
@@ -79,8 +78,15 @@ def robot_of(settings: Settings, period: float) -> Robot:
         dual=settings.formulation == "dual",
         clf=settings.clf_row,
     )
+    set_times(tuning, settings, cadence)
     body = settings.shape.packed(model.drive_angle)
     return Robot(tuning, body, heading_tables(settings.shape, model))
+
+
+def set_times(tuning: Tuning, settings: Settings, cadence: Cadence) -> None:
+    tuning.dt, tuning.elapsed = cadence.hold, cadence.elapsed
+    # A held command must not use up more than half of the slack.
+    tuning.gain = min(settings.alpha, 0.5 / cadence.hold) if tuning.guarded else settings.alpha
 
 
 def _parking_speed(limits: Limits) -> float:

@@ -60,7 +60,7 @@ def steer(
     target = ZERO if tuning.clf else nominal
     note_speed(tuning, progress, nominal)
     if norm(nominal.vx, nominal.vy) <= 1e-3:
-        progress.steering_for = max(progress.steering_for - tuning.dt, 0.0)
+        progress.steering_for = max(progress.steering_for - tuning.elapsed, 0.0)
     elif tuning.yields and _gives_way(robot, near, forecast, nominal, scratch):
         progress.manner, progress.steering_for = YIELDING, 0.0
     elif tuning.steering:
@@ -161,9 +161,9 @@ def _round(
     share = _FREED_SHARE if progress.side else _FREE_SHARE
     if _arc_is_free(robot, near, start, nominal, share * scope.horizon, scratch):
         progress.side = progress.stalled_for = 0.0
-        progress.steering_for -= tuning.dt
+        progress.steering_for -= tuning.elapsed
         return nominal
-    progress.stalled_for += tuning.dt * progress.blocked
+    progress.stalled_for += tuning.elapsed * progress.blocked
     progress.steering_for = _STAYS_FOR
     if _UNSTEERED_FROM < progress.stalled_for < _UNSTEERED_UNTIL:
         return nominal

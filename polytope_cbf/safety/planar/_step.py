@@ -18,6 +18,7 @@ from polytope_cbf.dynamics._twist import (
     Twist,
     as_twist,
     difference,
+    greatest,
     rim_speed,
     scaled,
     store_twist,
@@ -43,7 +44,8 @@ from polytope_cbf.safety.planar._stop_check import stop_check
 from polytope_cbf.safety.planar._unseen import AIMED, Sight, allowed_share
 
 _MAX_SPEED = 100.0  # m/s or rad/s; a measured velocity beyond this is garbage
-_HELD_SPEED, _HELD_TURN = 0.15, 0.6  # m/s and rad/s: enough to overcome a dead band
+_HELD_SPEED, _HELD_TURN = 0.15, 0.6  # m/s and rad/s: enough to overcome most dead bands
+_HELD_SWELL, _HELD_CYCLE = 1.3, 2.0  # the share by which they grow, and in how many seconds
 
 # How a half ends. They are plain numbers, which Numba returns far faster than an Enum's members.
 SOLVED, NEEDS_SOLVER, NEEDS_ROOM = range(3)
@@ -115,7 +117,7 @@ def _propose(work: Work, world: World, seen: Lattice, given: Given) -> int:
     target = scaled(
         target, allowed_share(robot, sight, near, forecast.slowest, target, AIMED, scratch)
     )
-    target = _within_pull(target) if history.base.held else target
+    target = _within_pull(target, history.base.unanswered) if history.base.held else target
     rows = write_rows(robot, near, forecast, nominal, target, scratch)
     _hand_over(scratch, given.now, forecast, nominal, target, rows)
     if rows > len(scratch.rows):
@@ -136,11 +138,13 @@ def _decide(work: Work, seen: Lattice) -> Verdict:
     command, braking = as_command(tuning, proposal, rows, last), ZERO
     if tuning.guarded:
         braking, starts = (
-            braked(last, as_twist(tuning.limits.decel), tuning.dt),
+            braked(last, _brakes(tuning, history), tuning.elapsed),
             scratch.starts[: proposal.starts],
         )
         sight = Sight(seen, zones, frame_of_pose(history.base.x, history.base.y, history.base.yaw))
         command = stop_check(robot, sight, near_in(scratch.near), starts, command, braking, scratch)
+        if command != braking or command == ZERO:
+            store_twist(history.progress.proved_decel, as_twist(tuning.limits.decel))
 
     nominal, progress = as_twist(proposal.nominal), history.progress
     unhindered = feasible(tuning, onto_arc(last, nominal, box_of(proposal)))
@@ -167,20 +171,30 @@ def brake(tuning: Tuning, history: History, now: float, at_once: bool) -> Twist:
         return ZERO
     sent = history.commands[-1].sent
     # Catch up on the braking of any periods that were missed.
-    missed = max(now - sent, tuning.dt) if sent > -math.inf else tuning.dt
+    missed = max(now - sent, tuning.elapsed) if sent > -math.inf else tuning.elapsed
     last = last_command(history.commands)
     ramps = tuning.guarded and not at_once
-    command = braked(last, as_twist(tuning.limits.decel), missed) if ramps else ZERO
+    command = braked(last, _brakes(tuning, history), missed) if ramps else ZERO
     log_command(history.commands, command, now)
     history.progress.blocked = False
     return command
 
 
 @inlined
-def _within_pull(target: Twist) -> Twist:
-    """A base that is held gets only a gentle command, so that it ramps up when it is freed."""
-    excess = max(rim_speed(target, 0.0) / _HELD_SPEED, abs(target.wz) / _HELD_TURN, 1.0)
-    return scaled(target, 1.0 / excess)
+def _brakes(tuning: Tuning, history: History) -> Twist:
+    """A limit that is lowered holds only once a stop has been proved with it."""
+    return greatest(as_twist(tuning.limits.decel), as_twist(history.progress.proved_decel))
+
+
+@inlined
+def _within_pull(target: Twist, held_for: float) -> Twist:
+    """A base that is held gets only a gentle command, so that it ramps up when it is freed.
+
+    The command swells again and again, since what holds the base may be its own dead band.
+    """
+    swell = 1.0 + _HELD_SWELL * (held_for / _HELD_CYCLE % 1.0) ** 2
+    excess = max(rim_speed(target, 0.0) / _HELD_SPEED, abs(target.wz) / _HELD_TURN) / swell
+    return scaled(target, 1.0 / max(excess, 1.0))
 
 
 @inlined
