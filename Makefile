@@ -10,7 +10,7 @@ DATA ?= data
 unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo gazebo test kernels test-setup test-nodes test-rest lint tf2-msgs bond-msgs bench bench-safety docs requirements
+.PHONY: demo gazebo test kernels test-setup test-nodes test-rest lint tf2-msgs bond-msgs bench bench-safety bench-short docs requirements
 
 demo: $(VENV)/.has-$(ROS)
 	$(BIN)/polytope-cbf demo
@@ -62,11 +62,19 @@ bench: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.node
 
 bench-safety: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
-	for name in hostile "hostile --sensed" "hostile --misstated" "hostile --shapes" rings zones \
-	  barn "barn --laser" "barn --real" \
+	for name in hostile "hostile --sensed" "hostile --misstated" "hostile --shapes" "hostile --late" \
+	  rings zones barn "barn --laser" "barn --real" \
 	  doorway driver crowds "crowds --laser" movers real_data descriptions furnished spatial swap \
 	  deadlock demos; do \
 	  $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
+
+# A short seeded form of each safety benchmark that needs no data.
+bench-short: $(VENV)/.has-dev $(VENV)/.has-coal
+	for name in "hostile --count 200" "hostile --sensed --count 48" "hostile --misstated --count 40" \
+	  "hostile --shapes --count 60" "hostile --late --count 200" "rings --count 3000" \
+	  "doorway --count 100" "swap --count 4" "furnished --count 4" \
+	  "spatial --count 10"; do \
+	  $(BIN)/python -m benchmarks.$$name || exit; done
 
 docs: $(VENV)/.has-dev
 	$(BIN)/python docs/generate.py

@@ -69,6 +69,7 @@ setup(
         "dev": ["hypothesis", "mypy", "pytest", "ruff", "types-PyYAML"],
         "test": ["pytest"],  # tells `colcon test` what to run
         "simulators": ["ir-sim", "mujoco"],
+        "coal": ["coal"],  # the judge of distances in 3D
         "bench": ["cbfpy[elastiqp]", "coal", "example-robot-data", "psutil", "yourdfpy"],
     },
     entry_points={
