@@ -56,6 +56,9 @@ def main() -> int:
     options.add_argument("--misstated", action="store_true", help="the same, on a slower base")
     options.add_argument("--shapes", action="store_true", help="by untidy markers and polygons")
     options.add_argument("--late", action="store_true", help="with up to 150 ms between steps")
+    options.add_argument(
+        "--noise", type=float, help="--sensed at this σ in m, and at the margin derived for Nav2"
+    )
     args, holds = options.parse_args(), True
     if args.late:
         extra, seeds = {"formulation": args.formulation}, range(args.count or 5000)
@@ -64,9 +67,11 @@ def main() -> int:
     if args.shapes:
         extra = {"formulation": args.formulation}
         return verdict(hostile_shapes.report(args.seed, args.count or 5000, extra))
-    if args.sensed or args.misstated:
-        report = hostile_sensed.report_misstated if args.misstated else hostile_sensed.report
-        return verdict(report(args.seed, args.count or 2000, {"formulation": args.formulation}))
+    sensed = args.seed, args.count or 2000, {"formulation": args.formulation}
+    if args.misstated:
+        return verdict(hostile_sensed.report_misstated(*sensed))
+    if args.sensed or args.noise is not None:
+        return verdict(hostile_sensed.report(*sensed, args.noise))
     args.count = args.count or 10_000
     print(
         "controller                episodes  contacts  margin broken"

@@ -16,6 +16,7 @@ from polytope_cbf.ros._bypass import BypassWatch
 from polytope_cbf.ros._markers import FilterView, fleet_markers
 from polytope_cbf.ros._runtime import LATCHED
 from polytope_cbf.safety._result import Result, Status
+from polytope_cbf.sensing.sources._scan import Scan
 
 _DIAGNOSTICS_PERIOD, _MARKERS_PERIOD = 1.0, 0.1  # s
 _SETTLING = 1.0  # s
@@ -122,6 +123,15 @@ class Reporter:
             told = self._unguarded, self._pipeline._senses.caveat  # each when it arises
             for advice in (one for one in self._pipeline.advice() if one not in told):
                 self._node.get_logger().warning(advice)
+            for name, noise in self._noises().items():
+                self._node.get_logger().info(
+                    f"{name}: about {1e3 * noise:.0f} mm of noise, averaged"
+                )
+
+    def _noises(self) -> dict[str, float]:
+        """The measured σ of each laser that is averaged, in metres."""
+        sources = {name: feed.source for name, feed in self._pipeline.feeds.items()}
+        return {k: one.noise for k, one in sources.items() if isinstance(one, Scan) and one.noise}
 
     def _tell_absent(self) -> None:
         """Once, when some sensors have worked for a while and others have sent nothing."""
@@ -174,6 +184,7 @@ class Reporter:
             "step_time": f"{sum(self._spent) / len(self._spent):.6f}",
             "step_time_max": f"{max(self._spent):.6f}",
         } | {f"{name}.age": f"{now - stamp:.3f}" for name, stamp in ages.items()}
+        values |= {f"{name}.noise": f"{noise:.4f}" for name, noise in self._noises().items()}
         values["learnt"] = self._learnt
         values["bypassed_by"] = bypass = self._bypass.names
         values["unguarded"] = self._unguarded

@@ -116,7 +116,7 @@ def check_system(system: System, state: Array, inputs: int) -> list[float]:
         if max(by_input) < 1e-7 and (by_drift > 1e-7 or len(system.shapes) == 1):
             raise ModelError(f"no input moves shape {index} directly, {_SECOND_ORDER}")
         for k in np.flatnonzero(np.array(by_input) < 1e-7):
-            if any(_changes_drift(scene, index, k) for scene in scenes):
+            if any(_changes_drift(scene, index, int(k)) for scene in scenes):
                 raise ModelError(f"input {k} only accelerates shape {index}, {_SECOND_ORDER}")
     return diameters
 
