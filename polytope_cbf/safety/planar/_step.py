@@ -45,7 +45,8 @@ from polytope_cbf.safety.planar._unseen import AIMED, Sight, allowed_share
 
 _MAX_SPEED = 100.0  # m/s or rad/s; a measured velocity beyond this is garbage
 _HELD_SPEED, _HELD_TURN = 0.15, 0.6  # m/s and rad/s: enough to overcome most dead bands
-_HELD_SWELL, _HELD_CYCLE = 1.3, 2.0  # the share by which they grow, and in how many seconds
+_NUDGE = 2.3  # times those, for a wider one
+_NUDGE_TIME, _NUDGE_PERIOD = 0.6, 2.0  # s
 
 # How a half ends. They are plain numbers, which Numba returns far faster than an Enum's members.
 SOLVED, NEEDS_SOLVER, NEEDS_ROOM = range(3)
@@ -190,10 +191,10 @@ def _brakes(tuning: Tuning, history: History) -> Twist:
 def _within_pull(target: Twist, held_for: float) -> Twist:
     """A base that is held gets only a gentle command, so that it ramps up when it is freed.
 
-    The command swells again and again, since what holds the base may be its own dead band.
+    Now and then it gets a nudge, since what holds the base may be its own dead band.
     """
-    swell = 1.0 + _HELD_SWELL * (held_for / _HELD_CYCLE % 1.0) ** 2
-    excess = max(rim_speed(target, 0.0) / _HELD_SPEED, abs(target.wz) / _HELD_TURN) / swell
+    gain = _NUDGE if held_for % _NUDGE_PERIOD > _NUDGE_PERIOD - _NUDGE_TIME else 1.0
+    excess = max(rim_speed(target, 0.0) / _HELD_SPEED, abs(target.wz) / _HELD_TURN) / gain
     return scaled(target, 1.0 / max(excess, 1.0))
 
 
