@@ -12,6 +12,7 @@ from benchmarks.attacks import rectangle
 from benchmarks.common import BOX
 from polytope_cbf.onboarding._nav2 import derive
 from polytope_cbf.sim._judge import Judge
+from polytope_cbf.sim._plant import Plant
 from polytope_cbf.sim._rays import Scenery
 
 SPEED = 0.5  # m/s
@@ -139,3 +140,18 @@ def test_a_sonar_is_kept_three_deviations_away(derived, own, kept):
     wall = [rectangle(0.7, -2, 0.8, 2)]
     sensed = derived(Sonar(wall, (0.2, 0.0, 0.0)), steering=False, **own)
     assert kept < least(sensed, drive(sensed, (SPEED, 0, 0), 7.0), wall) < kept + 0.015
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_thin_wall_is_not_forgotten_while_it_is_seen_edge_on(side):
+    thin = rectangle(0.8, -0.005, 1.8, 0.005)
+    plant = Plant((0, 0.3 * side, 0), velocity=(0, -0.15 * side, 0))
+    sensed = robot(laser([thin], noise=0.0), plant=plant, drifts=False, model="omni")
+    along = np.column_stack([np.linspace(0.8, 1.8, 21), np.zeros(21)])
+    holes = []
+    while plant.time < 4:
+        sensed.filtered((0, 0, 0))
+        plant.advance(0.02)
+        known = sensed.pipeline.obstacles._discs[:, :2]
+        holes.append(np.linalg.norm(along[:, None] - known, axis=2).min(axis=1).max())
+    assert max(holes) < 0.12  # two cells of the memory

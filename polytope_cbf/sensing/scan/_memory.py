@@ -7,9 +7,19 @@ import numpy as np
 
 from polytope_cbf._jit import Array, helper, inlined, kernel, single, unsigned
 from polytope_cbf.geometry._plane import Frame, norm
-from polytope_cbf.sensing._returns import MEMORY_RANGE, SEEN_AGAIN, Ageing, carry
+from polytope_cbf.sensing._returns import MEMORY_RANGE, SEEN_AGAIN, Ageing, Return, carry
 from polytope_cbf.sensing._rigid import Matrix, bearing, untransformed
-from polytope_cbf.sensing.scan._beams import BLIND, CLEAR, QUIET, SPECK, Beam, Fan, Scan, has_return
+from polytope_cbf.sensing.scan._beams import (
+    BLIND,
+    CLEAR,
+    QUIET,
+    SPECK,
+    Beam,
+    Fan,
+    Scan,
+    end_of,
+    has_return,
+)
 
 _FADE_TIME = 0.5  # s for which a return outlives beams that give no reading
 _PLANE = 0.1  # m; a remembered return farther than this from the scan's plane is not in view
@@ -53,7 +63,11 @@ def carry_over(
         if located.beams[k] < len(beams) and distance >= max(scan.range_min, scan.ignored_within):
             i = int(located.beams[k])
             beam = beams[unsigned(i)]
-            if beam.refutes >= distance - SEEN_AGAIN and not _is_speck(beams, i, distance):
+            across = i + 1 if located.beams[k] - i > 0.5 else i - 1  # the beam on its other side
+            if beam.refutes >= distance - SEEN_AGAIN and not (
+                _is_speck(beams, i, distance)
+                or _is_grazed(scan, beams, i, across, old[k], distance)
+            ):
                 continue
             older, blind = faded if beam.kind == QUIET else older, beam.kind == BLIND
         if distance <= MEMORY_RANGE * ageing.keep_range and old[k].age + older < ageing.lifetime:
@@ -76,6 +90,30 @@ def _note_refuted(beams: Array) -> None:
 @inlined
 def _reach(beam: Beam) -> float:
     return beam.far if has_return(beam) else _ENDLESS if beam.kind == CLEAR else _NOWHERE
+
+
+@helper
+def _is_grazed(scan: Scan, beams: Array, i: int, across: int, one: Return, distance: float) -> bool:
+    """Whether it lies between a beam that stops short of it and one that goes far past it.
+
+    That is how a surface appears when it is seen nearly edge-on. Its few hits slide along it, and
+    would wipe it away, so a hit there replaces only the returns of its own cell.
+    """
+    across = min(max(across, 0), len(beams) - 1)
+    own, other = _reach(beams[i]), _reach(beams[across])
+    short, long = min(own, other), max(own, other)
+    if short > _NOWHERE and long < distance - SEEN_AGAIN:  # both stop at the surface's near end
+        return True
+    if not (_NOWHERE < short < distance < long and long - short > 2.0 * SEEN_AGAIN):
+        return False
+    return not (_ends_in_cell(scan, beams, i, one) or _ends_in_cell(scan, beams, across, one))
+
+
+@inlined
+def _ends_in_cell(scan: Scan, beams: Array, i: int, one: Return) -> bool:
+    x, y, _ = end_of(scan, i)
+    same = x // SEEN_AGAIN == one.x // SEEN_AGAIN and y // SEEN_AGAIN == one.y // SEEN_AGAIN
+    return has_return(beams[i]) and same
 
 
 @inlined
