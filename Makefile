@@ -72,7 +72,7 @@ bench-safety: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 bench-short: $(VENV)/.has-dev $(VENV)/.has-coal
 	for name in "hostile --count 200" "hostile --sensed --count 48" "hostile --misstated --count 40" \
 	  "hostile --shapes --count 60" "hostile --late --count 200" "rings --count 3000" \
-	  "doorway --count 100" "swap --count 4" "furnished --count 4" \
+	  "zones --count 30" "doorway --count 100" "swap --count 4" "furnished --count 4" \
 	  "spatial --count 10"; do \
 	  $(BIN)/python -m benchmarks.$$name || exit; done
 
