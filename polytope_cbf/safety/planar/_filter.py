@@ -14,6 +14,7 @@ from polytope_cbf._schema import build, specs
 from polytope_cbf.barrier._solvers import SolverError
 from polytope_cbf.dynamics._models import MODELS
 from polytope_cbf.dynamics._twist import ZERO
+from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.geometry._obstacles import Obstacles
 from polytope_cbf.geometry._zones import NO_ZONES
 from polytope_cbf.safety._result import Result, Scene, Status
@@ -99,6 +100,7 @@ class SafetyFilter:
     def warm_up(self) -> None:
         """Compile or load every kernel now, so that no later step has to."""
         trial = SafetyFilter(self._settings)
+        Footprint.polygon(np.eye(3, 2))  # a round robot may be given a polygon as it drives
         wall = np.add(
             [(1, -1), (2, -1), (2, 1), (1.5, 0.5), (1, 1)], (self._settings.shape.reach, 0)
         )
