@@ -26,8 +26,8 @@ def ensure_room(folder: Path, size: int) -> None:
         raise InputError(f"{folder}: needs {size / 1e6:.0f} MB free, and has {free / 1e6:.0f} MB")
 
 
-def set_up(workspace: Path, requirements: Path) -> Path:
-    """Returns the environment, which is named for all that it depends on."""
+def set_up(workspace: Path, requirements: Path) -> None:
+    """The environment's folder is named for all that it depends on."""
     link = environment_of(workspace)
     recipe = requirements.read_bytes() + os.fsencode(f"{sys.executable} {workspace.resolve()}")
     folder = link.with_name(f"{link.name}-{hashlib.sha256(recipe).hexdigest()[:10]}")
@@ -40,7 +40,6 @@ def set_up(workspace: Path, requirements: Path) -> Path:
     new_link.replace(link)
     for old in set(link.parent.glob(f"{link.name}-*")) - {folder}:
         shutil.rmtree(old, ignore_errors=True)
-    return link
 
 
 def _works(folder: Path) -> bool:

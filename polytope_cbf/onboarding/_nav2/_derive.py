@@ -27,17 +27,13 @@ def derive(path: Path, after_monitor: bool = True) -> Derived:
     After the collision monitor no zone is lost, and `cmd_vel_in_topic` is not set: the caller
     joins the monitor's output to it. Otherwise the filter takes both of the monitor's topics.
     """
-    entries, left_out = translate_file(path, after_monitor)
+    content = read_yaml(path, repeats_allowed=True)
+    with naming(path):
+        entries, left_out = translate(Nav2File(content), after_monitor)
     notes = [
         f"{k}: {remark}" for k, _, remark in entries if "ASSUMED" in remark or "CHECK" in remark
     ]
     return Derived(_params(entries), notes + [f"left out: {line}" for line in left_out])
-
-
-def translate_file(path: Path, after_monitor: bool) -> tuple[list[Entry], list[str]]:
-    content = read_yaml(path, repeats_allowed=True)
-    with naming(path):
-        return translate(Nav2File(content), after_monitor)
 
 
 def translate(nav2: Nav2File, after_monitor: bool) -> tuple[list[Entry], list[str]]:

@@ -17,14 +17,13 @@ from polytope_cbf.onboarding._nav2._command_path import (
     stage_of,
 )
 from polytope_cbf.onboarding._nav2._derive import translate
-from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
+from polytope_cbf.onboarding._nav2._file import OTHER_DRIVERS, Entry, Nav2File
 from polytope_cbf.onboarding._nav2._launch_log import launch_log
 from polytope_cbf.onboarding._nav2._node_params import params_of
 from polytope_cbf.onboarding._started import (
     CONTROLLER,
     DOCKING,
     FILTER,
-    FOLLOWING,
     MONITOR,
     MUX,
     SMOOTHER,
@@ -82,7 +81,7 @@ def join(
     remappings += [redirect(one, inlet) for one in last_stages(stages) if one.output != inlet]
     route = [*(one.node.name for one in path if one not in replaced), inlet, NODE_NAME, outlet]
     entries = [entry for entry in entries if entry.key in params and entry.key not in own]
-    left_out = [line for line in left_out if not line.startswith((f"{DOCKING}:", f"{FOLLOWING}:"))]
+    left_out = [line for line in left_out if line.partition(":")[0] not in OTHER_DRIVERS]
     sim_time = str(params_of(controller).get("use_sim_time")).lower() == "true"
     log = launch_log(config, route, entries, left_out)
     return Joining(controller.namespace, sim_time, params, remappings, *log)

@@ -1,5 +1,6 @@
 """The lines that would make a Nav2 file's keep-out and speed masks bind every driver."""
 
+from polytope_cbf.onboarding._nav2._body import COSTMAPS
 from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
 
 _TYPES = {"KeepoutFilter": "keepout", "SpeedFilter": "speed_zone"}  # by Nav2's plugin
@@ -9,7 +10,7 @@ _PERCENT, _ABSOLUTE = 1, 2  # CostmapFilterInfo's types of speed filter
 def mask_entries(nav2: Nav2File, taken: list[str]) -> list[Entry]:
     """A source for each mask, and the list of sources with those after the `taken` ones."""
     found: dict[tuple[str, str], list[Entry]] = {}
-    for costmap in ("local_costmap", "global_costmap"):
+    for costmap in COSTMAPS:
         for name in nav2.names(f"{costmap}.filters") + nav2.names(f"{costmap}.plugins"):
             place = f"{costmap}.{name}"
             kind = _TYPES.get(str(nav2.peek(f"{place}.plugin")).rpartition(":")[2])

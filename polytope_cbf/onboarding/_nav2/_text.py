@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from polytope_cbf._files import read_yaml
-from polytope_cbf.onboarding._nav2._derive import translate_file
+from polytope_cbf.onboarding._nav2._derive import translate
 from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
 from polytope_cbf.onboarding._nav2._masks import mask_entries
 from polytope_cbf.sim._scenario import naming
@@ -23,11 +23,13 @@ _MASKS = "# To make your masks bind every driver, teleop and recoveries too, add
 
 
 def convert(path: Path) -> str:
-    entries, left_out = translate_file(path, after_monitor=False)
-    lines = _lines(entries)
-    sources = next(one.value for one in entries if one.key == "observation_sources")
+    content = read_yaml(path, repeats_allowed=True)
     with naming(path):
-        masks = mask_entries(Nav2File(read_yaml(path, repeats_allowed=True)), sources)
+        nav2 = Nav2File(content)
+        entries, left_out = translate(nav2, after_monitor=False)
+        sources = next(one.value for one in entries if one.key == "observation_sources")
+        masks = mask_entries(nav2, sources)
+    lines = _lines(entries)
     if masks:
         lines += ["", _MASKS, *(f"#{_plain(line)}" for line in _lines(masks))]
     if left_out:
