@@ -8,7 +8,7 @@ import shapely
 
 from benchmarks.common import BOX
 from polytope_cbf._jit import Array, Vector3
-from polytope_cbf.geometry._footprint import place
+from polytope_cbf.robot._footprint import place
 
 DURATION = 6.0  # s
 ELL = [[0, 0], [0, -1], [0.1, -1], [0.1, -0.1], [1, -0.1], [1, 0]]

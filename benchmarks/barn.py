@@ -14,9 +14,9 @@ from polytope_cbf import Obstacles, SafetyFilter
 from polytope_cbf._files import read_table
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import build
-from polytope_cbf.geometry._footprint import rotation
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.nominal._follower import PathFollower
-from polytope_cbf.safety._settings import Settings
+from polytope_cbf.robot._footprint import rotation
 from polytope_cbf.sim._judge import Judge
 from polytope_cbf.sim._plant import Plant
 from polytope_cbf.sim._sensed import SensedRobot

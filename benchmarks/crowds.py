@@ -20,8 +20,8 @@ from benchmarks.recorded_crowds import (
 from polytope_cbf import Obstacles, SafetyFilter
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import build
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.nominal._follower import PathFollower
-from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sim._plant import Plant
 from polytope_cbf.sim._walkers import as_bodies
 

@@ -12,9 +12,9 @@ from benchmarks.common import barn_robot, in_parallel, parser, verdict
 from polytope_cbf import Obstacles, SafetyFilter
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import build
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.nominal._follower import PathFollower
 from polytope_cbf.onboarding._replay import replay
-from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sim._judge import Judge
 from polytope_cbf.sim._plant import Plant
 

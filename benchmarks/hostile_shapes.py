@@ -11,7 +11,7 @@ from benchmarks.attacks import DURATION, Attacker, random_robot, random_world, s
 from benchmarks.common import in_parallel
 from benchmarks.localised import LocalisedRobot, plant_for
 from polytope_cbf._jit import Array
-from polytope_cbf.geometry._footprint import place
+from polytope_cbf.robot._footprint import place
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sensing import _marker_figures as kinds
 from polytope_cbf.sim import _messages as raw

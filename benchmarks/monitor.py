@@ -29,12 +29,12 @@ from benchmarks.real_base import real_laser
 from benchmarks.workloads import cloud_at
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import build
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.nominal._follower import PathFollower
 from polytope_cbf.ros import _compile
 from polytope_cbf.ros._heap import reuse_large_buffers
 from polytope_cbf.ros._processes import NodeProcess, isolate
 from polytope_cbf.ros._sim_node import scan_message
-from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sim._judge import Judge
 from polytope_cbf.sim._plant import Plant
 

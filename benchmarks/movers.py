@@ -16,8 +16,8 @@ from benchmarks.real_base import real_odometer, real_plant
 from polytope_cbf import Pipeline
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import build
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.onboarding._replay import replay
-from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sensing._messages import seconds
 from polytope_cbf.sim import _messages

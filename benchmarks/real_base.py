@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from polytope_cbf._jit import Vector3
-from polytope_cbf.geometry._footprint import Footprint
+from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
 from polytope_cbf.sim._plant import Plant
 from polytope_cbf.sim._sensed import Odometer

@@ -14,7 +14,7 @@ from benchmarks.common import BARN_BODY
 from benchmarks.workloads import ROBOT, Job, State, cloud_at, record, room_laser
 from polytope_cbf import Obstacles, Pipeline
 from polytope_cbf._jit import Vector3
-from polytope_cbf.geometry._obstacles import merge
+from polytope_cbf.control._obstacles import merge
 from polytope_cbf.sensing import Body, CloudSource, ScanSource, Transform
 from polytope_cbf.sensing._mounting import Trust
 from polytope_cbf.sensing.cloud._reader import CloudPoses

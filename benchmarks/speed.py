@@ -20,8 +20,8 @@ from benchmarks.workloads import ROBOT, Job, State, record, room_laser, side_by_
 from polytope_cbf import Obstacles, Polytope, SafetyFilter
 from polytope_cbf._jit import Array
 from polytope_cbf.geometry._convex import separations
-from polytope_cbf.geometry._footprint import rotation
 from polytope_cbf.geometry._parts import pack_outlines
+from polytope_cbf.robot._footprint import rotation
 from polytope_cbf.sensing import GridSource, Transform
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import load_planar

@@ -14,8 +14,8 @@ from benchmarks.common import barn_robot
 from polytope_cbf import Obstacles, SafetyFilter
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import build
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.nominal._follower import PathFollower
-from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
 from polytope_cbf.sim._plant import Plant
 

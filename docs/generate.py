@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from polytope_cbf._schema import specs
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.pipeline._settings import NodeSettings, source_specs
 from polytope_cbf.report._figures import snapshots
-from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sim._laser import LaserSettings
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import ControllerSettings, ObstacleKeys, PlanarKeys, load_planar

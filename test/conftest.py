@@ -10,9 +10,6 @@ isolate()
 if find_spec("hypothesis") and find_spec("numba"):
     from hypothesis import HealthCheck, settings
 
-    from polytope_cbf import _jit
-
-    _jit.CHECK_TYPES = True
     settings.register_profile(
         "seeded",
         derandomize=True,
@@ -29,7 +26,7 @@ else:  # `colcon test`, under ROS's own Python
 @pytest.fixture
 def registries():
     """Takes back the sources and models that a test registers."""
-    from polytope_cbf.dynamics._models import MODELS
+    from polytope_cbf.robot._models import MODELS
     from polytope_cbf.sensing.sources._source import SOURCES
 
     before = [(registry, dict(registry)) for registry in (SOURCES, MODELS)]

@@ -8,7 +8,7 @@ from benchmarks.attacks import rectangle
 from benchmarks.common import BOX
 from polytope_cbf import Obstacles, SafetyFilter
 from polytope_cbf._schema import build
-from polytope_cbf.safety._settings import Settings
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.sim._judge import Judge
 from polytope_cbf.sim._plant import Plant
 

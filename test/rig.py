@@ -23,7 +23,7 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
 from benchmarks.common import BOX
-from polytope_cbf.geometry._footprint import Footprint
+from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.ros._markers import set_pose
 from polytope_cbf.ros._processes import NodeProcess
 from polytope_cbf.ros._sim_node import scan_message

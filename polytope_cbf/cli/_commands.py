@@ -13,9 +13,9 @@ from polytope_cbf._errors import InputError, quote
 from polytope_cbf._files import parse_yaml
 from polytope_cbf._output import write_whole
 from polytope_cbf.cli._report_file import ReportFile, report_file
+from polytope_cbf.control.planar._filter import SafetyFilter
 from polytope_cbf.onboarding._nav2 import convert
 from polytope_cbf.pipeline._settings import read_params
-from polytope_cbf.safety.planar._filter import SafetyFilter
 from polytope_cbf.sim._recording import Recording
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import BUILT_IN, load_planar, naming, planar_scenario, read_scenario

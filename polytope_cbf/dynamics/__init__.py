@@ -1,1 +1,1 @@
-"""Motion models, and forecasts of a base that follows its commands."""
+"""Only an import path that released programs use."""

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from polytope_cbf._jit import Vector3
-from polytope_cbf.barrier._clf import clf_row
-from polytope_cbf.barrier._solvers import UNBOUNDED, run_daqp
-from polytope_cbf.dynamics._models import MODELS
-from polytope_cbf.safety._settings import Settings
+from polytope_cbf.control._settings import Settings
+from polytope_cbf.control.barrier._clf import clf_row
+from polytope_cbf.control.barrier._solvers import UNBOUNDED, run_daqp
+from polytope_cbf.robot._models import MODELS
 
 
 @dataclass(frozen=True)

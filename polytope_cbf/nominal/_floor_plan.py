@@ -9,13 +9,13 @@ import numpy as np
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, helper, kernel, view
 from polytope_cbf._records import table
-from polytope_cbf.dynamics._motion import advance
-from polytope_cbf.dynamics._twist import Twist, rim_speed, scaled
+from polytope_cbf.control._obstacles import Obstacles, convex_items, pack_obstacles
 from polytope_cbf.geometry._convex import body_gap, point_gap
-from polytope_cbf.geometry._obstacles import Obstacles, convex_items, pack_obstacles
 from polytope_cbf.geometry._parts import Edge, PartSet, outline_of, seen_from
 from polytope_cbf.geometry._plane import Frame, frame_of_pose, norm
 from polytope_cbf.geometry._split import Outlines
+from polytope_cbf.geometry._twist import Twist, rim_speed, scaled
+from polytope_cbf.verifier._motion import advance
 
 MAX_CELLS = 4_000_000
 _BLOCK = 0.5  # m, the side of a bucket

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from polytope_cbf._jit import Array, Vector3
-from polytope_cbf.dynamics._models import MODELS
-from polytope_cbf.safety._settings import Settings
+from polytope_cbf.control._settings import Settings
+from polytope_cbf.robot._models import MODELS
 
 _SPACING = 0.05  # m
 _TURN_GAIN = 2.5  # 1/s

@@ -9,12 +9,12 @@ import numpy as np
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, Vector3
-from polytope_cbf.dynamics._models import MODELS
-from polytope_cbf.dynamics._twist import ZERO
-from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.control._settings import Settings
+from polytope_cbf.geometry._twist import ZERO
 from polytope_cbf.nominal._plan_follower import PlanFollower
 from polytope_cbf.nominal._planner import NoPathError, plan, warm_up
-from polytope_cbf.safety._settings import Settings
+from polytope_cbf.robot._models import MODELS
 
 _PATIENCE = 0.5  # s of being blocked before planning again
 _OFF_PATH = 0.3  # m

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from polytope_cbf._jit import Vector3
-from polytope_cbf.dynamics._models import MODELS
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.nominal._planner import Plan
-from polytope_cbf.safety._settings import Settings
+from polytope_cbf.robot._models import MODELS
 
 _PIECES = 12  # samples for each move
 _PACE = 0.85  # of the top speeds; the rest is for corrections

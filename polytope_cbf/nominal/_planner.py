@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from polytope_cbf._jit import Array, Vector3
-from polytope_cbf.dynamics._models import MODELS
-from polytope_cbf.geometry._footprint import place, rotation
-from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.geometry._pairs import halfspaces
 from polytope_cbf.nominal._floor_plan import Berth, FloorPlan, try_moves
-from polytope_cbf.safety._settings import Settings
+from polytope_cbf.robot._footprint import place, rotation
+from polytope_cbf.robot._models import MODELS
 
 _PAD = 0.01  # m beyond the margin, for the follower's error
 _TIGHT_PAD = 0.001  # m, for the short moves out of a tight spot, which are driven slowly

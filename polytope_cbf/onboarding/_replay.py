@@ -12,7 +12,7 @@ import numpy as np
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array
-from polytope_cbf.geometry._footprint import place
+from polytope_cbf.control._result import Status
 from polytope_cbf.geometry._parts import corners
 from polytope_cbf.onboarding._bag import Bag, open_bag
 from polytope_cbf.onboarding._copies import copies_among
@@ -20,7 +20,7 @@ from polytope_cbf.pipeline._discovery import ODOMETRY, TRANSFORMS, TWISTS, guess
 from polytope_cbf.pipeline._outfit import DESCRIPTION
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import Config
-from polytope_cbf.safety._result import Status
+from polytope_cbf.robot._footprint import place
 from polytope_cbf.sensing._messages import frame_of, seconds, twist_of
 from polytope_cbf.sensing.sources._source import SOURCES
 from polytope_cbf.sim._recording import Log, Recording, finite_or_none

@@ -11,14 +11,14 @@ from polytope_cbf._errors import InputError, quote
 from polytope_cbf._files import read_text, read_yaml
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import build
-from polytope_cbf.description._model import Model
-from polytope_cbf.description._typed import too_small
-from polytope_cbf.description._urdf import MAX_URDF_BYTES, Urdf, read_urdf
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.geometry._enclose import enclosing_outline
-from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.pipeline._described import base_link_of
 from polytope_cbf.pipeline._settings import node_sections
-from polytope_cbf.safety._settings import Settings
+from polytope_cbf.robot._footprint import Footprint
+from polytope_cbf.robot.description._model import Model
+from polytope_cbf.robot.description._typed import too_small
+from polytope_cbf.robot.description._urdf import MAX_URDF_BYTES, Urdf, read_urdf
 from polytope_cbf.sim._scenario import naming
 
 _NAV2_CORNERS = 16

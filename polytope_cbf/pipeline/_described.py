@@ -9,14 +9,14 @@ import shapely
 
 from polytope_cbf._errors import quote
 from polytope_cbf._jit import Array
-from polytope_cbf.description._joints import Joint
-from polytope_cbf.description._model import Model, Parts
-from polytope_cbf.description._slices import flat_hull
-from polytope_cbf.description._urdf import Urdf
-from polytope_cbf.geometry._footprint import Footprint, Heights
 from polytope_cbf.geometry._levels import EVERY_LEVEL
+from polytope_cbf.geometry._transform import Transform, TransformError
 from polytope_cbf.pipeline._settings import Config
-from polytope_cbf.sensing._frames import Transform, TransformError
+from polytope_cbf.robot._footprint import Footprint, Heights
+from polytope_cbf.robot.description._joints import Joint
+from polytope_cbf.robot.description._model import Model, Parts
+from polytope_cbf.robot.description._slices import flat_hull
+from polytope_cbf.robot.description._urdf import Urdf
 from polytope_cbf.sensing._tree import FrameTree
 
 _USUAL = ("base_link", "base_footprint")

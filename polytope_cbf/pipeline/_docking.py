@@ -14,9 +14,9 @@ import numpy as np
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import setting
-from polytope_cbf.geometry._footprint import rotation
-from polytope_cbf.geometry._obstacles import Obstacles
-from polytope_cbf.sensing._frames import TransformError
+from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.geometry._transform import TransformError
+from polytope_cbf.robot._footprint import rotation
 from polytope_cbf.sensing._messages import frame_of, pose_of
 from polytope_cbf.sensing.sources._source import Source, SourceSettings
 

@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from polytope_cbf._errors import InputError
-from polytope_cbf.safety._result import Fault, Status
-from polytope_cbf.sensing._frames import TransformError
+from polytope_cbf.control._result import Fault, Status
+from polytope_cbf.geometry._transform import TransformError
 from polytope_cbf.sensing._tree import HISTORY
 from polytope_cbf.sensing.sources._source import Source
 

@@ -6,8 +6,8 @@ import shapely
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array
-from polytope_cbf.geometry._footprint import MAX_VERTICES
-from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.geometry._transform import Transform
+from polytope_cbf.robot._footprint import MAX_VERTICES
 from polytope_cbf.sensing._messages import float32_rounding, xyz_of
 
 _IGNORED, _TOO_COARSE = 2e-4, 0.02  # m of rounding

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from polytope_cbf._jit import Array
-from polytope_cbf.description._model import Model
+from polytope_cbf.robot.description._model import Model
 from polytope_cbf.sensing.sources._cloud import CloudSettings
 from polytope_cbf.sensing.sources._source import Source
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Vector3
-from polytope_cbf.dynamics._twist import ZERO
+from polytope_cbf.control._result import Fault, Status
+from polytope_cbf.geometry._transform import Transform, TransformError
+from polytope_cbf.geometry._twist import ZERO
 from polytope_cbf.pipeline._feed import skew_fault
 from polytope_cbf.pipeline._settings import Config
-from polytope_cbf.safety._result import Fault, Status
-from polytope_cbf.sensing._frames import Transform, TransformError
 from polytope_cbf.sensing._messages import frame_of, pose_of, seconds
 from polytope_cbf.sensing._tree import FrameTree
 

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from polytope_cbf._errors import InputError, quote
-from polytope_cbf.description._typed import too_small
-from polytope_cbf.description._urdf import Joint, Urdf, read_urdf
-from polytope_cbf.geometry._footprint import Footprint
+from polytope_cbf.control._result import Fault, Status
+from polytope_cbf.geometry._transform import TransformError
 from polytope_cbf.pipeline._described import Described, base_link_of
 from polytope_cbf.pipeline._heights import height_advice
 from polytope_cbf.pipeline._settings import Config
-from polytope_cbf.safety._result import Fault, Status
-from polytope_cbf.sensing._frames import TransformError
+from polytope_cbf.robot._footprint import Footprint
+from polytope_cbf.robot.description._typed import too_small
+from polytope_cbf.robot.description._urdf import Joint, Urdf, read_urdf
 from polytope_cbf.sensing._tree import FrameTree
 from polytope_cbf.sensing.sources._source import Source
 

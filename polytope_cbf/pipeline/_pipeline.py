@@ -9,17 +9,17 @@ from typing import Any, TypeVar, cast
 
 from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._jit import Array, Vector3
-from polytope_cbf.geometry._footprint import Footprint
-from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.control._result import Fault, Result, Status
+from polytope_cbf.control.planar._filter import SafetyFilter
+from polytope_cbf.geometry._transform import IDENTITY, TransformError
 from polytope_cbf.pipeline._footprint_message import outline_of_message
 from polytope_cbf.pipeline._odometry import Odometry
 from polytope_cbf.pipeline._outfit import Outfit
 from polytope_cbf.pipeline._rehearsal import rehearse
 from polytope_cbf.pipeline._senses import Senses
 from polytope_cbf.pipeline._settings import Config, declared
-from polytope_cbf.safety._result import Fault, Result, Status
-from polytope_cbf.safety.planar._filter import SafetyFilter
-from polytope_cbf.sensing._frames import IDENTITY, TransformError
+from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.sensing._messages import frame_of, seconds, transform_of, twist_of
 from polytope_cbf.sensing._tree import FrameTree
 

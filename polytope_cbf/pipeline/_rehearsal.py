@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from polytope_cbf.description._solids import box
-from polytope_cbf.description._urdf import Urdf
+from polytope_cbf.geometry._transform import IDENTITY
 from polytope_cbf.pipeline._described import Described
 from polytope_cbf.pipeline._settings import Config
+from polytope_cbf.robot.description._solids import box
+from polytope_cbf.robot.description._urdf import Urdf
 from polytope_cbf.sensing._body import Body
-from polytope_cbf.sensing._frames import IDENTITY
 from polytope_cbf.sensing._tree import FrameTree
 from polytope_cbf.sensing.cloud._reader import CloudSource
 from polytope_cbf.sensing.scan._reader import ScanSource

@@ -5,13 +5,13 @@ from functools import partial
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Vector3
-from polytope_cbf.geometry._obstacles import MAX_POINTS, Obstacles, merge
+from polytope_cbf.control._obstacles import MAX_POINTS, Obstacles, merge
+from polytope_cbf.control._result import Fault, Status
+from polytope_cbf.geometry._transform import Transform, TransformError
 from polytope_cbf.pipeline._blind import blind_advice
 from polytope_cbf.pipeline._feed import Feed
 from polytope_cbf.pipeline._settings import Config
 from polytope_cbf.pipeline._shape_feed import ShapeFeed
-from polytope_cbf.safety._result import Fault, Status
-from polytope_cbf.sensing._frames import Transform, TransformError
 from polytope_cbf.sensing._tree import FrameTree
 from polytope_cbf.sensing._unexpected import UnexpectedErrors
 from polytope_cbf.sensing.movers._movers import Movers

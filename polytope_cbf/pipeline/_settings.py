@@ -9,8 +9,8 @@ from typing import Any
 from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._files import read_yaml
 from polytope_cbf._schema import Spec, build, refuse_unknown, setting, specs
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.pipeline._docking import Dock
-from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sensing.seen._space import MAX_AGE
 from polytope_cbf.sensing.sources._source import SOURCES, SourceSettings, register_source
 

@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
+from polytope_cbf.control._result import Fault, Status
 from polytope_cbf.pipeline._feed import MAX_WAITING, Feed
-from polytope_cbf.safety._result import Fault, Status
 from polytope_cbf.sensing.sources._shapes import ShapeSource
 
 _STAGE = 16  # markers' work, which is 2 or 3 ms

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from polytope_cbf._jit import Array
-from polytope_cbf.geometry._footprint import drawn_outline
 from polytope_cbf.report._figures import COLOURS, figures, png, view_box
 from polytope_cbf.report._templates import filled
+from polytope_cbf.robot._footprint import drawn_outline
 from polytope_cbf.sim._recording import Recording, finite_or_none
 
 _AT_GOAL = 0.25  # m; a scenario may be content with less, and the report then says how far off

@@ -10,10 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from polytope_cbf._jit import Array
-from polytope_cbf.description._model import Model, Parts
-from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.report._figures import COLOURS, png
 from polytope_cbf.report._templates import filled
+from polytope_cbf.robot._footprint import Footprint
+from polytope_cbf.robot.description._model import Model, Parts
 
 _ROBOT, _FIXED, _MOVING, _TYPED = "#aab2bb", COLOURS[0], COLOURS[1], COLOURS[3]
 

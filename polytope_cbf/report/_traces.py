@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from polytope_cbf._jit import Array
-from polytope_cbf.geometry._footprint import place, rotation
-from polytope_cbf.geometry._obstacles import convex_item
+from polytope_cbf.control._obstacles import convex_item
+from polytope_cbf.control._result import Result, Scene, Status
 from polytope_cbf.geometry._pairs import Pair, closest_pair
-from polytope_cbf.safety._result import Result, Scene, Status
+from polytope_cbf.robot._footprint import place, rotation
 from polytope_cbf.sim._recording import Barrier, Log
 
 _MAX_PAIRS = 8

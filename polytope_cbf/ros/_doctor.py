@@ -9,6 +9,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSCompatibility, qos_check_compatible
 from rclpy.signals import SignalHandlerOptions
 
+from polytope_cbf.control._result import Status
 from polytope_cbf.pipeline._absent import absent_advice
 from polytope_cbf.pipeline._discovery import guess_sources, of_type
 from polytope_cbf.pipeline._settings import NODE_NAME
@@ -18,7 +19,6 @@ from polytope_cbf.ros._hearing import Hearing, spin
 from polytope_cbf.ros._inquiry import ailment, find_filters, live_params, senders_behind
 from polytope_cbf.ros._runtime import tf_message_type
 from polytope_cbf.ros._topics import base_subscribers, twist_types
-from polytope_cbf.safety._result import Status
 
 Finding = tuple[str, str, str]  # ok, note or problem; what; the fix
 _DISCOVERY = 1.0  # s

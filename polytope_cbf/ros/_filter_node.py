@@ -13,7 +13,8 @@ from std_srvs.srv import SetBool
 
 from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._schema import build, refuse_unknown
-from polytope_cbf.dynamics._twist import ZERO
+from polytope_cbf.control._result import Result, Status
+from polytope_cbf.geometry._twist import ZERO
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import NODE_NAME, Config, NodeSettings, declared, is_ours
 from polytope_cbf.ros import _parameters
@@ -25,7 +26,6 @@ from polytope_cbf.ros._reporter import Reporter, RosLog
 from polytope_cbf.ros._runtime import clock_of, for_timer, now_of, run_node
 from polytope_cbf.ros._topics import CommandPublisher, Listener, twist_types
 from polytope_cbf.ros._world_topics import listen_to_world
-from polytope_cbf.safety._result import Result, Status
 from polytope_cbf.sensing._unexpected import LOGGER
 
 _POLL = 0.25  # s between looks at the graph while a topic is unmatched

@@ -10,15 +10,15 @@ import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 
-from polytope_cbf.geometry._footprint import rotation
+from polytope_cbf.control._result import Status
 from polytope_cbf.geometry._pairs import halfspaces
 from polytope_cbf.pipeline._discovery import ODOMETRY
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import NODE_NAME
+from polytope_cbf.robot._footprint import rotation
 from polytope_cbf.ros._runtime import now_of
 from polytope_cbf.ros._topics import Listener, twist_types
 from polytope_cbf.ros._world_topics import listen_to_world
-from polytope_cbf.safety._result import Status
 from polytope_cbf.sensing.sources._source import SOURCES
 
 # DDS can take 3 s to connect a topic, and one that has only just connected cannot be judged.

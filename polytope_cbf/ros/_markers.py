@@ -10,10 +10,10 @@ from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
 from polytope_cbf._jit import Array, Vector3
-from polytope_cbf.geometry._footprint import Footprint, drawn_outline, place
-from polytope_cbf.geometry._obstacles import convex_item
+from polytope_cbf.control._obstacles import convex_item
+from polytope_cbf.control._result import Result, Status
 from polytope_cbf.pipeline._pipeline import Pipeline
-from polytope_cbf.safety._result import Result, Status
+from polytope_cbf.robot._footprint import Footprint, drawn_outline, place
 
 _GREY, _BLUE, _GREEN = (0.6, 0.63, 0.68), (0.2, 0.55, 0.95), (0.15, 0.8, 0.3)
 _AMBER, _RED = (1.0, 0.7, 0.1), (0.95, 0.2, 0.2)

@@ -13,6 +13,8 @@ from std_msgs.msg import Header, String
 
 from polytope_cbf._errors import InputError, SettingsError
 from polytope_cbf._schema import setting
+from polytope_cbf.control._result import Status
+from polytope_cbf.geometry._transform import TransformError
 from polytope_cbf.nominal._navigator import Navigator
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import NODE_NAME, read_params
@@ -22,8 +24,6 @@ from polytope_cbf.ros._runtime import LATCHED, now_of, run_node
 from polytope_cbf.ros._scenario_settings import ScenarioSettings
 from polytope_cbf.ros._topics import CommandPublisher
 from polytope_cbf.ros._world_topics import listen_to_world
-from polytope_cbf.safety._result import Status
-from polytope_cbf.sensing._frames import TransformError
 from polytope_cbf.sensing._messages import frame_of, pose_of
 from polytope_cbf.sim._graph import filter_params
 from polytope_cbf.sim._scenario import Agent, ControllerSettings

@@ -10,12 +10,12 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from std_msgs.msg import Float64, Header, String
 from visualization_msgs.msg import MarkerArray
 
+from polytope_cbf.control._result import Result, Status
 from polytope_cbf.pipeline._absent import absent_advice
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.ros._bypass import BypassWatch
 from polytope_cbf.ros._markers import FilterView, fleet_markers
 from polytope_cbf.ros._runtime import LATCHED
-from polytope_cbf.safety._result import Result, Status
 from polytope_cbf.sensing.sources._scan import Scan
 
 _DIAGNOSTICS_PERIOD, _MARKERS_PERIOD = 1.0, 0.1  # s

@@ -1,8 +1,8 @@
 """Scans, clouds, grids and frames, turned into Obstacles with no ROS."""
 
 from polytope_cbf._schema import setting
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sensing._body import Body
-from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._grid import GridSource
 from polytope_cbf.sensing._map_file import load_map
 from polytope_cbf.sensing.cloud._points import cloud_points

@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from polytope_cbf._jit import Array, inlined, view
+from polytope_cbf.control._obstacles import NO_PARTS
 from polytope_cbf.geometry._convex import body_point_gap, bounding_box
-from polytope_cbf.geometry._footprint import Footprint
-from polytope_cbf.geometry._obstacles import NO_PARTS
 from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.geometry._plane import EMPTY_BOX, Box, Frame, into_frame, near_box
+from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.sensing._own import Own, place_own
 
 _OWN_PADDING = 0.02  # m

@@ -9,11 +9,11 @@ import shapely
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array
+from polytope_cbf.control._obstacles import MAX_VERTICES, check_vertex_count
 from polytope_cbf.geometry._hull import convex_hull
-from polytope_cbf.geometry._obstacles import MAX_VERTICES, check_vertex_count
 from polytope_cbf.geometry._plane import MAX_COORDINATE
 from polytope_cbf.geometry._split import MAX_WHOLE, Outlines, split_rings
-from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sensing._messages import float32_rounding, pose_of, xyz_of
 from polytope_cbf.sensing.shapes._figure import Extent, Figure, shadow
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, Vector3, float_array
-from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.geometry._transform import Transform
 
 _NEGLIGIBLE = 1e-5  # m; float32's rounding within some 250 m of the origin
 

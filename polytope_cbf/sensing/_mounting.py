@@ -6,8 +6,8 @@ from typing import NamedTuple
 from polytope_cbf._errors import InputError
 from polytope_cbf.geometry._levels import EVERY_LEVEL, NO_SCALE, Scale
 from polytope_cbf.geometry._parts import PartSet
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sensing._body import Body
-from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._own import are_own
 from polytope_cbf.sensing._returns import Band, Memory
 

@@ -11,7 +11,7 @@ from polytope_cbf.geometry._convex import exposed_gap
 from polytope_cbf.geometry._levels import EVERY_LEVEL
 from polytope_cbf.geometry._parts import PartSet, spared_parts
 from polytope_cbf.geometry._plane import Frame, into_frame, turned_out_of
-from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.geometry._transform import Transform
 
 MAX_MEMORY = 100_000  # returns
 SEEN_AGAIN = 0.06  # m; a new return no nearer than this to an old one's range replaces it

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from polytope_cbf._jit import Vector3, helper, inlined, single
 from polytope_cbf.geometry._plane import Frame, frame_of_pose, out_of_frame, turned_out_of
-from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.geometry._transform import Transform
 
 _matrix, _pose = inlined(Transform.matrix), inlined(Transform.pose)
 

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 
 from polytope_cbf._jit import Vector3
-from polytope_cbf.sensing._frames import IDENTITY, Transform, TransformError
+from polytope_cbf.geometry._transform import IDENTITY, Transform, TransformError
 
 HISTORY = 10.0  # s
 MAX_FRAMES = 10_000

@@ -4,7 +4,7 @@ import logging
 import traceback
 
 from polytope_cbf._errors import InputError
-from polytope_cbf.safety._result import Fault, Status
+from polytope_cbf.control._result import Fault, Status
 
 LOGGER = logging.getLogger("polytope_cbf")
 

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from polytope_cbf._jit import Array, Vector3
-from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sim import _messages
 from polytope_cbf.sim._rays import Scenery
 

@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 
 from polytope_cbf._jit import Array, Vector3, float_array, helper, kernel
 from polytope_cbf._schema import setting
-from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sim import _messages
 
 _BUNDLE = 64  # rays

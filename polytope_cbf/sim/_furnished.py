@@ -14,14 +14,14 @@ from polytope_cbf._errors import SettingsError
 from polytope_cbf._files import read_text
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import build, setting
-from polytope_cbf.description._model import Model
-from polytope_cbf.description._slices import flat_hull
-from polytope_cbf.description._solids import hull
-from polytope_cbf.description._urdf import MAX_URDF_BYTES, read_urdf
-from polytope_cbf.geometry._footprint import place
+from polytope_cbf.control._result import Result, Status
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.pipeline._described import base_link_of
-from polytope_cbf.safety._result import Result, Status
-from polytope_cbf.safety._settings import Settings
+from polytope_cbf.robot._footprint import place
+from polytope_cbf.robot.description._model import Model
+from polytope_cbf.robot.description._slices import flat_hull
+from polytope_cbf.robot.description._solids import hull
+from polytope_cbf.robot.description._urdf import MAX_URDF_BYTES, read_urdf
 from polytope_cbf.sim import _messages
 from polytope_cbf.sim._depth import DepthSettings, SimulatedDepth
 from polytope_cbf.sim._judge_3d import SolidJudge

@@ -9,8 +9,8 @@ import numpy as np
 
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import setting
-from polytope_cbf.geometry._footprint import Footprint
-from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.sensing import Body, ScanSource, Transform
 from polytope_cbf.sim import _messages
 from polytope_cbf.sim._rays import Scenery

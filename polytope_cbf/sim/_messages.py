@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from polytope_cbf._jit import Array
-from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.geometry._transform import Transform
 
 _FLOAT32 = 7  # PointField's
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from polytope_cbf._jit import Array
-from polytope_cbf.geometry._footprint import Footprint
-from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.robot._footprint import Footprint
 
 
 @dataclass

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from polytope_cbf._jit import Array, Vector3
-from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.control._result import Result, Status
+from polytope_cbf.control.fleet._filter import FleetFilter
+from polytope_cbf.control.planar._filter import SafetyFilter
 from polytope_cbf.nominal._navigator import Navigator
-from polytope_cbf.safety._result import Result, Status
-from polytope_cbf.safety.fleet._filter import FleetFilter
-from polytope_cbf.safety.planar._filter import SafetyFilter
 from polytope_cbf.sim._graph import filter_params
 from polytope_cbf.sim._laser import SimulatedLaser
 from polytope_cbf.sim._plant import Plant

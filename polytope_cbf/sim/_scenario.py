@@ -13,12 +13,12 @@ from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._files import read_table, read_yaml
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import Spec, build, setting
-from polytope_cbf.geometry._obstacles import Obstacles, check_vertex_count, from_arrays, merge
+from polytope_cbf.control._obstacles import Obstacles, check_vertex_count, from_arrays, merge
+from polytope_cbf.control._settings import Settings
+from polytope_cbf.control.fleet._filter import COORDINATIONS
 from polytope_cbf.geometry._outline import parse_points, simple_outline
 from polytope_cbf.geometry._parts import pack_outlines
 from polytope_cbf.geometry._polytope import Polytope
-from polytope_cbf.safety._settings import Settings
-from polytope_cbf.safety.fleet._filter import COORDINATIONS
 from polytope_cbf.sensing import Transform, load_map
 from polytope_cbf.sensing._grid import cover, rectangle_corners
 from polytope_cbf.sim._laser import LaserSettings

@@ -8,9 +8,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from polytope_cbf._jit import Vector3
+from polytope_cbf.control._result import Result
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.pipeline._pipeline import Pipeline
-from polytope_cbf.safety._result import Result
-from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sim import _messages
 from polytope_cbf.sim._plant import Plant
 from polytope_cbf.sim._rays import Scenery

@@ -13,9 +13,9 @@ from scipy.spatial.transform import Rotation
 from polytope_cbf._errors import SettingsError
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import Spec, build
-from polytope_cbf.dynamics._rigid import rigid_body
+from polytope_cbf.control.general._filter import SystemFilter, SystemSettings
 from polytope_cbf.geometry._polytope import Polytope
-from polytope_cbf.safety.general._filter import SystemFilter, SystemSettings
+from polytope_cbf.robot._rigid import rigid_body
 from polytope_cbf.sim._judge_3d import hull_distance
 from polytope_cbf.sim._recording import Log, Recording, finite_or_none
 from polytope_cbf.sim._scenario import CommonKeys, listed, mapping, naming, numbers, polytopes

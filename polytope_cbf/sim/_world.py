@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from polytope_cbf._jit import Array, Vector3
-from polytope_cbf.dynamics._models import MODELS
-from polytope_cbf.geometry._footprint import drawn_outline, place
-from polytope_cbf.geometry._obstacles import Obstacles
+from polytope_cbf.control._obstacles import Obstacles
 from polytope_cbf.nominal._clf import ClfController
 from polytope_cbf.nominal._follower import PathFollower
 from polytope_cbf.nominal._navigator import Navigator
+from polytope_cbf.robot._footprint import drawn_outline, place
+from polytope_cbf.robot._models import MODELS
 from polytope_cbf.sim._judge import Judge, mutual_clearances
 from polytope_cbf.sim._plant import Plant
 from polytope_cbf.sim._recording import Barrier, Log, Recording, finite_or_none

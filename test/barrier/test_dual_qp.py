@@ -6,17 +6,17 @@ from scipy.optimize import linprog
 
 from benchmarks.spatial import random_shape
 from polytope_cbf import Obstacles, Polytope, SafetyFilter, distance, rigid_body
-from polytope_cbf.barrier._dual_distance import DualDistance
-from polytope_cbf.barrier._dual_qp import DualPair, DualQp
-from polytope_cbf.barrier._solvers import Problem
-from polytope_cbf.dynamics._models import MODELS
-from polytope_cbf.dynamics._motion import Limits
-from polytope_cbf.dynamics._rigid import planar_fleet
-from polytope_cbf.dynamics._twist import Twist
-from polytope_cbf.safety.general._scene import Scene
+from polytope_cbf.control.barrier._dual_distance import DualDistance
+from polytope_cbf.control.barrier._dual_qp import DualPair, DualQp
+from polytope_cbf.control.barrier._solvers import Problem
+from polytope_cbf.control.general._scene import Scene
+from polytope_cbf.geometry._twist import Twist
+from polytope_cbf.robot._models import MODELS
+from polytope_cbf.robot._rigid import planar_fleet
 from polytope_cbf.sim._judge_3d import hull_distance
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import load_planar
+from polytope_cbf.verifier._motion import Limits
 
 
 def best_rate(pair, u, max_rate=np.inf):

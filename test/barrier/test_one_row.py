@@ -4,10 +4,10 @@ import numba
 import numpy as np
 
 from polytope_cbf._records import table
-from polytope_cbf.barrier._one_row import solve_by_one_row
-from polytope_cbf.barrier._row import Row
-from polytope_cbf.barrier._solvers import UNBOUNDED, InfeasibleError, run_daqp
-from polytope_cbf.dynamics._twist import Twist, TwistBox
+from polytope_cbf.control.barrier._one_row import solve_by_one_row
+from polytope_cbf.control.barrier._row import Row
+from polytope_cbf.control.barrier._solvers import UNBOUNDED, InfeasibleError, run_daqp
+from polytope_cbf.geometry._twist import Twist, TwistBox
 
 
 @numba.njit

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from polytope_cbf.barrier._solvers import (
+from polytope_cbf.control.barrier._solvers import (
     InaccurateError,
     InfeasibleError,
     Osqp,

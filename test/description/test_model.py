@@ -6,8 +6,8 @@ from scipy.spatial.transform import Rotation
 from urdfs import BASE, MAST, box, joint, link, mesh, robot, wheel
 
 from benchmarks import manipulator
-from polytope_cbf.description._model import MAX_FIXED, MAX_MOVING, Model
-from polytope_cbf.description._urdf import read_urdf
+from polytope_cbf.robot.description._model import MAX_FIXED, MAX_MOVING, Model
+from polytope_cbf.robot.description._urdf import read_urdf
 
 
 def model_of(text, folder=None, base="base_link"):

@@ -8,9 +8,9 @@ import trimesh
 from urdfs import BASE, MAST, box, joint, link, mesh, robot
 
 from polytope_cbf import InputError
-from polytope_cbf.description._model import Model
-from polytope_cbf.description._urdf import read_urdf
 from polytope_cbf.onboarding._shape import inspect
+from polytope_cbf.robot.description._model import Model
+from polytope_cbf.robot.description._urdf import read_urdf
 
 PLAIN = robot(BASE, MAST)
 ASIDES = [

@@ -4,8 +4,8 @@ import trimesh
 from urdfs import ARM, BASE, MAST, box, joint, link, mesh, robot
 
 from polytope_cbf import InputError
-from polytope_cbf.description import _meshes
-from polytope_cbf.description._urdf import MAX_URDF_BYTES, read_urdf
+from polytope_cbf.robot.description import _meshes
+from polytope_cbf.robot.description._urdf import MAX_URDF_BYTES, read_urdf
 
 LAUGHS = '<!DOCTYPE robot [<!ENTITY a "ha"><!ENTITY b "&a;&a;">]><robot name="&b;"/>'
 TRIANGLE = """<COLLADA xmlns="http://www.collada.org/2005/11/COLLADASchema" version="1.4.1">

@@ -8,8 +8,8 @@ from benchmarks import rings
 from benchmarks.attacks import ELL, star
 from polytope_cbf import GeometryError, Obstacles, SafetyFilter
 from polytope_cbf.geometry._enclose import enclosing_outline
-from polytope_cbf.geometry._footprint import Footprint, place
 from polytope_cbf.geometry._split import convex_parts
+from polytope_cbf.robot._footprint import Footprint, place
 
 CLEAN = [[0.5, 0.3], [-0.5, 0.3], [-0.5, -0.3], [0.5, -0.3]]
 

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from polytope_cbf import Obstacles, SafetyFilter
-from polytope_cbf.geometry._footprint import place
 from polytope_cbf.geometry._outline import without_repeats
 from polytope_cbf.geometry._pairs import closest_pair, halfspaces
 from polytope_cbf.geometry._split import convex_parts
+from polytope_cbf.robot._footprint import place
 
 # A coarse grid makes parallel faces, touching shapes, segments and points common.
 grid_points = st.lists(st.tuples(st.integers(-3, 3), st.integers(-3, 3)), min_size=1, max_size=6)

@@ -8,10 +8,10 @@ from driving import ROBOT
 from benchmarks.attacks import rectangle
 from polytope_cbf import Obstacles
 from polytope_cbf._schema import build
-from polytope_cbf.geometry._obstacles import merge
+from polytope_cbf.control._obstacles import merge
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.nominal._navigator import Navigator
 from polytope_cbf.nominal._planner import NoPathError, _Search, plan, warm_up
-from polytope_cbf.safety._settings import Settings
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import BUILT_IN, planar_scenario
 

@@ -13,8 +13,8 @@ from benchmarks import hostile_shapes
 from benchmarks.attacks import rectangle
 from benchmarks.common import BARN_BODY
 from polytope_cbf import Status
-from polytope_cbf.geometry._footprint import place
-from polytope_cbf.geometry._obstacles import convex_items
+from polytope_cbf.control._obstacles import convex_items
+from polytope_cbf.robot._footprint import place
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sensing import _marker_figures as kinds
 from polytope_cbf.sensing._tree import MAX_FRAMES

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from told import Parked, array, cube
 
-from polytope_cbf.geometry._obstacles import convex_items
+from polytope_cbf.control._obstacles import convex_items
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sensing._marker_figures import DELETE, DELETEALL, MESH, TEXT
 from polytope_cbf.sim import _messages as raw

@@ -7,10 +7,10 @@ import shapely
 from urdfs import ARM, BASE, MAST, box, joint, link, robot, wheel
 
 from polytope_cbf import Pipeline, Status
-from polytope_cbf.description._urdf import read_urdf
+from polytope_cbf.geometry._transform import Transform, TransformError
 from polytope_cbf.pipeline._described import Described, base_link_of
 from polytope_cbf.pipeline._settings import Config
-from polytope_cbf.sensing._frames import Transform, TransformError
+from polytope_cbf.robot.description._urdf import read_urdf
 from polytope_cbf.sensing._tree import FrameTree
 
 PARAMS = {"robot_description_topic": "robot_description"}

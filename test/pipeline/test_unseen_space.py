@@ -10,7 +10,7 @@ from sensed import SPARSE_LIDAR, Altered, camera, drive, laser, robot, room
 from benchmarks import hostile_sensed
 from benchmarks.attacks import rectangle
 from polytope_cbf import Status
-from polytope_cbf.geometry._footprint import Footprint
+from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.sensing.seen._canvas import paint
 from polytope_cbf.sensing.seen._space import SeenSpace
 from polytope_cbf.sim import _messages as raw

@@ -1,6 +1,7 @@
 """Each `start` stands for a new process: it has a new dispatcher, and only the disk to go by."""
 
 import errno
+import importlib
 import os
 import random
 import subprocess
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from polytope_cbf import _jit, _kernel_cache
+from polytope_cbf import _fingerprint, _jit, _kernel_cache
 
 PROGRAM = """
 import sys
@@ -29,7 +30,7 @@ def folders(tmp_path, monkeypatch):
     found = [tmp_path / "shared", tmp_path / "personal"]
     monkeypatch.setattr(_kernel_cache, "folders", lambda: found)
     monkeypatch.setattr(_jit, "KERNELS", [])
-    monkeypatch.setattr(_jit, "_fingerprint", lambda module: "one")
+    monkeypatch.setattr(_jit, "fingerprint", lambda module: "one")
     return found
 
 
@@ -77,7 +78,7 @@ def test_a_folder_that_cannot_be_written_gives_way_to_the_users_own(folders):
 
 def test_a_changed_source_replaces_the_old_kernel(folders, monkeypatch):
     assert start()
-    monkeypatch.setattr(_jit, "_fingerprint", lambda module: "two")
+    monkeypatch.setattr(_jit, "fingerprint", lambda module: "two")
     assert start() and not start() and len(list(folders[0].iterdir())) == 1
 
 
@@ -92,3 +93,33 @@ def test_an_image_starts_warm_on_another_cpu_in_another_place_and_for_another_us
     (file,) = (tmp_path / "cache").rglob("*.nbc")
     assert file.stat().st_mode & 0o004 and file.parent.stat().st_mode & 0o005 == 0o005
     assert run("robot", HOME="/nonexistent") == ["1.5", "loaded"]
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from parcel.inner._leaf import LIMIT",
+        "from parcel.inner import LIMIT",
+        "from parcel.inner import _leaf",
+        "from parcel import inner",
+        "from .inner import (\n    LIMIT,\n)",
+        "from . import inner",
+        "import parcel.inner._leaf as leaf",
+        "try:\n    from parcel.inner import *\nfinally:\n    pass",
+    ],
+)
+def test_a_kernels_name_changes_with_whatever_its_module_imports(tmp_path, monkeypatch, statement):
+    def version(folder, limit=1, unused=1):
+        files = {"__init__": "", "_user": statement, "_unused": f"A = {unused}"}
+        files |= {"inner/__init__": "from ._leaf import LIMIT", "inner/_leaf": f"LIMIT = {limit}"}
+        (tmp_path / folder / "parcel/inner").mkdir(parents=True)
+        for name, text in files.items():
+            (tmp_path / folder / "parcel" / f"{name}.py").write_text(text)
+        monkeypatch.syspath_prepend(tmp_path / folder)
+        importlib.import_module("parcel._user")
+        found = _fingerprint.fingerprint.__wrapped__("parcel._user")
+        for name in [name for name in sys.modules if name.startswith("parcel")]:
+            del sys.modules[name]
+        return found
+
+    assert version("first") == version("moved", unused=2) != version("changed", limit=2)

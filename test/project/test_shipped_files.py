@@ -9,8 +9,8 @@ import shapely
 import yaml
 
 from polytope_cbf import InputError
-from polytope_cbf.geometry._footprint import place
 from polytope_cbf.pipeline._settings import Config, read_params
+from polytope_cbf.robot._footprint import place
 from polytope_cbf.ros.gazebo._frames import links_of
 from polytope_cbf.ros.gazebo._worlds import ROBOTS, setting_of, write_world
 from polytope_cbf.sensing import Transform

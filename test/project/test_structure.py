@@ -10,11 +10,11 @@ PACKAGE = Path(__file__).parents[2] / "polytope_cbf"
 LAYERS = [
     "workspace",
     "geometry",
+    "verifier",
+    "robot",
     "dynamics",
-    "barrier",
-    "safety",
+    "control",
     "sensing",
-    "description",
     "pipeline",
     "nominal",
     "sim",
@@ -62,7 +62,7 @@ def test_nothing_compiles_after_the_warm_up():
 import sys; sys.path.insert(0, "test")
 import messages as m, numpy as np
 from polytope_cbf import _jit
-KERNELS, _jit.CHECK_TYPES = _jit.KERNELS, True
+KERNELS = _jit.KERNELS
 from polytope_cbf.pipeline._pipeline import Pipeline
 kinds = ["scan", "range", "pointcloud", "grid", "markers"]
 types = {f"{k}.type": k for k in kinds}

@@ -7,19 +7,19 @@ import numpy as np
 import pytest
 
 from polytope_cbf._records import dtype_of, table
-from polytope_cbf.barrier._law import Law
-from polytope_cbf.barrier._row import Policy, Row
-from polytope_cbf.barrier._rows import Outlook, barrier_rows
-from polytope_cbf.dynamics._motion import AT_ONCE, Moving
-from polytope_cbf.dynamics._paths import Sample, Sampling, Start, arc_path
-from polytope_cbf.dynamics._twist import ZERO, Twist, TwistBox
+from polytope_cbf.control._obstacles import NO_PARTS
+from polytope_cbf.control.barrier._law import Law
+from polytope_cbf.control.barrier._row import Policy, Row
+from polytope_cbf.control.barrier._rows import Outlook, barrier_rows
+from polytope_cbf.control.planar._sweep import Sweep, path_clears
 from polytope_cbf.geometry._clumps import Clump, write_clumps
-from polytope_cbf.geometry._footprint import Footprint
 from polytope_cbf.geometry._nearby import Disc, Near
-from polytope_cbf.geometry._obstacles import NO_PARTS
 from polytope_cbf.geometry._parts import Drift
 from polytope_cbf.geometry._plane import ORIGIN
-from polytope_cbf.safety.planar._sweep import Sweep, path_clears
+from polytope_cbf.geometry._twist import ZERO, Twist, TwistBox
+from polytope_cbf.robot._footprint import Footprint
+from polytope_cbf.verifier._motion import AT_ONCE, Moving
+from polytope_cbf.verifier._paths import Sample, Sampling, Start, arc_path
 
 SHAPES = [
     Footprint.disc(0.3),

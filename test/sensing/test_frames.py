@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from polytope_cbf.sensing._frames import Transform, TransformError
+from polytope_cbf.geometry._transform import Transform, TransformError
 from polytope_cbf.sensing._tree import FrameTree
 
 

@@ -4,8 +4,8 @@ import shapely
 from PIL import Image
 
 from polytope_cbf import InputError
-from polytope_cbf.geometry._footprint import place
-from polytope_cbf.geometry._obstacles import convex_items
+from polytope_cbf.control._obstacles import convex_items
+from polytope_cbf.robot._footprint import place
 from polytope_cbf.sensing import GridSource, Transform, load_map
 
 DESCRIPTION = (

@@ -7,7 +7,7 @@ from driving import drive, make, wall
 from benchmarks.attacks import rectangle
 from benchmarks.common import BOX
 from polytope_cbf import InputError, Status
-from polytope_cbf.geometry._footprint import Footprint
+from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.sensing import Body, ScanSource, Transform
 from polytope_cbf.sensing.sources._range import range_as_scan
 from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser

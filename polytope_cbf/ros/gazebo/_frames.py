@@ -3,7 +3,7 @@
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.geometry._transform import Transform
 
 
 class Link(NamedTuple):

@@ -9,11 +9,11 @@ import numpy as np
 from polytope_cbf._errors import InputError
 from polytope_cbf._held import Held, hold
 from polytope_cbf._jit import Array
-from polytope_cbf.geometry._obstacles import NO_LEVELS, Obstacles, from_arrays
+from polytope_cbf.control._obstacles import NO_LEVELS, Obstacles, from_arrays
 from polytope_cbf.geometry._plane import Frame
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sensing._body import Body
 from polytope_cbf.sensing._dust import specks
-from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._mounting import BlankError, Reader, check_poses
 from polytope_cbf.sensing._returns import as_discs
 from polytope_cbf.sensing._rigid import Matrix

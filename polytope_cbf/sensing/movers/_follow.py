@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._held import Held
-from polytope_cbf._jit import Array, direct, helper, inlined, kernel
+from polytope_cbf._jit import Array, helper, inlined, kernel
 from polytope_cbf._records import Record, dtype_of
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.sensing._returns import Return
@@ -39,7 +39,6 @@ class Tracker(NamedTuple):
     settled: Array
 
 
-@direct
 @kernel
 def follow(held: Held[Tracker], returns: Array, canvas: Canvas, eye: Viewpoint) -> int:
     """Returns how many tracks there are, or 0 if the filter need heed none of them."""

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from polytope_cbf._held import Held, hold
-from polytope_cbf._jit import Array, Vector3, direct, helper, inlined, kernel
+from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel, with_floats
 from polytope_cbf._records import record, table
-from polytope_cbf.geometry._obstacles import NO_PARTS, Obstacles, from_arrays
+from polytope_cbf.control._obstacles import NO_PARTS, Obstacles, from_arrays
 from polytope_cbf.geometry._parts import Edge, Part, PartSet
 from polytope_cbf.geometry._plane import Point, norm
 from polytope_cbf.sensing._returns import Return
@@ -28,7 +28,6 @@ _FIXED, _MOVER, _SUSPECT, _PAUSED = range(4)
 _NONE = Obstacles()
 
 
-@direct
 @kernel
 def _write_parts(
     held: Held[Tracker], now: float, robot: Point, edges: Array, parts: Array
@@ -105,13 +104,14 @@ class Movers:
         if self.enabled and canvas.reach:
             motion = self._speed, self._spin, self._travelled, self._turned, self._drift
             viewpoint = Viewpoint(*eye, stamp, blur, *motion)
-            self._to_heed = follow(self._held, returns, canvas, viewpoint)
+            self._to_heed = follow(self._held, returns, *with_floats((canvas, viewpoint)))
 
     def obstacles(self, now: float, pose: Vector3) -> Obstacles:
         self._latest = _NONE
         if self._to_heed:
             edges, parts = table(Edge, self._to_heed), table(Part, self._to_heed)
-            count, self._movers = _write_parts(self._held, now, (pose[0], pose[1]), edges, parts)
+            time, place = with_floats((now, (pose[0], pose[1])))
+            count, self._movers = _write_parts(self._held, time, place, edges, parts)
             self._latest = from_arrays(packed=PartSet(edges[:count], parts[:count]))
         return self._latest
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._held import Held, hold
-from polytope_cbf._jit import Array, float_array
+from polytope_cbf._jit import Array, float_array, with_floats
 from polytope_cbf._records import record, table
-from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
+from polytope_cbf.control._obstacles import Obstacles, from_arrays
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sensing._body import Body
 from polytope_cbf.sensing._dust import specks
-from polytope_cbf.sensing._frames import Transform
 from polytope_cbf.sensing._mounting import BlankError, Poses, Reader, check_poses
 from polytope_cbf.sensing._rigid import Matrix
 from polytope_cbf.sensing.scan._averaging import new_history, with_room
@@ -76,7 +76,9 @@ class ScanSource(Reader):
         check_poses(*poses)
         ageing = memory.ageing(sensor, at, stamp, self.keep_range)
         returns, discs, noise = take_scan(
-            laser, ranges, (nearest, farthest), poses, memory.returns, ageing, _canvas
+            *with_floats(
+                (laser, ranges, (nearest, farthest), poses, memory.returns, ageing, _canvas)
+            )
         )
         if not len(discs) and self._habits.blank:
             raise BlankError

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._held import Held
-from polytope_cbf._jit import Array, Vector3, direct, helper, inlined, kernel, unsigned
+from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel, unsigned
 from polytope_cbf._records import dtype_of
 from polytope_cbf.geometry._convex import body_point_gap
 from polytope_cbf.geometry._parts import PartSet
@@ -55,7 +55,6 @@ class Laser(NamedTuple):
     history: History
 
 
-@direct
 @kernel
 def take_scan(
     held: Held[Laser],

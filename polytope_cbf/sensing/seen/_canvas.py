@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, direct, entry, inlined, single, unsigned, view
+from polytope_cbf._jit import Array, entry, inlined, single, unsigned, view
 from polytope_cbf.geometry._levels import NO_SCALE, Scale
 from polytope_cbf.geometry._parts import PartSet, outline_of
 from polytope_cbf.geometry._plane import Frame, out_of_frame
@@ -103,7 +103,6 @@ def _fill_row(times: Array, windings: Array, above: Array, now: float) -> None:
         windings[k] = 0
 
 
-@direct
 @entry
 def paint_placed(
     canvas: Canvas, outline: Array, x: float, y: float, yaw: float, room: Array

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from polytope_cbf._jit import Array, entry, single
-from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sensing._rigid import Matrix, untransformed
 from polytope_cbf.sensing.seen._canvas import Canvas
 

@@ -6,11 +6,11 @@ from collections.abc import Hashable
 import numpy as np
 import shapely
 
-from polytope_cbf._jit import Array, Vector3, float_array
-from polytope_cbf.geometry._footprint import Footprint, Stature
+from polytope_cbf._jit import Array, Vector3, float_array, with_floats
 from polytope_cbf.geometry._lattice import Lattice
 from polytope_cbf.geometry._levels import EVERY_LEVEL
 from polytope_cbf.geometry._plane import Frame
+from polytope_cbf.robot._footprint import Footprint, Stature
 from polytope_cbf.sensing.seen._canvas import (
     NO_CANVAS,
     NO_STOREYS,
@@ -127,7 +127,7 @@ class SeenSpace:
             grown = core.buffer(footprint.radius + _COVER_PAD, 16, join_style="mitre")
             self._footprint, self._outline = footprint, float_array(grown.exterior.coords[1:])
             self._covered = np.empty_like(self._outline)
-        paint_placed(self.canvas(None, now), self._outline, *pose, self._covered)
+        paint_placed(*with_floats((self.canvas(None, now), self._outline, *pose, self._covered)))
 
     def _cover_parts(self, shape: Footprint, stature: Stature, pose: Vector3, now: float) -> None:
         x, y, yaw = map(float, pose)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from polytope_cbf.geometry._plane import Box, Point
-from polytope_cbf.sensing._frames import IDENTITY, Transform
+from polytope_cbf.geometry._transform import IDENTITY, Transform
 from polytope_cbf.sensing.shapes._track import AT_REST, Track
 from polytope_cbf.sensing.sources._source import Context
 

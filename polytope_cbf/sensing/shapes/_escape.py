@@ -6,11 +6,11 @@ import numpy as np
 import shapely
 
 from polytope_cbf._jit import Array, Vector3, kernel
+from polytope_cbf.control._obstacles import Obstacles, from_arrays
 from polytope_cbf.geometry._convex import body_gap
-from polytope_cbf.geometry._footprint import Footprint, place
-from polytope_cbf.geometry._obstacles import Obstacles, from_arrays
 from polytope_cbf.geometry._parts import PartSet, corners, outline_of, seen_from
 from polytope_cbf.geometry._plane import frame_of_pose, norm
+from polytope_cbf.robot._footprint import Footprint, place
 
 _JOINED = 1e-3  # m; nearer parts are of one zone
 _SLACK = 0.02  # m that the base may come back toward the zone, as it turns

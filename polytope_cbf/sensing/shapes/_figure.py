@@ -9,7 +9,7 @@ from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, kernel
 from polytope_cbf.geometry._plane import MAX_COORDINATE, Box
 from polytope_cbf.geometry._split import Outlines
-from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.geometry._transform import Transform
 
 NO_OUTLINES, NO_DISCS = Outlines.of([]), np.empty((0, 3))
 _UNSCALED = (1.0, 1.0, 1.0)

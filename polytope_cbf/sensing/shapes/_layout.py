@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from polytope_cbf._jit import Array, Vector3, float_array
-from polytope_cbf.geometry._obstacles import Obstacles, from_arrays, pack_obstacles, parts_of_both
+from polytope_cbf.control._obstacles import Obstacles, from_arrays, pack_obstacles, parts_of_both
 from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.geometry._placing import placed_parts
 from polytope_cbf.geometry._split import Outlines

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from polytope_cbf.control._result import Fault
 from polytope_cbf.geometry._plane import Point
-from polytope_cbf.safety._result import Fault
-from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sensing.shapes._anchor import Anchor
 from polytope_cbf.sensing.shapes._figure import Figure
 from polytope_cbf.sensing.shapes._track import AT_REST

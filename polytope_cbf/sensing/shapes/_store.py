@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from polytope_cbf._errors import InputError
-from polytope_cbf.geometry._obstacles import MAX_POINTS, MAX_VERTICES
-from polytope_cbf.safety._result import Fault, Status
+from polytope_cbf.control._obstacles import MAX_POINTS, MAX_VERTICES
+from polytope_cbf.control._result import Fault, Status
 from polytope_cbf.sensing.shapes._figure import Figure
 from polytope_cbf.sensing.shapes._layout import Layout
 from polytope_cbf.sensing.shapes._shape import Key, Shape

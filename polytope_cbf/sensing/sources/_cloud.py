@@ -6,10 +6,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from polytope_cbf.geometry._footprint import Stature
+from polytope_cbf.control._obstacles import Obstacles
 from polytope_cbf.geometry._levels import EVERY_LEVEL
-from polytope_cbf.geometry._obstacles import Obstacles
-from polytope_cbf.sensing._frames import IDENTITY, Transform
+from polytope_cbf.geometry._transform import IDENTITY, Transform
+from polytope_cbf.robot._footprint import Stature
 from polytope_cbf.sensing.cloud._points import cloud_points
 from polytope_cbf.sensing.cloud._reader import CloudPoses, CloudSource, Reading
 from polytope_cbf.sensing.cloud._view import COLUMNS

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Vector3
-from polytope_cbf.geometry._footprint import MAX_VERTICES, Footprint
-from polytope_cbf.geometry._obstacles import Obstacles
-from polytope_cbf.safety._result import Fault, Status
-from polytope_cbf.safety.fleet._peers import Peer, peer_obstacles
+from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.control._result import Fault, Status
+from polytope_cbf.control.fleet._peers import Peer, peer_obstacles
+from polytope_cbf.geometry._transform import Transform, TransformError
+from polytope_cbf.robot._footprint import MAX_VERTICES, Footprint
 from polytope_cbf.sensing import _marker_figures as markers
 from polytope_cbf.sensing._body import Body
-from polytope_cbf.sensing._frames import Transform, TransformError
 from polytope_cbf.sensing._messages import frame_of, pose_of, seconds
 from polytope_cbf.sensing.sources._source import Source
 

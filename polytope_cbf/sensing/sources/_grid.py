@@ -10,10 +10,10 @@ import numpy as np
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import setting
-from polytope_cbf.geometry._obstacles import Obstacles
-from polytope_cbf.safety._result import Status
-from polytope_cbf.safety._settings import Settings
-from polytope_cbf.sensing._frames import IDENTITY, Transform
+from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.control._result import Status
+from polytope_cbf.control._settings import Settings
+from polytope_cbf.geometry._transform import IDENTITY, Transform
 from polytope_cbf.sensing._grid import GridSource, cells_of
 from polytope_cbf.sensing._messages import frame_of, pose_of
 from polytope_cbf.sensing.seen._canvas import NO_CANVAS

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from polytope_cbf.safety._result import Fault, Status
+from polytope_cbf.control._result import Fault, Status
 from polytope_cbf.sensing import _marker_figures as markers
 from polytope_cbf.sensing._messages import frame_of, seconds
 from polytope_cbf.sensing.shapes._shape import Key, Shape

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any, ClassVar
 
 from polytope_cbf._errors import InputError
-from polytope_cbf.geometry._obstacles import MAX_POLYGON_VERTICES
+from polytope_cbf.control._obstacles import MAX_POLYGON_VERTICES
 from polytope_cbf.geometry._plane import Box
-from polytope_cbf.sensing._frames import IDENTITY
+from polytope_cbf.geometry._transform import IDENTITY
 from polytope_cbf.sensing._marker_figures import polygon_figure
 from polytope_cbf.sensing._messages import frame_of, seconds, xyz_of
 from polytope_cbf.sensing.shapes._figure import shadow

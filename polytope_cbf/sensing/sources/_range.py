@@ -9,8 +9,8 @@ import numpy as np
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import setting
-from polytope_cbf.geometry._obstacles import Obstacles
-from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sensing._mounting import BlankError
 from polytope_cbf.sensing.scan._averaging import allowance
 from polytope_cbf.sensing.scan._reader import ScanSource

@@ -11,12 +11,12 @@ import numpy as np
 from polytope_cbf._errors import GeometryError, InputError, SettingsError
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import setting
-from polytope_cbf.geometry._footprint import Footprint
-from polytope_cbf.geometry._obstacles import NO_LEVELS, Obstacles, merge
-from polytope_cbf.safety._result import Status
-from polytope_cbf.safety._settings import Settings
+from polytope_cbf.control._obstacles import NO_LEVELS, Obstacles, merge
+from polytope_cbf.control._result import Status
+from polytope_cbf.control._settings import Settings
+from polytope_cbf.geometry._transform import Transform, TransformError
+from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.sensing._body import Body
-from polytope_cbf.sensing._frames import Transform, TransformError
 from polytope_cbf.sensing._messages import frame_of
 from polytope_cbf.sensing._mounting import BlankError, Trust
 from polytope_cbf.sensing._returns import Band

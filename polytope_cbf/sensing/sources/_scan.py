@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from polytope_cbf._schema import setting
-from polytope_cbf.geometry._obstacles import Obstacles
-from polytope_cbf.sensing._frames import IDENTITY
+from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.geometry._transform import IDENTITY
 from polytope_cbf.sensing.scan._averaging import new_history
 from polytope_cbf.sensing.scan._reader import ScanSource
 from polytope_cbf.sensing.sources._ranging import Ranging, RangingSettings

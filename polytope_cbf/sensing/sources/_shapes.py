@@ -8,10 +8,10 @@ import numpy as np
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Vector3
+from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.control._result import Fault, Status
 from polytope_cbf.geometry._hull import convex_hull
-from polytope_cbf.geometry._obstacles import Obstacles
-from polytope_cbf.safety._result import Fault, Status
-from polytope_cbf.sensing._frames import IDENTITY, Transform, TransformError
+from polytope_cbf.geometry._transform import IDENTITY, Transform, TransformError
 from polytope_cbf.sensing._marker_figures import polygon_figure
 from polytope_cbf.sensing._messages import Points
 from polytope_cbf.sensing.shapes._anchor import Anchor

@@ -10,10 +10,10 @@ import numpy as np
 from polytope_cbf._errors import SettingsError, quote
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import setting
-from polytope_cbf.geometry._obstacles import Obstacles
-from polytope_cbf.safety._result import Status
-from polytope_cbf.safety._settings import Settings
-from polytope_cbf.sensing._frames import Transform
+from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.control._result import Status
+from polytope_cbf.control._settings import Settings
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sensing._messages import frame_of, seconds
 from polytope_cbf.sensing._tree import FrameTree
 from polytope_cbf.sensing._unexpected import UnexpectedErrors

@@ -10,11 +10,11 @@ import numpy as np
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import setting
-from polytope_cbf.geometry._obstacles import Obstacles, merge, zones_of_both
+from polytope_cbf.control._obstacles import Obstacles, merge, zones_of_both
+from polytope_cbf.control._result import Status
+from polytope_cbf.control._settings import Settings
+from polytope_cbf.geometry._transform import IDENTITY
 from polytope_cbf.geometry._zones import SpeedZones
-from polytope_cbf.safety._result import Status
-from polytope_cbf.safety._settings import Settings
-from polytope_cbf.sensing._frames import IDENTITY
 from polytope_cbf.sensing._grid import GridSource, cells_of
 from polytope_cbf.sensing._messages import frame_of, pose_of
 from polytope_cbf.sensing.shapes._escape import Escape

@@ -1,0 +1,1 @@
+"""The filters. They propose commands: `planar/`, `general/` and `fleet/` hold one each."""

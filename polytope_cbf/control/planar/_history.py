@@ -1,0 +1,115 @@
+"""What a step is given, and what the filter remembers between steps."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polytope_cbf._jit import Array
+from polytope_cbf._records import Record, record, table
+from polytope_cbf.control._settings import Settings
+from polytope_cbf.geometry._twist import Twist
+from polytope_cbf.robot._candidates import MAX_EXTRA_DELAY, Candidates, candidates_for
+from polytope_cbf.verifier._commands import Command
+
+MAX_POSE_AGE = 1.0  # s
+
+# How a command that is not safe gets changed:
+(
+    PROJECTING,  # to the nearest safe one
+    ON_LINE,  # slowed for what is ahead, and bent only by what it grazes
+    YIELDING,  # only slowed, for someone who crosses
+    DETOURING,  # steered round
+) = range(4)
+
+
+class Given(NamedTuple):
+    """A step's input. The pose is the drive frame's, in the obstacles' frame."""
+
+    x: float
+    y: float
+    yaw: float
+    velocity: Twist
+    nominal: Twist
+    has_velocity: bool
+    now: float
+    pose_age: float
+
+
+class Observed(Record):
+    """The base, as it was last measured."""
+
+    started: bool
+    has_pose: bool
+    time: float
+    x: float
+    y: float
+    yaw: float
+    measured: Twist
+    expected: Twist  # of a base that follows its limits exactly
+    mismatch: bool
+    unanswered: float  # s for which it has stood still under a command
+    held: bool
+
+
+class Estimate(Record):
+    """One candidate for the real base."""
+
+    delay: float  # s
+    lag: float
+    accel_share: Twist  # of the stated limits
+    decel_share: Twist
+    velocity: Twist  # that it would have now
+    pull: Twist  # by which its speed before the lag is ahead of that
+
+
+class Learning(Record):
+    begun: bool
+    likeliest: Estimate
+    slowest: Estimate  # of the plausible ones
+    unexplained: int  # measurements in a row
+    wait: float  # s of calm that are still needed after a disturbance
+    since_checkpoint: float  # s
+    older: int  # of the two checkpoints
+
+
+class Progress(Record):
+    """How the robot is getting on with what it is asked."""
+
+    manner: int
+    asked_speed: float  # m/s, of late
+    steering_for: float  # s for which the steering stays at work, once its way is free
+    turn: float  # rad that the last detour asked for
+    side: float  # on which the steering passes: 1 left, -1 right, 0 neither
+    stalled_for: float  # s spent blocked since the nominal's arc was last free
+    blocked: bool
+    refused: Twist  # the nominal when it was last blocked
+    blocked_at: float  # the clearance then
+    freed_for: float  # s for which a blocked robot has had a way on
+    false_starts: int
+    proved_decel: Twist  # with which the last stop was proved; the settings may have changed since
+
+
+class History(NamedTuple):
+    commands: Array  # of Command
+    base: Observed
+    progress: Progress
+    candidates: Candidates
+    learning: Learning
+
+
+def history_for(
+    settings: Settings, previous: History | None = None, same_base: bool = False
+) -> History:
+    """Room for every command that can still be in flight, with what `previous` remembers.
+
+    What it has learnt is kept only for the `same_base`, since that is relative to the settings.
+    """
+    length = math.ceil((settings.latency + MAX_EXTRA_DELAY + MAX_POSE_AGE) * settings.rate) + 2
+    learnt = candidates_for(settings.latency), record(Learning)
+    if previous is None:
+        return History(table(Command, length), record(Observed), record(Progress), *learnt)
+    commands = previous.commands[np.arange(-length, 0).clip(-len(previous.commands))]
+    if same_base:
+        learnt = previous.candidates, previous.learning
+    return History(commands, previous.base, previous.progress, *learnt)

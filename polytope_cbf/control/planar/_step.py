@@ -1,0 +1,250 @@
+"""One step, in two halves with a solver between them for the QPs that need one.
+
+observe → predict → gather → steer → barrier QP | check the answer → stop check → command
+"""
+
+import math
+from typing import NamedTuple
+
+from polytope_cbf._held import Held
+from polytope_cbf._jit import Unnamed, entry, helper, inlined, kernel
+from polytope_cbf.control.barrier._one_row import solve_by_one_row
+from polytope_cbf.control.barrier._row import has_unreachable
+from polytope_cbf.control.planar._arcs import onto_arc
+from polytope_cbf.control.planar._blocked import is_blocked
+from polytope_cbf.control.planar._gather import gather
+from polytope_cbf.control.planar._history import Given, History
+from polytope_cbf.control.planar._observe import observe, start_history
+from polytope_cbf.control.planar._on_line import answer_on_line
+from polytope_cbf.control.planar._predict import Forecast, predict
+from polytope_cbf.control.planar._program import answer_holds, as_command, write_rows
+from polytope_cbf.control.planar._robot import Robot, Tuning, feasible, within_limits
+from polytope_cbf.control.planar._scratch import Scratch, box_of
+from polytope_cbf.control.planar._solve import REDUCED_TOLERANCE
+from polytope_cbf.control.planar._speed_zones import zone_share
+from polytope_cbf.control.planar._stop_check import stop_check
+from polytope_cbf.control.planar._unseen import AIMED, Sight, allowed_share
+from polytope_cbf.control.steering._steer import steer
+from polytope_cbf.geometry._lattice import Lattice
+from polytope_cbf.geometry._nearby import World, near_in
+from polytope_cbf.geometry._plane import MAX_COORDINATE, frame_of_pose, store_frame
+from polytope_cbf.geometry._twist import (
+    ZERO,
+    Twist,
+    as_twist,
+    difference,
+    greatest,
+    rim_speed,
+    scaled,
+    store_twist,
+    with_rest,
+)
+from polytope_cbf.geometry._zones import SpeedZones
+from polytope_cbf.verifier._commands import last_command, log_command
+from polytope_cbf.verifier._motion import braked
+
+_MAX_SPEED = 100.0  # m/s or rad/s; a measured velocity beyond this is garbage
+_HELD_SPEED, _HELD_TURN = 0.15, 0.6  # m/s and rad/s: enough to overcome most dead bands
+_NUDGE = 2.3  # times those, for a wider one
+_NUDGE_TIME, _NUDGE_PERIOD = 0.6, 2.0  # s
+
+# How a half ends. They are plain numbers, which Numba returns far faster than an Enum's members.
+SOLVED, NEEDS_SOLVER, NEEDS_ROOM = range(3)
+BAD_POSE, BAD_VELOCITY, BAD_NOMINAL, BAD_OBSTACLE, JUMPED, WRONG_ANSWER = range(3, 9)
+UNCHANGED, CHANGED, BLOCKED, INSIDE, MISMATCH = range(9, 14)
+
+
+class Work(NamedTuple):
+    robot: Robot
+    history: History
+    scratch: Scratch
+    zones: SpeedZones
+
+
+class Verdict(NamedTuple):
+    outcome: int
+    vx: float
+    vy: float
+    wz: float
+    changed: bool
+    clearance: float
+    nearest: int
+    unseen_side: float
+    zone_limit: float
+
+
+@kernel
+def propose(work: Held[Work], world: Unnamed, seen: Lattice, given: Unnamed) -> int:
+    (x, y, yaw), velocity, nominal, has_velocity, now, pose_age = given
+    named = Given(x, y, yaw, Twist(*velocity), Twist(*nominal), has_velocity, now, pose_age)
+    return _propose(work.value, World(*world), seen, named)
+
+
+@kernel
+def decide(work: Held[Work], seen: Lattice) -> Unnamed:
+    return _decide(work.value, seen)[:]
+
+
+@helper
+def _propose(work: Work, world: World, seen: Lattice, given: Given) -> int:
+    """From the input to the QP, and to its answer if that has a closed form."""
+    robot, history, scratch, zones = work
+    tuning, found = robot.tuning, scratch.near.found
+    found.clearance, found.nearest, scratch.proposal.unseen_side = math.nan, -1, math.nan
+    scratch.proposal.zone_share, scratch.proposal.zone_limit = 1.0, math.nan
+    if not _size(*given.velocity) <= _MAX_SPEED:
+        return BAD_VELOCITY
+    if not history.base.started:
+        start_history(tuning, history, given.velocity)
+    if not _size(given.x, given.y, given.yaw) <= 3.0 * MAX_COORDINATE:
+        return BAD_POSE
+
+    steady = observe(tuning, history, given)
+    forecast = predict(tuning, history, given.now, scratch.starts)
+    sight = Sight(seen, zones, frame_of_pose(given.x, given.y, given.yaw))
+    near = gather(robot, world, sight.pose, forecast, scratch.near)
+    if math.isnan(found.clearance):
+        return BAD_OBSTACLE
+    if not _is_finite(given.nominal):
+        return BAD_NOMINAL
+    if not steady:
+        return JUMPED
+
+    nominal = within_limits(tuning, given.nominal)
+    target = steer(robot, history.progress, near, forecast, nominal, scratch)
+    target = scaled(target, zone_share(robot, sight, forecast.slowest, target, AIMED, scratch))
+    target = scaled(
+        target, allowed_share(robot, sight, near, forecast.slowest, target, AIMED, scratch)
+    )
+    target = _within_pull(target, history.base.unanswered) if history.base.held else target
+    rows = write_rows(robot, near, forecast, nominal, target, scratch)
+    _hand_over(scratch, given.now, forecast, nominal, target, rows)
+    if rows > len(scratch.rows):
+        return NEEDS_ROOM
+    return _try_closed_form(tuning, history.progress.manner, forecast.last, scratch)
+
+
+@helper
+def _decide(work: Work, seen: Lattice) -> Verdict:
+    """From the QP's answer to the command."""
+    robot, history, scratch, zones = work
+    tuning, proposal, found = robot.tuning, scratch.proposal, scratch.near.found
+    rows, last = scratch.rows[: proposal.rows], last_command(history.commands)
+    if not answer_holds(proposal, rows):
+        clearance, nearest = found.clearance, found.nearest
+        return Verdict(WRONG_ANSWER, 0.0, 0.0, 0.0, True, clearance, nearest, math.nan, math.nan)
+
+    command, braking = as_command(tuning, proposal, rows, last), ZERO
+    if tuning.guarded:
+        braking, starts = (
+            braked(last, _brakes(tuning, history), tuning.elapsed),
+            scratch.starts[: proposal.starts],
+        )
+        sight = Sight(seen, zones, frame_of_pose(history.base.x, history.base.y, history.base.yaw))
+        command = stop_check(robot, sight, near_in(scratch.near), starts, command, braking, scratch)
+        if command != braking or command == ZERO:
+            store_twist(history.progress.proved_decel, as_twist(tuning.limits.decel))
+
+    nominal, progress = as_twist(proposal.nominal), history.progress
+    unhindered = feasible(tuning, onto_arc(last, nominal, box_of(proposal)))
+    progress.blocked = braking == ZERO and is_blocked(
+        tuning, progress, nominal, unhindered, command, found.clearance
+    )
+    if progress.blocked and tuning.guarded and not tuning.clf:
+        command = ZERO
+    log_command(history.commands, command, proposal.now)
+
+    changed = rim_speed(difference(command, unhindered), 1.0) > 1e-6
+    outcome, (vx, vy, wz) = _outcome(tuning, history, found.clearance, changed), command
+    side, limit = proposal.unseen_side, proposal.zone_limit
+    return Verdict(outcome, vx, vy, wz, changed, found.clearance, found.nearest, side, limit)
+
+
+@entry
+def brake(tuning: Tuning, history: History, now: float, at_once: bool) -> Twist:
+    """In place of a step: the next command on the path that the last accepted one was proved on.
+
+    `at_once` leaves that path, and the braking to the base.
+    """
+    if not history.base.started:
+        return ZERO
+    sent = history.commands[-1].sent
+    # Catch up on the braking of any periods that were missed.
+    missed = max(now - sent, tuning.elapsed) if sent > -math.inf else tuning.elapsed
+    last = last_command(history.commands)
+    ramps = tuning.guarded and not at_once
+    command = braked(last, _brakes(tuning, history), missed) if ramps else ZERO
+    log_command(history.commands, command, now)
+    history.progress.blocked = False
+    return command
+
+
+@inlined
+def _brakes(tuning: Tuning, history: History) -> Twist:
+    """A limit that is lowered holds only once a stop has been proved with it."""
+    return greatest(as_twist(tuning.limits.decel), as_twist(history.progress.proved_decel))
+
+
+@inlined
+def _within_pull(target: Twist, held_for: float) -> Twist:
+    """A base that is held gets only a gentle command, so that it ramps up when it is freed.
+
+    Now and then it gets a nudge, since what holds the base may be its own dead band.
+    """
+    gain = _NUDGE if held_for % _NUDGE_PERIOD > _NUDGE_PERIOD - _NUDGE_TIME else 1.0
+    excess = max(rim_speed(target, 0.0) / _HELD_SPEED, abs(target.wz) / _HELD_TURN) / gain
+    return scaled(target, 1.0 / max(excess, 1.0))
+
+
+@inlined
+def _size(a: float, b: float, c: float) -> float:
+    return abs(a) + abs(b) + abs(c)
+
+
+@inlined
+def _is_finite(twist: Twist) -> bool:
+    return math.isfinite(twist.vx) and math.isfinite(twist.vy) and math.isfinite(twist.wz)
+
+
+@inlined
+def _hand_over(
+    scratch: Scratch, now: float, forecast: Forecast, nominal: Twist, target: Twist, rows: int
+) -> None:
+    proposal = scratch.proposal
+    proposal.now, proposal.starts, proposal.rows = now, len(forecast.starts), rows
+    proposal.time = forecast.slowest.time
+    store_frame(proposal.frame, forecast.slowest.frame)
+    store_twist(proposal.nominal, nominal)
+    store_twist(proposal.target, target)
+    store_twist(proposal.box.low, forecast.box.low)
+    store_twist(proposal.box.high, forecast.box.high)
+
+
+@helper
+def _try_closed_form(tuning: Tuning, manner: int, last: Twist, scratch: Scratch) -> int:
+    proposal, rows = scratch.proposal, scratch.rows[: scratch.proposal.rows]
+    proposal.relaxed, proposal.tolerance = False, REDUCED_TOLERANCE
+    free_to_choose = tuning.guarded and not tuning.clf
+    proposal.on_line = free_to_choose and answer_on_line(manner, proposal, rows, last)
+    if proposal.on_line:
+        return SOLVED
+    if tuning.dual:
+        return NEEDS_SOLVER
+    target, weights = as_twist(proposal.target), as_twist(tuning.weights)
+    box = box_of(proposal)
+    if not tuning.step_aside and has_unreachable(rows, box):  # as the solver would relax it
+        box, proposal.relaxed = with_rest(box), True
+    found, answer = solve_by_one_row(target, weights, box, rows)
+    store_twist(proposal.answer, answer)
+    return SOLVED if found else NEEDS_SOLVER
+
+
+@inlined
+def _outcome(tuning: Tuning, history: History, clearance: float, changed: bool) -> int:
+    if history.base.mismatch:
+        return MISMATCH
+    if history.progress.blocked:
+        return BLOCKED
+    if clearance < tuning.margin - 1e-4:
+        return INSIDE
+    return CHANGED if changed else UNCHANGED

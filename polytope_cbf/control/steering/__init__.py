@@ -1,0 +1,1 @@
+"""Look-ahead steering. It only changes the target of the QP. Start at `_steer.py`."""

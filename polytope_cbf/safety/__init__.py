@@ -1,1 +1,0 @@
-"""Settings and results, and the three filters that share them."""
