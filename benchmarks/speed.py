@@ -19,8 +19,8 @@ from benchmarks.sensed_workloads import MOUNT, Drive, cloud_drive, scan_drive, t
 from benchmarks.workloads import ROBOT, Job, State, record, room_laser, side_by_side, slalom
 from polytope_cbf import Obstacles, Polytope, SafetyFilter
 from polytope_cbf._jit import Array
-from polytope_cbf.geometry._convex import separations
-from polytope_cbf.geometry._parts import pack_outlines
+from polytope_cbf.geometry._packing import pack_outlines
+from polytope_cbf.geometry._pairs import separations
 from polytope_cbf.robot._footprint import rotation
 from polytope_cbf.sensing import GridSource, Transform
 from polytope_cbf.sim._run import run

@@ -7,13 +7,13 @@ import numpy as np
 from polytope_cbf._errors import GeometryError, quote
 from polytope_cbf._jit import Array, float_array
 from polytope_cbf._records import stacked, table
-from polytope_cbf.geometry._lattice import NO_LATTICE
 from polytope_cbf.geometry._levels import EVERY_LEVEL
 from polytope_cbf.geometry._outline import parse_points
-from polytope_cbf.geometry._parts import Edge, Part, PartSet, corners, pack
+from polytope_cbf.geometry._packing import corners, pack
+from polytope_cbf.geometry._parts import Edge, Part, PartSet
 from polytope_cbf.geometry._plane import MAX_COORDINATE
 from polytope_cbf.geometry._split import Outlines, split_rings
-from polytope_cbf.geometry._zones import NO_ZONES, SpeedZones
+from polytope_cbf.verifier._world import Lattice, SpeedZones
 
 MAX_POINTS = 2_000_000  # points and circles together
 MAX_VERTICES = 200_000  # over all polygons
@@ -23,6 +23,8 @@ MAX_SPEED = 1000.0  # m/s
 _NO_POINTS, _NO_DISCS = np.empty((0, 2)), np.empty((0, 3))
 NO_LEVELS = np.empty(0, np.int64)
 NO_PARTS = PartSet(table(Edge, 0), table(Part, 0))
+NO_ZONES = SpeedZones(*NO_PARTS, np.empty(0))
+NO_LATTICE = Lattice(np.zeros((0, 0, 0), np.float32), NO_LEVELS, 0.0, 0.0, 1.0, np.inf)
 
 
 class Obstacles:

@@ -13,8 +13,8 @@ from polytope_cbf._jit import Vector3
 from polytope_cbf._schema import setting
 from polytope_cbf.geometry._twist import Twist
 from polytope_cbf.robot._footprint import MAX_REACH, Footprint
-from polytope_cbf.robot._models import MODELS
-from polytope_cbf.verifier._motion import INSTANT, Limits
+from polytope_cbf.robot._models import MODELS, Limits
+from polytope_cbf.verifier._actuator import INSTANT
 
 _SPEEDS, _ACCELS = "m/s, m/s, rad/s", "m/s², m/s², rad/s²"
 _STAND_IN = Footprint.disc(0.001)  # until a description comes; the robot stays still meanwhile

@@ -3,13 +3,11 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
+from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf.geometry._parts import Edge, Outline, PartSet, outline_of
+from polytope_cbf.geometry._plane import Box, norm
 
-from polytope_cbf._jit import Array, helper, inlined, kernel
-from polytope_cbf.geometry._parts import Edge, Outline, PartSet, is_spared, outline_of
-from polytope_cbf.geometry._plane import Box, Point, norm
-
-TOUCHING = 1e-9  # m; nearer cores have no closest-point direction
+ANY_HEIGHT = -1  # every height bin
 
 
 class Gap(NamedTuple):
@@ -136,46 +134,10 @@ def separation(a: Outline, b: Outline) -> Separation:
 
 
 @helper
-def chord_clears(outline: Outline, start: Point, end: Point, need: float) -> bool:
-    """Whether every point of a chord keeps a signed distance of `need` from the outline."""
-    (start_x, start_y), (end_x, end_y) = start, end
-    for i in range(len(outline) if len(outline) > 1 else 0):
-        edge = outline[i]
-        if face_gap(edge, start_x, start_y) >= need and face_gap(edge, end_x, end_y) >= need:
-            return True
-    dx, dy = end_x - start_x, end_y - start_y
-    for (x, y), sign in ((start, 1.0), (end, -1.0)):
-        distance, nx, ny = point_gap(outline, x, y)
-        if distance < need:
-            return False
-        if distance + sign * (nx * dx + ny * dy) >= need:
-            return True
-    # The nearest point is inside the chord, so the chord's own normal is the best plane.
-    length = norm(dx, dy)
-    nx, ny = dy / length, -dx / length
-    offset = nx * start_x + ny * start_y
-    left, right = offset - support(outline, nx, ny), -offset - support(outline, -nx, -ny)
-    return max(left, right) >= need
-
-
-@kernel
-def separations(firsts: PartSet, seconds: PartSet) -> Array:
-    """The Separation of the k-th parts of two sets, as row k."""
-    out = np.empty((len(firsts.parts), 5))
-    for k in range(len(out)):
-        first = outline_of(firsts.edges, firsts.parts[k])
-        second = outline_of(seconds.edges, seconds.parts[k])
-        for column, value in enumerate(separation(first, second)):
-            out[k, column] = value
-    return out
-
-
-@helper
 def body_gap(body: PartSet, outline: Outline) -> Gap:
     """From a whole body's surface to an outline."""
     best = Gap(math.inf, 1.0, 0.0)
-    for k in range(len(body.parts)):
-        part = body.parts[k]
+    for part in body.parts:
         apart = separation(outline_of(body.edges, part), outline)
         if apart.distance - part.radius < best.distance:
             best = Gap(apart.distance - part.radius, -apart.nx, -apart.ny)
@@ -183,18 +145,11 @@ def body_gap(body: PartSet, outline: Outline) -> Gap:
 
 
 @inlined
-def body_point_gap(body: PartSet, x: float, y: float) -> Gap:
-    """From a whole body's surface to a point."""
-    return exposed_gap(body, 0, x, y)
-
-
-@inlined
-def exposed_gap(body: PartSet, spared: int, x: float, y: float) -> Gap:
-    """From the parts that are not spared to a point. It is infinite if all are."""
+def exposed_gap(body: PartSet, levels: int, x: float, y: float) -> Gap:
+    """From the parts at some height bins to a point. It is infinite if there are none."""
     best = Gap(math.inf, 1.0, 0.0)
-    for k in range(len(body.parts)):
-        part = body.parts[k]
-        if not is_spared(spared, k):
+    for part in body.parts:
+        if part.levels & levels:
             distance, nx, ny = point_gap(outline_of(body.edges, part), x, y)
             if distance - part.radius < best.distance:
                 best = Gap(distance - part.radius, nx, ny)
@@ -202,27 +157,18 @@ def exposed_gap(body: PartSet, spared: int, x: float, y: float) -> Gap:
 
 
 @helper
-def exposed_support(body: PartSet, spared: int, nx: float, ny: float) -> float:
-    """The farthest that the parts which are not spared reach along a direction."""
+def exposed_support(body: PartSet, levels: int, nx: float, ny: float) -> float:
+    """The farthest that the parts at some height bins reach along a direction."""
     farthest = -math.inf
-    for k in range(len(body.parts)):
-        part = body.parts[k]
-        if not is_spared(spared, k):
+    for part in body.parts:
+        if part.levels & levels:
             farthest = max(farthest, support(outline_of(body.edges, part), nx, ny) + part.radius)
     return farthest
 
 
-@inlined
-def body_support(body: PartSet, nx: float, ny: float) -> float:
-    """The farthest that a body, whose parts share one radius, reaches along a direction."""
-    return float(support(body.edges, nx, ny) + body.parts[0].radius)
-
-
 @helper
 def bounding_box(body: PartSet) -> Box:
-    return Box(
-        -body_support(body, -1.0, 0.0),
-        -body_support(body, 0.0, -1.0),
-        body_support(body, 1.0, 0.0),
-        body_support(body, 0.0, 1.0),
-    )
+    """Of a body whose parts share one radius."""
+    edges, radius = body.edges, body.parts[0].radius
+    low_x, low_y = -support(edges, -1.0, 0.0) - radius, -support(edges, 0.0, -1.0) - radius
+    return Box(low_x, low_y, support(edges, 1.0, 0.0) + radius, support(edges, 0.0, 1.0) + radius)

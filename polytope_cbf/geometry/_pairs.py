@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polytope_cbf._jit import Array
-from polytope_cbf.geometry._convex import Separation, separations
-from polytope_cbf.geometry._parts import pack_outlines
+from polytope_cbf._jit import Array, kernel
+from polytope_cbf.geometry._convex import Separation, separation
+from polytope_cbf.geometry._packing import pack_outlines
+from polytope_cbf.geometry._parts import PartSet, outline_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,3 +73,15 @@ def closest_pair(
         _multipliers(halfspaces(mine)[0], -pull),
         _multipliers(halfspaces(theirs)[0], pull),
     )
+
+
+@kernel
+def separations(firsts: PartSet, seconds: PartSet) -> Array:
+    """The Separation of the k-th parts of two sets, as row k."""
+    out = np.empty((len(firsts.parts), 5))
+    for k in range(len(out)):
+        first = outline_of(firsts.edges, firsts.parts[k])
+        second = outline_of(seconds.edges, seconds.parts[k])
+        for column, value in enumerate(separation(first, second)):
+            out[k, column] = value
+    return out

@@ -36,11 +36,6 @@ def norm(x: float, y: float) -> float:
 
 
 @inlined
-def frame_of_pose(x: float, y: float, yaw: float) -> Frame:
-    return Frame(x, y, math.cos(yaw), math.sin(yaw))
-
-
-@inlined
 def as_frame(stored: Any) -> Frame:
     """The value of a record's Frame."""
     return Frame(stored.x, stored.y, stored.cos, stored.sin)
@@ -87,14 +82,13 @@ def near_box(box: Box, x: float, y: float, reach: float) -> bool:
 
 
 @inlined
-def sides_passed(box: Box, x: float, y: float) -> int:
-    """A bit for each side of a box that a point lies beyond."""
-    return (x < box.min_x) | (x > box.max_x) << 1 | (y < box.min_y) << 2 | (y > box.max_y) << 3
-
-
-@inlined
 def composed(outer: Frame, inner: Frame) -> Frame:
     """A frame that is given in `outer`, in that one's parent."""
     x, y = out_of_frame(inner.x, inner.y, outer)
     cos, sin = turned_out_of(inner.cos, inner.sin, outer)
     return Frame(x, y, cos, sin)
+
+
+@inlined
+def frame_of_pose(x: float, y: float, yaw: float) -> Frame:
+    return Frame(x, y, math.cos(yaw), math.sin(yaw))

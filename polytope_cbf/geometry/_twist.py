@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from polytope_cbf._jit import inlined
+from polytope_cbf.geometry._plane import Frame, composed
 
 
 class Twist(NamedTuple):
@@ -29,11 +30,6 @@ def as_twist(stored: Any) -> Twist:
 
 
 @inlined
-def store_twist(stored: Any, twist: Twist) -> None:
-    stored.vx, stored.vy, stored.wz = twist
-
-
-@inlined
 def scaled(twist: Twist, factor: float) -> Twist:
     return Twist(twist.vx * factor, twist.vy * factor, twist.wz * factor)
 
@@ -41,21 +37,6 @@ def scaled(twist: Twist, factor: float) -> Twist:
 @inlined
 def added(a: Twist, b: Twist) -> Twist:
     return Twist(a.vx + b.vx, a.vy + b.vy, a.wz + b.wz)
-
-
-@inlined
-def difference(a: Twist, b: Twist) -> Twist:
-    return Twist(a.vx - b.vx, a.vy - b.vy, a.wz - b.wz)
-
-
-@inlined
-def dot(a: Twist, b: Twist) -> float:
-    return a.vx * b.vx + a.vy * b.vy + a.wz * b.wz
-
-
-@inlined
-def between(start: Twist, end: Twist, part: float) -> Twist:
-    return added(start, scaled(difference(end, start), part))
 
 
 @inlined
@@ -69,22 +50,20 @@ def greatest(a: Twist, b: Twist) -> Twist:
 
 
 @inlined
-def magnitudes(twist: Twist) -> Twist:
-    return Twist(abs(twist.vx), abs(twist.vy), abs(twist.wz))
-
-
-@inlined
-def clipped(twist: Twist, box: TwistBox) -> Twist:
-    return least(greatest(twist, box.low), box.high)
-
-
-@inlined
-def with_rest(box: TwistBox) -> TwistBox:
-    """The box, widened to hold standing still."""
-    return TwistBox(least(box.low, ZERO), greatest(box.high, ZERO))
-
-
-@inlined
 def rim_speed(twist: Twist, radius: float) -> float:
     """No point within `radius` of the origin moves faster than this."""
     return math.sqrt(twist.vx * twist.vx + twist.vy * twist.vy) + radius * abs(twist.wz)
+
+
+@inlined
+def hull(a: TwistBox, b: TwistBox) -> TwistBox:
+    return TwistBox(least(a.low, b.low), greatest(a.high, b.high))
+
+
+@inlined
+def advance(frame: Frame, motion: Twist) -> Frame:
+    """The frame after moving along the arc of a twist's integral."""
+    half = 0.5 * motion.wz
+    cos, sin = math.cos(half), math.sin(half)
+    chord, midway = sin / half if half else 1.0, composed(frame, Frame(0.0, 0.0, cos, sin))
+    return composed(midway, Frame(chord * motion.vx, chord * motion.vy, cos, sin))

@@ -14,8 +14,7 @@ from polytope_cbf.geometry._convex import body_gap, point_gap
 from polytope_cbf.geometry._parts import Edge, PartSet, outline_of, seen_from
 from polytope_cbf.geometry._plane import Frame, frame_of_pose, norm
 from polytope_cbf.geometry._split import Outlines
-from polytope_cbf.geometry._twist import Twist, rim_speed, scaled
-from polytope_cbf.verifier._motion import advance
+from polytope_cbf.geometry._twist import Twist, advance, rim_speed, scaled
 
 MAX_CELLS = 4_000_000
 _BLOCK = 0.5  # m, the side of a bucket

@@ -13,7 +13,7 @@ import numpy as np
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array
 from polytope_cbf.control._result import Status
-from polytope_cbf.geometry._parts import corners
+from polytope_cbf.geometry._packing import corners
 from polytope_cbf.onboarding._bag import Bag, open_bag
 from polytope_cbf.onboarding._copies import copies_among
 from polytope_cbf.pipeline._discovery import ODOMETRY, TRANSFORMS, TWISTS, guess_sources, of_type

@@ -12,8 +12,10 @@ import numpy as np
 
 from polytope_cbf._jit import Array, helper, inlined, single
 from polytope_cbf.geometry._twist import Twist
-from polytope_cbf.verifier._commands import MAX_SUBSTEP, command_at
+from polytope_cbf.robot._command_log import command_at
+from polytope_cbf.verifier._actuator import Lag, lag_over, ramp, trail
 
+_SUBSTEP = 0.025  # s
 MAX_EXTRA_DELAY = 0.45  # s
 _EXTRA_DELAYS = np.array([0.03, 0.06, 0.1, 0.14, 0.19, 0.25, 0.34, MAX_EXTRA_DELAY])
 _SHARES_OF_LATENCY = np.array([1.0, 0.8, 0.6, 0.4, 0.2, 0.0])  # ties go to the first: the stated
@@ -43,13 +45,14 @@ class Candidates(NamedTuple):
     delays: Array  # s
     prior: Array  # by lag and delay
     ramped: Array  # the speed before the lag
+    means: Array  # of one axis's, over a substep
     speeds: Array
     evidence: Array  # against each
     least: Array  # the least of it over the shares
     saved: Array  # the evidence at the last two checkpoints
 
 
-class Timing(NamedTuple):
+class Pick(NamedTuple):
     """Indices of a delay and a lag."""
 
     delay: int
@@ -66,6 +69,7 @@ def candidates_for(latency: float) -> Candidates:
         delays,
         prior,
         np.zeros((3, len(delays), len(ACCEL_SHARES)), np.float32),
+        np.zeros(shape[2:], np.float32),
         np.zeros(shape, np.float32),
         np.zeros(shape, np.int32),
         np.zeros(shape[:-1], np.int32),
@@ -96,33 +100,35 @@ def run(
     until: float,
 ) -> None:
     """Move one axis of every candidate on. `rates` are its stated acceleration and braking."""
-    pieces = max(math.ceil((until - since) / MAX_SUBSTEP - 1e-6), 1)
-    dt = (until - since) / pieces
-    gain, loss = single(min(rates[0], FASTEST_RATE) * dt), single(min(rates[1], FASTEST_RATE) * dt)
-    ramped = candidates.ramped[axis]
+    pieces = max(math.ceil((until - since) / _SUBSTEP - 1e-6), 1)
+    dt, ramped, means = (until - since) / pieces, candidates.ramped[axis], candidates.means
+    accel, decel = min(rates[0], FASTEST_RATE), min(rates[1], FASTEST_RATE)
     for piece in range(pieces):
         for d in range(len(candidates.delays)):
             command = command_at(commands, since + (piece + 0.5) * dt - candidates.delays[d])
-            _ramp(ramped[d], single(command[axis]), gain, loss)
-        for lag in range(len(LAGS)):
-            # The ramp's end stands for the whole substep, which is half a substep early.
-            share = single(dt / (dt + LAGS[lag]))
-            _trail(candidates.speeds[axis, lag].reshape(-1), ramped.reshape(-1), share)
+            _ramp_each(ramped[d], means[d], command[axis], accel, decel, dt)
+        for k in range(len(LAGS)):
+            time, before, end, mean = lag_over(LAGS[k], dt)
+            lag = Lag(single(time), single(before), single(end), single(mean))
+            _trail_each(
+                candidates.speeds[axis, k].reshape(-1), ramped.reshape(-1), means.reshape(-1), lag
+            )
 
 
 @inlined
-def _ramp(speeds: Array, target: float, gain: float, loss: float) -> None:
+def _ramp_each(
+    speeds: Array, means: Array, target: float, accel: float, decel: float, dt: float
+) -> None:
     for k in range(len(ACCEL_SHARES)):
-        gap = target - speeds[k]
-        braked = min(max(gap, -loss * DECEL_SHARES[k]), loss * DECEL_SHARES[k])
-        driven = min(max(gap, -gain * ACCEL_SHARES[k]), gain * ACCEL_SHARES[k])
-        speeds[k] += braked if gap * speeds[k] < single(0.0) else driven
+        speeds[k], means[k] = ramp(
+            speeds[k], target, accel * ACCEL_SHARES[k], decel * DECEL_SHARES[k], dt
+        )
 
 
 @inlined
-def _trail(speeds: Array, ramped: Array, share: float) -> None:
+def _trail_each(speeds: Array, ramped: Array, means: Array, lag: Lag) -> None:
     for k in range(len(speeds)):
-        moved = speeds[k] + share * (ramped[k] - speeds[k])
+        moved = trail(speeds[k], ramped[k], means[k], lag)
         speeds[k] = moved if abs(moved) > single(1e-6) else single(0.0)  # tiny numbers are slow
 
 
@@ -185,35 +191,36 @@ def restore(candidates: Candidates, checkpoint: int) -> None:
 
 
 @inlined
-def _against(candidates: Candidates, timing: Timing) -> int:
+def _against(candidates: Candidates, timing: Pick) -> int:
     (d, lag), least = timing, candidates.least
     return int(candidates.prior[lag, d] + least[0, lag, d] + least[1, lag, d] + least[2, lag, d])
 
 
 @helper
-def timings(candidates: Candidates) -> tuple[Timing, Timing]:
-    """The likeliest delay and lag, and the plausible ones that take longest."""
-    likeliest = Timing(0, 0)
+def timings(candidates: Candidates) -> tuple[Pick, Pick, float]:
+    """The likeliest delay and lag, the plausible ones that take longest, and the longest lag."""
+    likeliest = Pick(0, 0)
     for d in range(len(candidates.delays)):
         for lag in range(len(LAGS)):
-            if _against(candidates, Timing(d, lag)) < _against(candidates, likeliest):
-                likeliest = Timing(d, lag)
-    slowest, limit = likeliest, _against(candidates, likeliest) + PLAUSIBLE
+            if _against(candidates, Pick(d, lag)) < _against(candidates, likeliest):
+                likeliest = Pick(d, lag)
+    slowest, limit, longest_lag = likeliest, _against(candidates, likeliest) + PLAUSIBLE, 0.0
     for d in range(len(candidates.delays)):
         for lag in range(len(LAGS)):
-            longer = duration(candidates, Timing(d, lag)) > duration(candidates, slowest) + 1e-6
-            if longer and _against(candidates, Timing(d, lag)) <= limit:
-                slowest = Timing(d, lag)
-    return likeliest, slowest
+            if _against(candidates, Pick(d, lag)) <= limit:
+                longest_lag = max(longest_lag, LAGS[lag])
+                if duration(candidates, Pick(d, lag)) > duration(candidates, slowest) + 1e-6:
+                    slowest = Pick(d, lag)
+    return likeliest, slowest, longest_lag
 
 
 @inlined
-def duration(candidates: Candidates, timing: Timing) -> float:
+def duration(candidates: Candidates, timing: Pick) -> float:
     return float(candidates.delays[timing.delay] + LAGS[timing.lag])
 
 
 @helper
-def shares(candidates: Candidates, axis: int, timing: Timing) -> tuple[int, int]:
+def shares(candidates: Candidates, axis: int, timing: Pick) -> tuple[int, int]:
     """For a timing: the likeliest pair of shares, and the plausible one with the weakest brakes."""
     evidence, likeliest = candidates.evidence[axis, timing.lag, timing.delay], 0
     for k in range(len(evidence)):

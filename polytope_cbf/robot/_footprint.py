@@ -12,7 +12,8 @@ from polytope_cbf._errors import GeometryError
 from polytope_cbf._jit import Array
 from polytope_cbf.geometry._levels import EVERY_LEVEL, Scale
 from polytope_cbf.geometry._outline import parse_points, simple_outline
-from polytope_cbf.geometry._parts import PartSet, pack_outlines
+from polytope_cbf.geometry._packing import pack_outlines
+from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.geometry._split import convex_parts
 
 MAX_VERTICES = 256

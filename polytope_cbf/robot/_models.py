@@ -5,9 +5,18 @@ Each is a twist in the drive frame: the body frame, turned so that x points the 
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from polytope_cbf._errors import SettingsError, quote
 from polytope_cbf._jit import Vector3
+from polytope_cbf.geometry._twist import Twist
+
+
+class Limits(NamedTuple):
+    lowest: Twist
+    highest: Twist
+    accel: Twist
+    decel: Twist  # positive, like accel
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,8 @@ from polytope_cbf._errors import ModelError
 from polytope_cbf._jit import Array
 from polytope_cbf.geometry._polytope import Polytope
 from polytope_cbf.robot._footprint import rotation
-from polytope_cbf.robot._models import Model
+from polytope_cbf.robot._models import Limits, Model
 from polytope_cbf.robot._system import Shape, System, input_box
-from polytope_cbf.verifier._motion import Limits
 
 # Rotation matrix, translation; and their derivatives by the state, on the last axis.
 Placement = Callable[[Array], tuple[Array, Array]]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from polytope_cbf._jit import Array, inlined, view
 from polytope_cbf.control._obstacles import NO_PARTS
-from polytope_cbf.geometry._convex import body_point_gap, bounding_box
+from polytope_cbf.geometry._convex import ANY_HEIGHT, bounding_box, exposed_gap
 from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.geometry._plane import EMPTY_BOX, Box, Frame, into_frame, near_box
 from polytope_cbf.robot._footprint import Footprint
@@ -66,4 +66,6 @@ def is_masked(mask: PlacedMask, x: float, y: float) -> bool:
     if not len(mask.shape.parts):
         return False
     x, y = into_frame(x, y, mask.base)
-    return near_box(mask.box, x, y, 0.0) and body_point_gap(mask.shape, x, y).distance <= 0.0
+    return (
+        near_box(mask.box, x, y, 0.0) and exposed_gap(mask.shape, ANY_HEIGHT, x, y).distance <= 0.0
+    )

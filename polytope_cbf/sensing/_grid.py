@@ -8,7 +8,7 @@ import numpy as np
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, inlined, kernel
 from polytope_cbf.control._obstacles import Obstacles, from_arrays
-from polytope_cbf.geometry._parts import pack
+from polytope_cbf.geometry._packing import pack
 from polytope_cbf.geometry._transform import Transform
 
 MAX_CELLS = 200_000_000

@@ -9,7 +9,7 @@ from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel, single
 from polytope_cbf._records import Record, Single, dtype_of, table
 from polytope_cbf.geometry._convex import exposed_gap
 from polytope_cbf.geometry._levels import EVERY_LEVEL
-from polytope_cbf.geometry._parts import PartSet, spared_parts
+from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.geometry._plane import Frame, into_frame, turned_out_of
 from polytope_cbf.geometry._transform import Transform
 
@@ -152,7 +152,7 @@ def _write_discs(
         if one.blind and drift > 0.0:
             x, y = into_frame(one.x, one.y, base)
             if max(abs(x), abs(y)) < _DRIFT_RANGE + size:
-                gap = exposed_gap(body, spared_parts(body, one.levels), x, y)
+                gap = exposed_gap(body, one.levels, x, y)
                 nx, ny = turned_out_of(gap.nx, gap.ny, base)
                 error = abs(one.slid_x * nx + one.slid_y * ny) + abs(
                     one.swung_x * nx + one.swung_y * ny

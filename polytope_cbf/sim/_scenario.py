@@ -17,7 +17,7 @@ from polytope_cbf.control._obstacles import Obstacles, check_vertex_count, from_
 from polytope_cbf.control._settings import Settings
 from polytope_cbf.control.fleet._filter import COORDINATIONS
 from polytope_cbf.geometry._outline import parse_points, simple_outline
-from polytope_cbf.geometry._parts import pack_outlines
+from polytope_cbf.geometry._packing import pack_outlines
 from polytope_cbf.geometry._polytope import Polytope
 from polytope_cbf.sensing import Transform, load_map
 from polytope_cbf.sensing._grid import cover, rectangle_corners

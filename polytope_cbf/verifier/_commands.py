@@ -1,14 +1,15 @@
-"""The recent commands, oldest first, and what a base makes of them."""
+"""The commands that a base may be obeying: those that were sent, a proposal, and its braking."""
 
 import math
+from typing import NamedTuple
 
-from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf._jit import Array, inlined
 from polytope_cbf._records import Record
-from polytope_cbf.geometry._plane import ORIGIN, Frame
-from polytope_cbf.geometry._twist import Twist, as_twist, store_twist
-from polytope_cbf.verifier._motion import Base, Moving, advance, follow
+from polytope_cbf.geometry._twist import Twist, TwistBox, as_twist, hull, scaled
+from polytope_cbf.verifier._actuator import stop_time
 
-MAX_SUBSTEP = 0.025  # s; over this, a ramp is close to one arc
+SAME_TIME = 1e-6  # s
+_MOST_STEPS = 100  # of braking; a longer stop is bounded by longer ones
 
 
 class Command(Record):
@@ -16,45 +17,58 @@ class Command(Record):
     sent: float  # s on the filter's clock
 
 
-@inlined
-def last_command(commands: Array) -> Twist:
-    return as_twist(commands[len(commands) - 1].twist)
+class Hold(NamedTuple):
+    """How long a command may stay in force, in seconds."""
+
+    shortest: float
+    longest: float
+    overrun: float  # a step that is later than all before it; it may cost half the margin
+
+
+class Plan(NamedTuple):
+    """Commands count through the log, then the proposal, then its braking. Times are from now."""
+
+    log: Array  # of Command, oldest first; the first has always been in force
+    now: float
+    proposal: Twist
+    period: float  # between two steps of braking
+    early: float  # by which each may come sooner
+    steps: float  # until rest
 
 
 @inlined
-def _index_at(commands: Array, time: float) -> int:
-    i = len(commands) - 1
-    while i > 0 and commands[i].sent > time + 1e-9:
-        i -= 1
-    return i
+def plan_of(log: Array, now: float, proposal: Twist, decel: Twist, hold: Hold) -> Plan:
+    braking = stop_time(proposal, decel)
+    period = max(hold.longest, braking / _MOST_STEPS)
+    return Plan(log, now, proposal, period, period - hold.shortest, braking / period)
 
 
 @inlined
-def command_at(commands: Array, time: float) -> Twist:
-    """The last one that had been sent by then."""
-    return as_twist(commands[_index_at(commands, time)].twist)
+def in_force(plan: Plan, index: int, time: float, early: float) -> tuple[int, float]:
+    """The command at a time, from an index on, and for how long yet, if braking comes `early`."""
+    while True:
+        step, ends = index + 1 - len(plan.log), 0.0
+        if step < 0:
+            ends = plan.log[index + 1].sent - plan.now
+        elif step:
+            ends = step * plan.period - early if step < plan.steps + 1.0 else math.inf
+        if ends > time + SAME_TIME:
+            return index, ends - time
+        index += 1
 
 
-@helper
-def log_command(commands: Array, twist: Twist, now: float) -> None:
-    for i in range(len(commands) - 1):
-        commands[i] = commands[i + 1]
-    store_twist(commands[-1].twist, twist)
-    commands[-1].sent = now
+@inlined
+def commanded(plan: Plan, first: int, last: int) -> TwistBox:
+    """The box that holds some commands, both ends included."""
+    box = TwistBox(_command(plan, last), _command(plan, last))
+    for index in range(first, last):
+        box = hull(box, TwistBox(_command(plan, index), _command(plan, index)))
+    return box
 
 
-@helper
-def obey(
-    base: Base, commands: Array, moving: Moving, start: float, end: float
-) -> tuple[Frame, Moving]:
-    """The motion and last velocity of a base that obeys what was sent from `start` to `end`."""
-    i, frame = _index_at(commands, start), ORIGIN
-    while start < end - 1e-9:
-        until = min(end, commands[i + 1].sent) if i + 1 < len(commands) else end
-        pieces = max(math.ceil((until - start) / MAX_SUBSTEP), 1)
-        command, substep = as_twist(commands[i].twist), (until - start) / pieces
-        for _ in range(pieces):
-            moving, motion = follow(base, moving, command, substep)
-            frame = advance(frame, motion)
-        start, i = until, min(i + 1, len(commands) - 1)
-    return frame, moving
+@inlined
+def _command(plan: Plan, index: int) -> Twist:
+    step = index - len(plan.log)
+    if step < 0:
+        return as_twist(plan.log[index].twist)
+    return scaled(plan.proposal, 1.0 - step / plan.steps if step < plan.steps else 0.0)

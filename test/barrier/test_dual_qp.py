@@ -11,12 +11,11 @@ from polytope_cbf.control.barrier._dual_qp import DualPair, DualQp
 from polytope_cbf.control.barrier._solvers import Problem
 from polytope_cbf.control.general._scene import Scene
 from polytope_cbf.geometry._twist import Twist
-from polytope_cbf.robot._models import MODELS
+from polytope_cbf.robot._models import MODELS, Limits
 from polytope_cbf.robot._rigid import planar_fleet
 from polytope_cbf.sim._judge_3d import hull_distance
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import load_planar
-from polytope_cbf.verifier._motion import Limits
 
 
 def best_rate(pair, u, max_rate=np.inf):

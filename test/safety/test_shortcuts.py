@@ -8,18 +8,15 @@ import pytest
 
 from polytope_cbf._records import dtype_of, table
 from polytope_cbf.control._obstacles import NO_PARTS
+from polytope_cbf.control.barrier._clumps import Clump, Surroundings, write_clumps
 from polytope_cbf.control.barrier._law import Law
 from polytope_cbf.control.barrier._row import Policy, Row
 from polytope_cbf.control.barrier._rows import Outlook, barrier_rows
-from polytope_cbf.control.planar._sweep import Sweep, path_clears
-from polytope_cbf.geometry._clumps import Clump, write_clumps
-from polytope_cbf.geometry._nearby import Disc, Near
-from polytope_cbf.geometry._parts import Drift
 from polytope_cbf.geometry._plane import ORIGIN
-from polytope_cbf.geometry._twist import ZERO, Twist, TwistBox
+from polytope_cbf.geometry._twist import Twist, TwistBox
 from polytope_cbf.robot._footprint import Footprint
-from polytope_cbf.verifier._motion import AT_ONCE, Moving
-from polytope_cbf.verifier._paths import Sample, Sampling, Start, arc_path
+from polytope_cbf.verifier._margins import Disc
+from polytope_cbf.verifier._world import Drift
 
 SHAPES = [
     Footprint.disc(0.3),
@@ -27,17 +24,7 @@ SHAPES = [
     Footprint.polygon([[-0.2, -0.2], [0.5, -0.2], [0.5, 0.0], [0.0, 0.0], [0.0, 0.5], [-0.2, 0.5]]),
 ]
 MARGIN, STEADY = 0.02, Drift(0.0, 0.0)
-SAMPLE, ROW, CLUMP = map(dtype_of, (Sample, Row, Clump))
-
-
-@numba.njit
-def arc_clears(body, near, twist):
-    start, sampling = (
-        Start(ORIGIN, Moving(ZERO, ZERO), 0.0, AT_ONCE),
-        Sampling(0.7, 2.5e-4, math.inf),
-    )
-    path = arc_path(start, twist, 0.6, sampling, np.empty(200, SAMPLE))
-    return path_clears(Sweep(body, path, STEADY, 0.0, 0.0, 0.0), near, near.edges)
+ROW, CLUMP = map(dtype_of, (Row, Clump))
 
 
 @numba.njit
@@ -55,23 +42,9 @@ def clumps_of(discs):
 def near(points, radii):
     discs = table(Disc, len(points))
     discs["x"], discs["y"] = np.transpose(points)
-    discs["radius"], discs["floor"], discs["item"] = radii, MARGIN, np.arange(len(points))
-    return Near(discs, clumps_of(discs), *NO_PARTS)
-
-
-@pytest.mark.parametrize("shape", SHAPES, ids=["round", "box", "ell"])
-def test_a_dense_run_of_discs_clears_only_if_each_one_does(shape):
-    rng, body, verdicts = np.random.default_rng(0), shape.packed(), []
-    for _ in range(300):
-        start, way = rng.uniform(-0.9, 0.9, 2), rng.normal(0.0, 0.002, 2)
-        points = start + np.cumsum(way + rng.normal(0.0, 0.004, (60, 2)), axis=0)
-        radii, twist = rng.uniform(0.0, 0.02, 60), Twist(*rng.uniform(-1.0, 1.0, 3))
-        each = all(
-            arc_clears(body, near([p], r), twist) for p, r in zip(points, radii, strict=True)
-        )
-        assert arc_clears(body, near(points, radii), twist) == each
-        verdicts.append(each)
-    assert 30 < sum(verdicts) < 270
+    discs["radius"], discs["min_clearance"], discs["item"] = radii, MARGIN, np.arange(len(points))
+    discs["levels"] = -1
+    return Surroundings(discs, clumps_of(discs), *NO_PARTS)
 
 
 @pytest.mark.parametrize("guarded", [True, False], ids=["guarded", "paper"])

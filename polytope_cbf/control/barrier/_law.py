@@ -19,12 +19,12 @@ class Law(NamedTuple):
 
 
 @inlined
-def allowed_speed(law: Law, distance: float, floor: float) -> float:
+def allowed_speed(law: Law, distance: float, min_clearance: float) -> float:
     if not law.guarded:
         if distance <= law.margin:
             return 0.0
         return law.gain * (distance * distance - law.margin * law.margin) / (2.0 * distance)
-    push = 2.0 * law.braking * max(distance - floor, 0.0)
+    push = 2.0 * law.braking * max(distance - min_clearance, 0.0)
     knee = law.braking / law.gain
     return push / (math.sqrt(push + knee * knee) + knee)
 

@@ -3,17 +3,9 @@
 import math
 
 from polytope_cbf._jit import Array, helper
+from polytope_cbf.control._twists import between, clipped, dot
 from polytope_cbf.control.barrier._row import EXACT, Row, most_broken
-from polytope_cbf.geometry._twist import (
-    Twist,
-    TwistBox,
-    added,
-    as_twist,
-    between,
-    clipped,
-    dot,
-    scaled,
-)
+from polytope_cbf.geometry._twist import Twist, TwistBox, added, as_twist, scaled
 
 _TRIES = 3
 

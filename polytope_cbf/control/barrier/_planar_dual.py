@@ -7,11 +7,11 @@ import numpy as np
 from polytope_cbf._jit import Array
 from polytope_cbf.control.barrier._dual_distance import DualDistance
 from polytope_cbf.control.barrier._dual_qp import DualPair, MovingPolytope
-from polytope_cbf.geometry._nearby import Near
+from polytope_cbf.geometry._packing import corners
 from polytope_cbf.geometry._pairs import halfspaces
-from polytope_cbf.geometry._parts import corners
 from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.robot._footprint import Footprint, rotation
+from polytope_cbf.verifier._margins import Near
 
 MAX_PAIRS = 12  # the farther ones keep their reduced rows, which say the same
 _APART = 1e-4  # m; nearer than this, λ has no direction to speak of

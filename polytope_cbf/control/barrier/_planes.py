@@ -9,6 +9,7 @@ from polytope_cbf.geometry._parts import Outline
 from polytope_cbf.geometry._plane import norm
 
 TIE = 1e-9  # m
+TOUCHING = 1e-9  # m; nearer cores have no closest-point direction
 OF_OBSTACLE, OF_ROBOT = 1.0, -1.0
 
 
@@ -51,7 +52,7 @@ def roomiest_plane(
             side = (2 * (i - len(outline)) - 1) / speed
             nx, ny = -side * policy.wanted.vy, side * policy.wanted.vx
             gap = Gap(vertex.x * nx + vertex.y * ny - support(outline, nx, ny), nx, ny)
-        if gap.distance > 0.0 and gap.distance - pair.radii >= pair.floor - TIE:
+        if gap.distance > 0.0 and gap.distance - pair.radii >= pair.min_clearance - TIE:
             plane = plane_through(vertex, pair, gap)
             if room_left(policy, pair, plane) > room + TIE:
                 best, room = plane, room_left(policy, pair, plane)

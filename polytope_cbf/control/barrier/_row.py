@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf._records import Record
+from polytope_cbf.control._twists import dot, store_twist
 from polytope_cbf.control.barrier._law import Law, allowed_speed
 from polytope_cbf.geometry._convex import Gap
-from polytope_cbf.geometry._nearby import WOBBLE
-from polytope_cbf.geometry._twist import Twist, TwistBox, as_twist, dot, scaled, store_twist
+from polytope_cbf.geometry._twist import Twist, TwistBox, as_twist, scaled
+from polytope_cbf.verifier._margins import WOBBLE
 
 EXACT = 1e-12  # m/s by which rounding may break a row
 _CLEARLY = 1e-5  # m/s; more than a solver's tolerance
@@ -48,7 +49,7 @@ class Pairing(NamedTuple):
     item: int
     part: int
     distance: float
-    floor: float  # the least distance that its rows allow
+    min_clearance: float  # the least distance that its rows allow
     radii: float  # of the two together
     vx: float  # the obstacle's
     vy: float
@@ -72,12 +73,12 @@ def row_normal(plane: Plane) -> Twist:
 
 @inlined
 def _row_limit(policy: Policy, pair: Pairing, plane: Plane) -> float:
-    law, floor = policy.law, pair.floor
+    law, min_clearance = policy.law, pair.min_clearance
     if plane.x * policy.wanted.vx + plane.y * policy.wanted.vy >= 0.0:
-        floor = max(floor, law.margin) + law.buffer
+        min_clearance = max(min_clearance, law.margin) + law.buffer
     else:
-        floor += law.buffer * _TRAILING_BUFFER if floor >= law.margin else WOBBLE
-    allowed = pair.share * allowed_speed(law, plane.gap.distance, floor)
+        min_clearance += law.buffer * _TRAILING_BUFFER if min_clearance >= law.margin else WOBBLE
+    allowed = pair.share * allowed_speed(law, plane.gap.distance, min_clearance)
     away = plane.gap.nx * pair.vx + plane.gap.ny * pair.vy
     limit = allowed + away if pair.share == 1.0 else allowed
     return limit if policy.step_aside else max(limit, 0.0)

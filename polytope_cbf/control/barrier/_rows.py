@@ -8,11 +8,13 @@ import math
 from typing import NamedTuple
 
 from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf.control.barrier._clumps import Clump, Surroundings, discs_of, frame_against
 from polytope_cbf.control.barrier._law import binding_distance
 from polytope_cbf.control.barrier._planes import (
     OF_OBSTACLE,
     OF_ROBOT,
     TIE,
+    TOUCHING,
     Vertex,
     is_corner,
     plane_through,
@@ -28,9 +30,7 @@ from polytope_cbf.control.barrier._row import (
     room_left,
     row_normal,
 )
-from polytope_cbf.geometry._clumps import Clump, discs_of
 from polytope_cbf.geometry._convex import (
-    TOUCHING,
     Gap,
     best_face,
     body_gap,
@@ -40,18 +40,7 @@ from polytope_cbf.geometry._convex import (
     separation,
     support,
 )
-from polytope_cbf.geometry._nearby import Near
-from polytope_cbf.geometry._parts import (
-    Drift,
-    Outline,
-    Part,
-    PartSet,
-    frame_against,
-    is_spared,
-    outline_of,
-    seen_from,
-    stray,
-)
+from polytope_cbf.geometry._parts import Outline, Part, PartSet, outline_of, seen_from
 from polytope_cbf.geometry._plane import (
     Frame,
     Point,
@@ -62,6 +51,8 @@ from polytope_cbf.geometry._plane import (
     turned_into,
 )
 from polytope_cbf.geometry._twist import Twist, greatest, rim_speed, scaled
+from polytope_cbf.verifier._near import stray
+from polytope_cbf.verifier._world import Drift
 
 
 class Outlook(NamedTuple):
@@ -83,7 +74,7 @@ class Facing(NamedTuple):
 
 @helper
 def barrier_rows(
-    policy: Policy, body: PartSet, near: Near, outlook: Outlook, moved: Array, rows: Array
+    policy: Policy, body: PartSet, near: Surroundings, outlook: Outlook, moved: Array, rows: Array
 ) -> int:
     """Write the rows, and count them: more than `rows` holds, if it is too short."""
     law, count = policy.law, _clump_rows(policy, body, near, outlook.frame, rows)
@@ -95,9 +86,9 @@ def barrier_rows(
         obstacle = near.parts[k]
         frame = frame_against(obstacle, outlook.frame, outlook.time)
         vx, vy = turned_into(obstacle.vx, obstacle.vy, frame)
-        floor = _floor(policy, obstacle, norm(vx, vy), outlook)
+        min_clearance = _min_clearance(policy, obstacle, norm(vx, vy), outlook)
         closing = (speed + norm(vx, vy)) / obstacle.share
-        within = max(floor + law.buffer + binding_distance(law, closing), reach)
+        within = max(min_clearance + law.buffer + binding_distance(law, closing), reach)
         x, y = into_frame(obstacle.centre_x, obstacle.centre_y, frame)
         if not near_box(box, x, y, within + obstacle.bound):
             continue
@@ -108,7 +99,14 @@ def barrier_rows(
             radii = obstacle.radius + body.parts[index].radius
             distance = separation(mine, theirs).distance - radii
             pair = Pairing(
-                obstacle.owner, index, distance, min(floor, gap), radii, vx, vy, obstacle.share
+                obstacle.owner,
+                index,
+                distance,
+                min(min_clearance, gap),
+                radii,
+                vx,
+                vy,
+                obstacle.share,
             )
             count = _pair_rows(policy, pair, mine, theirs, within, rows, count)
     return count
@@ -122,24 +120,27 @@ def _top_speed(policy: Policy, body: PartSet) -> float:
 
 
 @inlined
-def _floor(policy: Policy, obstacle: Part, speed: float, outlook: Outlook) -> float:
-    """An obstacle's floor, raised by how far it may stray before the robot can stop."""
-    floor = obstacle.floor + stray(obstacle, outlook.drift, outlook.rest)
+def _min_clearance(policy: Policy, obstacle: Part, speed: float, outlook: Outlook) -> float:
+    """An obstacle's least clearance, raised by how far it may stray before the robot can stop."""
+    min_clearance = obstacle.min_clearance + stray(obstacle, outlook.drift, outlook.rest)
     if policy.step_aside:  # leave so early that it can still stop once it has the obstacle's speed
         fleeing = outlook.time + speed / policy.law.braking
-        floor = max(
-            floor, obstacle.floor + stray(obstacle, outlook.drift, fleeing) + speed * fleeing
+        min_clearance = max(
+            min_clearance,
+            obstacle.min_clearance + stray(obstacle, outlook.drift, fleeing) + speed * fleeing,
         )
-    return floor
+    return min_clearance
 
 
 @helper
-def _clump_rows(policy: Policy, body: PartSet, near: Near, frame: Frame, rows: Array) -> int:
+def _clump_rows(
+    policy: Policy, body: PartSet, near: Surroundings, frame: Frame, rows: Array
+) -> int:
     law, box, count = policy.law, bounding_box(body), 0
     reach, radius = binding_distance(law, _top_speed(policy, body)), box_radius(box)
     for clump in near.clumps:
         x, y = into_frame(clump.x, clump.y, frame)
-        kept = clump.radius + max(clump.floor, law.margin) + law.buffer
+        kept = clump.radius + max(clump.min_clearance, law.margin) + law.buffer
         if policy.keep_closest or (
             near_box(box, x, y, reach + kept)
             and _may_bind(policy, body, radius, clump, (x, y), kept)
@@ -177,9 +178,9 @@ def _disc_rows(
     for k in range(len(discs)):
         disc = discs[k]
         x, y = into_frame(disc.x, disc.y, frame)
-        kept = max(disc.floor, law.margin) + law.buffer
+        kept = max(disc.min_clearance, law.margin) + law.buffer
         for index in range(len(body.parts)):
-            if is_spared(disc.spared, index):
+            if not disc.levels & body.parts[index].levels:
                 continue
             mine = outline_of(body.edges, body.parts[index])
             radii, gap = disc.radius + body.parts[index].radius, point_gap(mine, x, y)
@@ -187,7 +188,7 @@ def _disc_rows(
             if policy.keep_closest or gap.distance - radii - kept <= binding_distance(
                 law, approach
             ):
-                pair = Pairing(disc.item, index, math.inf, disc.floor, radii, 0.0, 0.0, 1.0)
+                pair = Pairing(disc.item, index, math.inf, disc.min_clearance, radii, 0.0, 0.0, 1.0)
                 facing = Facing(Vertex(x, y, OF_OBSTACLE), mine[:0], mine)
                 count = _vertex_row(policy, pair, facing, rows, count)
     return count

@@ -1,1 +1,1 @@
-"""SafetyFilter, for a base on the floor. `_step.py` lists the stages, and each has a file."""
+"""SafetyFilter, for a planar base. `_step.py` lists the stages, and each has a file."""

@@ -1,7 +1,8 @@
 """Cutting a command so that it keeps its turning radius."""
 
 from polytope_cbf._jit import helper, inlined
-from polytope_cbf.geometry._twist import ZERO, Twist, TwistBox, between, clipped, scaled
+from polytope_cbf.control._twists import between, clipped
+from polytope_cbf.geometry._twist import ZERO, Twist, TwistBox, scaled
 
 
 @helper

@@ -1,9 +1,10 @@
 """Whether the robot gets next to nothing of what it asks for."""
 
 from polytope_cbf._jit import helper
+from polytope_cbf.control._twists import difference, store_twist
 from polytope_cbf.control.planar._history import Progress
 from polytope_cbf.control.planar._robot import Tuning
-from polytope_cbf.geometry._twist import Twist, as_twist, difference, rim_speed, store_twist
+from polytope_cbf.geometry._twist import Twist, as_twist, rim_speed
 
 _AT_REST = 0.004  # m/s; creeping on more slowly than this is being blocked
 _MOVING_AGAIN = 0.03  # m/s that a blocked robot must be offered, for _FREED_TIME, to move again

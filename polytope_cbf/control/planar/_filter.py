@@ -11,19 +11,18 @@ from polytope_cbf._errors import SettingsError, quote
 from polytope_cbf._held import hold
 from polytope_cbf._jit import Unnamed, Vector3
 from polytope_cbf._schema import build, specs
-from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.control._obstacles import NO_ZONES, Obstacles
 from polytope_cbf.control._result import Result, Scene, Status
 from polytope_cbf.control._settings import Settings
 from polytope_cbf.control.barrier._solvers import SolverError
 from polytope_cbf.control.planar import _step
 from polytope_cbf.control.planar._cadence import Cadence
 from polytope_cbf.control.planar._corrections import corrections
-from polytope_cbf.control.planar._history import MAX_POSE_AGE, history_for
+from polytope_cbf.control.planar._history import MAX_POSE_AGE, history_for, is_short, lengthened
 from polytope_cbf.control.planar._robot import robot_of, set_times
 from polytope_cbf.control.planar._scratch import scratch_for
 from polytope_cbf.control.planar._solve import solver_for
 from polytope_cbf.geometry._twist import ZERO
-from polytope_cbf.geometry._zones import NO_ZONES
 from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.robot._models import MODELS
 
@@ -44,7 +43,7 @@ class SafetyFilter:
     """Changes a velocity command as little as it can, so that the robot touches nothing.
 
     It remembers its recent commands, so use one filter for each robot, call `step` once in each
-    period, and send every command that it returns.
+    period, and send every command that it returns. Given the `time`, it may also be called sooner.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -151,23 +150,22 @@ class SafetyFilter:
         if not on_time and not (self._now == _NEVER and math.isfinite(now)):
             return self.brake(Status.OVERRUN, f"{gap:.3f} s since the last step", time=now)
 
-        self._note_time(now)
-        outcome = self._propose(given, obstacles)
-        if outcome not in (_step.SOLVED, _step.NEEDS_SOLVER):
-            raw = {"pose": pose, "velocity": velocity, "nominal": nominal}
-            return self._brake_seeing(*self._refusal(outcome, raw, obstacles), now)
+        self._note_time(now, clocked=time is not None)
         try:
-            verdict = self._decide(outcome, (x, y, yaw), obstacles)
+            decision, clearance, nearest = self._decide(given, (x, y, yaw), obstacles)
         except SolverError as error:
             return self._brake_seeing(Status.SOLVER_FAILURE, f"solver: {error}", now)
+        if decision.outcome not in _STATUSES:
+            raw = {"pose": pose, "velocity": velocity, "nominal": nominal}
+            return self._brake_seeing(*self._refusal(decision.outcome, raw, obstacles), now)
         self._now = now
         return Result(
-            self._model.to_body((verdict.vx, verdict.vy, verdict.wz)),
-            verdict.clearance,
-            _STATUSES[verdict.outcome],
-            self._reason(verdict, measured),
-            Scene(self._settings.shape, (x, y, yaw), obstacles, verdict.nearest),
-            verdict.changed,
+            self._model.to_body((decision.vx, decision.vy, decision.wz)),
+            clearance,
+            _STATUSES[decision.outcome],
+            self._reason(decision, measured),
+            Scene(self._settings.shape, (x, y, yaw), obstacles, nearest),
+            decision.changed,
         )
 
     def brake(self, status: Status, reason: str = "", *, time: float | None = None) -> Result:
@@ -189,12 +187,16 @@ class SafetyFilter:
         """On a coarse clock, which gives several steps the same time."""
         return now == self._now and self._cadence.hold > self._cadence.period
 
-    def _note_time(self, now: float) -> None:
-        cadence = self._cadence
-        before = cadence.hold, cadence.elapsed
+    def _note_time(self, now: float, clocked: bool = False) -> None:
+        cadence, history = self._cadence, self._work.history
+        before = cadence.hold, cadence.soonest, cadence.elapsed, cadence.clocked
         cadence.note(now)
-        if (cadence.hold, cadence.elapsed) != before:
+        cadence.clocked |= clocked
+        if (cadence.hold, cadence.soonest, cadence.elapsed, cadence.clocked) != before:
             set_times(self._work.robot.tuning, self._settings, cadence)
+        if cadence.soonest < cadence.period and is_short(history.commands, now, self._settings):
+            longer = lengthened(history.commands, 2 * len(history.commands))
+            self._renew(history=history._replace(commands=longer))
 
     def _reshape(self, settings: Settings) -> None:
         """Take settings that differ only in where a description's links are."""
@@ -216,34 +218,38 @@ class SafetyFilter:
         vx, vy, wz = twist
         return self._model.to_drive((float(vx), float(vy), float(wz)))
 
-    def _propose(self, given: Unnamed, obstacles: Obstacles) -> int:
-        """The step's first half, in scratch space that is grown until it is enough."""
+    def _decide(
+        self, given: Unnamed, pose: Vector3, obstacles: Obstacles
+    ) -> tuple[_step.Decision, float, int]:
+        """With the clearance and the nearest item. The scratch space grows until it is enough."""
         points, discs, edges = obstacles._points, obstacles._discs, obstacles._edges
-        world = points, discs, edges, obstacles._parts, obstacles._noise, obstacles._levels
+        world = points, discs, obstacles._levels, edges, obstacles._parts, obstacles._noise
         items = len(points) + len(discs) + len(edges) + len(obstacles._zones.edges)
         if obstacles._zones is not self._work.zones:
             self._renew(zones=obstacles._zones)
-        if items > len(self._work.scratch.moved):
+        if items > len(self._work.scratch.clumps):
             self._renew(scratch=scratch_for(2 * items, len(self._work.scratch.rows)))
+        solved = False
         while True:
-            outcome = _step.propose(self._held, world, obstacles._seen, given)
-            if outcome != _step.NEEDS_ROOM:
-                return outcome
-            scratch = self._work.scratch
-            self._renew(scratch=scratch_for(len(scratch.moved), 2 * scratch.proposal.rows))
-
-    def _decide(self, outcome: int, pose: Vector3, obstacles: Obstacles) -> _step.Verdict:
-        scratch = self._work.scratch
-        if outcome == _step.NEEDS_SOLVER:
-            self._solver.solve(self._work.robot.tuning, scratch, int(scratch.proposal.rows), pose)
-        verdict = _step.Verdict(*_step.decide(self._held, obstacles._seen))
-        if verdict.outcome == _step.WRONG_ANSWER:
-            raise SolverError(f"its answer {scratch.proposal.answer} breaks a constraint")
-        return verdict
+            values, clearance, nearest = _step.step(
+                self._held, world, obstacles._seen, given, solved
+            )
+            decision, scratch = _step.Decision(*values), self._work.scratch
+            if decision.outcome == _step.NEEDS_ROOM:
+                self._renew(scratch=scratch_for(len(scratch.clumps), 2 * scratch.proposal.rows))
+            elif decision.outcome == _step.NEEDS_SOLVER:
+                self._solver.solve(
+                    self._work.robot.tuning, scratch, int(scratch.proposal.rows), pose
+                )
+                solved = True
+            elif decision.outcome == _step.WRONG_ANSWER:
+                raise SolverError(f"its answer {scratch.proposal.answer} breaks a constraint")
+            else:
+                return decision, clearance, nearest
 
     def _brake_seeing(self, status: Status, reason: str, now: float) -> Result:
         result = self.brake(status, reason, time=now)
-        result.clearance = float(self._work.scratch.near.found.clearance)
+        result.clearance = float(self._work.scratch.proposal.clearance)
         return result
 
     def _refusal(
@@ -252,21 +258,22 @@ class SafetyFilter:
         if outcome == _step.JUMPED:
             return Status.POSE_JUMP, f"the pose jumped to {quote(raw['pose'])}"
         if outcome == _step.BAD_OBSTACLE:
-            culprit = obstacles._describe(int(self._work.scratch.near.found.nearest))
+            culprit = obstacles._describe(int(self._work.scratch.proposal.nearest))
             reason = f"obstacles: {culprit} is not finite, or its radius is negative"
         else:
             name = _BAD_INPUTS[outcome]
             reason = f"{name} is not finite or is absurdly large: {quote(raw[name])}"
         return Status.INVALID_INPUT, reason
 
-    def _reason(self, verdict: _step.Verdict, measured: Vector3) -> str:
-        if verdict.outcome == _step.MISMATCH:
+    def _reason(self, decision: _step.Decision, measured: Vector3) -> str:
+        if decision.outcome == _step.MISMATCH:
             vx, vy, wz = self._model.to_body(measured)
             return f"the base moves at ({vx:.2f}, {vy:.2f}, {wz:.2f}), not as commanded"
-        if not verdict.changed:
+        if not decision.changed:
             return ""
-        if math.isnan(verdict.unseen_side):
-            limit = verdict.zone_limit
+        proposal: Any = self._work.scratch.proposal
+        side, limit = proposal["unseen_side"], proposal["zone_limit"]
+        if math.isnan(side):
             return "" if math.isnan(limit) else f"slowed for a speed zone of {limit:.3g} m/s"
-        quarter = round((verdict.unseen_side + self._model.drive_angle) / (0.5 * math.pi))
+        quarter = round((side + self._model.drive_angle) / (0.5 * math.pi))
         return f"slowed to unseen_speed: unseen space {_SIDES[quarter % 4]}"

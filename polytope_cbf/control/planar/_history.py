@@ -13,6 +13,8 @@ from polytope_cbf.robot._candidates import MAX_EXTRA_DELAY, Candidates, candidat
 from polytope_cbf.verifier._commands import Command
 
 MAX_POSE_AGE = 1.0  # s
+_LONGEST_LOG = 4096  # commands
+SMOOTHING = 0.1  # s over which odometry may average its twist, as ros2_control does
 
 # How a command that is not safe gets changed:
 (
@@ -60,13 +62,14 @@ class Estimate(Record):
     accel_share: Twist  # of the stated limits
     decel_share: Twist
     velocity: Twist  # that it would have now
-    pull: Twist  # by which its speed before the lag is ahead of that
+    lead: Twist  # by which its speed before the lag is ahead of that
 
 
 class Learning(Record):
     begun: bool
     likeliest: Estimate
     slowest: Estimate  # of the plausible ones
+    longest_lag: float  # s; the same
     unexplained: int  # measurements in a row
     wait: float  # s of calm that are still needed after a disturbance
     since_checkpoint: float  # s
@@ -98,6 +101,20 @@ class History(NamedTuple):
     learning: Learning
 
 
+def _log_span(settings: Settings) -> float:
+    """For how many seconds a command can matter."""
+    return settings.latency + MAX_EXTRA_DELAY + MAX_POSE_AGE + SMOOTHING
+
+
+def is_short(commands: Array, now: float, settings: Settings) -> bool:
+    """Whether early steps have filled the log, so that the next would push out one that matters."""
+    return bool(commands["sent"][2] > now - _log_span(settings)) and len(commands) < _LONGEST_LOG
+
+
+def lengthened(commands: Array, length: int) -> Array:
+    return commands[np.arange(-max(length, len(commands)), 0).clip(-len(commands))]
+
+
 def history_for(
     settings: Settings, previous: History | None = None, same_base: bool = False
 ) -> History:
@@ -105,11 +122,11 @@ def history_for(
 
     What it has learnt is kept only for the `same_base`, since that is relative to the settings.
     """
-    length = math.ceil((settings.latency + MAX_EXTRA_DELAY + MAX_POSE_AGE) * settings.rate) + 2
+    length = math.ceil(_log_span(settings) * settings.rate) + 2
     learnt = candidates_for(settings.latency), record(Learning)
     if previous is None:
         return History(table(Command, length), record(Observed), record(Progress), *learnt)
-    commands = previous.commands[np.arange(-length, 0).clip(-len(previous.commands))]
+    commands = lengthened(previous.commands, length)
     if same_base:
         learnt = previous.candidates, previous.learning
     return History(commands, previous.base, previous.progress, *learnt)

@@ -1,15 +1,16 @@
 """Learn the real base while driving: its delay, lag, acceleration and braking."""
 
 from polytope_cbf._jit import helper, inlined
+from polytope_cbf.control._twists import difference, store_twist
 from polytope_cbf.control.planar._history import Estimate, History, Learning
 from polytope_cbf.control.planar._robot import Tuning
-from polytope_cbf.geometry._twist import Twist, as_twist, difference, rim_speed, store_twist
+from polytope_cbf.geometry._twist import Twist, as_twist, rim_speed
 from polytope_cbf.robot._candidates import (
     ACCEL_SHARES,
     DECEL_SHARES,
     LAGS,
     Candidates,
-    Timing,
+    Pick,
     copy_evidence,
     duration,
     explains,
@@ -71,10 +72,10 @@ def _is_undisturbed(
 @helper
 def estimate(tuning: Tuning, candidates: Candidates, state: Learning) -> None:
     """Write down the likeliest base, and the slowest that is still plausible."""
-    likeliest, slowest = timings(candidates)
+    likeliest, slowest, state.longest_lag = timings(candidates)
     as_stated = duration(candidates, likeliest) <= tuning.latency + 1e-6
     if as_stated and duration(candidates, slowest) <= tuning.latency + _AS_STATED_TIME:
-        slowest = Timing(0, 0)
+        slowest = Pick(0, 0)
     likely_x, weak_x = shares(candidates, 0, likeliest)
     likely_y, weak_y = shares(candidates, 1, likeliest) if tuning.holonomic else (likely_x, weak_x)
     likely_w, weak_w = shares(candidates, 2, likeliest)
@@ -96,7 +97,7 @@ def _trusted(likely: int, weakest: int) -> float:
 
 @inlined
 def _write(
-    slot: Estimate, candidates: Candidates, timing: Timing, picks: tuple[int, int, int]
+    slot: Estimate, candidates: Candidates, timing: Pick, picks: tuple[int, int, int]
 ) -> None:
     slot.delay, slot.lag = candidates.delays[timing.delay], LAGS[timing.lag]
     x, y, w = picks
@@ -109,6 +110,6 @@ def _write(
     velocity = Twist(float(speeds[0, x]), float(speeds[1, y]), float(speeds[2, w]))
     store_twist(slot.velocity, velocity)
     store_twist(
-        slot.pull,
+        slot.lead,
         difference(Twist(float(ramped[0, x]), float(ramped[1, y]), float(ramped[2, w])), velocity),
     )

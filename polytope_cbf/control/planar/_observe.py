@@ -3,24 +3,16 @@
 import math
 
 from polytope_cbf._jit import Array, helper
+from polytope_cbf.control._twists import clipped, difference, store_twist
 from polytope_cbf.control.planar._history import Given, History, Observed
 from polytope_cbf.control.planar._learn import estimate, learn
 from polytope_cbf.control.planar._robot import Tuning, stated_base, within_turning_radius
-from polytope_cbf.geometry._plane import norm
-from polytope_cbf.geometry._twist import (
-    Twist,
-    TwistBox,
-    as_twist,
-    clipped,
-    difference,
-    greatest,
-    least,
-    rim_speed,
-    store_twist,
-)
+from polytope_cbf.geometry._plane import ORIGIN, norm
+from polytope_cbf.geometry._twist import ZERO, Twist, TwistBox, as_twist, greatest, least, rim_speed
 from polytope_cbf.robot._candidates import start_at
-from polytope_cbf.verifier._commands import last_command, obey
-from polytope_cbf.verifier._motion import Moving
+from polytope_cbf.robot._command_log import last_command
+from polytope_cbf.verifier._prediction import predict
+from polytope_cbf.verifier._rollout import State
 
 _LONGEST_GAP = 5.0  # s between measurements that is accounted for
 _AT_REST = 0.04  # m/s, with half a metre for each radian
@@ -41,13 +33,12 @@ def start_history(tuning: Tuning, history: History, velocity: Twist) -> None:
 
 
 @helper
-def observe(tuning: Tuning, history: History, given: Given) -> bool:
+def observe(tuning: Tuning, history: History, given: Given, tube: Array) -> bool:
     """Take in the pose and the velocity. False if the pose jumped."""
-    base, time, delay = history.base, given.now - given.pose_age, tuning.latency
-    since, before = max(base.time, time - _LONGEST_GAP), as_twist(base.expected)
-    _, (_, expected) = obey(
-        stated_base(tuning), history.commands, Moving(before, before), since - delay, time - delay
-    )
+    base, time = history.base, given.now - given.pose_age
+    since = max(base.time, time - _LONGEST_GAP)
+    before = State(given.now, since, ORIGIN, as_twist(base.expected), 0.0, history.commands)
+    expected = predict(before, stated_base(tuning), ZERO, -given.pose_age, tube).velocity
     measured = given.velocity if given.has_velocity else expected
     if given.has_velocity and tuning.guarded:
         if not history.learning.begun:

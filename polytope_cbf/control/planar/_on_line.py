@@ -1,12 +1,13 @@
 """The answers that keep to the driver's own arc. The QP is for when there is none."""
 
 from polytope_cbf._jit import Array, helper
+from polytope_cbf.control._twists import dot, store_twist
 from polytope_cbf.control.barrier._row import EXACT, most_broken
 from polytope_cbf.control.planar._arcs import onto_arc
 from polytope_cbf.control.planar._history import DETOURING, ON_LINE, PROJECTING
 from polytope_cbf.control.planar._scratch import Proposal, box_of
 from polytope_cbf.geometry._plane import norm
-from polytope_cbf.geometry._twist import Twist, as_twist, dot, scaled, store_twist
+from polytope_cbf.geometry._twist import Twist, as_twist, scaled
 
 _HEAD_ON = 0.5  # the cosine between a plane's normal and the travel; below it the robot grazes
 

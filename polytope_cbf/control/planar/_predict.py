@@ -1,34 +1,37 @@
-"""Stage 2. Where the base may be when the command takes effect, and what it can do from there."""
+"""Stage 2. The bases to allow for, and where the slowest is when the command takes effect."""
 
 from typing import NamedTuple
 
-from polytope_cbf._jit import Array, helper, inlined
-from polytope_cbf.control.planar._history import Estimate, History
+from polytope_cbf._jit import Array, helper, inlined, view
+from polytope_cbf.control._twists import magnitudes
+from polytope_cbf.control.planar._history import SMOOTHING, Estimate, History
+from polytope_cbf.control.planar._rate_limit import command_box
 from polytope_cbf.control.planar._robot import Tuning, stated_base
+from polytope_cbf.geometry._plane import frame_of_pose
 from polytope_cbf.geometry._twist import (
     ZERO,
     Twist,
     TwistBox,
     added,
     as_twist,
-    difference,
     greatest,
-    magnitudes,
+    least,
     rim_speed,
     scaled,
 )
 from polytope_cbf.robot._candidates import FASTEST_RATE
-from polytope_cbf.verifier._commands import last_command, obey
-from polytope_cbf.verifier._motion import AT_ONCE, Base, Moving, advance, ramp, stop_time
-from polytope_cbf.verifier._paths import Start, as_start, store_start
+from polytope_cbf.robot._command_log import last_command
+from polytope_cbf.verifier._actuator import AT_ONCE, Actuator, Bounds, stop_time
+from polytope_cbf.verifier._prediction import PredictedState, denoised, predict
+from polytope_cbf.verifier._rollout import State
+from polytope_cbf.verifier._verify import Actuators
 
 _READS_SHORT = 0.04  # the share by which the odometry may understate the speed to brake from
-_NOISE = 0.01  # m/s; a measured velocity this near the expected one tells nothing new
+_DEAD_BAND = Twist(0.02, 0.02, 0.05)  # of a common base
 
 
 class Forecast(NamedTuple):
-    starts: Array  # of Start: one for each kind of base that the command must be safe for
-    slowest: Start  # the one that the QP and the steering plan for
+    slowest: PredictedState  # that the QP and the steering plan for
     last: Twist  # the last command
     box: TwistBox  # the commands that can follow it
     speed: float  # m/s; no point of the body moves faster
@@ -37,77 +40,60 @@ class Forecast(NamedTuple):
 
 
 @helper
-def predict(tuning: Tuning, history: History, now: float, room: Array) -> Forecast:
-    starts, last = room[: _write_starts(tuning, history, now, room)], last_command(history.commands)
-    slowest, box = without_lag(as_start(starts[0])), _command_box(tuning, last)
-    top = greatest(magnitudes(box.low), magnitudes(box.high))
-    for start in starts:
-        top = greatest(top, magnitudes(as_twist(start.moving.velocity)))
-    rest = slowest.time + tuning.dt + stop_time(top, slowest.base.decel)
-    stated_rest = tuning.latency + tuning.dt + stop_time(top, as_twist(tuning.limits.decel))
-    return Forecast(starts, slowest, last, box, rim_speed(top, tuning.radius), rest, stated_rest)
-
-
-@helper
-def without_lag(start: Start) -> Start:
-    """A first-order lag is a debt of motion. This is the start of a base that has paid it."""
-    (_, velocity), (accel, decel, lag, instant) = start.moving, start.base
-    if lag == 0.0:
-        return start
-    frame, ramped = advance(start.frame, scaled(velocity, lag)), start.moving.ramped
-    return Start(frame, Moving(ramped, ramped), start.time + lag, Base(accel, decel, 0.0, instant))
-
-
-@helper
-def _write_starts(tuning: Tuning, history: History, now: float, room: Array) -> int:
-    """The slowest comes first. A base that is as stated needs only three."""
-    latency, stated, learnt, count = tuning.latency, stated_base(tuning), history.learning, 0
-    if learnt.begun and tuning.learning:
-        slow, delay = _base_of(tuning, learnt.slowest), learnt.slowest.delay
-        if delay + slow.lag < latency:  # never bolder than the settings
-            delay = latency - slow.lag
-        if slow != stated or delay != latency:
-            short = scaled(as_twist(history.base.measured), _READS_SHORT)
-            pull = added(as_twist(learnt.slowest.pull), short)
-            count = _add(tuning, history, now, slow, delay, pull, room, count)
-    count = _add(tuning, history, now, stated, latency, ZERO, room, count)
-    count = _add(tuning, history, now, AT_ONCE, latency, ZERO, room, count)
-    if latency > 0.0:
-        count = _add(tuning, history, now, AT_ONCE, 0.0, ZERO, room, count)
-    if learnt.begun and learnt.likeliest.delay + learnt.likeliest.lag < latency - 1e-6:
-        sooner = learnt.likeliest.delay + learnt.likeliest.lag
-        count = _add(tuning, history, now, stated, sooner, ZERO, room, count)
-    return count
-
-
-@helper
-def _add(
-    tuning: Tuning,
-    history: History,
-    now: float,
-    base: Base,
-    delay: float,
-    pull: Twist,
-    room: Array,
-    count: int,
-) -> int:
-    """`pull` is how far the base's speed before its lag is ahead of its speed."""
-    velocity, expected = as_twist(history.base.measured), as_twist(history.base.expected)
-    if rim_speed(difference(velocity, expected), tuning.radius) < _NOISE:
-        velocity = expected
-    since = (history.base.time if tuning.guarded else now) - delay
-    frame, moving = obey(
-        base, history.commands, Moving(added(velocity, pull), velocity), since, now
+def forecast_of(tuning: Tuning, history: History, now: float, tube: Array) -> Forecast:
+    state, (base, lead) = state_of(tuning, history, now), _slowest(tuning, history)
+    slowest, box = (
+        predict(state, base, lead, base.delay, tube),
+        command_box(tuning, history.commands, now),
     )
-    store_start(room[count], Start(frame, moving, delay, base))
-    return count + 1
+    top = greatest(magnitudes(box.low), magnitudes(box.high))
+    top = greatest(top, greatest(magnitudes(state.velocity), magnitudes(slowest.velocity)))
+    rest = slowest.time + tuning.dt + stop_time(top, slowest.decel)
+    stated_rest = tuning.latency + tuning.dt + stop_time(top, as_twist(tuning.limits.decel))
+    last, speed = last_command(history.commands), rim_speed(top, tuning.radius)
+    return Forecast(slowest, last, box, speed, rest, stated_rest)
+
+
+@view
+def state_of(tuning: Tuning, history: History, now: float) -> State:
+    base = history.base
+    pose, stamp = frame_of_pose(base.x, base.y, base.yaw), base.time if tuning.guarded else now
+    velocity = denoised(as_twist(base.measured), as_twist(base.expected))
+    return State(now, stamp, pose, velocity, SMOOTHING, history.commands)
+
+
+@helper
+def actuators_of(tuning: Tuning, history: History) -> Actuators:
+    """What is learnt only widens the stated bounds."""
+    stated = Bounds(AT_ONCE, stated_base(tuning), 0.0, TwistBox(ZERO, ZERO), ZERO)
+    if not (history.learning.begun and tuning.learning):
+        return Actuators(stated, stated)
+    slowest, lead = _slowest(tuning, history)
+    leads = TwistBox(least(lead, ZERO), greatest(lead, ZERO))
+    return Actuators(
+        stated, Bounds(AT_ONCE, slowest, history.learning.longest_lag, leads, _DEAD_BAND)
+    )
+
+
+@helper
+def _slowest(tuning: Tuning, history: History) -> tuple[Actuator, Twist]:
+    """The base, and how far its speed before its lag is ahead of its speed."""
+    stated = stated_base(tuning)
+    if not (history.learning.begun and tuning.learning):
+        return stated, ZERO
+    slowest = _base_of(stated, history.learning.slowest)
+    if slowest == stated:
+        return stated, ZERO
+    short = scaled(as_twist(history.base.measured), _READS_SHORT)
+    return slowest, added(as_twist(history.learning.slowest.lead), short)
 
 
 @inlined
-def _base_of(tuning: Tuning, estimate: Estimate) -> Base:
-    accel = _share_of(as_twist(tuning.limits.accel), as_twist(estimate.accel_share))
-    decel = _share_of(as_twist(tuning.limits.decel), as_twist(estimate.decel_share))
-    return Base(accel, decel, estimate.lag, False)
+def _base_of(stated: Actuator, estimate: Estimate) -> Actuator:
+    """It is never bolder than the settings."""
+    accel = _share_of(stated.accel, as_twist(estimate.accel_share))
+    decel = _share_of(stated.decel, as_twist(estimate.decel_share))
+    return Actuator(max(estimate.delay, stated.delay - estimate.lag), estimate.lag, accel, decel)
 
 
 @helper
@@ -117,12 +103,3 @@ def _share_of(rates: Twist, shares: Twist) -> Twist:
         rates.vy if shares.vy == 1.0 else shares.vy * min(rates.vy, FASTEST_RATE),
         rates.wz if shares.wz == 1.0 else shares.wz * min(rates.wz, FASTEST_RATE),
     )
-
-
-@helper
-def _command_box(tuning: Tuning, last: Twist) -> TwistBox:
-    """The commands that the base can reach since the last step, within its top speeds if it can."""
-    base = stated_base(tuning) if tuning.guarded else AT_ONCE
-    low, _ = ramp(base, last, as_twist(tuning.limits.lowest), tuning.elapsed)
-    high, _ = ramp(base, last, as_twist(tuning.limits.highest), tuning.elapsed)
-    return TwistBox(low, high)

@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 from polytope_cbf._jit import Array, entry, helper
+from polytope_cbf.control._twists import clipped, difference, store_twist, with_rest
+from polytope_cbf.control.barrier._clumps import Surroundings
 from polytope_cbf.control.barrier._row import EXACT, Policy, most_broken
 from polytope_cbf.control.barrier._rows import Outlook, barrier_rows
 from polytope_cbf.control.planar._arcs import onto_arc, straight_toward
 from polytope_cbf.control.planar._predict import Forecast
 from polytope_cbf.control.planar._robot import (
-    Robot,
+    Controlled,
     Tuning,
     drift_of,
     is_car,
@@ -17,17 +19,7 @@ from polytope_cbf.control.planar._robot import (
 )
 from polytope_cbf.control.planar._scratch import Proposal, Scratch, box_of
 from polytope_cbf.control.steering._steer import travel_direction
-from polytope_cbf.geometry._nearby import Near
-from polytope_cbf.geometry._twist import (
-    ZERO,
-    Twist,
-    as_twist,
-    clipped,
-    difference,
-    rim_speed,
-    store_twist,
-    with_rest,
-)
+from polytope_cbf.geometry._twist import ZERO, Twist, as_twist, rim_speed
 
 
 class Matrices(NamedTuple):
@@ -41,19 +33,24 @@ class Matrices(NamedTuple):
 
 @helper
 def write_rows(
-    robot: Robot, near: Near, forecast: Forecast, nominal: Twist, target: Twist, scratch: Scratch
+    robot: Controlled,
+    near: Surroundings,
+    forecast: Forecast,
+    nominal: Twist,
+    target: Twist,
+    scratch: Scratch,
 ) -> int:
     """Write the rows, and count them: more than the table holds, if it is too short."""
     tuning, start, box = robot.tuning, forecast.slowest, forecast.box
     policy = Policy(
-        law=law_of(tuning, start.base.decel),
+        law=law_of(tuning, start.decel),
         step_aside=tuning.step_aside,
         keep_closest=tuning.dual,
         box=with_rest(box),
         wanted=clipped(target, box),
     )
     outlook = Outlook(start.frame, start.time, forecast.stated_rest, drift_of(tuning))
-    count = barrier_rows(policy, robot.body, near, outlook, scratch.moved, scratch.rows)
+    count = barrier_rows(policy, robot.body, near, outlook, scratch.room.edges, scratch.rows)
     if is_car(tuning):  # |ω| ≤ |v| / R, for the direction of travel
         direction = travel_direction(tuning, forecast.last, nominal)
         for sign in (1.0, -1.0):

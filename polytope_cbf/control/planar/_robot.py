@@ -3,21 +3,23 @@
 import math
 from typing import NamedTuple
 
-from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf._jit import Array, helper, inlined, view
 from polytope_cbf._records import Record, record
 from polytope_cbf.control._settings import Settings
+from polytope_cbf.control._twists import clipped
 from polytope_cbf.control.barrier._law import Law
 from polytope_cbf.control.planar._arcs import scaled_into
 from polytope_cbf.control.planar._cadence import Cadence
 from polytope_cbf.control.steering._headings import heading_tables
-from polytope_cbf.geometry._parts import Drift, PartSet
-from polytope_cbf.geometry._twist import Twist, TwistBox, as_twist, clipped, least, scaled
-from polytope_cbf.robot._models import MODELS
-from polytope_cbf.verifier._motion import Base, Limits
+from polytope_cbf.geometry._parts import PartSet
+from polytope_cbf.geometry._twist import Twist, TwistBox, as_twist, least, scaled
+from polytope_cbf.robot._models import MODELS, Limits
+from polytope_cbf.verifier._actuator import Actuator
+from polytope_cbf.verifier._world import Drift, Robot
 
-CHORD_ERROR = 2.5e-4  # m that the stop check's chords may stray; it is added to the margin
-BUFFER = 0.003  # m beyond the margin that the QP aims for, so that the stop check is seldom needed
-_BRAKES_USED, _WEAK_BRAKES_USED = 0.7, 0.9  # by the barrier; the rest is the stop check's
+_OVERRUN = 0.15  # s between two steps that are allowed for even if none has been late yet
+BUFFER = 0.003  # m beyond the margin that the QP aims for, so that the verifier seldom refuses
+_BRAKES_USED, _WEAK_BRAKES_USED = 0.7, 0.9  # by the barrier; the rest is the verifier's
 
 
 class Tuning(Record):
@@ -25,7 +27,10 @@ class Tuning(Record):
     weights: Twist
     drift: Drift
     dt: float  # s for which a command may stay in force
-    elapsed: float  # s since the last step, and at least a period
+    soonest: float  # s after which the next may come
+    overrun: float  # s after which it may come for once
+    period: float
+    elapsed: float  # s since the last step
     latency: float
     margin: float
     gain: float  # 1/s
@@ -46,13 +51,13 @@ class Tuning(Record):
     clf: bool
 
 
-class Robot(NamedTuple):
+class Controlled(NamedTuple):
     tuning: Tuning
     body: PartSet
     headings: Array
 
 
-def robot_of(settings: Settings, cadence: Cadence) -> Robot:
+def robot_of(settings: Settings, cadence: Cadence) -> Controlled:
     model, reach = MODELS[settings.model], settings.shape.reach
     guarded = settings.mode == "guarded"
     tuning = record(
@@ -61,6 +66,7 @@ def robot_of(settings: Settings, cadence: Cadence) -> Robot:
         weights=settings.weights,
         drift=(settings.obstacle_speed_change * guarded, settings.obstacle_accel * guarded),
         latency=settings.latency if guarded else 0.0,
+        period=cadence.period,
         margin=settings.margin,
         radius=reach,
         curvature=1.0 / settings.min_turning_radius if model.car_like else math.inf,
@@ -80,11 +86,12 @@ def robot_of(settings: Settings, cadence: Cadence) -> Robot:
     )
     set_times(tuning, settings, cadence)
     body = settings.shape.packed(model.drive_angle)
-    return Robot(tuning, body, heading_tables(settings.shape, model))
+    return Controlled(tuning, body, heading_tables(settings.shape, model))
 
 
 def set_times(tuning: Tuning, settings: Settings, cadence: Cadence) -> None:
-    tuning.dt, tuning.elapsed = cadence.hold, cadence.elapsed
+    tuning.dt, tuning.soonest, tuning.elapsed = cadence.hold, cadence.soonest, cadence.elapsed
+    tuning.overrun = _OVERRUN if cadence.clocked else 0.0
     # A held command must not use up more than half of the slack.
     tuning.gain = min(settings.alpha, 0.5 / cadence.hold) if tuning.guarded else settings.alpha
 
@@ -96,8 +103,19 @@ def _parking_speed(limits: Limits) -> float:
 
 
 @inlined
-def stated_base(tuning: Tuning) -> Base:
-    return Base(as_twist(tuning.limits.accel), as_twist(tuning.limits.decel), 0.0, False)
+def stated_base(tuning: Tuning) -> Actuator:
+    limits = tuning.limits
+    return Actuator(tuning.latency, 0.0, as_twist(limits.accel), as_twist(limits.decel))
+
+
+@view
+def as_verified(robot: Controlled) -> Robot:
+    tuning, limits = robot.tuning, robot.tuning.limits
+    # As in Nav2, a zone lowers the top rate of turn by the same share as the top speed.
+    fastest = max(limits.highest.vx, limits.highest.vy, -limits.lowest.vx, -limits.lowest.vy, 1e-9)
+    zone_turn = max(1.0 / tuning.radius, max(limits.highest.wz, -limits.lowest.wz) / fastest)
+    decel, drift = as_twist(limits.decel), drift_of(tuning)
+    return Robot(robot.body, tuning.radius, decel, tuning.unseen_speed, zone_turn, drift)
 
 
 @inlined

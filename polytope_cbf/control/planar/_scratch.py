@@ -4,18 +4,21 @@ from typing import NamedTuple
 
 from polytope_cbf._jit import Array, inlined
 from polytope_cbf._records import Record, record, table
+from polytope_cbf.control.barrier._clumps import Clump
 from polytope_cbf.control.barrier._row import Row
 from polytope_cbf.control.steering._headings import free_runs
-from polytope_cbf.geometry._clumps import Clump
 from polytope_cbf.geometry._convex import Gap
-from polytope_cbf.geometry._nearby import MAX_WALLS, Disc, Found, NearRoom
 from polytope_cbf.geometry._parts import Edge, Part
 from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.geometry._twist import Twist, TwistBox, as_twist
-from polytope_cbf.verifier._paths import Sample, Start
+from polytope_cbf.verifier._margins import Disc, Near
+from polytope_cbf.verifier._near import Found, Room
+from polytope_cbf.verifier._tube import Sample
+from polytope_cbf.verifier._verify import MOST_SPLITS, Cell
+from polytope_cbf.verifier._world import Group
 
-_MAX_STARTS = 5
-_MAX_SAMPLES = 1024  # of a path; a command whose stop needs more is not sent
+_MAX_WALLS = 8  # directions in which the robot can slide along what is inside its margin
+_MAX_SAMPLES = 4096  # of a tube; a command whose stop needs more is not sent
 
 
 class Proposal(Record):
@@ -32,34 +35,40 @@ class Proposal(Record):
     on_line: bool  # it is on the target's own arc, and may lie outside the box too
     tolerance: float  # m/s by which the answer may break a row
     unseen_side: float  # rad in the drive frame, if unseen space slows the robot; else NaN
-    zone_share: float  # the least share of a twist that a speed zone has allowed
-    zone_limit: float  # m/s in that zone; NaN if none slows the robot
-    starts: int  # how many rows of these tables are in use
+    zone_limit: float  # m/s in the zone that slows the robot; else NaN
+    clearance: float  # m to the nearest obstacle
+    nearest: int  # its item
+    clumps: int  # how many rows of these tables are in use
     rows: int
 
 
 class Scratch(NamedTuple):
     proposal: Proposal
-    near: NearRoom
-    starts: Array  # of Start
+    near: Room  # with the obstacles that the steering and the QP see
+    clumps: Array  # of Clump
     rows: Array  # of Row
-    moved: Array  # of Edge: one obstacle's outline in another frame
-    path: Array  # of Sample
+    groups: Array  # the world's
+    room: Room  # the verifier's; other stages borrow its tube and its edges
     free: Array  # each heading's free run
 
 
 def scratch_for(items: int, rows: int) -> Scratch:
     """Room for this many points, discs and vertices together, and this many rows."""
-    discs, clumps, edges, parts = (table(kind, items) for kind in (Disc, Clump, Edge, Part))
     return Scratch(
         record(Proposal),
-        NearRoom(record(Found), discs, clumps, edges, parts, table(Gap, MAX_WALLS)),
-        table(Start, _MAX_STARTS),
+        room_for(items, 0),
+        table(Clump, items),
         table(Row, rows),
-        table(Edge, items),
-        table(Sample, _MAX_SAMPLES),
+        table(Group, 1),
+        room_for(items),
         free_runs(),
     )
+
+
+def room_for(items: int, samples: int = _MAX_SAMPLES) -> Room:
+    near = Near(*(table(kind, items) for kind in (Disc, Edge, Part)))
+    walls, tube, edges = table(Gap, _MAX_WALLS), table(Sample, samples), table(Edge, items + 1)
+    return Room(record(Found), near, walls, tube, edges, table(Cell, MOST_SPLITS + 1))
 
 
 @inlined

@@ -21,9 +21,9 @@ from polytope_cbf.control.barrier._solvers import (
 from polytope_cbf.control.planar._program import Matrices, write_matrices
 from polytope_cbf.control.planar._robot import Tuning
 from polytope_cbf.control.planar._scratch import Scratch
-from polytope_cbf.geometry._nearby import Near
 from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.robot._models import MODELS
+from polytope_cbf.verifier._margins import Near
 
 REDUCED_TOLERANCE = 1e-6  # m/s
 _PRECISE = {"eps_abs": 1e-8, "eps_rel": 1e-8, "polishing": False, "max_iter": 20_000}
@@ -89,9 +89,8 @@ class DualSolver(Solver):
     def _answer(self, qp: Matrices, scratch: Scratch, pose: Vector3) -> Array:
         settings, room = self._settings, scratch.near
         proposal: Any = scratch.proposal
-        near = Near(
-            room.discs[: room.found.discs], room.clumps, room.edges, room.parts[: room.found.parts]
-        )
+        discs, edges, parts = room.near
+        near = Near(discs[: room.found.discs], edges, parts[: room.found.parts])
         frame = Frame(*proposal["frame"].item())
         pairs, replaced = self._pairs(scratch.rows[: len(qp.A)], near, frame, proposal["time"])
         kept = np.append(np.ones(len(qp.f), dtype=bool), ~replaced)

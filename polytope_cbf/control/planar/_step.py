@@ -1,6 +1,6 @@
 """One step, in two halves with a solver between them for the QPs that need one.
 
-observe → predict → gather → steer → barrier QP | check the answer → stop check → command
+observe → predict → gather → steer → barrier QP | check the answer → verify → command
 """
 
 import math
@@ -8,40 +8,38 @@ from typing import NamedTuple
 
 from polytope_cbf._held import Held
 from polytope_cbf._jit import Unnamed, entry, helper, inlined, kernel
+from polytope_cbf.control._twists import difference, store_twist, with_rest
 from polytope_cbf.control.barrier._one_row import solve_by_one_row
 from polytope_cbf.control.barrier._row import has_unreachable
 from polytope_cbf.control.planar._arcs import onto_arc
 from polytope_cbf.control.planar._blocked import is_blocked
-from polytope_cbf.control.planar._gather import gather
+from polytope_cbf.control.planar._gather import gather, surroundings_in
+from polytope_cbf.control.planar._guard import Question, guard
 from polytope_cbf.control.planar._history import Given, History
+from polytope_cbf.control.planar._nearest import nearest_obstacle
 from polytope_cbf.control.planar._observe import observe, start_history
 from polytope_cbf.control.planar._on_line import answer_on_line
-from polytope_cbf.control.planar._predict import Forecast, predict
+from polytope_cbf.control.planar._predict import Forecast, actuators_of, forecast_of, state_of
 from polytope_cbf.control.planar._program import answer_holds, as_command, write_rows
-from polytope_cbf.control.planar._robot import Robot, Tuning, feasible, within_limits
+from polytope_cbf.control.planar._rate_limit import braking_command
+from polytope_cbf.control.planar._robot import (
+    Controlled,
+    Tuning,
+    as_verified,
+    feasible,
+    is_car,
+    within_limits,
+)
 from polytope_cbf.control.planar._scratch import Scratch, box_of
 from polytope_cbf.control.planar._solve import REDUCED_TOLERANCE
-from polytope_cbf.control.planar._speed_zones import zone_share
-from polytope_cbf.control.planar._stop_check import stop_check
-from polytope_cbf.control.planar._unseen import AIMED, Sight, allowed_share
+from polytope_cbf.control.planar._speed_limits import note_refusal, slowed
 from polytope_cbf.control.steering._steer import steer
-from polytope_cbf.geometry._lattice import Lattice
-from polytope_cbf.geometry._nearby import World, near_in
 from polytope_cbf.geometry._plane import MAX_COORDINATE, frame_of_pose, store_frame
-from polytope_cbf.geometry._twist import (
-    ZERO,
-    Twist,
-    as_twist,
-    difference,
-    greatest,
-    rim_speed,
-    scaled,
-    store_twist,
-    with_rest,
-)
-from polytope_cbf.geometry._zones import SpeedZones
-from polytope_cbf.verifier._commands import last_command, log_command
-from polytope_cbf.verifier._motion import braked
+from polytope_cbf.geometry._twist import ZERO, Twist, as_twist, greatest, rim_speed, scaled
+from polytope_cbf.robot._command_log import last_command, log_command
+from polytope_cbf.verifier._actuator import braked
+from polytope_cbf.verifier._commands import Hold
+from polytope_cbf.verifier._world import OBSTACLE, Lattice, SpeedZones, World
 
 _MAX_SPEED = 100.0  # m/s or rad/s; a measured velocity beyond this is garbage
 _HELD_SPEED, _HELD_TURN = 0.15, 0.6  # m/s and rad/s: enough to overcome most dead bands
@@ -55,43 +53,48 @@ UNCHANGED, CHANGED, BLOCKED, INSIDE, MISMATCH = range(9, 14)
 
 
 class Work(NamedTuple):
-    robot: Robot
+    robot: Controlled
     history: History
     scratch: Scratch
     zones: SpeedZones
 
 
-class Verdict(NamedTuple):
+class Decision(NamedTuple):
+    """The rest is in the proposal."""
+
     outcome: int
     vx: float
     vy: float
     wz: float
     changed: bool
-    clearance: float
-    nearest: int
-    unseen_side: float
-    zone_limit: float
 
 
 @kernel
-def propose(work: Held[Work], world: Unnamed, seen: Lattice, given: Unnamed) -> int:
+def step(
+    work: Held[Work], obstacles: Unnamed, seen: Lattice, given: Unnamed, solved: bool
+) -> Unnamed:
+    """It ends early with NEEDS_SOLVER, and is then called again once the QP is `solved`."""
     (x, y, yaw), velocity, nominal, has_velocity, now, pose_age = given
     named = Given(x, y, yaw, Twist(*velocity), Twist(*nominal), has_velocity, now, pose_age)
-    return _propose(work.value, World(*world), seen, named)
-
-
-@kernel
-def decide(work: Held[Work], seen: Lattice) -> Unnamed:
-    return _decide(work.value, seen)[:]
+    (robot, _, scratch, zones), (points, discs, levels, edges, parts, noise) = work.value, obstacles
+    group = scratch.groups[0]
+    group.end, group.margin = len(points) + len(discs) + len(parts), robot.tuning.margin
+    group.noise, group.cause = noise, OBSTACLE
+    world = World(points, discs, levels, edges, parts, scratch.groups, seen, zones)
+    outcome = SOLVED if solved else _propose(work.value, world, named)
+    decision = (
+        _decide(work.value, world) if outcome == SOLVED else Decision(outcome, 0.0, 0.0, 0.0, True)
+    )
+    proposal = scratch.proposal
+    return decision[:], proposal.clearance, proposal.nearest
 
 
 @helper
-def _propose(work: Work, world: World, seen: Lattice, given: Given) -> int:
+def _propose(work: Work, world: World, given: Given) -> int:
     """From the input to the QP, and to its answer if that has a closed form."""
-    robot, history, scratch, zones = work
-    tuning, found = robot.tuning, scratch.near.found
-    found.clearance, found.nearest, scratch.proposal.unseen_side = math.nan, -1, math.nan
-    scratch.proposal.zone_share, scratch.proposal.zone_limit = 1.0, math.nan
+    robot, history, scratch, _ = work
+    tuning, proposal = robot.tuning, scratch.proposal
+    proposal.clearance, proposal.nearest = math.nan, -1
     if not _size(*given.velocity) <= _MAX_SPEED:
         return BAD_VELOCITY
     if not history.base.started:
@@ -99,23 +102,23 @@ def _propose(work: Work, world: World, seen: Lattice, given: Given) -> int:
     if not _size(given.x, given.y, given.yaw) <= 3.0 * MAX_COORDINATE:
         return BAD_POSE
 
-    steady = observe(tuning, history, given)
-    forecast = predict(tuning, history, given.now, scratch.starts)
-    sight = Sight(seen, zones, frame_of_pose(given.x, given.y, given.yaw))
-    near = gather(robot, world, sight.pose, forecast, scratch.near)
-    if math.isnan(found.clearance):
+    steady = observe(tuning, history, given, scratch.room.tube)
+    forecast = forecast_of(tuning, history, given.now, scratch.room.tube)
+    pose = frame_of_pose(given.x, given.y, given.yaw)
+    proposal.nearest = gather(robot, world, pose, forecast, scratch)
+    if proposal.nearest >= 0:
         return BAD_OBSTACLE
+    proposal.clearance, proposal.nearest = nearest_obstacle(
+        robot.body, world, pose, scratch.room.edges
+    )
     if not _is_finite(given.nominal):
         return BAD_NOMINAL
     if not steady:
         return JUMPED
 
-    nominal = within_limits(tuning, given.nominal)
+    nominal, near = within_limits(tuning, given.nominal), surroundings_in(scratch)
     target = steer(robot, history.progress, near, forecast, nominal, scratch)
-    target = scaled(target, zone_share(robot, sight, forecast.slowest, target, AIMED, scratch))
-    target = scaled(
-        target, allowed_share(robot, sight, near, forecast.slowest, target, AIMED, scratch)
-    )
+    target = slowed(robot, world, pose, forecast, target, scratch)
     target = _within_pull(target, history.base.unanswered) if history.base.held else target
     rows = write_rows(robot, near, forecast, nominal, target, scratch)
     _hand_over(scratch, given.now, forecast, nominal, target, rows)
@@ -125,39 +128,37 @@ def _propose(work: Work, world: World, seen: Lattice, given: Given) -> int:
 
 
 @helper
-def _decide(work: Work, seen: Lattice) -> Verdict:
+def _decide(work: Work, world: World) -> Decision:
     """From the QP's answer to the command."""
-    robot, history, scratch, zones = work
-    tuning, proposal, found = robot.tuning, scratch.proposal, scratch.near.found
+    robot, history, scratch, _ = work
+    tuning, proposal, progress = robot.tuning, scratch.proposal, history.progress
     rows, last = scratch.rows[: proposal.rows], last_command(history.commands)
     if not answer_holds(proposal, rows):
-        clearance, nearest = found.clearance, found.nearest
-        return Verdict(WRONG_ANSWER, 0.0, 0.0, 0.0, True, clearance, nearest, math.nan, math.nan)
+        return Decision(WRONG_ANSWER, 0.0, 0.0, 0.0, True)
 
     command, braking = as_command(tuning, proposal, rows, last), ZERO
     if tuning.guarded:
-        braking, starts = (
-            braked(last, _brakes(tuning, history), tuning.elapsed),
-            scratch.starts[: proposal.starts],
-        )
-        sight = Sight(seen, zones, frame_of_pose(history.base.x, history.base.y, history.base.yaw))
-        command = stop_check(robot, sight, near_in(scratch.near), starts, command, braking, scratch)
+        braking = braking_command(tuning, history.commands, proposal.now, _brakes(tuning, history))
+        state, actuators = state_of(tuning, history, proposal.now), actuators_of(tuning, history)
+        hold, wanted = Hold(tuning.soonest, tuning.dt, tuning.overrun), command
+        question = Question(as_verified(robot), state, actuators, world, hold, scratch.room)
+        command, verdict = guard(question, wanted, braking, not is_car(tuning))
+        note_refusal(proposal, world, wanted, verdict)
         if command != braking or command == ZERO:
-            store_twist(history.progress.proved_decel, as_twist(tuning.limits.decel))
+            store_twist(progress.proved_decel, as_twist(tuning.limits.decel))
 
-    nominal, progress = as_twist(proposal.nominal), history.progress
+    nominal = as_twist(proposal.nominal)
     unhindered = feasible(tuning, onto_arc(last, nominal, box_of(proposal)))
     progress.blocked = braking == ZERO and is_blocked(
-        tuning, progress, nominal, unhindered, command, found.clearance
+        tuning, progress, nominal, unhindered, command, proposal.clearance
     )
     if progress.blocked and tuning.guarded and not tuning.clf:
-        command = ZERO
+        command = braking
     log_command(history.commands, command, proposal.now)
 
     changed = rim_speed(difference(command, unhindered), 1.0) > 1e-6
-    outcome, (vx, vy, wz) = _outcome(tuning, history, found.clearance, changed), command
-    side, limit = proposal.unseen_side, proposal.zone_limit
-    return Verdict(outcome, vx, vy, wz, changed, found.clearance, found.nearest, side, limit)
+    outcome = _outcome(tuning, history, proposal.clearance, changed)
+    return Decision(outcome, command.vx, command.vy, command.wz, changed)
 
 
 @entry
@@ -211,7 +212,7 @@ def _hand_over(
     scratch: Scratch, now: float, forecast: Forecast, nominal: Twist, target: Twist, rows: int
 ) -> None:
     proposal = scratch.proposal
-    proposal.now, proposal.starts, proposal.rows = now, len(forecast.starts), rows
+    proposal.now, proposal.rows = now, rows
     proposal.time = forecast.slowest.time
     store_frame(proposal.frame, forecast.slowest.frame)
     store_twist(proposal.nominal, nominal)

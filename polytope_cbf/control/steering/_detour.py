@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf.control.barrier._clumps import Surroundings
 from polytope_cbf.control.planar._history import Progress
-from polytope_cbf.control.planar._robot import BUFFER, Robot
+from polytope_cbf.control.planar._robot import BUFFER, Controlled
 from polytope_cbf.control.steering._headings import (
     COMFORT,
     HEADINGS,
@@ -19,7 +20,6 @@ from polytope_cbf.control.steering._headings import (
 )
 from polytope_cbf.control.steering._intent import TURN_GAIN, intended_turn
 from polytope_cbf.geometry._convex import bounding_box
-from polytope_cbf.geometry._nearby import Near
 from polytope_cbf.geometry._plane import Frame, norm
 from polytope_cbf.geometry._twist import Twist
 
@@ -48,7 +48,12 @@ class Choice(NamedTuple):
 
 @helper
 def detour(
-    robot: Robot, progress: Progress, near: Near, scope: Scope, nominal: Twist, free: Array
+    robot: Controlled,
+    progress: Progress,
+    near: Surroundings,
+    scope: Scope,
+    nominal: Twist,
+    free: Array,
 ) -> Twist:
     """A nominal that heads past the obstacles; the same one if no heading gains enough."""
     tuning, speed = robot.tuning, norm(nominal.vx, nominal.vy)
@@ -81,9 +86,9 @@ def _smoothed(progress: Progress, turn: float, dt: float) -> float:
 
 @helper
 def _choose(
-    robot: Robot,
+    robot: Controlled,
     progress: Progress,
-    near: Near,
+    near: Surroundings,
     scope: Scope,
     nominal: Twist,
     sideways: bool,

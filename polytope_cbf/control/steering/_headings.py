@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._jit import Array, helper, inlined, single, unsigned, view
-from polytope_cbf.geometry._convex import body_point_gap, point_gap
-from polytope_cbf.geometry._nearby import Near
-from polytope_cbf.geometry._parts import Outline, PartSet, frame_against, outline_of
+from polytope_cbf.control.barrier._clumps import Surroundings, frame_against
+from polytope_cbf.geometry._convex import ANY_HEIGHT, exposed_gap, point_gap
+from polytope_cbf.geometry._parts import Outline, PartSet, outline_of
 from polytope_cbf.geometry._plane import Box, Frame, into_frame, near_box, norm, turned_into
 from polytope_cbf.robot._footprint import Footprint, rotation
 from polytope_cbf.robot._models import Model
@@ -70,7 +70,7 @@ def fan_about(table: Array, heading: int, free: Array) -> Fan:
 
 
 @helper
-def measure_runs(fan: Fan, look: Look, near: Near) -> bool:
+def measure_runs(fan: Fan, look: Look, near: Surroundings) -> bool:
     """Fill `fan.free`. True if a peer robot is ahead."""
     for k in range(len(fan.free)):
         fan.free[k] = look.far
@@ -80,7 +80,11 @@ def measure_runs(fan: Fan, look: Look, near: Near) -> bool:
     _cast_discs(fan, look, near, widest, reach)
     peer_ahead = False
     for part in near.parts:
-        outline, frame, pad = outline_of(near.edges, part), look.frame, _pad(look, part.floor)
+        outline, frame, pad = (
+            outline_of(near.edges, part),
+            look.frame,
+            _pad(look, part.min_clearance),
+        )
         if part.moving:  # where it will be when the robot is near
             gap = point_gap(outline, frame.x, frame.y).distance - part.radius - box.max_x
             time = min(max(gap, 0.0) / (look.speed + norm(part.vx, part.vy)), 1.0)
@@ -93,13 +97,13 @@ def measure_runs(fan: Fan, look: Look, near: Near) -> bool:
 
 
 @inlined
-def _pad(look: Look, floor: float) -> float:
+def _pad(look: Look, min_clearance: float) -> float:
     """Less for a wall that the robot already slides along, inside the margin."""
-    return look.pad if floor > look.pad - look.buffer else floor - 1e-4
+    return look.pad if min_clearance > look.pad - look.buffer else min_clearance - 1e-4
 
 
 @helper
-def _cast_discs(fan: Fan, look: Look, near: Near, widest: float, reach: float) -> None:
+def _cast_discs(fan: Fan, look: Look, near: Surroundings, widest: float, reach: float) -> None:
     discs, last_x, last_y = near.discs, math.inf, math.inf
     for clump in near.clumps:
         x, y = into_frame(clump.x, clump.y, look.frame)
@@ -117,7 +121,7 @@ def _cast_discs(fan: Fan, look: Look, near: Near, widest: float, reach: float) -
             x, y = into_frame(disc.x, disc.y, look.frame)
             if _is_in_view(fan, x, y, widest + disc.radius, reach + disc.radius):
                 last_x, last_y = disc.x, disc.y
-                _cast(fan, look, x, y, disc.radius, _pad(look, disc.floor))
+                _cast(fan, look, x, y, disc.radius, _pad(look, disc.min_clearance))
 
 
 @inlined
@@ -147,7 +151,7 @@ def _cast_outline(
 def _cast(fan: Fan, look: Look, x: float, y: float, radius: float, pad: float) -> None:
     """Shorten each heading's free run to where the body's width meets a padded disc."""
     if near_box(look.box, x, y, radius + pad):
-        gap = body_point_gap(look.body, x, y).distance
+        gap = exposed_gap(look.body, ANY_HEIGHT, x, y).distance
         if gap > 0.0 and _is_wrapped(look, x, y):
             # A sofa that is half round a corner fits only by turning: no heading is the better.
             for k in range(len(fan.free)):

@@ -6,14 +6,14 @@ heading into something, the target heads for the best opening near the intended 
 
 import math
 
-from polytope_cbf._jit import Array, helper, inlined, view
+from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf.control.barrier._clumps import Surroundings
 from polytope_cbf.control.barrier._law import binding_distance
 from polytope_cbf.control.planar._gather import steering_horizon
 from polytope_cbf.control.planar._history import DETOURING, ON_LINE, PROJECTING, YIELDING, Progress
 from polytope_cbf.control.planar._predict import Forecast
-from polytope_cbf.control.planar._robot import Robot, Tuning, feasible, is_car, law_of
+from polytope_cbf.control.planar._robot import Controlled, Tuning, feasible, is_car, law_of
 from polytope_cbf.control.planar._scratch import Scratch
-from polytope_cbf.control.planar._sweep import Sweep, clears_what_is_fixed, path_clears, plain_sweep
 from polytope_cbf.control.steering._detour import Scope, detour
 from polytope_cbf.control.steering._intent import (
     backs_straight_up,
@@ -24,13 +24,15 @@ from polytope_cbf.control.steering._intent import (
     way_before_movers,
 )
 from polytope_cbf.control.steering._passing import has_peer, keep_right
-from polytope_cbf.geometry._nearby import Near
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.geometry._twist import ZERO, Twist, scaled
-from polytope_cbf.verifier._paths import Sampling, Start, arc_path
+from polytope_cbf.verifier._margins import Near
+from polytope_cbf.verifier._prediction import PredictedState
+from polytope_cbf.verifier._sweep import Sweep, first_in_the_way
+from polytope_cbf.verifier._tube import write_arc
+from polytope_cbf.verifier._world import MOVER, OBSTACLE, SAFE, STEADY
 
 _UNSTEERED_FROM, _UNSTEERED_UNTIL = 0.3, 0.8  # s of being blocked; the plain nominal gets one try
-_ARC_ERROR = 0.004  # m
 _IMMINENT = 0.55  # s along the nominal's arc within which an obstacle starts the steering
 _FREE_SHARE = 0.7  # of the horizon; an arc that is free so far needs no detour
 _FREED_SHARE = 0.85  # to end one, so that the two do not take turns
@@ -48,9 +50,9 @@ def travel_direction(tuning: Tuning, last: Twist, nominal: Twist) -> float:
 
 @helper
 def steer(
-    robot: Robot,
+    robot: Controlled,
     progress: Progress,
-    near: Near,
+    near: Surroundings,
     forecast: Forecast,
     nominal: Twist,
     scratch: Scratch,
@@ -78,7 +80,7 @@ def steer(
 
 @helper
 def _gives_way(
-    robot: Robot, near: Near, forecast: Forecast, nominal: Twist, scratch: Scratch
+    robot: Controlled, near: Surroundings, forecast: Forecast, nominal: Twist, scratch: Scratch
 ) -> bool:
     """To someone who crosses, unless something fixed is in the way first.
 
@@ -93,14 +95,14 @@ def _gives_way(
     )
     if length <= 0.0 or not tuning.steering:
         return True
-    return clears_what_is_fixed(_arc(robot, start, nominal, length, scratch), near, scratch.moved)
+    return _in_the_way(robot, near, start, nominal, length, scratch) != OBSTACLE
 
 
 @helper
 def _past_obstacles(
-    robot: Robot,
+    robot: Controlled,
     progress: Progress,
-    near: Near,
+    near: Surroundings,
     forecast: Forecast,
     nominal: Twist,
     scratch: Scratch,
@@ -137,20 +139,20 @@ def _past_obstacles(
 
 
 @helper
-def _imminent(tuning: Tuning, start: Start, scope: Scope, speed: float) -> float:
+def _imminent(tuning: Tuning, start: PredictedState, scope: Scope, speed: float) -> float:
     """How near an obstacle is, in metres, when the barrier is about to brake for it."""
     if is_car(tuning):  # which cannot turn late
         return _FREE_SHARE * scope.horizon
-    braking = binding_distance(law_of(tuning, start.base.decel), speed)
+    braking = binding_distance(law_of(tuning, start.decel), speed)
     return min(1.1 * braking, _IMMINENT * speed, _FREE_SHARE * scope.horizon)
 
 
 @helper
 def _round(
-    robot: Robot,
+    robot: Controlled,
     progress: Progress,
-    near: Near,
-    start: Start,
+    near: Surroundings,
+    start: PredictedState,
     scope: Scope,
     nominal: Twist,
     scratch: Scratch,
@@ -188,14 +190,32 @@ def _off_walls(tuning: Tuning, walls: Array, target: Twist) -> Twist:
 
 @helper
 def _arc_is_free(
-    robot: Robot, near: Near, start: Start, twist: Twist, length: float, scratch: Scratch
+    robot: Controlled,
+    near: Surroundings,
+    start: PredictedState,
+    twist: Twist,
+    length: float,
+    scratch: Scratch,
 ) -> bool:
-    return path_clears(_arc(robot, start, twist, length, scratch), near, scratch.moved)
+    return _in_the_way(robot, near, start, twist, length, scratch) == SAFE
 
 
-@view
-def _arc(robot: Robot, start: Start, twist: Twist, length: float, scratch: Scratch) -> Sweep:
-    """The twist held for `length` metres, or for one radian of turn."""
+@helper
+def _in_the_way(
+    robot: Controlled,
+    near: Surroundings,
+    start: PredictedState,
+    twist: Twist,
+    length: float,
+    scratch: Scratch,
+) -> int:
+    """OBSTACLE, else MOVER, else SAFE: on the twist for `length` metres, or a radian of turn."""
     duration = min(length / norm(twist.vx, twist.vy), 1.0 / max(abs(twist.wz), 1e-9))
-    sampling = Sampling(robot.tuning.radius, _ARC_ERROR, math.inf)
-    return plain_sweep(robot.body, arc_path(start, twist, duration, sampling, scratch.path))
+    tube, cause, pair = scratch.room.tube, SAFE, 0
+    tube = tube[: write_arc(start.frame, start.time, twist, duration, robot.tuning.radius, tube)]
+    sweep = Sweep(robot.body, tube, STEADY, start.time, 0.0, scratch.room.edges)
+    while True:
+        verdict, pair = first_in_the_way(sweep, Near(near.discs, near.edges, near.parts), pair)
+        if verdict.cause != MOVER:
+            return cause if verdict.cause == SAFE else OBSTACLE
+        cause, pair = MOVER, pair + 1

@@ -1,12 +1,12 @@
 """How one axis of a base answers its commands."""
 
-import math
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from polytope_cbf._jit import Array, kernel
+from polytope_cbf.verifier._actuator import lag_over, ramp, trail
 
 
 class LagPlace(IntEnum):
@@ -53,30 +53,20 @@ def _follow(
 ) -> Array:
     speeds = np.empty(len(knots))
     speeds[0] = speed = inner = wanted[0]
-    known_dt, closed = -1.0, 0.0
+    known_dt, weights = -1.0, lag_over(lag, 1.0)
     for k in range(len(knots) - 1):
-        dt = knots[k + 1] - knots[k]
+        dt, target = max(knots[k + 1] - knots[k], 1e-9), wanted[k]
         if abs(dt - known_dt) > 1e-9:
-            known_dt, closed = dt, -math.expm1(-dt / lag)
+            known_dt, weights = dt, lag_over(lag, dt)
         if place == LagPlace.AFTER:
-            change = _ramp(inner, wanted[k], accel, decel, dt) - inner
-            speed += (inner - speed) * closed + change * (1.0 - closed * lag / dt)
-            inner += change
+            inner, mean = ramp(inner, target, accel, decel, dt)
+            speed = trail(speed, inner, mean, weights)
         elif place == LagPlace.WITHIN:
-            speed = _ramp(speed, speed + (wanted[k] - speed) * closed, accel, decel, dt)
+            speed = ramp(speed, trail(speed, target, target, weights), accel, decel, dt)[0]
         else:
-            inner += (wanted[k] - inner) * closed
-            speed = _ramp(speed, inner, accel, decel, dt)
+            inner = trail(inner, target, target, weights)
+            speed = ramp(speed, inner, accel, decel, dt)[0]
         # Long decays would end in subnormal numbers, which are slow.
         speed, inner = (speed + 1.0) - 1.0, (inner + 1.0) - 1.0
         speeds[k + 1] = speed
     return speeds
-
-
-@kernel
-def _ramp(speed: float, target: float, accel: float, decel: float, dt: float) -> float:
-    """The speed after dt. Toward a target of the other sign it brakes to rest first."""
-    if speed * target < 0.0 and abs(speed) < decel * dt:
-        speed, dt = 0.0, dt - abs(speed) / decel
-    most = (decel if (target - speed) * speed < 0.0 else accel) * dt
-    return speed + min(max(target - speed, -most), most)

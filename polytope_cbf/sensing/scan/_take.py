@@ -8,7 +8,7 @@ import numpy as np
 from polytope_cbf._held import Held
 from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel, unsigned
 from polytope_cbf._records import dtype_of
-from polytope_cbf.geometry._convex import body_point_gap
+from polytope_cbf.geometry._convex import ANY_HEIGHT, exposed_gap
 from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.geometry._plane import Frame, into_frame
 from polytope_cbf.sensing._body import place_mask
@@ -179,7 +179,7 @@ def _exit_point(fan: Fan, scan: Scan, i: int, body: PartSet, base: Frame) -> Vec
     distance = 0.0
     for _ in range(1000):
         x, y, _ = along(fan, scan, i, distance)
-        gap = body_point_gap(body, *into_frame(x, y, base)).distance
+        gap = exposed_gap(body, ANY_HEIGHT, *into_frame(x, y, base)).distance
         if gap > 1e-3:
             break
         distance += max(-gap, 2e-3)

@@ -7,7 +7,6 @@ import numpy as np
 import shapely
 
 from polytope_cbf._jit import Array, Vector3, float_array, with_floats
-from polytope_cbf.geometry._lattice import Lattice
 from polytope_cbf.geometry._levels import EVERY_LEVEL
 from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.robot._footprint import Footprint, Stature
@@ -21,6 +20,7 @@ from polytope_cbf.sensing.seen._canvas import (
 )
 from polytope_cbf.sensing.seen._settled import new_cells
 from polytope_cbf.sensing.seen._window import Window
+from polytope_cbf.verifier._world import Lattice
 
 MAX_AGE = 3600.0  # s
 _SPACING = 0.025  # m between points, unless the robot needs to see very far

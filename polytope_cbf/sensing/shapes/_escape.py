@@ -8,7 +8,8 @@ import shapely
 from polytope_cbf._jit import Array, Vector3, kernel
 from polytope_cbf.control._obstacles import Obstacles, from_arrays
 from polytope_cbf.geometry._convex import body_gap
-from polytope_cbf.geometry._parts import PartSet, corners, outline_of, seen_from
+from polytope_cbf.geometry._packing import corners
+from polytope_cbf.geometry._parts import PartSet, outline_of, seen_from
 from polytope_cbf.geometry._plane import frame_of_pose, norm
 from polytope_cbf.robot._footprint import Footprint, place
 

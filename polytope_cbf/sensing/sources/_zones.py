@@ -14,12 +14,12 @@ from polytope_cbf.control._obstacles import Obstacles, merge, zones_of_both
 from polytope_cbf.control._result import Status
 from polytope_cbf.control._settings import Settings
 from polytope_cbf.geometry._transform import IDENTITY
-from polytope_cbf.geometry._zones import SpeedZones
 from polytope_cbf.sensing._grid import GridSource, cells_of
 from polytope_cbf.sensing._messages import frame_of, pose_of
 from polytope_cbf.sensing.shapes._escape import Escape
 from polytope_cbf.sensing.sources._polygon import Polygons
 from polytope_cbf.sensing.sources._source import SourceSettings
+from polytope_cbf.verifier._world import SpeedZones
 
 _MASK = ("mask", 0)  # the key of a mask's fault
 _LETHAL = 100  # Nav2 takes a lower value as a cost, which a path may still cross

@@ -1,22 +1,33 @@
-"""Runs of near discs, each inside one circle. A scan gives hundreds of discs for one post.
+"""The near obstacles as the controller takes them, with runs of discs each inside one circle.
 
-A stage that finds a clump's circle harmless need not look at the discs in it.
+A scan gives hundreds of discs for one post. A stage that finds a clump's circle harmless need
+not look at the discs in it.
 """
 
-from polytope_cbf._jit import Array, helper, unsigned, view
+from typing import NamedTuple
+
+from polytope_cbf._jit import Array, helper, inlined, unsigned, view
 from polytope_cbf._records import Record
-from polytope_cbf.geometry._plane import Box, norm
+from polytope_cbf.geometry._parts import Part
+from polytope_cbf.geometry._plane import Box, Frame, norm
 
 _SIDE = 0.08  # m; the centres of a clump's discs lie in a square this wide
+
+
+class Surroundings(NamedTuple):
+    """In the body's frame. A part's `owner` is its item."""
+
+    discs: Array  # of Disc
+    clumps: Array  # of those discs
+    edges: Array
+    parts: Array
 
 
 class Clump(Record):
     x: float
     y: float
     radius: float  # it holds each disc whole
-    floor: float  # the greatest of its discs'
-    widest: float  # the same for their radii
-    spared: int  # the parts of the body that all of them spare
+    min_clearance: float  # the greatest of its discs'
     first: int
     end: int
 
@@ -40,16 +51,21 @@ def write_clumps(discs: Array, clumps: Array) -> int:
 def _write_clump(discs: Array, first: int, clump: Clump) -> None:
     """The longest run that begins at a disc."""
     one, end = discs[first], first + 1
-    box, floor, widest, spared = Box(one.x, one.y, one.x, one.y), one.floor, one.radius, one.spared
+    box, min_clearance, widest = Box(one.x, one.y, one.x, one.y), one.min_clearance, one.radius
     while end < len(discs):
         one = discs[unsigned(end)]
         low_x, low_y = min(box.min_x, one.x), min(box.min_y, one.y)
         grown = Box(low_x, low_y, max(box.max_x, one.x), max(box.max_y, one.y))
         if max(grown.max_x - low_x, grown.max_y - low_y) > _SIDE:
             break
-        box, spared, end = grown, spared & one.spared, end + 1
-        floor, widest = max(floor, one.floor), max(widest, one.radius)
+        box, end = grown, end + 1
+        min_clearance, widest = max(min_clearance, one.min_clearance), max(widest, one.radius)
     clump.x, clump.y = 0.5 * (box.min_x + box.max_x), 0.5 * (box.min_y + box.max_y)
     clump.radius = 0.5 * norm(box.max_x - box.min_x, box.max_y - box.min_y) + widest
-    clump.floor, clump.widest, clump.spared = floor, widest, spared
-    clump.first, clump.end = first, end
+    clump.min_clearance, clump.first, clump.end = min_clearance, first, end
+
+
+@inlined
+def frame_against(part: Part, frame: Frame, time: float) -> Frame:
+    """The frame from which a part, as it is now, looks as it will from `frame` after `time`."""
+    return Frame(frame.x - part.vx * time, frame.y - part.vy * time, frame.cos, frame.sin)

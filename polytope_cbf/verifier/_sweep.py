@@ -1,0 +1,125 @@
+"""Whether the body keeps its clearance from every near obstacle along a tube."""
+
+import math
+from typing import NamedTuple
+
+from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf.geometry._convex import body_gap, bounding_box
+from polytope_cbf.geometry._parts import Outline, Part, PartSet, outline_of, seen_from
+from polytope_cbf.geometry._plane import (
+    EMPTY_BOX,
+    Box,
+    Frame,
+    as_frame,
+    box_radius,
+    near_box,
+    norm,
+    out_of_frame,
+)
+from polytope_cbf.verifier._margins import Near, conceded
+from polytope_cbf.verifier._near import stray
+from polytope_cbf.verifier._separation import STILL, Motion, Pair, first_breach, strayed
+from polytope_cbf.verifier._world import PASSED, Drift, Verdict
+
+
+class Sweep(NamedTuple):
+    body: PartSet
+    tube: Array
+    drift: Drift  # of the obstacles that move
+    soonest: float  # s from now at which the shortest move may end
+    concession: float  # m of each clearance
+    room: Array  # of Edge, for any one outline and one more
+
+
+@helper
+def first_in_the_way(sweep: Sweep, near: Near, first_pair: int) -> tuple[Verdict, int]:
+    """Pairs count through the body's parts and the obstacles. It gives the first that fails."""
+    if len(sweep.tube) < 2:
+        return PASSED, 0
+    body, tube, end = sweep.body, sweep.tube, sweep.tube[-1].time
+    count, point = len(near.discs) + len(near.parts), sweep.room[-1:]
+    for index in range(len(body.parts)):
+        mine, first = body.parts[index], index * count
+        outline = outline_of(body.edges, mine)
+        box = swept_box(PartSet(outline, body.parts[index : index + 1]), tube)
+        for k in range(max(first_pair - first, 0), len(near.discs)):
+            disc = near.discs[k]
+            need = conceded(disc.min_clearance, sweep.concession) + disc.radius
+            if disc.levels & mine.levels and near_box(box, disc.x, disc.y, max(need, 0.0)):
+                point[0].x, point[0].y = disc.x, disc.y
+                time = first_breach(
+                    Pair(outline, point, need + mine.radius, STILL), tube, sweep.room
+                )
+                if time < math.inf:
+                    return Verdict(disc.cause, disc.item, time), first + k
+        for k in range(max(first_pair - first, len(near.discs)), count):
+            part = near.parts[k - len(near.discs)]
+            roam = norm(part.vx, part.vy) * max(end, -tube[0].time) + stray(part, sweep.drift, end)
+            if near_box(
+                box, part.centre_x, part.centre_y, part.bound + max(part.min_clearance, 0.0) + roam
+            ):
+                time = _part_breach(sweep, mine, part, outline_of(near.edges, part))
+                if time < math.inf:
+                    return Verdict(part.cause, part.owner, time), first + k
+    return PASSED, 0
+
+
+@helper
+def _part_breach(sweep: Sweep, mine: Part, part: Part, theirs: Outline) -> float:
+    outline, radii = outline_of(sweep.body.edges, mine), mine.radius + part.radius
+    tube, room, need = sweep.tube, sweep.room, conceded(part.min_clearance, sweep.concession)
+    if not part.moving:
+        return first_breach(Pair(outline, theirs, need + radii, STILL), tube, room)
+    growth = 0.5 * sweep.drift.accel
+    bounded = Motion(part.vx, part.vy, stray(part, sweep.drift, 1.0) - growth, growth)
+    gap = _gap_at(sweep, part, theirs, tube[0].time)
+    if min(gap, part.gap) <= 0.0:
+        return 0.0  # stand still while something that moves is touching
+    if _gap_at(sweep, part, theirs, sweep.soonest) >= need + strayed(bounded, sweep.soonest):
+        return first_breach(Pair(outline, theirs, need + radii, bounded), tube, room)
+    # It is too near for even the shortest move. Allow only one that opens the gap, whether the
+    # obstacle keeps its velocity or stops dead.
+    steady = Pair(
+        outline, theirs, conceded(gap, sweep.concession) + radii, Motion(part.vx, part.vy, 0.0, 0.0)
+    )
+    stopped = Pair(outline, theirs, conceded(part.gap, sweep.concession) + radii, STILL)
+    return min(first_breach(steady, tube, room), first_breach(stopped, tube, room))
+
+
+@inlined
+def _gap_at(sweep: Sweep, part: Part, outline: Outline, time: float) -> float:
+    x, y, cos, sin = as_frame(sweep.tube[0].frame)
+    frame = Frame(x - part.vx * time, y - part.vy * time, cos, sin)
+    return body_gap(sweep.body, seen_from(outline, frame, sweep.room)).distance - part.radius
+
+
+@helper
+def body_breach(
+    body: PartSet, levels: int, outline: Outline, clearance: float, tube: Array, room: Array
+) -> float:
+    """The time at which the parts at some height bins come within a clearance of an outline."""
+    time = math.inf
+    for part in body.parts:
+        if part.levels & levels:
+            pair = Pair(outline_of(body.edges, part), outline, clearance + part.radius, STILL)
+            time = min(time, first_breach(pair, tube, room))
+    return time
+
+
+@helper
+def swept_box(body: PartSet, tube: Array) -> Box:
+    box, swept = bounding_box(body), EMPTY_BOX
+    half_x, half_y, radius = (
+        0.5 * (box.max_x - box.min_x),
+        0.5 * (box.max_y - box.min_y),
+        box_radius(box),
+    )
+    for sample in tube:
+        x, y = out_of_frame(box.min_x + half_x, box.min_y + half_y, as_frame(sample.frame))
+        doubt = sample.blur + radius * (sample.turn + sample.swing)
+        along, across = half_x + sample.along + doubt, half_y + sample.across + doubt
+        cos, sin = abs(sample.frame.cos), abs(sample.frame.sin)
+        dx, dy = cos * along + sin * across, sin * along + cos * across
+        low_x, low_y = min(swept.min_x, x - dx), min(swept.min_y, y - dy)
+        swept = Box(low_x, low_y, max(swept.max_x, x + dx), max(swept.max_y, y + dy))
+    return swept
