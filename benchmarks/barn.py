@@ -7,22 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.approach import approach
-from benchmarks.common import barn_robot, in_parallel, parser, verdict
-from benchmarks.real_base import LAG, real_laser, real_odometer, real_plant
-from polytope_cbf import Obstacles, SafetyFilter
+from benchmarks.reporting.command import in_parallel, parser, verdict
+from benchmarks.timing.approach import approach
 from polytope_cbf._files import read_table
 from polytope_cbf._jit import Array
-from polytope_cbf._schema import build
-from polytope_cbf.control._settings import Settings
-from polytope_cbf.nominal._follower import PathFollower
-from polytope_cbf.robot._footprint import rotation
-from polytope_cbf.sim._judge import Judge
-from polytope_cbf.sim._plant import Plant
-from polytope_cbf.sim._sensed import SensedRobot
+from polytope_cbf.sim._real_base import LAG
+from polytope_cbf.sim.trials._barn import SETTINGS, drive, drive_real
 
-SETTINGS = {1.0: 0.6, 2.0: 1.0}  # speed in m/s: lookahead in m
-PERIOD, TIME_LIMIT = 0.02, 40.0
 # Each with the base's lag, and the most time that the defaults may take beside it.
 TURNED_OFF = [
     ({"unseen_speed": math.inf}, LAG, 1.1),
@@ -31,54 +22,11 @@ TURNED_OFF = [
 ]
 
 
-def drive(
-    circles: Array, path: Array, speed: float, guard: str, extra: dict[str, Any] | None = None
+def guarded_drive(
+    circles: Array, path: Array, speed: float, guard: str, extra: dict[str, Any]
 ) -> tuple[bool, bool, float]:
-    """Whether it arrived, whether it touched, and the time. `guard` names what protects it."""
-    params = barn_robot(speed) | (extra or {})
-    robot, safety = build(Settings, params), SafetyFilter.from_params(params)
-    follower = PathFollower(robot, path, speed, SETTINGS[speed])
-    plant = Plant((*path[0], 1.57), robot.latency, [2.0, 2.0, 4.0])
-    obstacles, track = Obstacles(circles=circles), [plant.pose]
-    if guard == "laser":
-        from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
-
-        laser = SimulatedLaser(LaserSettings(beams=720, noise=0.01), robot.shape, [], circles)
-    angles = np.linspace(0.0, math.tau, 16, endpoint=False)
-    rims = circles[:, None, :2] + circles[:, None, 2:] * np.column_stack(
-        [np.cos(angles), np.sin(angles)]
-    )
-    arrived = False
-    while plant.time < TIME_LIMIT and not arrived:
-        pose = plant.pose
-        command = follower(pose)
-        if guard == "approach":
-            near = rims[np.hypot(*(circles[:, :2] - pose[:2]).T) < 1.2 * speed + 0.5].reshape(-1, 2)
-            command = approach(robot.shape.outline, (near - pose[:2]) @ rotation(pose[2]), *command)
-        elif guard != "none":
-            seen = laser.obstacles(pose, plant.time) if guard == "laser" else obstacles
-            command = safety.step(pose, plant.velocity, command, seen).command
-        plant.send(command)
-        track += plant.advance(PERIOD)
-        arrived = math.dist(plant.pose[:2], path[-1]) <= 1.0
-    touched = Judge(robot.shape.outline, robot.shape.radius, circles=circles).least(track) <= 0.0
-    return arrived and not touched, touched, plant.time
-
-
-def drive_real(
-    circles: Array, path: Array, seed: int, extra: dict[str, Any], lag: float = LAG
-) -> tuple[bool, bool, float]:
-    """`drive` at 1 m/s on the real base, by its laser and through Pipeline."""
-    plant = real_plant((*path[0], 1.57), 0.06, [2.0, 2.0, 4.0], lag=lag)
-    sensors = {"scan": real_laser([], circles, seed)}
-    sensed = SensedRobot(barn_robot(1.0) | extra, plant, sensors, real_odometer(seed))
-    robot, track, arrived = sensed.pipeline.config.filter, [plant.pose], False
-    follower = PathFollower(robot, path, 1.0, SETTINGS[1.0])
-    while plant.time < TIME_LIMIT and not arrived:
-        track += sensed.drive(follower(plant.pose))[1]
-        arrived = math.dist(plant.pose[:2], path[-1]) <= 1.0
-    touched = Judge(robot.shape.outline, robot.shape.radius, circles=circles).least(track) <= 0.0
-    return arrived and not touched, touched, plant.time
+    """Takes the approach model by name: a kernel that is sent to a worker compiles again there."""
+    return drive(circles, path, speed, approach if guard == "approach" else guard, extra)
 
 
 def on_real_base(worlds: list[tuple[Array, Array]], extra: dict[str, Any]) -> bool:
@@ -139,7 +87,8 @@ def main() -> int:
     for speed in [1.0] if args.laser else SETTINGS:
         times = {}
         for guard in ("none", "laser") if args.laser else ("none", "approach", "filter"):
-            runs = np.array(in_parallel(drive, [(*world, speed, guard, extra) for world in worlds]))
+            jobs = [(*world, speed, guard, extra) for world in worlds]
+            runs = np.array(in_parallel(guarded_drive, jobs))
             arrived, contacts = runs[:, 0] > 0, int(runs[:, 1].sum())
             times[guard] = runs[arrived, 2].mean()
             ratio = times[guard] / times["none"]

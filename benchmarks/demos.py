@@ -6,23 +6,25 @@ from pathlib import Path
 
 import yaml
 
-from benchmarks import barn
-from benchmarks.common import barn_robot, parser, verdict
+from benchmarks.barn import load
+from benchmarks.reporting.command import parser, verdict
 from polytope_cbf.ros._demo import run_demo
+from polytope_cbf.sim._robots import barn_robot
+from polytope_cbf.sim.trials._barn import TIME_LIMIT, drive
 
 
 def crashing_world(data: Path, folder: Path) -> Path:
     """A scenario for the first world in which the unfiltered follower crashes."""
     files = sorted((data / "barn").glob("world_*.csv"))
-    for file, (circles, path) in zip(files, barn.load(data, len(files)), strict=True):
-        if barn.drive(circles, path, 1.0, "none")[1]:
+    for file, (circles, path) in zip(files, load(data, len(files)), strict=True):
+        if drive(circles, path, 1.0, "none")[1]:
             scenario = {
                 "robot": barn_robot(1.0),
                 "obstacles": {"csv": str(file.resolve())},
                 "start": [*path[0].tolist(), 1.57],
                 "path": path.tolist(),
                 "goal_tolerance": 1.0,
-                "time_limit": barn.TIME_LIMIT,
+                "time_limit": TIME_LIMIT,
             }
             (folder / f"{file.stem}.yaml").write_text(yaml.safe_dump(scenario))
             return folder / f"{file.stem}.yaml"

@@ -11,12 +11,12 @@ from geometry_msgs.msg import TransformStamped
 from std_msgs.msg import String
 
 from benchmarks import node
-from benchmarks.common import verdict
 from benchmarks.described_speed import LINKS, arm_at
-from benchmarks.manipulator import joint_transforms, porter, urdf_of
+from benchmarks.reporting.command import verdict
 from polytope_cbf import Pipeline
 from polytope_cbf.ros._processes import isolate
 from polytope_cbf.ros._runtime import LATCHED, tf_message_type
+from polytope_cbf.sim._manipulator import joint_transforms, porter, urdf_of
 
 PARAMS = node.CLOUD | {"robot_description_topic": "robot_description"}
 # On the base that the slalom was recorded for. What it carries stays over that base.

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import peers
-from benchmarks.common import verdict
-from benchmarks.furniture import block, table, walls
-from benchmarks.manipulator import Link, arm, joint_transforms, porter, solids_of, urdf_of
-from benchmarks.workloads import Job, side_by_side
+from benchmarks.reporting.command import verdict
+from benchmarks.timing import peers
+from benchmarks.timing.workloads import Job, side_by_side
 from polytope_cbf import Pipeline
 from polytope_cbf._jit import Array
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sensing.cloud._points import cloud_points
 from polytope_cbf.sim import _messages
 from polytope_cbf.sim._depth import DepthSettings, SimulatedDepth
+from polytope_cbf.sim._furniture import block, table, walls
+from polytope_cbf.sim._manipulator import Link, arm, joint_transforms, porter, solids_of, urdf_of
 from polytope_cbf.sim._plant import Plant
 
 LINKS = porter() + arm(0.7, fingers=5)

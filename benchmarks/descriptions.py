@@ -19,7 +19,7 @@ import yourdfpy
 from PIL import Image, ImageDraw
 from scipy.spatial.transform import Rotation
 
-from benchmarks.common import parser, verdict
+from benchmarks.reporting.command import parser, verdict
 from polytope_cbf import Pipeline
 from polytope_cbf._jit import Array
 from polytope_cbf.onboarding._bag import open_bag

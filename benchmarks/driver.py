@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from benchmarks import barn
-from benchmarks.common import barn_robot, in_parallel, parser, verdict
+from benchmarks.barn import load
+from benchmarks.reporting.command import in_parallel, parser, verdict
 from polytope_cbf import Obstacles, SafetyFilter
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import build
@@ -17,6 +17,8 @@ from polytope_cbf.nominal._follower import PathFollower
 from polytope_cbf.onboarding._replay import replay
 from polytope_cbf.sim._judge import Judge
 from polytope_cbf.sim._plant import Plant
+from polytope_cbf.sim._robots import barn_robot
+from polytope_cbf.sim.trials import _barn as barn
 
 _CORNER = 0.3 / math.cos(math.pi / 8)  # m; the octagon is 0.6 m across its flats
 OCTAGON = [
@@ -66,7 +68,7 @@ def on_bags(data: Path) -> bool:
 
 def main() -> int:
     args = parser(__doc__, 300, needs_data=True).parse_args()
-    worlds = barn.load(args.data, args.count)
+    worlds = load(args.data, args.count)
     commands, changed, arrived = np.sum(in_parallel(careful_drive, worlds), axis=0)
     print(
         f"careful follower: {arrived} of {len(worlds)} arrive, and"

@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from benchmarks.attacks import DURATION, Attacker
-from benchmarks.common import in_parallel, parser, verdict
-from benchmarks.furniture import Piece, random_piece, walls
-from benchmarks.manipulator import (
+from benchmarks.reporting.command import in_parallel, parser, verdict
+from polytope_cbf._jit import Array, Vector3
+from polytope_cbf.sim._attacker import DURATION, Attacker
+from polytope_cbf.sim._furniture import Piece, random_piece, walls
+from polytope_cbf.sim._judge_3d import SolidJudge, hull_distance
+from polytope_cbf.sim._manipulator import (
     Manipulator,
     Rig,
     arm,
@@ -23,8 +25,6 @@ from benchmarks.manipulator import (
     porter,
     solids_of,
 )
-from polytope_cbf._jit import Array, Vector3
-from polytope_cbf.sim._judge_3d import SolidJudge, hull_distance
 
 UNSEEN_SPEED = 0.1  # m/s, the default
 _IN_VIEW = 0.02  # m; the touched spot was in view if a ray has ended this near the touching link

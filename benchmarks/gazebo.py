@@ -8,9 +8,9 @@ from pathlib import Path
 
 from geometry_msgs.msg import PoseStamped
 
-from benchmarks.common import verdict
-from benchmarks.floor_plan import floor_plan
-from benchmarks.gazebo_run import ROOT, GazeboRun
+from benchmarks.live.floor_plan import floor_plan
+from benchmarks.live.gazebo_run import ROOT, GazeboRun
+from benchmarks.reporting.command import verdict
 from polytope_cbf.pipeline._settings import read_params
 from polytope_cbf.report._page import facts, render
 from polytope_cbf.ros._markers import set_pose

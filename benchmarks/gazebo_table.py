@@ -9,11 +9,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from benchmarks.common import verdict
-from benchmarks.gazebo_run import ROOT, GazeboRun
-from benchmarks.manipulator import porter, solids_of
+from benchmarks.live.gazebo_run import ROOT, GazeboRun
+from benchmarks.reporting.command import verdict
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.sim._judge_3d import SolidJudge
+from polytope_cbf.sim._manipulator import porter, solids_of
 from polytope_cbf.sim._scenario import planar_scenario, read_scenario
 
 CAMERA = [-0.33, 0.0, 1.25, 0.0, 0.6, 0.0]  # over the mast, looking down at its own base

@@ -20,13 +20,10 @@ from geometry_msgs.msg import Twist
 from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import LaserScan, PointCloud2
 
-from benchmarks.attacks import rectangle
-from benchmarks.barn import SETTINGS, TIME_LIMIT, load
-from benchmarks.common import BARN_BODY, barn_robot, verdict
-from benchmarks.live_base import LiveBase
-from benchmarks.node import cloud_message
-from benchmarks.real_base import real_laser
-from benchmarks.workloads import cloud_at
+from benchmarks.barn import load
+from benchmarks.live.base import LiveBase
+from benchmarks.reporting.command import verdict
+from benchmarks.timing.workloads import cloud_at
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import build
 from polytope_cbf.control._settings import Settings
@@ -34,9 +31,13 @@ from polytope_cbf.nominal._follower import PathFollower
 from polytope_cbf.ros import _compile
 from polytope_cbf.ros._heap import reuse_large_buffers
 from polytope_cbf.ros._processes import NodeProcess, isolate
-from polytope_cbf.ros._sim_node import scan_message
+from polytope_cbf.ros._sim_node import cloud_message, scan_message
 from polytope_cbf.sim._judge import Judge
+from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._plant import Plant
+from polytope_cbf.sim._real_base import real_laser
+from polytope_cbf.sim._robots import BARN_BODY, barn_robot
+from polytope_cbf.sim.trials._barn import SETTINGS, TIME_LIMIT
 
 GUARDS = ("monitor", "filter")
 SPEED, SLOWER = 0.5, 0.48  # m/s

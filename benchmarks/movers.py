@@ -10,25 +10,17 @@ import numpy as np
 from rosbags.highlevel import AnyReader
 from scipy.cluster.hierarchy import fclusterdata
 
-from benchmarks.attacks import rectangle
-from benchmarks.common import BARN_BODY, barn_robot, in_parallel, parser, verdict
-from benchmarks.real_base import real_odometer, real_plant
+from benchmarks.reporting.command import in_parallel, parser, verdict
 from polytope_cbf import Pipeline
 from polytope_cbf._jit import Array
-from polytope_cbf._schema import build
-from polytope_cbf.control._settings import Settings
 from polytope_cbf.onboarding._replay import replay
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sensing._messages import seconds
 from polytope_cbf.sim import _messages
-from polytope_cbf.sim._camera import LIDAR, CameraSettings, SimulatedCamera
-from polytope_cbf.sim._judge import Judge
-from polytope_cbf.sim._rays import Scenery
-from polytope_cbf.sim._sensed import SensedRobot
+from polytope_cbf.sim.trials._cart import CAMERAS, cart
 
 _GAP, _SPAN = 0.5, 0.4  # s between scans that starts a new run; s to each side of a true velocity
 _SAME, _STRIDE = 0.5, 0.7  # m between a walker and its mover; between its legs
-CAMERAS = {"depth camera": CameraSettings(pose=(0.2, 0.0, 0.0)), "16-ring lidar": LIDAR}
 
 
 def runs_of(path: Path) -> Iterator[list[tuple[Any, Array]]]:
@@ -98,46 +90,6 @@ def real_walkers(data: Path) -> bool:
 def real_drives(data: Path) -> None:
     for path in sorted(data.glob("laser/bags/*")):
         print(f"{path.name}: a mover in {replay(path, None, {}).with_movers:.1%} of scans")
-
-
-def cart(seed: int, sensor: str, extra: dict[str, Any] | None = None) -> tuple[bool, bool]:
-    """Whether the robot's own motion struck it, and whether it had been in view for 0.5 s then.
-
-    The robot is the BARN one at up to 1 m/s, or one with default settings.
-    """
-    rng = np.random.default_rng(seed)
-    params = barn_robot(1.0) if seed % 2 else {"footprint": BARN_BODY}
-    robot = build(Settings, params)
-    speed = robot.max_velocity[0] * rng.uniform(0.5, 1.0)
-    side, meets = rng.choice([-1.0, 1.0]), rng.uniform(3.5, 4.5)
-    x = speed * (meets - 0.2 - 0.5 * speed / robot.max_accel[0]) + rng.uniform(-0.1, 0.8)
-    eye = SimulatedCamera(CAMERAS[sensor], [Scenery([rectangle(8, -9, 8.1, 9)])], seed)
-    plant = real_plant((0.0, 0.0, 0.0), robot.latency, np.maximum(robot.max_accel, 1.0).tolist())
-    # With no crawl at the start, it meets the cart at its full speed.
-    params |= {"unseen_speed": math.inf} | (extra or {})
-    sensed = SensedRobot(params, plant, {"eye": eye}, real_odometer(seed))
-
-    def outline(time: float) -> Array:
-        y = side * (meets - time)
-        return rectangle(x - 0.15, y - 0.15, x + 0.15, y + 0.15)
-
-    sensed.passers_by, first_seen = lambda time: [Scenery([outline(time)], (), 0.3)], math.inf
-    while plant.time < meets + 2.0:
-        began = plant.time
-        sensed.drive((speed, 0.0, 0.0))
-        if (np.abs(eye.struck - outline(began).mean(axis=0)) < 0.3).all(axis=1).any():
-            first_seen = min(first_seen, began)
-        judge = Judge(BARN_BODY, 0.0, [outline(plant.time)])
-        if abs(meets - plant.time) < 1.0 and judge.least([plant.pose]) <= 0.0:
-            # It is the robot's doing if the cart, as it is now, was clear of it a step ago.
-            back = np.subtract(plant.pose, np.multiply(0.02, _in_world(plant.pose, plant.velocity)))
-            struck = plant.velocity[0] > 0.05 and judge.least([back]) > 0.0
-            return struck, struck and plant.time - first_seen >= 0.5
-    return False, False
-
-
-def _in_world(pose: Any, twist: Any) -> Any:
-    return twist[0] * math.cos(pose[2]), twist[0] * math.sin(pose[2]), twist[2]
 
 
 def carts(first_seed: int, count: int) -> bool:

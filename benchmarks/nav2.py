@@ -19,13 +19,13 @@ import rclpy
 import yaml
 from nav2_msgs.action import BackUp, DockRobot, FollowPath, Spin
 
-from benchmarks.attacks import rectangle
-from benchmarks.common import verdict
-from benchmarks.live_nav2 import ALONE, FILTERED, RADIUS, Outcome, Trial, launched, stock_params
-from benchmarks.real_base import real_laser
+from benchmarks.live.nav2 import ALONE, FILTERED, RADIUS, Outcome, Trial, launched, stock_params
+from benchmarks.reporting.command import verdict
 from polytope_cbf.ros._processes import isolate
 from polytope_cbf.sim._judge import Judge
+from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._plant import Plant
+from polytope_cbf.sim._real_base import real_laser
 
 SPEED, SLOWED = 0.5, 0.4  # the stock robot's, in m/s; the zone's ratio
 ROOM = [rectangle(-1.6, -2.1, 17.1, -2), rectangle(-1.6, 2, 17.1, 2.1), rectangle(17, -2, 17.1, 2)]

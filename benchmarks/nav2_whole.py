@@ -22,12 +22,12 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav2_msgs.action import NavigateToPose
 from PIL import Image
 
-from benchmarks.attacks import rectangle
-from benchmarks.common import verdict
-from benchmarks.live_nav2 import ALONE, FILTERED, RADIUS, Trial, launched, stock_params
-from benchmarks.real_base import real_laser, real_plant
+from benchmarks.live.nav2 import ALONE, FILTERED, RADIUS, Trial, launched, stock_params
+from benchmarks.reporting.command import verdict
 from polytope_cbf.ros._processes import isolate
 from polytope_cbf.sim._judge import Judge
+from polytope_cbf.sim._outlines import rectangle
+from polytope_cbf.sim._real_base import real_laser, real_plant
 
 TARGET = 1.1  # times Nav2's own time
 DOOR, DOORS_AT = 0.55, (8.0, 12.0, 16.0)  # m wide; m along the hall

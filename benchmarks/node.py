@@ -1,7 +1,6 @@
 """The real node over DDS: its CPU beside an idle node's, its start-up, and runs under load."""
 
 import argparse
-import array
 import itertools
 import math
 import os
@@ -17,19 +16,19 @@ import rclpy
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
-from sensor_msgs.msg import LaserScan, PointCloud2, PointField
+from sensor_msgs.msg import LaserScan, PointCloud2
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from benchmarks.attacks import star
-from benchmarks.common import verdict
-from benchmarks.workloads import ROBOT, cloud_at, record, room_laser, slalom
+from benchmarks.reporting.command import verdict
+from benchmarks.timing.workloads import ROBOT, cloud_at, record, room_laser, slalom
 from polytope_cbf import Obstacles
 from polytope_cbf._jit import Array
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.ros._markers import marker, set_pose
 from polytope_cbf.ros._processes import NodeProcess, isolate
-from polytope_cbf.ros._sim_node import scan_message
+from polytope_cbf.ros._sim_node import cloud_message, scan_message
+from polytope_cbf.sim._outlines import star
 
 SCAN = ROBOT | {"observation_sources": ["scan"], "scan.type": "scan", "stop_pub_timeout": 1e6}
 CLOUD = ROBOT | {
@@ -38,17 +37,6 @@ CLOUD = ROBOT | {
     "cloud.mount_pose": [0.0, 0.0, 0.4, 0.0, 0.0, 0.0],
     "stop_pub_timeout": 1e6,
 }
-
-
-def cloud_message(points: Array) -> Any:
-    fields = [
-        PointField(name=name, offset=4 * k, datatype=PointField.FLOAT32, count=1)
-        for k, name in enumerate("xyz")
-    ]
-    data = array.array("B", np.pad(points, ((0, 0), (0, 1))).tobytes())
-    return PointCloud2(
-        height=1, width=len(points), fields=fields, point_step=16, row_step=len(data), data=data
-    )
 
 
 class Robot:

@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from rosbags.highlevel import AnyReader
 
-from benchmarks.common import parser, verdict
+from benchmarks.reporting.command import parser, verdict
 from polytope_cbf import InputError, Pipeline, SafetyFilter, Status
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.onboarding._nav2 import convert

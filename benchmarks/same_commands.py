@@ -16,16 +16,18 @@ from typing import Any
 import numpy as np
 import shapely
 
-from benchmarks.attacks import attack, random_robot, random_world
-from benchmarks.common import verdict
-from benchmarks.hostile import random_plant
-from benchmarks.workloads import cloud_at
+from benchmarks.reporting.command import verdict
+from benchmarks.timing.workloads import cloud_at
 from polytope_cbf import Pipeline
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sensing._marker_figures import CYLINDER, LINE_STRIP
 from polytope_cbf.sim import _messages as m
+from polytope_cbf.sim._attacker import attack
 from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
+from polytope_cbf.sim._random_worlds import random_world
+from polytope_cbf.sim._robots import random_robot
+from polytope_cbf.sim.trials._hostile import random_plant
 
 MODELS = ("diff_drive", "omni", "ackermann", "sofa")
 SOURCES = ("markers", "polygon", "scan", "pointcloud", "range", "grid", "fleet")

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import BARN_BODY, parser, verdict
+from benchmarks.reporting.command import parser, verdict
 from polytope_cbf import Pipeline
 from polytope_cbf._jit import Array
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sensing import _marker_figures as kinds
 from polytope_cbf.sensing._messages import Points
 from polytope_cbf.sim import _messages as raw
+from polytope_cbf.sim._robots import BARN_BODY
 
 _HEAD = raw.header(0.0, "odom")
 _MOST_GROWTH = 2.0  # times that of the vertices

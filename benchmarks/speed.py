@@ -13,16 +13,23 @@ import numpy as np
 import osqp
 import shapely
 
-from benchmarks import peers
-from benchmarks.common import BARN_BODY, verdict
-from benchmarks.sensed_workloads import MOUNT, Drive, cloud_drive, scan_drive, through_pipeline
-from benchmarks.workloads import ROBOT, Job, State, record, room_laser, side_by_side, slalom
+from benchmarks.reporting.command import verdict
+from benchmarks.timing import peers
+from benchmarks.timing.sensed_workloads import (
+    MOUNT,
+    Drive,
+    cloud_drive,
+    scan_drive,
+    through_pipeline,
+)
+from benchmarks.timing.workloads import ROBOT, Job, State, record, room_laser, side_by_side, slalom
 from polytope_cbf import Obstacles, Polytope, SafetyFilter
 from polytope_cbf._jit import Array
 from polytope_cbf.geometry._packing import pack_outlines
 from polytope_cbf.geometry._pairs import separations
 from polytope_cbf.robot._footprint import rotation
 from polytope_cbf.sensing import GridSource, Transform
+from polytope_cbf.sim._robots import BARN_BODY
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import load_planar
 

@@ -16,9 +16,9 @@ from typing import Any
 import xacro
 from ament_index_python.packages import get_package_share_directory
 
-from benchmarks.common import verdict
-from benchmarks.floor_plan import floor_plan
-from benchmarks.gazebo_run import GazeboRun, status_shares
+from benchmarks.live.floor_plan import floor_plan
+from benchmarks.live.gazebo_run import GazeboRun, status_shares
+from benchmarks.reporting.command import verdict
 from polytope_cbf import Status
 from polytope_cbf._jit import Vector3
 from polytope_cbf.onboarding._nav2 import derive

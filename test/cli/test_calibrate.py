@@ -1,12 +1,12 @@
 import json
 from pathlib import Path
 
-import messages as m
 import numpy as np
 import pytest
 import yaml
-from bases import Base, driver, odometry
 from rosbags.rosbag2 import StoragePlugin, Writer
+from support import messages as m
+from support.bases import Base, driver, odometry
 
 from polytope_cbf import SafetyFilter
 from polytope_cbf.onboarding._calibration import _drive

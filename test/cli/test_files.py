@@ -9,10 +9,9 @@ import stat
 import sys
 from pathlib import Path
 
-import bags
 import pytest
-import urdfs
 import yaml
+from support import bags, urdfs
 
 from polytope_cbf import InputError
 from polytope_cbf._files import parse_yaml

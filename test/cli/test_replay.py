@@ -1,11 +1,11 @@
 import json
 from pathlib import Path
 
-import messages as m
 import numpy as np
 import pytest
-import urdfs
 from rosbags.rosbag2 import StoragePlugin, Writer
+from support import messages as m
+from support import urdfs
 
 
 def record(storage=StoragePlugin.SQLITE3, clock=lambda t: t, frame="laser", urdf=""):

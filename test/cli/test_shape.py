@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 import shapely
-import urdfs
+from support import urdfs
 
 NAV2 = "local_costmap:\n  local_costmap:\n    ros__parameters: {robot_radius: 0.46}"
 OURS = "safety_filter:\n  ros__parameters: {footprint: '[[1, 1], [-1, 1], [-1, -1], [1, -1]]'}"

@@ -4,12 +4,14 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks import rings
-from benchmarks.attacks import ELL, star
 from polytope_cbf import GeometryError, Obstacles, SafetyFilter
 from polytope_cbf.geometry._enclose import enclosing_outline
 from polytope_cbf.geometry._split import convex_parts
 from polytope_cbf.robot._footprint import Footprint, place
+from polytope_cbf.sim._outlines import star
+from polytope_cbf.sim._robots import ELL
+from polytope_cbf.sim._untidy_rings import KINDS, untidy_ring
+from polytope_cbf.sim.trials import _rings as rings
 
 CLEAN = [[0.5, 0.3], [-0.5, 0.3], [-0.5, -0.3], [0.5, -0.3]]
 
@@ -82,8 +84,8 @@ def test_the_judge_of_that_sees_a_lost_part(monkeypatch):
 
 def test_the_filter_measures_no_more_than_the_true_gap_to_an_untidy_ring():
     rng = np.random.default_rng(1)
-    for count, kind in enumerate(list(rings.KINDS) * 30):
-        ring = rings.untidy_ring(kind, rng)
+    for count, kind in enumerate(list(KINDS) * 30):
+        ring = untidy_ring(kind, rng)
         # Beyond its end on its own line, where a sliver's faces say least.
         at = ring[0] + (3.0 * (ring[0] - ring[-1]) if count % 2 else rng.normal(0.0, 2.0, 2))
         safety = SafetyFilter.from_params({"robot_radius": 0.001})
@@ -113,8 +115,8 @@ def test_a_ring_that_is_too_intricate_is_its_hull_and_its_edges():
 
 def test_a_part_of_a_description_holds_its_points_however_untidy():
     rng = np.random.default_rng(2)
-    for kind in list(rings.KINDS) * 30:
-        points = rings.untidy_ring(kind, rng)
+    for kind in list(KINDS) * 30:
+        points = untidy_ring(kind, rng)
         points -= points[0].round()
         hull = shapely.multipoints(points).convex_hull
         outline = shapely.Polygon(enclosing_outline(hull, 48))

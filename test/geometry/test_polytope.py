@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import trimesh
 
-from benchmarks.spatial import OCTAHEDRON, PYRAMID, random_pair
 from polytope_cbf import GeometryError, Polytope, distance
 from polytope_cbf.sim._judge_3d import hull_distance
+from polytope_cbf.sim._random_polytopes import OCTAHEDRON, PYRAMID, random_pair
 
 
 def test_redundant_faces_are_dropped():

@@ -3,15 +3,15 @@ import time
 
 import numpy as np
 import pytest
-from driving import ROBOT
+from support.driving import ROBOT
 
-from benchmarks.attacks import rectangle
 from polytope_cbf import Obstacles
 from polytope_cbf._schema import build
 from polytope_cbf.control._obstacles import merge
 from polytope_cbf.control._settings import Settings
 from polytope_cbf.nominal._navigator import Navigator
 from polytope_cbf.nominal._planner import NoPathError, _Search, plan, warm_up
+from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import BUILT_IN, planar_scenario
 

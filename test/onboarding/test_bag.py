@@ -2,10 +2,10 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-import messages as m
 import pytest
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
+from support import messages as m
 
 from polytope_cbf import InputError
 from polytope_cbf.onboarding._bag import open_bag

@@ -3,7 +3,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from bases import Base, driver, odometry, random_base
+from support.bases import Base, driver, odometry, random_base
 
 from polytope_cbf import InputError
 from polytope_cbf.onboarding._calibration._drive import Drive

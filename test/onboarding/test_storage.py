@@ -6,12 +6,12 @@ import zlib
 from contextlib import closing
 from dataclasses import replace
 
-import bags
 import lz4.frame
-import messages as m
 import numpy as np
 import pytest
 from rosbags.rosbag2 import CompressionFormat, CompressionMode
+from support import bags
+from support import messages as m
 
 from polytope_cbf import InputError
 from polytope_cbf.onboarding._bag import open_bag

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-import urdfs
+from support import urdfs
 
 from polytope_cbf import Pipeline, Status
 from polytope_cbf.sensing import Transform

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import urdfs
-from sensed import Altered, drive, laser, moved, points_of, room
-from sensed import robot as flat_robot
+from support import urdfs
+from support.sensed import Altered, drive, laser, moved, points_of, room
+from support.sensed import robot as flat_robot
 
-from benchmarks.attacks import rectangle
-from benchmarks.furniture import block, table, walls
-from benchmarks.manipulator import Manipulator, Rig, arm, porter
 from polytope_cbf import Pipeline, SettingsError, Status
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sim import _messages as raw
 from polytope_cbf.sim._depth import DepthSettings
+from polytope_cbf.sim._furniture import block, table, walls
 from polytope_cbf.sim._judge_3d import SolidJudge
+from polytope_cbf.sim._manipulator import Manipulator, Rig, arm, porter
+from polytope_cbf.sim._outlines import rectangle
 
 CAMERA = DepthSettings((0.43, 0, 0.3, 0, 0, 0), math.radians(87), math.radians(58), 64, 48)
 OVERHEAD = DepthSettings((-0.33, 0, 1.25, 0, 0.6, 0), 1.5, 1.6, 64, 96)

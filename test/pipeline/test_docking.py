@@ -2,13 +2,13 @@
 
 import math
 
-import messages as m
 import numpy as np
 import pytest
-from sensed import drive, laser, robot, room
+from support import messages as m
+from support.sensed import drive, laser, robot, room
 
-from benchmarks.attacks import rectangle
 from polytope_cbf import Pipeline, SettingsError
+from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._sensed import EPOCH
 
 WALLS, CHARGER = room(right=1.5), rectangle(1.4, -0.15, 1.5, 0.15)

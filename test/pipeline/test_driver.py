@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 import pytest
-from sensed import drive, laser, robot, room
+from support.sensed import drive, laser, robot, room
 
-from benchmarks.attacks import rectangle
 from polytope_cbf import Status
+from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._plant import Plant
 
 HALL, NOSE = room(-5, -4, 7, 4), 0.254

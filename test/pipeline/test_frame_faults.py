@@ -3,16 +3,16 @@
 import itertools
 import math
 
-import messages as m
 import numpy as np
 import pytest
-from sensed import drive, laser, robot, room
+from support import messages as m
+from support.sensed import drive, laser, robot, room
 
-from benchmarks.attacks import rectangle
 from polytope_cbf import Pipeline, SafetyFilter, SettingsError, Status
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sensing._marker_figures import CUBE
 from polytope_cbf.sim import _messages as raw
+from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._sensed import EPOCH
 
 AHEAD, WALL = (0.5, 0, 0), [rectangle(2.0, -1.5, 2.05, 1.5)]

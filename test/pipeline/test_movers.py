@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 import pytest
-from sensed import SPARSE_LIDAR, Altered, camera, drive, laser, robot, room
+from support.sensed import SPARSE_LIDAR, Altered, camera, drive, laser, robot, room
 
-from benchmarks import crowds_sensed, movers, recorded_crowds
-from benchmarks.attacks import rectangle
+from polytope_cbf.sim import _recorded_crowds as recorded_crowds
+from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._rays import Scenery
 from polytope_cbf.sim._walkers import as_bodies, as_legs
+from polytope_cbf.sim.trials import _crowds_sensed as crowds_sensed
+from polytope_cbf.sim.trials._cart import CAMERAS, cart
 
 HALL, AHEAD, STILL = room(-6, -6, 12, 6), (0.5, 0, 0), (0, 0, 0)
 CLUTTER = [(x, y, r) for x in range(-3, 6) for y, r in ((-1.3, 0.02), (1.1, 0.08), (2.4, 0.2))]
@@ -170,11 +172,11 @@ def test_nor_does_the_floor_under_a_laser_that_pitches(walls):
     assert most_movers(robot(Altered(laser(walls), pitch)), AHEAD, 8) == 0
 
 
-@pytest.mark.parametrize("sensor", movers.CAMERAS)
+@pytest.mark.parametrize("sensor", CAMERAS)
 def test_a_cart_that_a_cloud_has_seen_is_not_struck(sensor):
     seeds = range(2, 8)
-    assert any(movers.cart(seed, sensor, {"track_movers": False})[1] for seed in seeds)
-    assert not any(movers.cart(seed, sensor)[1] for seed in seeds)
+    assert any(cart(seed, sensor, {"track_movers": False})[1] for seed in seeds)
+    assert not any(cart(seed, sensor)[1] for seed in seeds)
 
 
 def test_a_crowd_is_crossed_on_a_laser_alone():

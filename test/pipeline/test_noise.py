@@ -5,15 +5,16 @@ import math
 import numpy as np
 import pytest
 import yaml
-from sensed import SPARSE_LIDAR, Altered, Sonar, camera, drive, laser, robot
+from support.sensed import SPARSE_LIDAR, Altered, Sonar, camera, drive, laser, robot
 
-from benchmarks import hostile_sensed
-from benchmarks.attacks import rectangle
-from benchmarks.common import BOX
 from polytope_cbf.onboarding._nav2 import derive
+from polytope_cbf.onboarding._nav2._margin import least_margin, noise_entries
 from polytope_cbf.sim._judge import Judge
+from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._plant import Plant
 from polytope_cbf.sim._rays import Scenery
+from polytope_cbf.sim._robots import BOX
+from polytope_cbf.sim.trials import _hostile_sensed as hostile_sensed
 
 SPEED = 0.5  # m/s
 ROUND, LONG = {"robot_radius": 0.22}, {"footprint": str(BOX)}
@@ -117,7 +118,8 @@ def test_a_corner_that_swings_wide_needs_more_margin(derived, shape, margin):
 
 
 def test_a_long_arm_that_spins_on_a_lagging_base_stops_short():
-    assert not hostile_sensed.episode(289, noise=0.03).touched_seen
+    noise = hostile_sensed.Noise(0.03, least_margin, noise_entries)
+    assert not hostile_sensed.episode(289, noise=noise).touched_seen
 
 
 @pytest.mark.parametrize("noise", [0.003, 0.03])

@@ -1,9 +1,9 @@
 import math
 
-import messages as m
 import numpy as np
 import pytest
-from driving import ROBOT
+from support import messages as m
+from support.driving import ROBOT
 
 from polytope_cbf import SettingsError, Status
 from polytope_cbf.pipeline._pipeline import Pipeline

@@ -2,10 +2,10 @@
 
 import pytest
 
-from benchmarks.manipulator import arm, joint_transforms, porter, urdf_of
 from polytope_cbf import Pipeline, Status
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sim import _messages as raw
+from polytope_cbf.sim._manipulator import arm, joint_transforms, porter, urdf_of
 
 LINKS = porter() + arm(1.0)
 

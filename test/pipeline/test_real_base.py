@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from sensed import drive, laser, robot, room
+from support.sensed import drive, laser, robot, room
 
-from benchmarks import hostile_sensed
-from benchmarks.real_base import real_plant
 from polytope_cbf import Status
+from polytope_cbf.sim._real_base import real_plant
+from polytope_cbf.sim.trials import _hostile_sensed as hostile_sensed
 
 HALL = room(-30, -30, 30, 30)
 

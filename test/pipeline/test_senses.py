@@ -1,4 +1,4 @@
-from sensed import drive, laser, robot, room
+from support.sensed import drive, laser, robot, room
 
 from polytope_cbf.pipeline._blind import blind_advice
 from polytope_cbf.pipeline._settings import Config, declared

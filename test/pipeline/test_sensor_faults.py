@@ -4,12 +4,23 @@ import math
 
 import numpy as np
 import pytest
-from sensed import SPARSE_LIDAR, Altered, Sonar, camera, drive, laser, moved, points_of, robot, room
+from support.sensed import (
+    SPARSE_LIDAR,
+    Altered,
+    Sonar,
+    camera,
+    drive,
+    laser,
+    moved,
+    points_of,
+    robot,
+    room,
+)
 
-from benchmarks.attacks import rectangle
 from polytope_cbf import Status
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sim import _messages as raw
+from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._rays import Scenery
 from polytope_cbf.sim._sensed import EPOCH
 

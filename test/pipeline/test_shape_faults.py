@@ -7,11 +7,8 @@ import sys
 import numpy as np
 import pytest
 import shapely
-from told import FAST, FRONT, Parked, array, cube, drive_told, tell, told
+from support.told import FAST, FRONT, Parked, array, cube, drive_told, tell, told
 
-from benchmarks import hostile_shapes
-from benchmarks.attacks import rectangle
-from benchmarks.common import BARN_BODY
 from polytope_cbf import Status
 from polytope_cbf.control._obstacles import convex_items
 from polytope_cbf.robot._footprint import place
@@ -20,6 +17,9 @@ from polytope_cbf.sensing import _marker_figures as kinds
 from polytope_cbf.sensing._tree import MAX_FRAMES
 from polytope_cbf.sensing.sources._markers import MAX_MARKERS
 from polytope_cbf.sim import _messages as raw
+from polytope_cbf.sim._outlines import rectangle
+from polytope_cbf.sim._robots import BARN_BODY
+from polytope_cbf.sim.trials import _hostile_shapes as hostile_shapes
 
 ODOM, MAP = raw.header(0.0, "odom"), raw.header(0.0, "map")
 BOX = rectangle(2.5, -0.5, 3.5, 0.5)

@@ -7,7 +7,7 @@ import shapely
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
-from told import Parked, array, cube
+from support.told import Parked, array, cube
 
 from polytope_cbf.control._obstacles import convex_items
 from polytope_cbf.sensing import Transform

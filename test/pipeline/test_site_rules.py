@@ -5,18 +5,18 @@ import math
 import numpy as np
 import pytest
 import shapely
-from sensed import drive, laser, robot
-from told import FAST, FRONT, Parked, array, drive_told, tell, told
+from support.sensed import drive, laser, robot
+from support.told import FAST, FRONT, Parked, array, drive_told, tell, told
 
-from benchmarks import zones
-from benchmarks.attacks import rectangle
-from benchmarks.common import BARN_BODY
-from benchmarks.real_base import real_plant
 from polytope_cbf import Status
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sim import _messages as raw
 from polytope_cbf.sim._judge import bodies
+from polytope_cbf.sim._outlines import rectangle
+from polytope_cbf.sim._real_base import real_plant
+from polytope_cbf.sim._robots import BARN_BODY
 from polytope_cbf.sim._sensed import EPOCH
+from polytope_cbf.sim.trials import _zones as zones
 
 MAP, ZONE = raw.header(0.0, "map"), rectangle(2.0, -1.0, 4.0, 1.0)
 ON, OFF = raw.Fields(data=True), raw.Fields(data=False)

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from driving import make, wall
-from sensed import Run, drive, laser, robot, room
+from support.driving import make, wall
+from support.sensed import Run, drive, laser, robot, room
 
 from polytope_cbf import Obstacles, Status
 from polytope_cbf.sim._plant import Plant

@@ -1,10 +1,10 @@
 """A described robot whose TF lacks joints, or gives its links a prefix."""
 
-import messages as m
 import numpy as np
 import pytest
 import shapely
-from urdfs import ARM, BASE, MAST, box, joint, link, robot, wheel
+from support import messages as m
+from support.urdfs import ARM, BASE, MAST, box, joint, link, robot, wheel
 
 from polytope_cbf import Pipeline, Status
 from polytope_cbf.geometry._transform import Transform, TransformError

@@ -5,15 +5,15 @@ import math
 import numpy as np
 import pytest
 import shapely
-from sensed import SPARSE_LIDAR, Altered, camera, drive, laser, robot, room
+from support.sensed import SPARSE_LIDAR, Altered, camera, drive, laser, robot, room
 
-from benchmarks import hostile_sensed
-from benchmarks.attacks import rectangle
 from polytope_cbf import Status
 from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.sensing.seen._canvas import paint
 from polytope_cbf.sensing.seen._space import SeenSpace
 from polytope_cbf.sim import _messages as raw
+from polytope_cbf.sim._outlines import rectangle
+from polytope_cbf.sim.trials import _hostile_sensed as hostile_sensed
 
 FAST, CRAWL = {"max_velocity": [0.6, 0.6, 1.5]}, 0.1 + 1e-6
 HALL = room(-9, -3, 9, 3)

@@ -5,11 +5,11 @@ import re
 import runpy
 from pathlib import Path
 
-import interface
-import messages as m
 import numpy as np
 import pytest
 import yaml
+from support import interface
+from support import messages as m
 
 from polytope_cbf import Pipeline
 from polytope_cbf.cli._main import main

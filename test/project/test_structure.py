@@ -43,6 +43,22 @@ def test_a_folder_imports_only_from_those_before_it():
             ), file
 
 
+def test_no_test_and_no_module_imports_a_benchmark():
+    for file in (*PACKAGE.rglob("*.py"), *PACKAGE.parent.glob("test/**/*.py")):
+        assert not re.search(r"\b(from|import) benchmarks\b", file.read_text()), file
+
+
+def test_the_trials_load_no_ros_and_no_peer():
+    code = """
+import importlib, pkgutil, sys
+import polytope_cbf.sim as sim
+for module in pkgutil.walk_packages(sim.__path__, "polytope_cbf.sim."):
+    importlib.import_module(module.name)
+print({"rclpy", "coal", "cbfpy"} & set(sys.modules))
+"""
+    assert python(code) == "set()"
+
+
 def test_the_judges_share_no_code_with_the_filter():
     for name in ("_judge.py", "_judge_3d.py"):
         assert "polytope_cbf" not in (PACKAGE / "sim" / name).read_text()
@@ -60,7 +76,8 @@ def test_the_library_loads_no_ros_and_no_plotting():
 def test_nothing_compiles_after_the_warm_up():
     code = """
 import sys; sys.path.insert(0, "test")
-import messages as m, numpy as np
+import numpy as np
+from support import messages as m
 from polytope_cbf import _jit
 KERNELS = _jit.KERNELS
 from polytope_cbf.pipeline._pipeline import Pipeline

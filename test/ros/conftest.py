@@ -24,7 +24,7 @@ def ros(tmp_path_factory):
 
 @pytest.fixture
 def rig(ros):
-    from rig import Rig
+    from support.rig import Rig
 
     made = Rig()
     yield made

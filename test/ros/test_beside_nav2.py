@@ -7,9 +7,9 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, Twist
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
-from rig import SCAN
+from support.rig import SCAN
 
-from benchmarks.attacks import rectangle
+from polytope_cbf.sim._outlines import rectangle
 
 
 def change(rig, *transitions):

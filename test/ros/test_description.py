@@ -1,10 +1,10 @@
 import subprocess
 import sys
 
-import urdfs
-from driving import wall
-from rig import SCAN
 from std_msgs.msg import String
+from support import urdfs
+from support.driving import wall
+from support.rig import SCAN
 from visualization_msgs.msg import MarkerArray
 
 from polytope_cbf.ros._runtime import LATCHED

@@ -2,13 +2,13 @@ import itertools
 import subprocess
 import sys
 
-import messages
 import pytest
 import rclpy
-from driving import wall
 from geometry_msgs.msg import Twist
 from lifecycle_msgs.srv import GetState
 from sensor_msgs.msg import LaserScan, Range
+from support import messages
+from support.driving import wall
 
 from polytope_cbf.ros._doctor import _Examination
 from polytope_cbf.ros._hearing import Hearing

@@ -4,13 +4,13 @@ import signal
 from pathlib import Path
 
 import pytest
-from driving import wall
 from geometry_msgs.msg import Twist, TwistStamped
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import DescribeParameters
-from rig import SCAN
 from std_srvs.srv import SetBool
+from support.driving import wall
+from support.rig import SCAN
 from visualization_msgs.msg import MarkerArray
 
 from polytope_cbf.ros._processes import MODULES

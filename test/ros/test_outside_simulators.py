@@ -6,8 +6,8 @@ import math
 import numpy as np
 import pytest
 import yaml
-from rig import PERIOD, SCAN
 from sensor_msgs.msg import LaserScan
+from support.rig import PERIOD, SCAN
 
 BEAMS = 360
 ANGLES = np.linspace(-math.pi, math.pi, BEAMS)

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from driving import wall
 from geometry_msgs.msg import Point32, Polygon
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
-from rig import SCAN
+from support.driving import wall
+from support.rig import SCAN
 
 
 def change(rig, name):

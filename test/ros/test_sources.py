@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 import pytest
-from driving import wall
 from geometry_msgs.msg import (
     Point32,
     Polygon,
@@ -15,11 +14,12 @@ from geometry_msgs.msg import (
     TransformStamped,
 )
 from nav_msgs.msg import OccupancyGrid
-from rig import SCAN
 from sensor_msgs.msg import LaserScan, Range
+from support.driving import wall
+from support.rig import SCAN
 
-from benchmarks.node import cloud_message
 from polytope_cbf.ros._runtime import LATCHED
+from polytope_cbf.ros._sim_node import cloud_message
 
 
 def outline(*corners):

@@ -1,6 +1,6 @@
-import messages as m
 import numpy as np
 import pytest
+from support import messages as m
 
 from polytope_cbf import InputError
 from polytope_cbf.sensing import Body, CloudSource, Transform, cloud_points

@@ -2,15 +2,15 @@ import math
 
 import numpy as np
 import pytest
-from driving import drive, make, wall
+from support.driving import drive, make, wall
 
-from benchmarks.attacks import rectangle
-from benchmarks.common import BOX
 from polytope_cbf import InputError, Status
 from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.sensing import Body, ScanSource, Transform
 from polytope_cbf.sensing.sources._range import range_as_scan
 from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
+from polytope_cbf.sim._outlines import rectangle
+from polytope_cbf.sim._robots import BOX
 
 HOME, FAN, LIMITS = Transform(), (-math.pi / 2, math.pi / 180), (0.0, 30.0)
 

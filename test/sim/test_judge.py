@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.common import BOX
 from polytope_cbf.sim._judge import Judge, mutual_clearances
 from polytope_cbf.sim._plant import Plant
+from polytope_cbf.sim._robots import BOX
 
 
 def test_a_large_circle_can_be_nearer_than_the_nearest_centre():

@@ -1,0 +1,1 @@
+"""Runs on the wall clock, with Nav2 or Gazebo."""

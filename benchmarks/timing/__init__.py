@@ -1,0 +1,1 @@
+"""Recorded drives, and the peers that are timed on them."""

@@ -1,0 +1,35 @@
+"""A base and sensors as real ones are: with lag, a dead band, drifting odometry, noise and dust."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from polytope_cbf._jit import Vector3
+from polytope_cbf.robot._footprint import Footprint
+from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
+from polytope_cbf.sim._plant import Plant
+from polytope_cbf.sim._sensed import Odometer
+
+LAG, DEAD_BAND = 0.1, (0.02, 0.05)  # s; m/s and rad/s
+LASER = LaserSettings(beams=540, noise=0.01, rate=10.0, dust=0.002)
+
+
+def real_plant(
+    start: Vector3, delay: float, accel: Sequence[float], decel: Any = None, lag: float = LAG
+) -> Plant:
+    return Plant(start, delay, accel, decel, lag=lag, dead_band=DEAD_BAND)
+
+
+def real_odometer(seed: int) -> Odometer:
+    """Its scale is 3 % long or short."""
+    return Odometer(0.03 * (-1) ** seed, 0.01, seed)
+
+
+def real_laser(
+    polygons: Any, circles: Any, seed: int, degrees: float = 270.0, **changes: Any
+) -> SimulatedLaser:
+    """Two beams to the degree."""
+    fan = {"beams": 2 * degrees, "field_of_view": math.radians(degrees), "seed": seed}
+    changes = fan | changes
+    return SimulatedLaser(replace(LASER, **changes), Footprint.disc(1.0), polygons, circles)

@@ -1,0 +1,1 @@
+"""Seeded episodes that the tests and the benchmarks both run."""

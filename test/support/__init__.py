@@ -1,0 +1,1 @@
+"""Robots, messages and files that several folders of tests share."""
