@@ -26,6 +26,7 @@ from polytope_cbf.geometry._hull import (
 MAX_WHOLE = 256  # vertices; a convex ring with more is cut too, since a step's work is quadratic
 _MAX_BENDS = 60  # in the sides of a part that the sweep makes
 _WORK, _WORK_PER_VERTEX = 200_000, 60  # edges that the line may meet, summed over its stops
+_MOVES_PER_EDGE = 8  # after which sorting by insertion gives way to a full sort
 _STRAIGHT = 1e-9  # rad; a side that bends in by less still counts as convex
 _SWEPT, _CROSSED, _TOO_INTRICATE, _FLAWED = range(4)
 
@@ -178,7 +179,7 @@ def _sweep(ring: Array) -> tuple[int, Corners]:
         first = begun
         while begun < len(edges) and edges[begun, 0] == x:
             met[count], count, begun = begun, count + 1, begun + 1
-        count = _advance(edges, met[:count], x, next_x, here, there, begun - first)
+        count = _advance(edges, met[:count], x, next_x, here, there)
         work -= count
         if work < 0:
             return _TOO_INTRICATE, corners
@@ -196,9 +197,7 @@ def _sweep(ring: Array) -> tuple[int, Corners]:
 
 
 @allocating
-def _advance(
-    edges: Array, met: Array, x: float, next_x: float, here: Array, there: Array, new: int
-) -> int:
+def _advance(edges: Array, met: Array, x: float, next_x: float, here: Array, there: Array) -> int:
     """Keep the edges that reach the next stop, from the bottom up, and count them."""
     count = 0
     for i in met:
@@ -207,17 +206,29 @@ def _advance(
             here[i] = there[i]
             there[i] = y1 if x1 == next_x else y0 + (y1 - y0) * ((next_x - x0) / (x1 - x0))
             met[count], count = i, count + 1
-    if new > 8:
-        heights = np.array([here[i] + there[i] for i in met[:count]])
-        for k, i in enumerate([met[k] for k in sorting(heights)]):
-            met[k] = i
-        return count
-    for k in range(max(count - new, 1), count):  # the others are in order, unless they cross
+    _sort_upward(met[:count], here, there)
+    return count
+
+
+@allocating
+def _sort_upward(met: Array, here: Array, there: Array) -> None:
+    """By the height midway between two stops. Most edges are in order already.
+
+    The old ones are sorted too: two that leave one vertex may have been level, but for rounding,
+    up to a stop that was very near it.
+    """
+    moves = _MOVES_PER_EDGE * len(met)
+    for k in range(1, len(met)):
         i, at = met[k], k
         while at and here[met[at - 1]] + there[met[at - 1]] > here[i] + there[i]:
             met[at], at = met[at - 1], at - 1
-        met[at] = i
-    return count
+        met[at], moves = i, moves - (k - at)
+        if moves < 0:
+            break
+    if moves < 0:
+        heights = np.array([here[i] + there[i] for i in met])
+        for k, i in enumerate([met[k] for k in sorting(heights)]):
+            met[k] = i
 
 
 @allocating

@@ -37,6 +37,27 @@ def test_a_spike_on_an_obstacle_is_kept():
     assert max(part[:, 0].max() for part in parts) == 3
 
 
+def test_edges_that_are_level_up_to_a_very_near_vertex_do_not_count_as_crossing():
+    ring = np.array(
+        [
+            [3.8118092808157407, 5.367795017212885],
+            [3.104702499629193, 6.074901798399433],
+            [1.6904889372560978, 4.660688236026338],
+            [2.397595718442645, 3.953581454839791],
+            [1.6904889372560974, 3.2464746736532435],
+            [2.397595718442645, 2.539367892466696],
+        ]
+    )
+    for way in (ring, ring[::-1]):
+        area = sum(shapely.Polygon(part).area for part in convex_parts(way) if len(part) > 2)
+        assert area == pytest.approx(3.5)
+
+
+def test_a_ring_that_crosses_itself_right_below_a_vertex_is_its_hull():
+    (part,) = convex_parts(np.array([[0, 0], [2, 2], [2, 0], [0, 2], [1, 3], [-1, 3], [-1, 0]]))
+    assert shapely.Polygon(part).area == pytest.approx(8.5)
+
+
 @pytest.mark.parametrize(
     "spelling",
     [
