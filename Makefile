@@ -62,7 +62,8 @@ bench: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.node
 
 bench-safety: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
-	for name in hostile "hostile --sensed" "hostile --misstated" "hostile --shapes" "hostile --late" \
+	for name in hostile "hostile --sensed" "hostile --misstated" "hostile --smoothed" \
+	  "hostile --shapes" "hostile --late" \
 	  rings zones barn "barn --laser" "barn --real" \
 	  doorway driver crowds "crowds --laser" movers real_data descriptions furnished spatial swap \
 	  deadlock demos; do \
@@ -71,7 +72,7 @@ bench-safety: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 # A short seeded form of each safety benchmark that needs no data.
 bench-short: $(VENV)/.has-dev $(VENV)/.has-coal
 	for name in "hostile --count 200" "hostile --sensed --count 48" "hostile --misstated --count 40" \
-	  "hostile --shapes --count 60" "hostile --late --count 200" "rings --count 3000" \
+	  "hostile --smoothed --count 40" "hostile --shapes --count 60" "hostile --late --count 200" "rings --count 3000" \
 	  "zones --count 30" "doorway --count 100" "swap --count 4" "furnished --count 4" \
 	  "spatial --count 10"; do \
 	  $(BIN)/python -m benchmarks.$$name || exit; done

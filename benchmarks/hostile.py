@@ -13,6 +13,7 @@ def main() -> int:
     options = parser(__doc__, 0)
     options.add_argument("--sensed", action="store_true", help="on a real base, by sensor alone")
     options.add_argument("--misstated", action="store_true", help="the same, on a slower base")
+    options.add_argument("--smoothed", action="store_true", help="and with smoothed 10 Hz odometry")
     options.add_argument("--shapes", action="store_true", help="by untidy markers and polygons")
     options.add_argument("--late", action="store_true", help="with up to 150 ms between steps")
     options.add_argument(
@@ -26,9 +27,13 @@ def main() -> int:
     if args.shapes:
         extra = {"formulation": args.formulation}
         return verdict(hostile_shapes.report(args.seed, args.count or 5000, extra))
-    sensed = args.seed, args.count or 2000, {"formulation": args.formulation}
-    if args.misstated:
-        return verdict(hostile_sensed.report_misstated(*sensed))
+    sensed = (
+        args.seed,
+        args.count or (5000 if args.smoothed else 2000),
+        {"formulation": args.formulation},
+    )
+    if args.misstated or args.smoothed:
+        return verdict(hostile_sensed.report_misstated(*sensed, args.smoothed))
     if args.sensed or args.noise is not None:
         return verdict(hostile_sensed.report(*sensed, args.noise))
     args.count = args.count or 10_000
@@ -49,7 +54,7 @@ def main() -> int:
             f"{name:25} {count:8}  {contacts:8}  {len(broken):21}"
             f"  {1e3 * max(intrusion.max(), 0.0):12.2f} mm  {runs[:, 2].mean():8.2f} m"
         )
-        if name == "guarded" and (len(broken) or runs[:, 3].any()):
+        if mode == "guarded" and (len(broken) or runs[:, 3].any()):
             print("broken:", *broken[:30], "faults:", *np.flatnonzero(runs[:, 3])[:30] + args.seed)
             holds = False
         holds = holds and (mode == "paper" or not contacts)

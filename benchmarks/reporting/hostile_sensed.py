@@ -1,4 +1,4 @@
-"""The reports of `hostile --sensed` and `hostile --misstated`."""
+"""The reports of `hostile --sensed`, `--misstated` and `--smoothed`."""
 
 from typing import Any
 
@@ -12,9 +12,9 @@ from polytope_cbf.sim.trials._hostile_sensed import SENSORS, Noise, episode, mis
 UNSEEN_SPEED = 0.1  # m/s, the default
 
 
-def report_misstated(first_seed: int, count: int, extra: dict[str, Any]) -> bool:
+def report_misstated(first_seed: int, count: int, extra: dict[str, Any], smoothed: bool) -> bool:
     seeds = range(first_seed, first_seed + count)
-    runs = np.array(in_parallel(misstated, [(seed, extra) for seed in seeds]))
+    runs = np.array(in_parallel(misstated, [(seed, extra, smoothed) for seed in seeds]))
     touched = np.flatnonzero(runs[:, :2].any(axis=1)) + first_seed
     print(
         f"{count} episodes, {len(touched)} contacts; mean drive {runs[:, 3].mean():.2f} m", *touched

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from polytope_cbf._jit import Vector3
 
 _SUBSTEP = 0.005  # s
+_REMEMBERED = 256  # substeps
 _NO_LIMIT = (math.inf, math.inf, math.inf)
 
 
@@ -35,6 +36,7 @@ class Plant:
             (float(a), abs(float(d))) for a, d in zip(accel, decel or accel, strict=True)
         ]
         self.sample_times: list[float] = []  # of the poses that `advance` last gave
+        self._recent = deque([(-math.inf, velocity)], _REMEMBERED)  # each velocity, with its time
         self._in_flight: deque[tuple[float, Vector3]] = deque()
 
     def send(self, command: Vector3) -> None:
@@ -56,6 +58,20 @@ class Plant:
         self.time = end
         return poses
 
+    def mean_velocity(self, span: float) -> Vector3:
+        """Over the last `span` seconds."""
+        end, start, vx, vy, wz = self.time, self.time - span, 0.0, 0.0, 0.0
+        for began, velocity in reversed(self._recent):
+            share, end = (end - max(began, start)) / span, began
+            vx, vy, wz = (
+                vx + share * velocity[0],
+                vy + share * velocity[1],
+                wz + share * velocity[2],
+            )
+            if began <= start:
+                break
+        return vx, vy, wz
+
     def _substep(self, dt: float) -> None:
         start = self._ramped if self._lag else self.velocity
         self._ramped = vx, vy, wz = start
@@ -74,6 +90,7 @@ class Plant:
         x, y, yaw = self.pose
         cos, sin = math.cos(yaw + 0.5 * wz * dt), math.sin(yaw + 0.5 * wz * dt)
         self.pose = x + (cos * vx - sin * vy) * dt, y + (sin * vx + cos * vy) * dt, yaw + wz * dt
+        self._recent.append((self.time, (vx, vy, wz)))
         self.time += dt
 
 

@@ -21,9 +21,9 @@ def real_plant(
     return Plant(start, delay, accel, decel, lag=lag, dead_band=DEAD_BAND)
 
 
-def real_odometer(seed: int) -> Odometer:
-    """Its scale is 3 % long or short."""
-    return Odometer(0.03 * (-1) ** seed, 0.01, seed)
+def real_odometer(seed: int, smoothed: bool = False) -> Odometer:
+    """Its scale is 3 % long or short. A `smoothed` one comes at 10 Hz, with the mean twist."""
+    return Odometer(0.03 * (-1) ** seed, 0.01, seed, 0.1 * smoothed, 0.1 * smoothed)
 
 
 def real_laser(

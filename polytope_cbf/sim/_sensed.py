@@ -29,12 +29,28 @@ class Sensor(Protocol):
 
 
 class Odometer:
-    """Wheel odometry whose distances and turns are off by a share, with noise on its twist."""
+    """Wheel odometry whose distances and turns are off by a share, with noise on its twist.
 
-    def __init__(self, scale_error: float = 0.0, noise: float = 0.0, seed: int = 0) -> None:
+    It comes once in `period`, or at every step, and its twist is the mean over `smoothing` seconds.
+    """
+
+    def __init__(
+        self,
+        scale_error: float = 0.0,
+        noise: float = 0.0,
+        seed: int = 0,
+        period: float = 0.0,
+        smoothing: float = 0.0,
+    ) -> None:
+        self._period, self._smoothing, self._due = period, smoothing, period * (seed % 5 / 5 - 1)
         self._scale, self._noise, self._rng = 1.0 + scale_error, noise, np.random.default_rng(seed)
         self._true: Vector3 | None = None
         self.pose: Vector3 = (0.0, 0.0, 0.0)
+
+    def is_due(self, time: float) -> bool:
+        due = time >= self._due - 1e-9
+        self._due += self._period * due
+        return due
 
     def message(self, plant: Plant, stamp: float) -> Any:
         if self._true is None or self._scale == 1.0:
@@ -46,7 +62,8 @@ class Odometer:
             x, y, yaw = self.pose
             cos, sin = math.cos(yaw - self._true[2]), math.sin(yaw - self._true[2])
             self.pose = x + cos * dx - sin * dy, y + sin * dx + cos * dy, yaw + turn
-        self._true, (vx, vy, wz) = plant.pose, (self._scale * speed for speed in plant.velocity)
+        velocity = plant.mean_velocity(self._smoothing) if self._smoothing else plant.velocity
+        self._true, (vx, vy, wz) = plant.pose, (self._scale * speed for speed in velocity)
         ahead, spin = self._rng.normal(0.0, self._noise, 2).tolist()
         return _messages.odometry(stamp, Transform.planar(*self.pose), (vx + ahead, vy, wz + spin))
 
@@ -77,7 +94,8 @@ class SensedRobot:
     def sense(self) -> None:
         """Give the pipeline the messages that are due."""
         plant, now = self.plant, EPOCH + self.plant.time
-        self.pipeline.on_odometry(self.odometer.message(plant, now), now)
+        if self.odometer.is_due(plant.time):
+            self.pipeline.on_odometry(self.odometer.message(plant, now), now)
         for name, sensor in self.sensors.items():
             if plant.time >= self._due[name] - 1e-9:
                 self._due[name] = max(self._due[name], plant.time - 1.0) + 1.0 / sensor.rate

@@ -74,6 +74,7 @@ def episode(
     brakes: float = 1.0,
     eye: str = "",
     noise: Noise | None = None,
+    smoothed: bool = False,
 ) -> Outcome:
     """`brakes` is the share of the stated ones that the base has. `eye` names the sensor.
 
@@ -103,7 +104,7 @@ def episode(
     scale = np.array([0.5**0.5] * 2 + [1.0] if robot["model"] == "sofa" else [1.0] * 3)
     rates = list(scale * robot["max_accel"]), list(brakes * scale * robot["max_decel"])
     plant = real_plant((0.0, 0.0, 0.0), robot["latency"], *rates, lag=lag)
-    sensed = SensedRobot(robot, plant, {"eye": sensor}, real_odometer(seed))
+    sensed = SensedRobot(robot, plant, {"eye": sensor}, real_odometer(seed, smoothed))
     attacker, track, times, faults = Attacker(rng, robot, polygons, circles), [plant.pose], [0.0], 0
     looks: list[tuple[float, Array]] = []
     while plant.time < DURATION:
@@ -123,8 +124,8 @@ def episode(
     return Outcome(seen, not seen, speed, driven, faults)
 
 
-def misstated(seed: int, extra: dict[str, Any]) -> Outcome:
+def misstated(seed: int, extra: dict[str, Any], smoothed: bool = False) -> Outcome:
     """By a 360° laser, with up to 0.25 s more lag and 40 % weaker brakes. Half have the worst."""
     rng = np.random.default_rng([seed, 1])
     lag, weaker = (1.0, 1.0) if seed % 4 < 2 else rng.uniform(size=2)
-    return episode(seed, extra, 0.25 * lag, 1.0 - 0.4 * weaker, "360° laser")
+    return episode(seed, extra, 0.25 * lag, 1.0 - 0.4 * weaker, "360° laser", None, smoothed)
