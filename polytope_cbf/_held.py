@@ -24,6 +24,9 @@ class Held(structref.StructRefProxy, Generic[_Value]):
 
     value: _Value
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return hold, (self.value,)
+
 
 structref.define_proxy(Held, _HeldType, ["value"])
 

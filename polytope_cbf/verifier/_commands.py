@@ -51,7 +51,7 @@ def in_force(plan: Plan, index: int, time: float, early: float) -> tuple[int, fl
         if step < 0:
             ends = plan.log[index + 1].sent - plan.now
         elif step:
-            ends = step * plan.period - early if step < plan.steps + 1.0 else math.inf
+            ends = step * plan.period - early if step - 1 < plan.steps else math.inf
         if ends > time + SAME_TIME:
             return index, ends - time
         index += 1

@@ -38,6 +38,15 @@ class Disc(Record):
     min_clearance: float  # the margin, after the rules
 
 
+class Wall(Record):
+    """The nearest intruder into the margin, in one direction from the body."""
+
+    distance: float
+    surface: float  # the same without the doubt in a return's radius, which would tilt the normal
+    nx: float
+    ny: float
+
+
 class Near(NamedTuple):
     """Obstacles in the body's frame. A part's `owner` is its item."""
 
@@ -53,21 +62,24 @@ def conceded(clearance: float, most: float) -> float:
 
 
 @helper
-def note_wall(walls: Array, count: int, distance: float, nx: float, ny: float) -> int:
-    """Keep the nearest intruder in each direction, and count the directions."""
-    for wall in walls[:count]:
-        if wall.nx * nx + wall.ny * ny > _SAME_WAY:
-            if distance < wall.distance:
-                wall.distance, wall.nx, wall.ny = distance, nx, ny
-            return count
-    if count == len(walls):
+def note_wall(walls: Array, count: int, gap: Gap, radius: float, noise: float) -> int:
+    """Take in an intruder whose core is at `gap`, and count the walls."""
+    k, distance = 0, gap.distance - radius
+    if not -noise < distance:
         return count
-    walls[count].distance, walls[count].nx, walls[count].ny = distance, nx, ny
-    return count + 1
+    while k < count and walls[k].nx * gap.nx + walls[k].ny * gap.ny <= _SAME_WAY:
+        k += 1
+    if k == len(walls):
+        return count
+    wall, surface = walls[k], distance + (min(radius, _WIDEST_RETURN) if noise else 0.0)
+    if k == count or surface < wall.surface:
+        wall.surface, wall.nx, wall.ny = surface, gap.nx, gap.ny
+    wall.distance = distance if k == count else min(wall.distance, distance)
+    return max(count, k + 1)
 
 
 @helper
-def lower_clearances(body: PartSet, wall: Gap, near: Near) -> None:
+def lower_clearances(body: PartSet, wall: Wall, near: Near) -> None:
     """Let the robot slide along a wall that is already inside the margin.
 
     A wall is often many obstacles. Those that lie no nearer than the intruder's tangent may be

@@ -31,7 +31,7 @@ class Room(NamedTuple):
 
     found: Found
     near: Near
-    walls: Array  # of Gap: the nearest obstacle inside its margin, in each direction
+    walls: Array  # of Wall
     tube: Array  # of Sample
     edges: Array  # for any one outline, and a point
     cells: Array  # of Cell
@@ -80,10 +80,10 @@ def find_near(
                 disc.margin = disc.min_clearance = kept
                 disc.noise, disc.cause = group.noise, group.cause
                 if near_box(box, x, y, kept + radius):
-                    gap, nx, ny = exposed_gap(body, levels, x, y)
-                    disc.min_clearance = min(kept, gap - radius)
-                    if -group.noise < gap - radius < kept:
-                        found.walls = note_wall(room.walls, found.walls, gap - radius, nx, ny)
+                    gap = exposed_gap(body, levels, x, y)
+                    if gap.distance - radius < kept:
+                        disc.min_clearance = gap.distance - radius
+                        found.walls = note_wall(room.walls, found.walls, gap, radius, group.noise)
         for item in range(max(first, first_part), group.end):
             part = world.parts[item - first_part]
             roam = norm(part.vx, part.vy) * time + stray(part, drift, time)
@@ -103,13 +103,13 @@ def _add_part(
 ) -> Part:
     found, parts, kept = room.found, room.near.parts, group.margin + PAD
     first, outline = parts[found.parts - 1].end_edge if found.parts else 0, outline_of(edges, part)
-    gap, nx, ny = body_gap(body, seen_from(outline, pose, room.near.edges[first:]))
+    gap = body_gap(body, seen_from(outline, pose, room.near.edges[first:]))
     parts[found.parts] = part
     moved, found.parts = parts[found.parts], found.parts + 1
-    moved.first_edge, moved.end_edge, moved.gap = first, first + len(outline), gap - part.radius
+    moved.first_edge, moved.end_edge = first, first + len(outline)
+    moved.gap, moved.cause = gap.distance - part.radius, MOVER if part.moving else group.cause
     moved.vx, moved.vy = turned_into(part.vx, part.vy, pose)
     moved.min_clearance = kept if part.moving else min(kept, moved.gap)
-    moved.cause = MOVER if part.moving else group.cause
-    if 0.0 < moved.gap < kept and not (part.moving or part.guessed):
-        found.walls = note_wall(room.walls, found.walls, moved.gap, nx, ny)
+    if moved.gap < kept and not (part.moving or part.guessed):
+        found.walls = note_wall(room.walls, found.walls, gap, part.radius, 0.0)
     return moved

@@ -381,7 +381,7 @@ def test_so_does_one_in_the_filter_itself(monkeypatch, caplog):
     tell(robot, array())
     drive_told(robot, FAST, 0.5)
     with monkeypatch.context() as patch:
-        patch.setattr(robot.pipeline.filter, "_propose", lambda *_: 1 / 0)
+        patch.setattr(robot.pipeline.filter, "_decide", lambda *_: 1 / 0)
         run = drive_told(robot, FAST, 1.0)
     assert "ZeroDivisionError" in run.results[-1].reason and not run.commands[-1].any()
     assert len(caplog.records) == 1 and drive_told(robot, FAST, 0.5).commands[-1, 0] > 0.4

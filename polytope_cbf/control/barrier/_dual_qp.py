@@ -10,6 +10,7 @@ shapes at their closest points z. That form does not depend on the origin. Each 
 λ̇ are divided by 2d, which keeps them of order one as the distance d shrinks.
 """
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -86,11 +87,15 @@ def paper_speed(distance: float, margin: float, alpha: float) -> float:
 class DualQp:
     """Builds the QP, solves it, and checks the answer."""
 
-    def __init__(self, solver: str, zero_lambda: float, max_lambda_rate: float) -> None:
+    def __init__(
+        self, solver: str, zero_lambda: float, max_lambda_rate: float, deadline: float = math.inf
+    ) -> None:
         self._zero_lambda, self._max_rate = zero_lambda, max_lambda_rate
         self.osqp = None
         if solver != "daqp":
-            self.osqp = Osqp(eps_abs=1e-6, eps_rel=1e-6, rho=10.0, adaptive_rho=False, scaling=0)
+            self.osqp = Osqp(
+                deadline, eps_abs=1e-6, eps_rel=1e-6, rho=10.0, adaptive_rho=False, scaling=0
+            )
 
     def build(
         self, inputs: Problem, pairs: Sequence[DualPair], clf: Lyapunov | None = None

@@ -14,6 +14,7 @@ from polytope_cbf.robot._footprint import Footprint, rotation
 from polytope_cbf.verifier._margins import Near
 
 MAX_PAIRS = 12  # the farther ones keep their reduced rows, which say the same
+MAX_FACES = 200  # of those pairs together; the work grows with the cube of this
 _APART = 1e-4  # m; nearer than this, λ has no direction to speak of
 
 
@@ -36,15 +37,16 @@ class PlanarPairs:
         """The pairs, in the robot's frame at `time`, and which rows they replace."""
         pairs: list[DualPair] = []
         seen: dict[tuple[int, int], float] = {}  # each pair's allowed speed
-        replaced = np.zeros(len(rows), dtype=bool)
+        replaced, faces = np.zeros(len(rows), dtype=bool), 0
         closest = np.flatnonzero(rows["closest"])
         order = closest[np.argsort(rows["distance"][closest], kind="stable")]
         columns = (rows[name][order].tolist() for name in ("item", "part", "distance", "limit"))
         for index, item, part, distance, limit in zip(order, *columns, strict=True):
             if (item, part) not in seen:
-                if len(pairs) == MAX_PAIRS:
-                    break
                 vertices, radius = self._obstacle(item, near, frame, time)
+                faces += len(vertices) + len(self._corners[part])
+                if len(pairs) == MAX_PAIRS or faces > MAX_FACES:
+                    break
                 if distance + radius + self._radius < _APART:
                     continue
                 seen[item, part] = limit

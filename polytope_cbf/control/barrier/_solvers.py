@@ -1,9 +1,12 @@
 """Quadratic programs on DAQP or OSQP. A solver's status is never taken as proof."""
 
 import io
+import math
+import time
 from collections import OrderedDict
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import daqp
@@ -72,14 +75,20 @@ def solve_daqp(problem: Problem, **options: Any) -> tuple[Array, Array]:
 class Osqp:
     """OSQP, set up once for each pattern of non-zeros and warm-started after that."""
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, deadline: float = math.inf, **options: Any) -> None:
+        """A solve that works for `deadline` seconds is given up."""
         import osqp
         from scipy import sparse
 
         self._osqp, self._sparse = osqp, sparse
         self._options = {"verbose": False, "polishing": True, "max_iter": 4000} | options
+        self._deadline, self._options["time_limit"] = deadline, min(deadline, 1e10)
         self._workspaces: OrderedDict[Any, Any] = OrderedDict()
         self.multipliers = np.empty(0)  # of the last answer
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy starts cold: OSQP's workspaces cannot be copied."""
+        return partial(Osqp, self._deadline, **self._options), ()
 
     def solve(self, problem: Problem, key: Any = None, pattern: Array | None = None) -> Array:
         """OSQP's unchecked answer.
@@ -94,6 +103,7 @@ class Osqp:
         cost_mask = np.triu(problem.H != 0.0)
         key = (key, size, row_mask.tobytes(), cost_mask.tobytes())
         vectors = {"q": problem.f, "l": problem.lower, "u": problem.upper}
+        began = time.thread_time()
         try:
             solver = self._workspaces.pop(key, None)
             if solver is None:
@@ -109,6 +119,9 @@ class Osqp:
             raise SolverError(f"OSQP raised {error!r}") from error
         if "primal infeasible" in result.info.status:
             raise InfeasibleError("the QP is infeasible")
+        # If it only waited for the processor, another solver may still be tried.
+        if "time limit" in result.info.status and time.thread_time() - began > 0.5 * self._deadline:
+            raise SolverError(f"OSQP found no answer within its deadline of {self._deadline:g} s")
         if not result.info.status.startswith("solved"):
             raise InaccurateError(f"OSQP ended with '{result.info.status}'")
         if np.isfinite(result.x).all():  # a bad answer must not warm-start the next step

@@ -7,11 +7,10 @@ from polytope_cbf._records import Record, record, table
 from polytope_cbf.control.barrier._clumps import Clump
 from polytope_cbf.control.barrier._row import Row
 from polytope_cbf.control.steering._headings import free_runs
-from polytope_cbf.geometry._convex import Gap
 from polytope_cbf.geometry._parts import Edge, Part
 from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.geometry._twist import Twist, TwistBox, as_twist
-from polytope_cbf.verifier._margins import Disc, Near
+from polytope_cbf.verifier._margins import Disc, Near, Wall
 from polytope_cbf.verifier._near import Found, Room
 from polytope_cbf.verifier._tube import Sample
 from polytope_cbf.verifier._verify import MOST_SPLITS, Cell
@@ -67,7 +66,7 @@ def scratch_for(items: int, rows: int) -> Scratch:
 
 def room_for(items: int, samples: int = _MAX_SAMPLES) -> Room:
     near = Near(*(table(kind, items) for kind in (Disc, Edge, Part)))
-    walls, tube, edges = table(Gap, _MAX_WALLS), table(Sample, samples), table(Edge, items + 1)
+    walls, tube, edges = table(Wall, _MAX_WALLS), table(Sample, samples), table(Edge, items + 1)
     return Room(record(Found), near, walls, tube, edges, table(Cell, MOST_SPLITS + 1))
 
 

@@ -26,6 +26,7 @@ from polytope_cbf.robot._models import MODELS
 from polytope_cbf.verifier._margins import Near
 
 REDUCED_TOLERANCE = 1e-6  # m/s
+DEADLINE = 0.05  # s for OSQP; after it the robot brakes
 _PRECISE = {"eps_abs": 1e-8, "eps_rel": 1e-8, "polishing": False, "max_iter": 20_000}
 
 
@@ -37,7 +38,7 @@ class Solver:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._model = settings, MODELS[settings.model]
         self._cost = np.diag(np.take(settings.weights, self._model.axes))
-        self._osqp = Osqp(**_PRECISE) if settings.solver == "osqp" else None
+        self._osqp = Osqp(DEADLINE, **_PRECISE) if settings.solver == "osqp" else None
 
     def solve(self, tuning: Tuning, scratch: Scratch, count: int, pose: Vector3) -> None:
         """Put the unchecked answer to the first `count` rows in the proposal."""
@@ -84,7 +85,9 @@ class DualSolver(Solver):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._pairs = PlanarPairs(settings.shape, self._model.drive_angle, self._model.axes)
-        self._dual = _dual_qp.DualQp(settings.solver, settings.epsilon_2, settings.max_lambda_rate)
+        self._dual = _dual_qp.DualQp(
+            settings.solver, settings.epsilon_2, settings.max_lambda_rate, DEADLINE
+        )
 
     def _answer(self, qp: Matrices, scratch: Scratch, pose: Vector3) -> Array:
         settings, room = self._settings, scratch.near
