@@ -64,7 +64,7 @@ bench: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 bench-safety: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 	for name in hostile "hostile --sensed" "hostile --misstated" "hostile --smoothed" \
 	  "hostile --shapes" "hostile --late" \
-	  rings zones barn "barn --laser" "barn --real" \
+	  proposals rings zones barn "barn --laser" "barn --real" \
 	  doorway driver crowds "crowds --laser" movers real_data descriptions furnished spatial swap \
 	  deadlock demos; do \
 	  $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
@@ -73,7 +73,7 @@ bench-safety: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 bench-short: $(VENV)/.has-dev $(VENV)/.has-coal
 	for name in "hostile --count 200" "hostile --sensed --count 48" "hostile --misstated --count 40" \
 	  "hostile --smoothed --count 40" "hostile --shapes --count 60" "hostile --late --count 200" "rings --count 3000" \
-	  "zones --count 30" "doorway --count 100" "swap --count 4" "furnished --count 4" \
+	  "proposals --count 2000" "zones --count 30" "doorway --count 100" "swap --count 4" "furnished --count 4" \
 	  "spatial --count 10"; do \
 	  $(BIN)/python -m benchmarks.$$name || exit; done
 

@@ -33,7 +33,7 @@ class BarrierSettings:
         high=10,
         live=True,
     )
-    rate: float = setting(50.0, "number", "Steps per second.", "Hz", low=1, high=1000)
+    rate: float = setting(50.0, "number", "Steps per second, at least.", "Hz", low=1, high=1000)
     alpha: float = setting(
         6.0,
         "number",

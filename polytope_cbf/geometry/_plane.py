@@ -69,12 +69,6 @@ def out_of_frame(x: float, y: float, frame: Frame) -> Point:
 
 
 @inlined
-def box_radius(box: Box) -> float:
-    """The distance from the origin to a box's farthest corner."""
-    return norm(max(-box.min_x, box.max_x), max(-box.min_y, box.max_y))
-
-
-@inlined
 def near_box(box: Box, x: float, y: float, reach: float) -> bool:
     """Whether a point is inside a box or within `reach` of it."""
     dx, dy = max(box.min_x - x, x - box.max_x, 0.0), max(box.min_y - y, y - box.max_y, 0.0)

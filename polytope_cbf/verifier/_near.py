@@ -6,16 +6,11 @@ from polytope_cbf._jit import Array, helper, inlined, view
 from polytope_cbf._records import Record
 from polytope_cbf.geometry._convex import ANY_HEIGHT, body_gap, bounding_box, exposed_gap
 from polytope_cbf.geometry._parts import Part, PartSet, outline_of, seen_from
-from polytope_cbf.geometry._plane import (
-    MAX_COORDINATE,
-    Frame,
-    into_frame,
-    near_box,
-    norm,
-    turned_into,
-)
+from polytope_cbf.geometry._plane import Frame, into_frame, near_box, norm, turned_into
 from polytope_cbf.verifier._margins import PAD, Near, lower_clearances, note_wall
 from polytope_cbf.verifier._world import MOVER, Drift, Group, World
+
+_ABSURD = 3e8  # m
 
 
 class Found(Record):
@@ -71,7 +66,7 @@ def find_near(
         kept = group.margin + PAD
         for item in range(first, min(group.end, first_part)):
             x, y, radius, levels = disc_of(world, item)
-            if not (abs(x) + abs(y) + radius <= 3.0 * MAX_COORDINATE and radius >= 0.0):
+            if not (abs(x) + abs(y) + radius <= _ABSURD and radius >= 0.0):
                 return item
             x, y = into_frame(x, y, pose)
             if near_box(box, x, y, reach + kept + radius):

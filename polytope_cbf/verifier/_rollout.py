@@ -10,7 +10,7 @@ from typing import NamedTuple
 from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf.geometry._plane import ORIGIN, Frame
 from polytope_cbf.geometry._twist import ZERO, Twist, TwistBox, added, greatest, rim_speed, scaled
-from polytope_cbf.verifier._actuator import Bounds, Lag, lag_over, ramp, trail
+from polytope_cbf.verifier._actuator import Bounds, Lag, lag_over, ramp, stop_time, trail
 from polytope_cbf.verifier._commands import SAME_TIME, Plan, commanded, in_force
 from polytope_cbf.verifier._tube import begin, extend
 
@@ -56,8 +56,10 @@ def roll_out(
         oldest, ends = in_force(plan, oldest, time - most_delay, 0.0)
         newest, begins = in_force(plan, newest, time - least_delay, plan.early)
         before, smoothed = greatest(high.velocity, low.velocity), time + SAME_TIME < stamp
-        stopped = ends == math.inf and greatest(high.ramped, low.ramped) == ZERO
-        if stopped and rim_speed(before, size) * most_lag < SETTLED:
+        braking = stop_time(greatest(high.ramped, low.ramped), bounds.slowest.decel)
+        if ends == math.inf and braking:
+            ends = braking + SAME_TIME
+        if ends == math.inf and rim_speed(before, size) * most_lag < SETTLED:
             break
         if count == len(tube):
             return 0, high
@@ -70,10 +72,8 @@ def roll_out(
             high, low = _at_least(high, top), _at_least(low, bottom)
         else:
             farthest = scaled(greatest(before, greatest(high.velocity, low.velocity)), dt)
-            motion, sag = (
-                TwistBox(scaled(low.motion, -1.0), high.motion),
-                greatest(high.sag, low.sag),
-            )
+            motion = TwistBox(scaled(low.motion, -1.0), high.motion)
+            sag = greatest(high.sag, low.sag)
             extend(tube[count - 1], tube[count], motion, sag, farthest, dt, size)
             count += 1
     return count, high

@@ -46,9 +46,8 @@ def unseen_share(robot: Robot, world: World, approach: Approach, room: Room) -> 
         return 1.0, math.nan
     braking, frame = 0.5 * stop_time(twist, start.decel) / brakes, composed(pose, start.frame)
     spare = _LOOK_AHEAD * world.seen.spacing / speed
-    tube = room.tube[
-        : write_arc(frame, 0.0, twist, hold + braking + spare, robot.radius, room.tube)
-    ]
+    span = hold + braking + spare
+    tube = room.tube[: write_arc(frame, 0.0, twist, span, robot.radius, room.tube)]
     time, x, y = first_unknown(body, world.seen, tube, room.edges)
     if time == math.inf or (time > spare and _is_blocked(robot, world, approach, time, room)):
         return 1.0, math.nan
@@ -80,13 +79,11 @@ def zone_share(robot: Robot, world: World, approach: Approach, room: Room) -> tu
     swept, berth = swept_box(robot.body, tube), world.groups[-1].margin + _BERTH
     for k in range(len(zones.parts)):
         part, limit = zones.parts[k], zones.limits[k]
-        if pace > limit + 1e-9 and near_box(
-            swept, part.centre_x, part.centre_y, part.bound + berth
-        ):
+        in_reach = near_box(swept, part.centre_x, part.centre_y, part.bound + berth)
+        if in_reach and pace > limit + 1e-9:
             outline, inside = outline_of(zones.edges, part), _UNDER * limit / pace
-            time = body_breach(
-                robot.body, ANY_HEIGHT, outline, berth + part.radius, tube, room.edges
-            )
+            clearance = berth + part.radius
+            time = body_breach(robot.body, ANY_HEIGHT, outline, clearance, tube, room.edges)
             allowed = max(inside, _share_for(time + inside * inside * braking, hold, braking))
             if time < math.inf and allowed < share:
                 share, limiting = allowed, k

@@ -6,16 +6,7 @@ from typing import NamedTuple
 from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf.geometry._convex import body_gap, bounding_box
 from polytope_cbf.geometry._parts import Outline, Part, PartSet, outline_of, seen_from
-from polytope_cbf.geometry._plane import (
-    EMPTY_BOX,
-    Box,
-    Frame,
-    as_frame,
-    box_radius,
-    near_box,
-    norm,
-    out_of_frame,
-)
+from polytope_cbf.geometry._plane import Box, Frame, as_frame, near_box, norm, out_of_frame
 from polytope_cbf.verifier._margins import Near, conceded
 from polytope_cbf.verifier._near import stray
 from polytope_cbf.verifier._separation import STILL, Motion, Pair, first_breach, strayed
@@ -47,17 +38,15 @@ def first_in_the_way(sweep: Sweep, near: Near, first_pair: int) -> tuple[Verdict
             need = conceded(disc.min_clearance, sweep.concession) + disc.radius
             if disc.levels & mine.levels and near_box(box, disc.x, disc.y, max(need, 0.0)):
                 point[0].x, point[0].y = disc.x, disc.y
-                time = first_breach(
-                    Pair(outline, point, need + mine.radius, STILL), tube, sweep.room
-                )
+                pair = Pair(outline, point, need + mine.radius, STILL)
+                time = first_breach(pair, tube, sweep.room)
                 if time < math.inf:
                     return Verdict(disc.cause, disc.item, time), first + k
         for k in range(max(first_pair - first, len(near.discs)), count):
             part = near.parts[k - len(near.discs)]
             roam = norm(part.vx, part.vy) * max(end, -tube[0].time) + stray(part, sweep.drift, end)
-            if near_box(
-                box, part.centre_x, part.centre_y, part.bound + max(part.min_clearance, 0.0) + roam
-            ):
+            reach = part.bound + max(part.min_clearance, 0.0) + roam
+            if near_box(box, part.centre_x, part.centre_y, reach):
                 time = _part_breach(sweep, mine, part, outline_of(near.edges, part))
                 if time < math.inf:
                     return Verdict(part.cause, part.owner, time), first + k
@@ -79,9 +68,8 @@ def _part_breach(sweep: Sweep, mine: Part, part: Part, theirs: Outline) -> float
         return first_breach(Pair(outline, theirs, need + radii, bounded), tube, room)
     # It is too near for even the shortest move. Allow only one that opens the gap, whether the
     # obstacle keeps its velocity or stops dead.
-    steady = Pair(
-        outline, theirs, conceded(gap, sweep.concession) + radii, Motion(part.vx, part.vy, 0.0, 0.0)
-    )
+    on_its_line = Motion(part.vx, part.vy, 0.0, 0.0)
+    steady = Pair(outline, theirs, conceded(gap, sweep.concession) + radii, on_its_line)
     stopped = Pair(outline, theirs, conceded(part.gap, sweep.concession) + radii, STILL)
     return min(first_breach(steady, tube, room), first_breach(stopped, tube, room))
 
@@ -108,14 +96,12 @@ def body_breach(
 
 @helper
 def swept_box(body: PartSet, tube: Array) -> Box:
-    box, swept = bounding_box(body), EMPTY_BOX
-    half_x, half_y, radius = (
-        0.5 * (box.max_x - box.min_x),
-        0.5 * (box.max_y - box.min_y),
-        box_radius(box),
-    )
+    box, swept = bounding_box(body), Box(math.inf, math.inf, -math.inf, -math.inf)
+    half_x, half_y = 0.5 * (box.max_x - box.min_x), 0.5 * (box.max_y - box.min_y)
+    middle = box.min_x + half_x, box.min_y + half_y
+    radius = norm(*middle) + norm(half_x, half_y)
     for sample in tube:
-        x, y = out_of_frame(box.min_x + half_x, box.min_y + half_y, as_frame(sample.frame))
+        x, y = out_of_frame(*middle, as_frame(sample.frame))
         doubt = sample.blur + radius * (sample.turn + sample.swing)
         along, across = half_x + sample.along + doubt, half_y + sample.across + doubt
         cos, sin = abs(sample.frame.cos), abs(sample.frame.sin)

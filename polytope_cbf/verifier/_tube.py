@@ -55,9 +55,8 @@ def write_arc(
 ) -> int:
     """The tube of a steady twist over a span of time, with no doubt. It counts the samples."""
     travel = rim_speed(twist, size) * span
-    pieces = min(
-        int(math.sqrt(travel * abs(twist.wz) * span / (8 * _ARC_ERROR))) + 1, len(room) - 1
-    )
+    sag = travel * abs(twist.wz) * span / 8.0  # of a single chord
+    pieces = min(int(math.sqrt(sag / _ARC_ERROR)) + 1, len(room) - 1)
     for i in range(pieces + 1):
         begin(room[i], advance(frame, scaled(twist, span * i / pieces)), time + span * i / pieces)
         room[i].travel = travel * i / pieces

@@ -15,8 +15,9 @@ def first_unknown(body: PartSet, seen: Lattice, tube: Array, room: Array) -> Vec
     first = math.inf, 0.0, 0.0
     for part in body.parts:
         occupied |= part.levels
-    for row in _between(bottom - seen.bottom, top - seen.bottom, seen.spacing):
-        for column in _between(left - seen.left, right - seen.left, seen.spacing):
+    _, rows, columns = seen.times.shape
+    for row in _between(bottom - seen.bottom, top - seen.bottom, seen.spacing, rows):
+        for column in _between(left - seen.left, right - seen.left, seen.spacing, columns):
             around = levels = _unknown(seen, row, column, occupied)
             for up, across in ((0, -1), (0, 1), (-1, 0), (1, 0)):
                 around = around and _unknown(seen, row + up, column + across, around)
@@ -29,8 +30,8 @@ def first_unknown(body: PartSet, seen: Lattice, tube: Array, room: Array) -> Vec
 
 
 @inlined
-def _between(low: float, high: float, spacing: float) -> range:
-    return range(math.ceil(low / spacing), math.floor(high / spacing) + 1)
+def _between(low: float, high: float, spacing: float, size: int) -> range:
+    return range(max(math.ceil(low / spacing), -1), min(math.floor(high / spacing), size) + 1)
 
 
 @inlined

@@ -70,9 +70,8 @@ def verify(
         verdict = _prove(robot, state, claim, world, twist, room) if needed else PASSED
         if verdict != PASSED:
             return verdict
-    start = predict(
-        state, plausible.slowest, plausible.lead.high, plausible.slowest.delay, room.tube
-    )
+    slowest = plausible.slowest
+    start = predict(state, slowest, plausible.lead.high, slowest.delay, room.tube)
     approach = Approach(state.pose, start, twist, hold.longest + _SOFT_DELAY, _SOFT_BRAKES)
     zone = zone_share(robot, world, approach, room)[1]
     if zone >= 0:
@@ -102,10 +101,8 @@ def _prove(
             return Verdict(FAULT, -1, 0.0)  # the stop is too long to follow
         tube = room.tube[:samples]
         if not cell.splits:
-            horizon = max(tube[-1].time, -tube[0].time)
-            invalid = find_near(
-                robot.body, world, state.pose, tube[-1].travel, horizon, drift, room
-            )
+            reach, horizon = tube[-1].travel, max(tube[-1].time, -tube[0].time)
+            invalid = find_near(robot.body, world, state.pose, reach, horizon, drift, room)
             if invalid >= 0:
                 return Verdict(FAULT, invalid, 0.0)
         sweep = Sweep(robot.body, tube, drift, soonest, concession, room.edges)

@@ -69,3 +69,9 @@ def _write_clump(discs: Array, first: int, clump: Clump) -> None:
 def frame_against(part: Part, frame: Frame, time: float) -> Frame:
     """The frame from which a part, as it is now, looks as it will from `frame` after `time`."""
     return Frame(frame.x - part.vx * time, frame.y - part.vy * time, frame.cos, frame.sin)
+
+
+@inlined
+def box_radius(box: Box) -> float:
+    """The distance from the origin to a box's farthest corner."""
+    return norm(max(-box.min_x, box.max_x), max(-box.min_y, box.max_y))

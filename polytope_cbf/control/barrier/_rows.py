@@ -8,7 +8,13 @@ import math
 from typing import NamedTuple
 
 from polytope_cbf._jit import Array, helper, inlined
-from polytope_cbf.control.barrier._clumps import Clump, Surroundings, discs_of, frame_against
+from polytope_cbf.control.barrier._clumps import (
+    Clump,
+    Surroundings,
+    box_radius,
+    discs_of,
+    frame_against,
+)
 from polytope_cbf.control.barrier._law import binding_distance
 from polytope_cbf.control.barrier._planes import (
     OF_OBSTACLE,
@@ -41,15 +47,7 @@ from polytope_cbf.geometry._convex import (
     support,
 )
 from polytope_cbf.geometry._parts import Outline, Part, PartSet, outline_of, seen_from
-from polytope_cbf.geometry._plane import (
-    Frame,
-    Point,
-    box_radius,
-    into_frame,
-    near_box,
-    norm,
-    turned_into,
-)
+from polytope_cbf.geometry._plane import Frame, Point, into_frame, near_box, norm, turned_into
 from polytope_cbf.geometry._twist import Twist, greatest, rim_speed, scaled
 from polytope_cbf.verifier._near import stray
 from polytope_cbf.verifier._world import Drift

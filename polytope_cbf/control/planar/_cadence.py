@@ -7,7 +7,6 @@ import math
 from collections import deque
 
 _ROUNDING = 1e-6  # s
-JITTER = 0.002  # s by which a step may be off its period and still be on time
 _MEMORY = 10.0  # s for which a gap is expected again
 _STALL = 0.25  # s; a longer gap is taken for an accident, unless it comes _RECURS times
 _RECURS = 3
@@ -51,6 +50,5 @@ class Cadence:
         expected = gap > 0.0 and (gap <= _STALL or recurs)
         if not expected or abs(gap - self.period) < _ROUNDING:
             gap = self.period
-        regular = gap if abs(gap - self.period) > JITTER else self.period
-        self.hold, self.soonest = self._late.after(now, regular), -self._early.after(now, -regular)
+        self.hold, self.soonest = self._late.after(now, gap), -self._early.after(now, -gap)
         self.elapsed = gap

@@ -4,11 +4,12 @@ A step that comes early may make the change of a whole period, less what that pe
 """
 
 from polytope_cbf._jit import Array, helper, inlined
-from polytope_cbf.control.planar._cadence import JITTER
 from polytope_cbf.control.planar._robot import Tuning, stated_base
 from polytope_cbf.geometry._twist import Twist, TwistBox, as_twist, hull
 from polytope_cbf.robot._command_log import index_at, last_command
 from polytope_cbf.verifier._actuator import AT_ONCE, Actuator, braked, ramp, stop_time
+
+_JITTER = 0.002  # s by which a step may be early and still be on time
 
 
 @helper
@@ -32,9 +33,9 @@ def braking_command(tuning: Tuning, commands: Array, now: float, decel: Twist) -
 @inlined
 def _a_period_ago(tuning: Tuning, commands: Array, now: float) -> tuple[Twist, float]:
     """The command to change from, and the seconds of change that are due."""
-    if tuning.elapsed >= tuning.period - JITTER:
+    if tuning.elapsed >= tuning.period - _JITTER:
         return last_command(commands), tuning.elapsed
-    before = commands[index_at(commands, now - tuning.period + JITTER)]
+    before = commands[index_at(commands, now - tuning.period + _JITTER)]
     return as_twist(before.twist), min(now - before.sent, tuning.period)
 
 
