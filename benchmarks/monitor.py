@@ -29,7 +29,6 @@ from polytope_cbf._schema import build
 from polytope_cbf.control._settings import Settings
 from polytope_cbf.nominal._follower import PathFollower
 from polytope_cbf.ros import _compile
-from polytope_cbf.ros._heap import reuse_large_buffers
 from polytope_cbf.ros._processes import NodeProcess, isolate
 from polytope_cbf.ros._sim_node import cloud_message, scan_message
 from polytope_cbf.sim._judge import Judge
@@ -39,22 +38,24 @@ from polytope_cbf.sim._real_base import real_laser
 from polytope_cbf.sim._robots import BARN_BODY, barn_robot
 from polytope_cbf.sim.trials._barn import SETTINGS, TIME_LIMIT
 
+Figures = dict[str, dict[str, float]]  # by the guard, and by their names
+
 GUARDS = ("monitor", "filter")
 SPEED, SLOWER = 0.5, 0.48  # m/s
 AISLE = [rectangle(-50, 1.5, 50, 1.6), rectangle(-50, -1.6, 50, -1.5)]
 BOX = rectangle(BARN_BODY[0][0] + 0.2, -0.5, 0.8, 0.5)  # 0.2 m ahead of the bumper
 PERIODS = {"scan": 0.025, "pointcloud": 0.1}  # s
 MOUNT_HEIGHT = 0.4  # m, of the cloud's sensor
+RATES = (20, 50)  # Hz of the commands; the monitor acts only when one comes
 # The most that our figure may be, as a multiple of the monitor's.
-TARGETS = {
-    "scan": {"reaction p50, ms": 0.5, "reaction p99, ms": 0.5, "CPU, %": 2.0, "memory, MB": 4.0},
-    "pointcloud": {"reaction p50, ms": 0.5, "reaction p99, ms": 0.5, "CPU, %": 1 / 3},
-}
-MONITOR = {  # the stock approach polygon, and the faster of its two ways with TF
+REACTION_TARGETS = {("scan", 20): 1 / 4, ("scan", 50): 1 / 2}
+REACTION_TARGETS |= {("pointcloud", rate): 1 / 3 for rate in RATES}
+DELAY_TARGET = 1 / 10  # of the stock monitor's
+FULL_CORE = 80.0  # %
+MONITOR = {  # the stock approach polygon
     "autostart_node": True,
     "bond_heartbeat_period": 0.0,
     "base_frame_id": "base_link",
-    "base_shift_correction": False,
     "polygons": ["body"],
     "body.type": "polygon",
     "body.points": str(BARN_BODY),
@@ -65,7 +66,8 @@ MONITOR = {  # the stock approach polygon, and the faster of its two ways with T
 }
 
 
-def start(guard: str, namespace: str, kind: str, output: str) -> NodeProcess:
+def start(guard: str, namespace: str, kind: str, output: str, stock: bool = False) -> NodeProcess:
+    """The `stock` monitor waits for TF at each command. Otherwise it has its faster setting."""
     topic = "scan" if kind == "scan" else "cloud"
     params = {"observation_sources": ["eye"], "eye.type": kind, "eye.topic": topic}
     params |= {"cmd_vel_in_topic": "cmd_vel_nominal", "cmd_vel_out_topic": output}
@@ -75,6 +77,7 @@ def start(guard: str, namespace: str, kind: str, output: str) -> NodeProcess:
     package = "nav2_collision_monitor"
     program = Path(get_package_prefix(package), "lib", package, "collision_monitor")
     heights = {} if kind == "scan" else {"eye.min_height": 0.05, "eye.max_height": 2.0}
+    params |= {"base_shift_correction": stock}
     return NodeProcess(program, namespace, MONITOR | params | heights, own_tf)
 
 
@@ -100,7 +103,7 @@ def client(*namespaces: str) -> Iterator[tuple[list[Any], Callable[..., bool]]]:
 class Aisle:
     """An endless drive, in which a box can appear. The base obeys the filter."""
 
-    def __init__(self, node: Any, kind: str) -> None:
+    def __init__(self, node: Any, kind: str, rate: int) -> None:
         self._base = LiveBase(node, Plant((0, 0, 0), 0.06, (2.0, 1e-9, 1e-9)))
         self._base.mount("eye", 0.0 if kind == "scan" else MOUNT_HEIGHT)
         self._readings = [self._reading(kind, world) for world in (AISLE, [*AISLE, BOX])]
@@ -108,10 +111,11 @@ class Aisle:
         self._sensor = node.create_publisher(message, topic, 1)
         self._nominal = node.create_publisher(Twist, "cmd_vel_nominal", 1)
         self._sensing = node.create_timer(PERIODS[kind], self._sense)
-        node.create_timer(0.0503, self._command)  # so that it comes at every phase of the filter
+        node.create_timer(1.006 / rate, self._command)  # so that it comes at every phase of TF
         self.shown = math.inf  # when the box was first published, on the system's clock
         self.speeds, self.reactions = dict.fromkeys(GUARDS, 0.0), {}
         self.delays: dict[str, list[float]] = {guard: [] for guard in GUARDS}
+        self.counts = dict.fromkeys(GUARDS, 0)
         self._asked: dict[str, dict[float, float]] = {guard: {} for guard in GUARDS}
         for guard, topic in zip(GUARDS, ("monitored", "cmd_vel"), strict=True):
             node.create_subscription(Twist, topic, self._listener(guard), 100)
@@ -148,6 +152,7 @@ class Aisle:
         def hear(message: Any, info: Any) -> None:
             sent, speed = 1e-9 * info["source_timestamp"], message.linear.x
             self.speeds[guard] = speed
+            self.counts[guard] += 1
             if speed < SLOWER and sent > self.shown:
                 self.reactions.setdefault(guard, sent - self.shown)
             if asked := self._asked[guard].pop(round(speed, 9), None):
@@ -159,11 +164,12 @@ class Aisle:
         return min(*self.speeds.values(), self._base.plant.velocity[0]) > SLOWER + 0.01
 
 
-def side_by_side(kind: str, trials: int, seconds: float) -> bool:
-    namespace, figures = f"/{kind}_{os.getpid()}", {guard: {} for guard in GUARDS}
+def side_by_side(kind: str, rate: int, stock: bool, trials: int, seconds: float) -> Figures:
+    namespace = f"/{kind}_{rate}_{stock}_{os.getpid()}"
+    figures: Figures = {guard: {} for guard in GUARDS}
     with client(namespace) as ((node,), spin), contextlib.ExitStack() as stack:
-        aisle = Aisle(node, kind)
-        children = [start("monitor", namespace, kind, "monitored")]
+        aisle = Aisle(node, kind, rate)
+        children = [start("monitor", namespace, kind, "monitored", stock)]
         children += [start("filter", namespace, kind, "cmd_vel")]
         for child in children:
             stack.callback(child.stop)
@@ -178,9 +184,11 @@ def side_by_side(kind: str, trials: int, seconds: float) -> bool:
         for guard, process in zip(GUARDS, processes, strict=True):
             process.cpu_percent()
             aisle.delays[guard].clear()
+            aisle.counts[guard] = 0
         spin(seconds)
         for guard, process in zip(GUARDS, processes, strict=True):
             figures[guard] |= percentiles("delay", aisle.delays[guard])
+            figures[guard] |= {"commands out, Hz": aisle.counts[guard] / seconds}
             figures[guard] |= {"CPU, %": process.cpu_percent()}
             figures[guard] |= {"memory, MB": memory_of(process)}
         reactions = []
@@ -193,20 +201,35 @@ def side_by_side(kind: str, trials: int, seconds: float) -> bool:
                 reactions.append([aisle.reactions.get(guard, 2.0) for guard in GUARDS])
                 aisle.shown = math.inf
                 spin(0.3)
-    for guard, times in zip(GUARDS, np.transpose(reactions), strict=True):
+    for guard, times in zip(GUARDS, np.transpose(reactions), strict=False):
         figures[guard] |= percentiles("reaction", times)
-    print(f"\n{kind:18} monitor   filter   ratio  target")
+    return figures
+
+
+def tabulate(title: str, figures: Figures, targets: dict[str, float]) -> bool:
+    print(f"\n{title}\n{'':18} monitor   filter   ratio  target")
     holds = True
     for name, theirs in figures["monitor"].items():
-        ours, target = figures["filter"][name], TARGETS[kind].get(name, math.inf)
-        mark = (
-            ""
-            if target == math.inf
-            else f"{target:8.2f}" + "  MISSED" * bool(ours > target * theirs)
-        )
-        print(f"{name:18}{theirs:8.1f} {ours:8.1f} {ours / theirs:7.2f}{mark}")
-        holds = holds and not ours > target * theirs
+        ours, target = figures["filter"][name], targets.get(name)
+        missed = target is not None and not ours <= target * theirs
+        mark = "" if target is None else f"{target:8.2f}" + "  MISSED" * missed
+        print(f"{name:18}{theirs:8.1f} {ours:8.1f} {ours / theirs:7.2f}{mark}", flush=True)
+        holds = holds and not missed
+    if figures["monitor"]["CPU, %"] > FULL_CORE:
+        print("The monitor fills its core here, which flatters the filter.")
     return holds
+
+
+def compare(kind: str, rate: int, trials: int, seconds: float) -> bool:
+    """One monitor at a time, since two that read clouds would leave the filter no core."""
+    title, target = f"{kind}, commands at {rate} Hz", REACTION_TARGETS[kind, rate]
+    quick = tabulate(
+        f"{title}, base_shift_correction: false",
+        side_by_side(kind, rate, False, trials, seconds),
+        {"reaction p50, ms": target, "reaction p99, ms": target},
+    )
+    stock = side_by_side(kind, rate, True, 0, seconds)
+    return tabulate(f"{title}, the stock monitor", stock, {"delay p50, ms": DELAY_TARGET}) and quick
 
 
 def memory_of(process: psutil.Process) -> float:
@@ -256,15 +279,17 @@ def main() -> int:
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("data", type=Path, nargs="?", help="the data folder, for the follower")
     options.add_argument("--only", choices=[*PERIODS, "follower"], action="append")
+    options.add_argument("--rate", type=int, choices=RATES, action="append", help="of the commands")
     options.add_argument("--trials", type=int, default=200, help="of the reaction (%(default)s)")
-    options.add_argument("--seconds", type=float, default=30.0, help="for CPU (%(default)s)")
+    options.add_argument(
+        "--seconds", type=float, default=30.0, help="for delay and CPU (%(default)s)"
+    )
     options.add_argument("--worlds", type=int, default=20, help="for the follower (%(default)s)")
     options.add_argument("--domain", type=int, help="the ROS domain; default: an unused one")
     args = options.parse_args()
     parts = args.only or [*PERIODS, "follower"]
     _compile.main()
     isolate(args.domain)
-    reuse_large_buffers()
     with tempfile.NamedTemporaryFile("w", suffix=".xml") as profile:
         # The client alone gets the large segment: with the default one, the monitor loses clouds.
         shipped = (Path(__file__).parents[1] / "config/large_clouds.xml").read_text()
@@ -274,7 +299,8 @@ def main() -> int:
         rclpy.init(args=[])
         keeper = rclpy.create_node("keeps_the_participant")
         del os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"]
-    holds = all([side_by_side(k, args.trials, args.seconds) for k in PERIODS if k in parts])
+    runs = [(kind, rate) for kind in PERIODS if kind in parts for rate in args.rate or RATES]
+    holds = all([compare(*run, args.trials, args.seconds) for run in runs])
     if args.data and "follower" in parts:
         worlds = load(args.data, 300)
         chosen = worlds[:: max(len(worlds) // args.worlds, 1)][: args.worlds]

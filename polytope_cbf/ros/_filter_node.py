@@ -5,8 +5,8 @@ import math
 import time
 from typing import Any
 
+from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import NameValidationException
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import SetBool
@@ -19,17 +19,18 @@ from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import NODE_NAME, Config, NodeSettings, declared, is_ours
 from polytope_cbf.ros import _parameters
 from polytope_cbf.ros._bond import Bond
-from polytope_cbf.ros._heap import CloudRoom, reuse_large_buffers
+from polytope_cbf.ros._clock import RosClock, SteadyClock
 from polytope_cbf.ros._inbox import Inbox
-from polytope_cbf.ros._leeway import Leeway
 from polytope_cbf.ros._reporter import Reporter, RosLog
-from polytope_cbf.ros._runtime import clock_of, for_timer, now_of, run_node
+from polytope_cbf.ros._runtime import run_node
+from polytope_cbf.ros._stepper import Stepper
 from polytope_cbf.ros._topics import CommandPublisher, Listener, twist_types
 from polytope_cbf.ros._world_topics import listen_to_world
 from polytope_cbf.sensing._unexpected import LOGGER
 
 _POLL = 0.25  # s between looks at the graph while a topic is unmatched
-_SLOW_POLLS = 4  # and this many times as long once all are, or the robot moves
+_LONGEST_WAIT = 0.1  # s for a message, so that a signal is soon acted on
+_SLOW_POLLS = 4  # polls between those looks once all are matched, or the robot moves
 _DISCOVERY = 5.0  # s after the start, in which DDS may yet find a latched shape
 _CLOCK_SILENCE = 1.0  # s of wall time
 _OPTIONAL = ("footprint_topic", "robot_description_topic", "stop_topic")
@@ -60,29 +61,23 @@ class _Wiring:
         check_topics(node, pipeline.config)
         pipeline.warm_up()
         settings = pipeline.config.node
-        stamped, self.clock = settings.enable_stamped_cmd_vel, clock_of(node)
+        stamped, simulated = (
+            settings.enable_stamped_cmd_vel,
+            node.get_parameter("use_sim_time").value,
+        )
+        self.clock = clock = RosClock(node) if simulated else SteadyClock()
         nominal = Listener(
             node,
             settings.cmd_vel_in_topic,
             twist_types(stamped),
-            lambda m: pipeline.on_nominal(m, self.clock()),
+            lambda m: pipeline.on_nominal(clock.restamped(m), clock.seconds()),
         )
         self.output = CommandPublisher(
             node, settings.cmd_vel_out_topic, stamped, settings.base_frame_id
         )
-        self.reporter = Reporter(node, pipeline)
-        world = listen_to_world(node, pipeline, stopped=node.stop_now)
+        self.reporter = Reporter(node, pipeline, clock)
+        world = listen_to_world(node, pipeline, stopped=node.stop_now, clock=clock)
         self.ends: list[Any] = [nominal, self.output, *world]
-        self.leeway = Leeway(1.0 / pipeline.config.filter.rate)
-        self.has_heavy = any(feed.source.heavy for feed in pipeline.feeds.values())
-
-    def read_heavy(self, timer: Any, just_stepped: bool) -> None:
-        """A stage at a time, for as long as the next step can wait."""
-        while just_stepped or self.leeway.allows_read(1e-9 * timer.time_until_next_call()):
-            began, just_stepped = time.monotonic(), False
-            if not self.pipeline._read_some(self.clock()):
-                break
-            self.leeway.reads.append(time.monotonic() - began)
 
 
 class FilterNode(Inbox, LifecycleNode):
@@ -96,22 +91,24 @@ class FilterNode(Inbox, LifecycleNode):
         )
         _parameters.declare(self, declared(own.observation_sources))
         self._wiring: _Wiring | None = None
-        self._timer: Any = None
-        self._room, self._stopped = CloudRoom(), False
+        self._stepper: Stepper | None = None  # while it is active
+        self._stopped = False
         LOGGER.addHandler(RosLog(self))
         LOGGER.propagate = False
         self._error: Exception | None = None
-        self._polls, self._stepped, self._moved = 0, 0.0, -math.inf
+        self._polls, self._polled = 0, time.monotonic()
         self._bond = None if own.autostart else Bond(self, _POLL)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(SetBool, "~/enable", self._on_enable)
-        self.create_timer(_POLL, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._survive_refused_transitions()
         if own.autostart:
             if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
                 raise self._error or InputError("the node could not be configured")
             self.trigger_activate()
 
     def on_configure(self, state: Any) -> Any:
+        gc.unfreeze()  # or what an earlier configuration held would never be freed
+        gc.collect()  # now, so that the new one takes its place in memory
         try:
             self._wiring = _Wiring(self, self._params)
         except Exception as error:  # rclpy would swallow it
@@ -119,21 +116,16 @@ class FilterNode(Inbox, LifecycleNode):
             self.get_logger().error(str(error))
             return TransitionCallbackReturn.FAILURE
         self._wiring.pipeline._stop = self._stopped
-        reuse_large_buffers()
-        gc.unfreeze()  # or what an earlier configuration held would never be freed
         gc.collect()
         gc.freeze()  # a full collection of the compiler's objects would take several periods
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: Any) -> Any:
-        assert self._wiring is not None
-        robot = self._wiring.pipeline.config.filter
-        self._wiring.pipeline.filter.reset()
-        self._stepped, self._moved = time.monotonic(), math.nan
-        # The system's clock can step back, and a timer on it would then be silent for as long.
-        simulated = self.get_parameter("use_sim_time").value
-        clock = self.get_clock() if simulated else Clock(clock_type=ClockType.STEADY_TIME)
-        self._timer = self.create_timer(1.0 / robot.rate, for_timer(self._step), clock=clock)
+        wiring = self._wiring
+        assert wiring is not None
+        robot = wiring.pipeline.config.filter
+        wiring.pipeline.filter.reset()
+        self._stepper = Stepper(wiring.pipeline, wiring.clock, wiring.output, wiring.reporter)
         if self._bond is not None:
             self._bond.form()
         self.get_logger().info(
@@ -147,6 +139,7 @@ class FilterNode(Inbox, LifecycleNode):
 
     def on_cleanup(self, state: Any) -> Any:
         self.halt()
+        self.deliver()
         if self._wiring is not None:
             # A footprint that came on its topic is still on the robot, and may not be sent again.
             carried = self._wiring.pipeline.config.filter.footprint
@@ -159,93 +152,74 @@ class FilterNode(Inbox, LifecycleNode):
 
     on_shutdown = on_error = on_cleanup
 
-    def _LifecycleNodeMixin__change_state(self, transition_id: int) -> Any:
+    def _survive_refused_transitions(self) -> None:
         """Jazzy's rclpy raises on a transition that is not open, which would end the node."""
-        if all(
-            transition_id != offered[0] for offered in self._state_machine.available_transitions
-        ):
-            self.get_logger().warning(f"transition {transition_id} is refused in this state")
-            return TransitionCallbackReturn.FAILURE
-        return super()._LifecycleNodeMixin__change_state(transition_id)
+        service = next(one for one in self.services if one.srv_type is ChangeState)
+        change = service.callback
+
+        def change_or_refuse(request: Any, response: Any) -> Any:
+            try:
+                return change(request, response)
+            except RuntimeError:
+                asked = request.transition.label or request.transition.id
+                self.get_logger().warning(f"transition {asked} is refused in this state")
+                response.success = False
+                return response
+
+        service.callback = change_or_refuse
 
     def halt(self) -> None:
         """Stop filtering, and leave the base with a zero command."""
-        if self._timer is not None and self._wiring is not None:
-            self._wiring.output.publish(ZERO)
-            self.destroy_timer(self._timer)
-        self._timer = None
+        self.stop_now()
+        self._stepper = None
         if self._bond is not None:
             self._bond.end()
 
-    def _step(self) -> None:
-        wiring = self._wiring
-        if wiring is None or self._timer is None:
-            return
-        self.collect()
-        began, now = time.monotonic(), wiring.clock()
-        result = wiring.pipeline.step(now, hurried=True)
-        self._stepped = time.monotonic()
-        wiring.leeway.steps.append(self._stepped - began)
-        moving = result.command != ZERO
-        # The first zero always goes out, however short the timeout. So do all those of a stop.
-        if moving or result.status is Status.STOPPED or not self._moved <= now:
-            self._moved = math.nan if moving else now
-        if not now - self._moved > wiring.pipeline.config.node.stop_pub_timeout:
-            wiring.output.publish(result.command)
-        try:
-            wiring.pipeline._pose_ahead(now)
-            if wiring.has_heavy:
-                wiring.read_heavy(self._timer, just_stepped=True)
-            wiring.reporter.report(result, now, self._stepped - began)
-        except Exception as error:  # the command is out, and the next step checks its own inputs
-            wiring.pipeline._senses.errors.fault_for(error, "after a step")
-
     def stop_now(self) -> None:
-        """Zero need not wait for the next step."""
-        if self._wiring and self._timer:
-            self._wiring.output.publish(ZERO)
+        if self._stepper is not None:
+            self._stepper.stop()
 
-    def after_heavy(self, cloud_size: int) -> None:
-        """Read it at once, so that the next step has it, unless that would make the step late."""
-        if cloud_size:
-            self._room.fit(cloud_size)
-        if self._wiring and self._timer:
-            self.collect()
-            self._wiring.read_heavy(self._timer, just_stepped=False)
+    def turn(self, executor: Any) -> None:
+        """Take in what has come, then do what is due.
+
+        The node keeps its own time. A ROS timer would queue behind a flood of messages.
+        """
+        patience = min(self._polled + _POLL - time.monotonic(), _LONGEST_WAIT)
+        if self._stepper is not None:
+            patience = min(patience, self._stepper.patience())
+        heard = self.receive(executor, max(patience, 0.0))
+        if self._stepper is not None:
+            self._stepper.work(heard)
+        if time.monotonic() - self._polled >= _POLL:
+            self._polled = time.monotonic()
+            self._poll()
 
     def _settled(self) -> bool:
         """Whether commands flow, so that a topic which is still unmatched is not a vital one."""
-        if self._wiring is None or self._polls * _POLL < _DISCOVERY:
+        if self._wiring is None or self._stepper is None or self._polls * _POLL < _DISCOVERY:
             return False
-        return math.isnan(self._moved) and self._wiring.output.matched
+        return self._stepper.moving and self._wiring.output.matched
 
     def _poll(self) -> None:
-        wiring, self._polls = self._wiring, self._polls + 1
+        wiring, stepper, self._polls = self._wiring, self._stepper, self._polls + 1
         if wiring is None:
             return
         if self._bond is not None:
             self._bond.beat()
-        if time.monotonic() - self._stepped > _POLL:
-            self.collect()
         for end in wiring.ends:
             if self._polls % _SLOW_POLLS == 0 or not (end.matched or self._settled()):
                 end.refresh()
         if self._polls % 2 == 0:
             wiring.reporter.refresh()
-        silence = time.monotonic() - self._stepped
-        if (
-            self._timer is not None
-            and silence > _CLOCK_SILENCE + 1.0 / wiring.pipeline.config.filter.rate
-        ):
-            if math.isnan(self._moved):  # the base may not have stopped with the clock
-                wiring.output.publish(ZERO)
-                self._moved = now_of(self)
+        longest = _CLOCK_SILENCE + 1.0 / wiring.pipeline.config.filter.rate
+        if stepper is not None and time.monotonic() - stepper.stepped > longest:
+            stepper.stop_with_clock()
             reason = (
                 "the clock has stopped: the simulation is paused, or"
                 " use_sim_time is set with no /clock"
             )
             wiring.reporter.report(
-                Result(ZERO, math.nan, Status.STALE_INPUT, reason), now_of(self), 0.0
+                Result(ZERO, math.nan, Status.STALE_INPUT, reason), wiring.clock.seconds(), 0.0
             )
 
     def _on_enable(self, request: Any, response: Any) -> Any:

@@ -1,55 +1,62 @@
-"""Lets a node collect its small, frequent messages when it needs them.
+"""Lets a node take in all that has arrived before it acts.
 
-Waking the executor for a message costs several times as much as reading it, and a node that acts
-on a timer gains nothing by hearing it sooner.
+The executor only hands over each message's bytes, and as many are kept as the subscription's depth.
+So a flood is dropped about as cheaply as it comes, and what waits behind it is not held up.
 """
 
-from collections.abc import Callable, Iterator
+import time
+from collections import deque
+from collections.abc import Callable
 from typing import Any
 
-_COLLECTED = {"LaserScan", "Odometry", "TFMessage", "Twist", "TwistStamped"}
-_HEAVY = {"PointCloud2", "MarkerArray"}
+_LONGEST = 0.002  # s of taking messages, before a step may come
+_QUIET = 2  # turns of the executor with no message; the first may have served a service or /clock
 
 
 class Inbox:
     """Goes before rclpy's Node among a class's bases."""
 
-    _collected: tuple[Any, ...] = ()
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        self._boxes: dict[Any, tuple[deque[bytes], Callable[[bytes], None]]] = {}
+        self._arrivals = 0
+        super().__init__(*arguments, **options)
 
-    @property
-    def subscriptions(self) -> Iterator[Any]:
-        """Those that the executor serves."""
-        return (one for one in super().subscriptions if not _is_collected(one))  # type: ignore[misc]
+    def receive(self, executor: Any, patience: float) -> bool:
+        """Wait up to so many seconds, then pass on every message. False if there was none."""
+        before = self._arrivals
+        executor.spin_once(patience)
+        end, quiet = time.monotonic() + _LONGEST, 0
+        while quiet < _QUIET and time.monotonic() < end:
+            count = self._arrivals
+            executor.spin_once(0.0)
+            quiet = quiet + 1 if self._arrivals == count else 0
+        if self._arrivals == before:
+            return False
+        self.deliver()
+        return True
 
-    def collect(self) -> None:
-        for subscription in self._collected:
-            handle = subscription.handle
-            for _ in range(subscription.qos_profile.depth):  # a flood must not hold the node here
-                taken = handle.take_message(subscription.msg_type, True)
-                if taken is None:
-                    break
-                subscription.callback(taken[0])
+    def deliver(self) -> None:
+        for box, callback in self._boxes.values():
+            while box:
+                callback(box.popleft())
 
     def create_subscription(
         self, kind: Any, topic: str, callback: Callable[[Any], None], *more: Any, **options: Any
     ) -> Any:
-        def hear_heavy(data: bytes) -> None:
-            callback(data)
-            self.after_heavy(len(data) if kind.__name__ == "PointCloud2" else 0)
+        create = super().create_subscription  # type: ignore[misc]
+        if not options.get("raw"):
+            return create(kind, topic, callback, *more, **options)
 
-        hear = hear_heavy if kind.__name__ in _HEAVY else callback
-        made = super().create_subscription(kind, topic, hear, *more, **options)  # type: ignore[misc]
-        if _is_collected(made):
-            self._collected += (made,)
+        def keep(data: bytes) -> None:
+            box.append(data)
+            self._arrivals += 1
+
+        made = create(kind, topic, keep, *more, **options)
+        box: deque[bytes] = deque(maxlen=made.qos_profile.depth)
+        self._boxes[made] = box, callback
         return made
 
     def destroy_subscription(self, subscription: Any) -> Any:
-        self._collected = tuple(one for one in self._collected if one is not subscription)
+        self.deliver()  # what it has brought may never be sent again
+        self._boxes.pop(subscription, None)
         return super().destroy_subscription(subscription)  # type: ignore[misc]
-
-    def after_heavy(self, cloud_size: int) -> None:
-        """Called when a message has come that is read in stages. The size is in bytes."""
-
-
-def _is_collected(subscription: Any) -> bool:
-    return bool(subscription.raw and subscription.msg_type.__name__ in _COLLECTED)

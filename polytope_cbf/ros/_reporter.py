@@ -14,6 +14,7 @@ from polytope_cbf.control._result import Result, Status
 from polytope_cbf.pipeline._absent import absent_advice
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.ros._bypass import BypassWatch
+from polytope_cbf.ros._clock import RosClock
 from polytope_cbf.ros._markers import FilterView, fleet_markers
 from polytope_cbf.ros._runtime import LATCHED
 from polytope_cbf.sensing.sources._scan import Scan
@@ -40,7 +41,8 @@ class RosLog(logging.Handler):
 
 
 class Reporter:
-    def __init__(self, node: Any, pipeline: Pipeline) -> None:
+    def __init__(self, node: Any, pipeline: Pipeline, clock: RosClock) -> None:
+        self._clock = clock
         self._node, self._pipeline, self._view = node, pipeline, FilterView()
         self._status = node.create_publisher(String, "~/status", LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -170,7 +172,9 @@ class Reporter:
 
     def _header(self, stamp: float) -> Any:
         header = Header(frame_id=self._pipeline.config.node.odom_frame_id)
-        header.stamp.sec, header.stamp.nanosec = divmod(int(stamp * 1e9), 10**9)
+        header.stamp.sec, header.stamp.nanosec = divmod(
+            int(stamp * 1e9) + self._clock.lead(), 10**9
+        )
         return header
 
     def _diagnosis(self, result: Result, now: float, alarm: bool) -> Any:

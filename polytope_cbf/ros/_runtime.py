@@ -1,7 +1,6 @@
 """Starting, spinning and stopping a node."""
 
 import gc
-import inspect
 import os
 import signal
 import sys
@@ -16,6 +15,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from polytope_cbf._errors import InputError
+from polytope_cbf.ros._waker import kept_awake
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _PATIENCE = 3  # s for tidying up, after which the process is ended as it is
@@ -30,26 +30,8 @@ def make_executor() -> Any:
     return EventsExecutor()
 
 
-def for_timer(work: Callable[[], None]) -> Callable[[], None]:
-    """The events executor works out a callback's signature at each tick, unless it is stated."""
-
-    def tick() -> None:
-        work()
-
-    tick.__signature__ = inspect.Signature()  # type: ignore[attr-defined]
-    return tick
-
-
 def now_of(node: Any) -> float:
     return float(1e-9 * node.get_clock().now().nanoseconds)
-
-
-def clock_of(node: Any) -> Callable[[], float]:
-    """The node's time in seconds.
-
-    Without sim time that is the system's, which is cheaper to read.
-    """
-    return (lambda: now_of(node)) if node.get_parameter("use_sim_time").value else time.time
 
 
 def tf_message_type() -> Any:
@@ -66,8 +48,11 @@ def _spin(executor: Any, node: Any) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: stopping.append(received))
     executor.add_node(node)
-    while not stopping:
-        executor.spin_once(0.1)
+    turn = getattr(node, "turn", lambda executor: executor.spin_once(0.1))
+    with kept_awake(executor) as turned:
+        while not stopping:
+            turn(executor)
+            turned()
 
 
 def _serve(make_node: Callable[[], Any]) -> int:
@@ -94,7 +79,10 @@ def _serve(make_node: Callable[[], Any]) -> int:
 
 
 def run_node(make_node: Callable[[], Any]) -> int:
-    """Spin until a signal or an exception. Either way, the node's `halt` runs while ROS is up."""
+    """Spin until a signal or an exception. Either way, the node's `halt` runs while ROS is up.
+
+    A node that has a `turn(executor)` spins the executor itself, for up to 0.1 s at a time.
+    """
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:

@@ -5,16 +5,15 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from geometry_msgs.msg import Twist, TwistStamped
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from std_msgs.msg import Header
 
 from polytope_cbf._jit import Vector3
 from polytope_cbf.pipeline._discovery import TWISTS
-from polytope_cbf.ros._cdr import header_bytes, twist_bytes
 from polytope_cbf.ros._wire import subscribe
 
 # DDS frees a topic's old type only once the executor lets go of it. The next refresh tries again.
-_TYPE_IN_USE = rclpy_implementation.RCLError
+_TYPE_IN_USE = RuntimeError  # the public base of rcl's errors
 _ONLOOKERS = ("_ros2cli", "rosbag2", "rviz", "rqt", "foxglove", "plotjuggler")
 
 
@@ -147,10 +146,12 @@ class CommandPublisher:
     def publish(self, command: Vector3) -> None:
         if self._publisher is None:
             return
-        header = b""
+        message = twist = Twist()
+        twist.linear.x, twist.linear.y, twist.angular.z = map(float, command)
         if self._stamped:
-            header = header_bytes(self._node.get_clock().now().nanoseconds, self._frame)
-        self._publisher.publish(twist_bytes(command, header))
+            header = Header(stamp=self._node.get_clock().now().to_msg(), frame_id=self._frame)
+            message = TwistStamped(header=header, twist=twist)
+        self._publisher.publish(message)
 
     def close(self) -> None:
         if self._publisher is not None:

@@ -1,36 +1,32 @@
 """Messages from their bytes.
 
-rclpy builds each message's objects at length, and copies a cloud several times while the timer
-waits. These readers are several times quicker, and copy no array.
+rclpy copies a cloud several times and makes an object of each point, while a step waits. rosbags'
+readers copy no array.
 """
 
 import importlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from typing import Any
 
 from rclpy.serialization import deserialize_message
-from rosbags.typesys import Stores, get_typestore
 
 from polytope_cbf._errors import InputError
-from polytope_cbf.ros._cdr import READERS, Cursor
-from polytope_cbf.ros._cdr_shapes import SHAPE_READERS
+from polytope_cbf.ros._shape_readers import SHAPE_READERS, typestore
 from polytope_cbf.sensing._unexpected import UnexpectedErrors
 
-# Read as bag replay reads them. Like those of READERS, each is the same in every ROS 2 release.
-_READ_BY_ROSBAGS = {
-    "nav_msgs/msg/OccupancyGrid",
+_OF_EVERY_STEP = {
+    "geometry_msgs/msg/Twist",
+    "geometry_msgs/msg/TwistStamped",
+    "nav_msgs/msg/Odometry",
+    "sensor_msgs/msg/LaserScan",
     "sensor_msgs/msg/PointCloud2",
     "tf2_msgs/msg/TFMessage",
 }
+# Read as bag replay reads them. Each is the same in every ROS 2 release.
+_READ_BY_ROSBAGS = {*_OF_EVERY_STEP, "nav_msgs/msg/OccupancyGrid"}
 # Each of these is soon followed by another. Any other message may be sent only once.
-_STREAMS = {
-    *READERS,
-    "sensor_msgs/msg/PointCloud2",
-    "sensor_msgs/msg/Range",
-    "tf2_msgs/msg/TFMessage",
-}
+_STREAMS = {*_OF_EVERY_STEP, "sensor_msgs/msg/Range"}
 
 
 class _Garbled:
@@ -43,17 +39,12 @@ class _Garbled:
         raise InputError(f"its bytes are not a valid {self._kind}")
 
 
-@cache
-def _store() -> Any:
-    return get_typestore(Stores.ROS2_JAZZY)
-
-
 def _reader_of(kind: str) -> Callable[[bytes], Any] | None:
-    if reader := (READERS | SHAPE_READERS).get(kind):
-        return lambda data: reader(Cursor(data))
-    if kind not in _READ_BY_ROSBAGS:
+    if kind not in _READ_BY_ROSBAGS and kind not in SHAPE_READERS:
         return None
-    store = _store()
+    store = typestore()
+    if kind in SHAPE_READERS:
+        return SHAPE_READERS[kind]
     store.get_msgdef(kind)  # it writes its reader now, not at the first message
     return lambda data: store.deserialize_cdr(memoryview(data), kind)
 

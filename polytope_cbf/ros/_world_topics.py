@@ -9,7 +9,8 @@ from polytope_cbf.pipeline._discovery import ODOMETRY, TRANSFORMS
 from polytope_cbf.pipeline._feed import MAX_WAITING
 from polytope_cbf.pipeline._outfit import DESCRIPTION
 from polytope_cbf.pipeline._pipeline import Pipeline
-from polytope_cbf.ros._runtime import clock_of, tf_message_type
+from polytope_cbf.ros._clock import RosClock
+from polytope_cbf.ros._runtime import tf_message_type
 from polytope_cbf.ros._topics import Listener
 from polytope_cbf.sensing.sources._shapes import ShapeSource
 from polytope_cbf.sensing.sources._source import SOURCES
@@ -26,8 +27,8 @@ class TfListener:
     robots' trees have the same frame names, so a mixture would put one's sensor on the other.
     """
 
-    def __init__(self, node: Any, pipeline: Pipeline) -> None:
-        self._node, self._pipeline = node, pipeline
+    def __init__(self, node: Any, pipeline: Pipeline, clock: RosClock) -> None:
+        self._node, self._pipeline, self._clock = node, pipeline, clock
         self._topic = ""
         self._listeners: list[Listener] = []
         self.refresh()
@@ -50,7 +51,7 @@ class TfListener:
             self.close()
             if self._topic:
                 self._pipeline.forget_transforms()
-            self._topic, take = topic, self._pipeline.on_transforms
+            self._topic, take = topic, self._take
             self._listeners = [
                 Listener(node, topic, [TRANSFORMS], partial(take, static=False), _DEEP),
                 Listener(
@@ -59,6 +60,9 @@ class TfListener:
             ]
         for listener in self._listeners:
             listener.refresh()
+
+    def _take(self, message: Any, static: bool) -> None:
+        self._pipeline.on_transforms(self._clock.restamped(message), static)
 
     def close(self) -> None:
         for listener in self._listeners:
@@ -74,30 +78,37 @@ def listen_to_world(
     pipeline: Pipeline,
     heard: Callable[[str], None] | None = None,
     stopped: Callable[[], None] = lambda: None,
+    clock: RosClock | None = None,
 ) -> list[Any]:
     """`heard` is told each message's topic. `stopped` is called when a stop is asked for."""
-    config, clock = pipeline.config, clock_of(node)
+    config, clock = pipeline.config, clock or RosClock(node)
     listeners: list[Any] = []
 
     def listen(
         topic: str, types: Sequence[str], take: Callable[[Any], None], depth: int, *qos: bool
     ) -> None:
-        def noting(message: Any) -> None:
-            assert heard is not None
-            heard(topic)
-            take(message)
+        def hear(message: Any) -> None:
+            if heard is not None:
+                heard(topic)
+            take(clock.restamped(message))
 
-        listeners.append(Listener(node, topic, types, noting if heard else take, depth, *qos))
+        listeners.append(Listener(node, topic, types, hear, depth, *qos))
 
     def reader(name: str) -> Callable[[Any], None]:
-        return lambda message: pipeline.on_reading(name, message, clock())
+        return lambda message: pipeline.on_reading(name, message, clock.seconds())
 
     def take_stop(message: Any) -> None:
-        pipeline.on_stop(message, clock())
+        pipeline.on_stop(message, clock.seconds())
         if pipeline._stop:
             stopped()
 
-    listen(config.node.odom_topic, [ODOMETRY], lambda m: pipeline.on_odometry(m, clock()), 5, False)
+    listen(
+        config.node.odom_topic,
+        [ODOMETRY],
+        lambda m: pipeline.on_odometry(m, clock.seconds()),
+        5,
+        False,
+    )
     for name, source in config.sources.items():
         reads, topic = SOURCES[source.type], source.topic or name
         once = issubclass(reads, ShapeSource)
@@ -120,4 +131,6 @@ def listen_to_world(
         listen(
             "robot_description", [DESCRIPTION], lambda m: pipeline._compare_with(m.data), 1, True
         )
-    return listeners + ([TfListener(node, pipeline)] if tf_message_type() is not None else [])
+    return listeners + (
+        [TfListener(node, pipeline, clock)] if tf_message_type() is not None else []
+    )

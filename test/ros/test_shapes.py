@@ -17,13 +17,13 @@ from geometry_msgs.msg import (
 )
 from nav_msgs.msg import OccupancyGrid
 from rclpy.serialization import serialize_message
+from rosbags.serde import SerdeError
 from std_msgs.msg import Bool, ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray, UVCoordinate
 
-from polytope_cbf.ros._cdr import Cursor
-from polytope_cbf.ros._cdr_shapes import SHAPE_READERS
 from polytope_cbf.ros._processes import NodeProcess
 from polytope_cbf.ros._runtime import LATCHED
+from polytope_cbf.ros._shape_readers import SHAPE_READERS
 
 ROOT = Path(__file__).parents[2]
 
@@ -55,10 +55,10 @@ def test_markers_are_read_as_ros_wrote_them_at_every_alignment_and_no_cut_is(cou
         names = one.header.frame_id, one.ns, one.id, one.type, one.action, one.frame_locked
         return *names, one.pose.position.y, one.scale.z, one.lifetime.nanosec, xyz(one.points)
 
-    assert list(map(fields, read(Cursor(data)).markers)) == list(map(fields, sent))
+    assert list(map(fields, read(data).markers)) == list(map(fields, sent))
     for end in range(4, len(data) - 4, 1 + 3 * count):
-        with pytest.raises((ValueError, struct.error)):
-            list(read(Cursor(data[:end])).markers)
+        with pytest.raises((ValueError, struct.error, SerdeError)):
+            list(read(data[:end]).markers)
 
 
 @pytest.mark.parametrize("count", range(4))
@@ -67,7 +67,7 @@ def test_so_are_polygons(count):
     sent = Polygon(points=[Point32(x=0.5 * k, y=2.0, z=3.0) for k in range(count)])
     instance = PolygonInstanceStamped(header=head, polygon=PolygonInstance(polygon=sent, id=-9))
     plain, stamped, numbered = (
-        SHAPE_READERS[f"geometry_msgs/msg/{type(one).__name__}"](Cursor(serialize_message(one)))
+        SHAPE_READERS[f"geometry_msgs/msg/{type(one).__name__}"](serialize_message(one))
         for one in (sent, PolygonStamped(header=head, polygon=sent), instance)
     )
     for polygon in (plain, stamped.polygon, numbered.polygon.polygon):

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import Twist, TwistStamped, Vector3
 from nav_msgs.msg import MapMetaData, OccupancyGrid, Odometry
-from rclpy.serialization import deserialize_message, serialize_message
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 from std_msgs.msg import Header
 
-from polytope_cbf.ros._cdr import READERS, Cursor, header_bytes, twist_bytes
 from polytope_cbf.ros._wire import subscribe
 
 HEADER = Header(frame_id="capteur_arrière")
@@ -79,38 +78,3 @@ def test_a_big_endian_message_is_read_too(rig):
     publisher.publish(bytes(4) + struct.pack(">6d", 0.5, -0.25, 0, 0, 0, math.inf))
     assert rig.spin(20, lambda: taken)
     assert_same(taken[0], TWIST)
-
-
-def filled(message, rng, letters):
-    """With a value of its own in each field, and names of that many letters."""
-    for name, kind in message.get_fields_and_field_types().items():
-        if "/" in kind:
-            filled(getattr(message, name), rng, letters)
-        elif kind == "string":
-            setattr(message, name, "".join(rng.choice(list("abc"), letters)))
-        elif kind in ("double[36]", "sequence<float>"):
-            setattr(message, name, rng.integers(1, 999, 36).astype(float).tolist())
-        else:
-            setattr(message, name, type(getattr(message, name))(rng.integers(1, 10**6)))
-    return message
-
-
-@pytest.mark.parametrize("kind", [Twist, TwistStamped, Odometry, LaserScan])
-def test_a_flat_reader_agrees_with_ros_at_every_alignment_and_refuses_any_cut(kind):
-    read, rng = READERS[name_of(kind)], np.random.default_rng(0)
-    for letters in range(9):
-        message = filled(kind(), rng, letters)
-        data = serialize_message(message)
-        assert_same(read(Cursor(data)), message)
-        for end in range(len(data.rstrip(b"\0"))):
-            with pytest.raises((ValueError, struct.error)):
-                read(Cursor(data[:end]))
-
-
-@pytest.mark.parametrize("frame", ["é" + "a" * letters for letters in range(8)] + [""])
-def test_ros_reads_the_commands_that_we_write(frame):
-    command, header = (0.5, -0.25, math.inf), header_bytes(1_800_000_000_123_456_789, frame)
-    stamped = deserialize_message(twist_bytes(command, header), TwistStamped)
-    assert stamped.twist == deserialize_message(twist_bytes(command), Twist) == TWIST
-    assert (stamped.header.stamp.sec, stamped.header.stamp.nanosec) == (1_800_000_000, 123_456_789)
-    assert stamped.header.frame_id == frame
