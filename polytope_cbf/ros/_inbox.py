@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import Any
 
 _LONGEST = 0.002  # s of taking messages, before a step may come
-_QUIET = 2  # turns of the executor with no message; the first may have served a service or /clock
 
 
 class Inbox:
@@ -23,13 +22,13 @@ class Inbox:
 
     def receive(self, executor: Any, patience: float) -> bool:
         """Wait up to so many seconds, then pass on every message. False if there was none."""
-        before = self._arrivals
-        executor.spin_once(patience)
-        end, quiet = time.monotonic() + _LONGEST, 0
-        while quiet < _QUIET and time.monotonic() < end:
+        before, count = self._arrivals, -1
+        if patience > 0.0:
+            executor.spin_once(patience)
+        end = time.monotonic() + _LONGEST
+        while self._arrivals != count and time.monotonic() < end:
             count = self._arrivals
             executor.spin_once(0.0)
-            quiet = quiet + 1 if self._arrivals == count else 0
         if self._arrivals == before:
             return False
         self.deliver()

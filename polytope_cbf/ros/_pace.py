@@ -14,7 +14,7 @@ class Pace:
 
     def _start(self, now: int, tick: int) -> None:
         self._now = self._rested = self._report = now
-        self._tick = tick
+        self._tick, self._grace = tick, 0
 
     def hurry(self) -> None:
         """Ask for a step before the next tick."""
@@ -27,22 +27,24 @@ class Pace:
         if self._simulated and now > self._now:
             self._coarse = now - self._now > self._slack
         self._now = now
-        return (self._rested if self.hurried else max(self._rested, self._tick)) - now
+        return (self._rested if self.hurried else max(self._rested, self._tick + self._grace)) - now
 
     def until_tick(self, now: int) -> int:
+        """Without its grace, which must not add to the lateness that reading is allowed."""
         return self._tick - now
 
     def stepped(self, began: int, ended: int, changed: bool) -> bool:
         """Whether to send that step's command. One that has not `changed` is already in force."""
         self.hurried, self._rested = False, ended + self._slack
-        if began >= self._tick:
-            self._tick += self._period * (1 + (began - self._tick) // self._period)
-            return True
-        if changed:
+        if changed and began < self._tick + self._grace:
             # The grace lets a stream at the node's own rate come just before each tick, and not
             # just after it. On a coarse clock it would cost a whole step of that clock.
-            self._tick = began + self._period + (0 if self._coarse else self._slack)
-        return changed
+            self._tick, self._grace = began + self._period, 0 if self._coarse else self._slack
+            return True
+        if ended < (due := self._tick + self._grace):
+            return False
+        self._tick, self._grace = due + self._period * (1 + max(began - due, 0) // self._period), 0
+        return True
 
     def reports(self, now: int) -> bool:
         """Whether a report may go with this command. On average, at most one does in a period."""

@@ -105,7 +105,7 @@ class Stepper:
             self._report(result, now, spent)
         elif result.status.is_fault and not result._idle:
             self._untold = result
-        if self._heavy:  # one stage after each step, so that a slow computer still reads
+        if sends and self._heavy:  # a stage after each command, so that a slow computer still reads
             self._read()
 
     def _offer(self, result: Result, now: float) -> None:

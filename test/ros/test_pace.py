@@ -68,6 +68,11 @@ def test_a_coarse_clock_gets_no_second_step_at_one_time_and_no_longer_gap(grain)
     assert pace.until_step(100 * MS) > 0
 
 
+def test_a_step_that_runs_into_a_tick_is_that_tick():
+    pace = Pace(50, 0)
+    assert pace.stepped(19 * MS, 21 * MS, False) and pace.until_step(21 * MS) == 19 * MS
+
+
 def test_missed_ticks_are_not_made_up_for():
     pace = Pace(50, 0)
     assert pace.stepped(205 * MS, 205 * MS, False) and pace.until_step(205 * MS) == 15 * MS
