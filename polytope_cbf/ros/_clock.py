@@ -9,6 +9,7 @@ from polytope_cbf.ros._shape_readers import LongList
 _SECOND = 10**9  # ns
 _LEAST_STEP = 1_000_000  # ns; the system's clock is only slewed by less, as the steady one is
 _IN_FLIGHT = _SECOND  # for which a message may still bear a stamp from before a step
+_TIMES = ("Time", "builtin_interfaces__msg__Time")  # rclpy's class, and rosbags'
 
 
 class RosClock:
@@ -57,7 +58,7 @@ class SteadyClock(RosClock):
     def _shift(self, part: Any, now: int) -> None:
         if isinstance(part, LongList):
             part.on_each = lambda marker: self._shift(marker, now)
-        elif not type(part).__name__.endswith("Time"):
+        elif type(part).__name__ not in _TIMES:
             for inner in _parts_of(part):
                 self._shift(inner, now)
         elif stamp := part.sec * _SECOND + part.nanosec:  # zero means now

@@ -4,12 +4,13 @@ The executor only hands over each message's bytes, and as many are kept as the s
 So a flood is dropped about as cheaply as it comes, and what waits behind it is not held up.
 """
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-_LONGEST = 0.002  # s of taking messages, before a step may come
+_LONGEST = 0.002  # s of taking messages, and of passing on one topic's, before a step may come
 
 
 class Inbox:
@@ -21,23 +22,28 @@ class Inbox:
         super().__init__(*arguments, **options)
 
     def receive(self, executor: Any, patience: float) -> bool:
-        """Wait up to so many seconds, then pass on every message. False if there was none."""
-        before, count = self._arrivals, -1
-        if patience > 0.0:
+        """Wait up to so many seconds, then pass on what has come. False if there was none."""
+        if patience > 0.0 and not self._holds_any():
             executor.spin_once(patience)
-        end = time.monotonic() + _LONGEST
+        end, count = time.monotonic() + _LONGEST, -1
         while self._arrivals != count and time.monotonic() < end:
             count = self._arrivals
             executor.spin_once(0.0)
-        if self._arrivals == before:
-            return False
-        self.deliver()
-        return True
+        heard = self._holds_any()
+        self.deliver(_LONGEST)
+        return heard
 
-    def deliver(self) -> None:
+    def deliver(self, longest: float = math.inf) -> None:
+        """Each topic's messages get up to so many seconds."""
         for box, callback in self._boxes.values():
+            end = time.monotonic() + longest
             while box:
                 callback(box.popleft())
+                if time.monotonic() > end:
+                    break
+
+    def _holds_any(self) -> bool:
+        return any(box for box, _ in self._boxes.values())
 
     def create_subscription(
         self, kind: Any, topic: str, callback: Callable[[Any], None], *more: Any, **options: Any

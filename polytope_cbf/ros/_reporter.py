@@ -122,7 +122,7 @@ class Reporter:
             self._advise_after = wall + _SETTLING
         if -math.inf < self._advise_after < wall:
             self._advise_after = -math.inf
-            told = self._unguarded, self._pipeline._senses.caveat  # each when it arises
+            told = self._pipeline._unguarded(), self._pipeline._senses.caveat  # as each arises
             for advice in (one for one in self._pipeline.advice() if one not in told):
                 self._node.get_logger().warning(advice)
             for name, noise in self._noises().items():
