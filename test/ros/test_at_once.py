@@ -1,11 +1,11 @@
 """The node acts on a message before its next tick. The rig's clock never reaches that tick."""
 
 import pytest
-from driving import wall
 from geometry_msgs.msg import Point, TwistStamped
 from rclpy.serialization import serialize_message
-from rig import SCAN
 from rosgraph_msgs.msg import Clock
+from support.driving import wall
+from support.rig import SCAN
 from visualization_msgs.msg import Marker, MarkerArray
 
 from polytope_cbf.sensing._messages import seconds

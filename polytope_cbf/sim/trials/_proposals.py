@@ -111,7 +111,7 @@ def random_motion(rng: Random, top: Array, accel: Array, decel: Array, exact: bo
     band, rates = np.zeros(3), np.array([slowest.accel, slowest.decel])
     base, smoothing = FineBase(delay, slowest.lag, rates[0], rates[1], band), 0
     if not exact:
-        band, smoothing = rng.integers(2) * np.array([0.02, 0.02, 0.05]), 400 * rng.integers(2)
+        band, smoothing = rng.integers(2) * np.array([0.02, 0.02, 0.05]), 400 * int(rng.integers(2))
         own_lag = _within(rng, 0.0, slowest.lag)
         own_delay = _ticks(_within(rng, 0.0, slowest.delay + slowest.lag - own_lag))
         rates = np.minimum(rates * rng.choice([1.0, 1.0, rng.uniform(1.0, 3.0), 1e12], 3), INSTANT)
