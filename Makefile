@@ -10,7 +10,7 @@ DATA ?= data
 unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo gazebo test kernels test-setup test-nodes test-rest lint tf2-msgs bond-msgs bench bench-safety bench-short docs requirements
+.PHONY: demo gazebo test kernels test-setup test-nodes test-rest lint mutants tf2-msgs bond-msgs bench bench-safety bench-short docs requirements
 
 demo: $(VENV)/.has-$(ROS)
 	$(BIN)/polytope-cbf demo
@@ -47,6 +47,11 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Breaks the verifier in every small way. With the JIT off, no kernel of another version can run.
+mutants: $(VENV)/.has-dev
+	NUMBA_DISABLE_JIT=1 NUMBA_CACHE_DIR=$$(mktemp -d) PYTHONPATH=test \
+	  $(BIN)/python -m pytest -q --tb=no -p support.mutation test/verifier/units --mutate="$(ONLY)"
 
 # Lets the /tf tests run on the wheels. Needs cmake and a C++ compiler.
 tf2-msgs: $(VENV)/.has-$(ROS)

@@ -31,7 +31,7 @@ class Disc(Record):
     y: float
     radius: float
     levels: int  # its height bins
-    item: int
+    owner: int  # its item
     cause: int
     margin: float
     noise: float
@@ -48,7 +48,7 @@ class Wall(Record):
 
 
 class Near(NamedTuple):
-    """Obstacles in the body's frame. A part's `owner` is its item."""
+    """Obstacles in the body's frame. The `owner` of each is its item."""
 
     discs: Array  # of Disc
     edges: Array

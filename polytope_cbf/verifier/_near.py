@@ -71,7 +71,7 @@ def find_near(
             x, y = into_frame(x, y, pose)
             if near_box(box, x, y, reach + kept + radius):
                 disc, found.discs = room.near.discs[found.discs], found.discs + 1
-                disc.x, disc.y, disc.radius, disc.levels, disc.item = x, y, radius, levels, item
+                disc.x, disc.y, disc.radius, disc.levels, disc.owner = x, y, radius, levels, item
                 disc.margin = disc.min_clearance = kept
                 disc.noise, disc.cause = group.noise, group.cause
                 if near_box(box, x, y, kept + radius):

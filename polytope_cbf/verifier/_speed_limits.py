@@ -71,22 +71,23 @@ def _is_blocked(robot: Robot, world: World, approach: Approach, time: float, roo
 def zone_share(robot: Robot, world: World, approach: Approach, room: Room) -> tuple[float, int]:
     """The share from which the base slows in time for every zone, and the zone that limits it."""
     (pose, start, twist, hold, brakes), zones, share, limiting = approach, world.zones, 1.0, -1
+    braking, berth = 0.5 * stop_time(twist, start.decel) / brakes, world.groups[-1].margin + _BERTH
+    hold, pace = hold + _SETTLING, max(norm(twist.vx, twist.vy), abs(twist.wz) / robot.zone_turn)
     if not len(zones.parts):
         return share, limiting
-    braking, frame = 0.5 * stop_time(twist, start.decel) / brakes, composed(pose, start.frame)
-    hold, pace = hold + _SETTLING, max(norm(twist.vx, twist.vy), abs(twist.wz) / robot.zone_turn)
-    tube = room.tube[: write_arc(frame, 0.0, twist, hold + braking, robot.radius, room.tube)]
-    swept, berth = swept_box(robot.body, tube), world.groups[-1].margin + _BERTH
-    for k in range(len(zones.parts)):
-        part, limit = zones.parts[k], zones.limits[k]
-        in_reach = near_box(swept, part.centre_x, part.centre_y, part.bound + berth)
-        if in_reach and pace > limit + 1e-9:
-            outline, inside = outline_of(zones.edges, part), _UNDER * limit / pace
-            clearance = berth + part.radius
-            time = body_breach(robot.body, ANY_HEIGHT, outline, clearance, tube, room.edges)
-            allowed = max(inside, _share_for(time + inside * inside * braking, hold, braking))
-            if time < math.inf and allowed < share:
-                share, limiting = allowed, k
+    for frame in (pose, composed(pose, start.frame)):  # a quick base is the last to leave a zone
+        tube = room.tube[: write_arc(frame, 0.0, twist, hold + braking, robot.radius, room.tube)]
+        swept = swept_box(robot.body, tube)
+        for k in range(len(zones.parts)):
+            part, limit = zones.parts[k], zones.limits[k]
+            in_reach = near_box(swept, part.centre_x, part.centre_y, part.bound + berth)
+            if in_reach and pace > limit + 1e-9:
+                outline, clearance = outline_of(zones.edges, part), berth + part.radius
+                time = body_breach(robot.body, ANY_HEIGHT, outline, clearance, tube, room.edges)
+                inside = _UNDER * limit / pace
+                allowed = max(inside, _share_for(time + inside * inside * braking, hold, braking))
+                if time < math.inf and allowed < share:
+                    share, limiting = allowed, k
     return share, limiting
 
 

@@ -41,7 +41,7 @@ def first_in_the_way(sweep: Sweep, near: Near, first_pair: int) -> tuple[Verdict
                 pair = Pair(outline, point, need + mine.radius, STILL)
                 time = first_breach(pair, tube, sweep.room)
                 if time < math.inf:
-                    return Verdict(disc.cause, disc.item, time), first + k
+                    return Verdict(disc.cause, disc.owner, time), first + k
         for k in range(max(first_pair - first, len(near.discs)), count):
             part = near.parts[k - len(near.discs)]
             roam = norm(part.vx, part.vy) * max(end, -tube[0].time) + stray(part, sweep.drift, end)

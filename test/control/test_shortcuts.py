@@ -42,7 +42,7 @@ def clumps_of(discs):
 def near(points, radii):
     discs = table(Disc, len(points))
     discs["x"], discs["y"] = np.transpose(points)
-    discs["radius"], discs["min_clearance"], discs["item"] = radii, MARGIN, np.arange(len(points))
+    discs["radius"], discs["min_clearance"], discs["owner"] = radii, MARGIN, np.arange(len(points))
     discs["levels"] = -1
     return Surroundings(discs, clumps_of(discs), *NO_PARTS)
 

@@ -60,7 +60,7 @@ class PlanarPairs:
 
     @staticmethod
     def _obstacle(item: int, near: Near, frame: Frame, time: float) -> tuple[Array, float]:
-        discs = near.discs[near.discs["item"] == item]
+        discs = near.discs[near.discs["owner"] == item]
         if len(discs):
             vertices, radius = corners(discs), discs["radius"][0]
         else:

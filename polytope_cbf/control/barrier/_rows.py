@@ -186,7 +186,9 @@ def _disc_rows(
             if policy.keep_closest or gap.distance - radii - kept <= binding_distance(
                 law, approach
             ):
-                pair = Pairing(disc.item, index, math.inf, disc.min_clearance, radii, 0.0, 0.0, 1.0)
+                pair = Pairing(
+                    disc.owner, index, math.inf, disc.min_clearance, radii, 0.0, 0.0, 1.0
+                )
                 facing = Facing(Vertex(x, y, OF_OBSTACLE), mine[:0], mine)
                 count = _vertex_row(policy, pair, facing, rows, count)
     return count

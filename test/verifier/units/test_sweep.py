@@ -1,0 +1,225 @@
+import math
+
+import numpy as np
+import pytest
+import shapely
+from pytest import approx
+from support.verifying import BODY, PAD, box, counted, outline, parts, room, tube, world
+
+from polytope_cbf.geometry._plane import ORIGIN
+from polytope_cbf.sim._judge import Judge, bodies
+from polytope_cbf.verifier import _separation, _sweep
+from polytope_cbf.verifier._near import find_near, near_in
+from polytope_cbf.verifier._separation import STILL, Motion, Pair, first_breach
+from polytope_cbf.verifier._sweep import Sweep, body_breach, first_in_the_way, swept_box
+from polytope_cbf.verifier._world import MOVER, OBSTACLE, PASSED, STEADY, Drift
+
+KEPT, FORGIVEN = 0.05 + PAD, 0.0005
+STRAIGHT = [(x, 0, 0) for x in (0, 0.5, 1)]
+
+
+def breach(theirs, path, clearance, mine=BODY, motion=STILL):
+    return first_breach(Pair(outline(mine), outline(theirs), clearance, motion), path, room().edges)
+
+
+def proves(theirs, path, clearance, within=1e-6, **more):
+    """Whether that is the most clearance that it proves."""
+    less, more = (breach(theirs, path, clearance + off, **more) for off in (-within, within))
+    return less == math.inf > more
+
+
+def swept(scene, path, body=None, drift=STEADY, soonest=0.0, concession=0.0, first=0):
+    space, body = room(), body or parts(BODY)
+    find_near(body, scene, ORIGIN, 50.0, 0.0, drift, space)
+    return first_in_the_way(
+        Sweep(body, path, drift, soonest, concession, space.edges), near_in(space), first
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_first_breach_is_where_shapely_finds_it(seed):
+    rng, times = np.random.default_rng(seed), np.linspace(0, 2, 2001)
+    twist, velocity = rng.uniform(-1, 1, 3), rng.uniform(-0.5, 0.5, 2) * (seed % 2)
+    poses = np.outer(times, twist) + rng.uniform(-3, 3, 3)
+    relative = poses - np.outer(times, [*velocity, 0])
+    mine = [BODY, [(0, 0)]][seed % 4 == 3]
+    theirs = (
+        np.array([[(0, 0)], box(0, 0, 1, 0.3), [(0, 0), (0.5, 1)]][seed % 3])
+        + relative[-1, :2]
+        + rng.normal(0, 0.1, 2)
+    )
+    gaps = Judge(mine, 0.0, [theirs]).clearances(relative)
+    clearance, path = 0.5 * (gaps[0] + gaps.min()), tube(poses[::50], times[::50])
+    found = breach(theirs, path, clearance, mine, Motion(*velocity, 0.0, 0.0))
+    assert found == approx(times[np.argmax(gaps < clearance)], abs=0.004)
+
+
+def test_a_thin_wall_cannot_be_stepped_through():
+    assert breach([(2, -9), (2, 9)], tube([(0, 0, 0), (4, 0, 0)], [1, 3]), 0.1) == approx(1.7)
+
+
+def test_it_may_stay_exactly_as_near_as_it_is():
+    assert proves([(0.7, 0.23)], tube(STRAIGHT), 0.03 + 1e-9, within=0.5e-9)
+    pivot = tube([(0, 0, -yaw) for yaw in (0, 0.1, 0.2)])
+    assert breach([(0.4, 0.23)], pivot, 0.03) == math.inf  # only a plane on the body shows this
+    assert breach([(0.4, 0.3)], pivot, 0.5, [(0, 0)]) == math.inf  # and one on the obstacle, this
+
+
+@pytest.mark.parametrize("yaw", [0.0, 2.0])
+@pytest.mark.parametrize("way", [1.0, -1.0])
+def test_doubt_along_the_way_takes_nothing_from_a_gap_at_the_side(yaw, way):
+    def at(x, y):
+        return shapely.get_coordinates(bodies([(way * x, way * y)], [(1, 2, yaw)]))
+
+    path = tube([(1, 2, yaw)] * 2, along=[0.0, 0.4], across=[0.0, 0.01])
+    square = box(-0.2, -0.2, 0.2, 0.2)
+    assert proves(at(0.5, 0.25), path, 0.04 + FORGIVEN, mine=square)
+    assert proves(at(0.9, 0.1), path, 0.3 + FORGIVEN, mine=square)
+    assert proves(at(0.9, 0.6), path, 0.5 - 0.008 + FORGIVEN, 1e-4, mine=square)
+
+
+@pytest.mark.parametrize("side", [1.0, -1.0])
+def test_doubt_in_the_heading_goes_by_the_lever(side):
+    path = tube([(0, 0, 0)] * 2, along=0.02, across=0.03, turn=0.1, blur=0.004, swing=0.002)
+    point = [(0.1, side * 0.6)]
+    assert proves(point, path, 0.4 - 0.034 - 0.005 - 0.01 - 0.007 * math.hypot(0.1, 0.6) + FORGIVEN)
+    wall = [(-9, side * 0.6), (9, side * 0.6)]
+    assert proves(wall, path, 0.4 - 0.034 - 0.05 - 0.007 * math.hypot(0.5, 0.2) + FORGIVEN)
+
+
+def test_doubt_counts_along_a_slanting_normal():
+    path, slant = (
+        tube([(0, 0, 0)] * 2, along=0.02, across=0.03, turn=0.1),
+        [(-7.4, 6.8), (8.6, -5.2)],
+    )
+    doubt = 0.6 * 0.02 + 0.8 * 0.03 + 0.1 * (0.4 - 0.12) + 0.005 * math.hypot(0.5, 0.2)
+    assert proves(slant, path, 1.0 - 0.46 - doubt + FORGIVEN)
+
+
+def test_a_mover_strays_only_from_now_on():
+    motion, path = Motion(-0.3, 0.0, 0.2, 0.1), tube([(0, 0, 0)] * 4, [-1, 0, 1, 2])
+    assert proves([(3, 0)], path, 2.5 - 0.6 - 0.4 - 0.4, motion=motion)
+    assert proves([(3, 0)], path[:2], 2.5 - 0.3, motion=motion._replace(vx=0.3))
+
+
+@pytest.mark.parametrize("motion", [STILL, Motion(0, -0.5, 0, 0), Motion(0, 0, 0.5, 0)])
+def test_samples_are_skipped_while_there_is_slack_and_none_that_matters(monkeypatch, motion):
+    looks, times = counted(monkeypatch, _separation, "_gap"), np.linspace(0, 2, 201)
+    path = tube([(0, y, 0) for y in np.minimum(times, 2 - times)], times)
+    closed = 1.0 if motion == STILL else 1.5
+    assert breach([(0, 2.2)], path, 1.8 - closed, motion=motion) == math.inf and len(looks) < 30
+    assert breach([(0, 2.2)], path, 2.0 - 0.905 * closed, motion=motion) == approx(0.905)
+
+
+def test_it_refuses_when_it_runs_out_of_planes(monkeypatch):
+    planes = counted(monkeypatch, _separation, "_normal")
+    assert breach([(0.7, 0)], tube(STRAIGHT), 0.1) == approx(0.2) and len(planes) < 4
+    monkeypatch.setattr(_separation, "_proved_until", lambda pair, path, place, *_: place + 0.001)
+    assert breach([(9, 9)], tube(STRAIGHT), 0.1) == approx(0.119)
+
+
+def test_the_swept_box_holds_the_body_with_all_its_doubt():
+    poses = [(0, 0, 0.5), (2, -1, 2.5), (1, 3, 4.0), (-2, 1, -0.7)]
+    body, doubt = (
+        parts(box(0.0, 0.1, 0.6, 0.9), radius=0.1),
+        0.01 + (0.1 + 0.02) * (math.hypot(0.3, 0.5) + math.hypot(0.4, 0.5)),
+    )
+    grown = box(-0.3 - doubt, -0.05 - doubt, 0.9 + doubt, 1.05 + doubt)
+    path = tube(poses, along=0.2, across=0.05, turn=0.1, blur=0.01, swing=0.02)
+    assert swept_box(body, path) == approx(shapely.total_bounds(bodies(grown, poses)))
+
+
+def test_a_body_breaches_when_the_first_of_its_parts_at_that_height_does():
+    body, space = (
+        parts([(0.3, 0)], [(0, 0)], [(-0.1, 0)], radius=0.1, levels=[1, 2, 2]),
+        room().edges,
+    )
+    times = [
+        body_breach(body, bins, outline([(1, 0)]), 0.2, tube(STRAIGHT), space) for bins in (3, 2, 4)
+    ]
+    assert times == approx([0.8, 1.4, math.inf])
+
+
+@pytest.mark.parametrize("kind", ["disc", "part"])
+@pytest.mark.parametrize("concession", [0.0, 0.01])
+def test_both_radii_and_the_clearance_are_kept(kind, concession):
+    def verdict(x):
+        scene = (
+            world(discs=[(x, 0, 0.2)])
+            if kind == "disc"
+            else world(shapes=parts([(x, 0)], radius=0.2))
+        )
+        return swept(scene, tube(STRAIGHT), parts([(0, 0)], radius=0.3), concession=concession)
+
+    edge = 1.5 + KEPT - concession
+    assert verdict(edge + 1e-6) == (PASSED, 0)
+    assert verdict(edge - 1e-4)[0] == approx((OBSTACLE, 0, 2 - 2e-4))
+
+
+def test_what_overlaps_may_not_be_pressed_deeper():
+    inside, body = world([(0.45, 0)], shapes=parts([(0.45, 0)])), parts(BODY)
+    assert [swept(inside, tube(STRAIGHT), body, first=k)[0].item for k in (0, 1)] == [0, 1]
+    assert swept(inside, tube([(0, 0, 0), (-1, 0, 0)]), body)[0] == PASSED
+
+
+def test_pairs_count_through_parts_and_obstacles_and_can_be_resumed(monkeypatch):
+    body = parts([(0, 0)], [(0, 1)], [(0, 2)], levels=[1, 2, 1])
+    scene = world(
+        discs=[(1, 1, 0), (1, 2, 0), (1, 2, 0)], levels=[3, 2, 1], shapes=parts([(1, 0)], [(1, 2)])
+    )
+    found = [swept(scene, tube(STRAIGHT), body, first=k) for k in range(16)]
+    assert [pair for _, pair in found] == [3] * 4 + [5] * 2 + [12] * 7 + [14] * 2 + [0]
+    assert [found[k][0].item for k in (0, 4, 6, 13, 15)] == [3, 0, 2, 4, -1]
+    tried = counted(monkeypatch, _sweep, "first_breach")
+    far = world([(1, 0.26)], shapes=parts([(1, 0.26)]))
+    assert swept(far, tube(STRAIGHT))[0] == PASSED and not tried
+    assert swept(scene, tube(STRAIGHT)[:1], body) == (PASSED, 0)
+
+
+def test_what_is_in_the_swept_box_but_not_in_the_way_passes():
+    scene = world([(0, 1)], shapes=parts([(0, 1)]))
+    assert swept(scene, tube([(0, 0, 0), (1, 1, 0)]), parts([(0, 0)]))[0] == PASSED
+
+
+def mover(x, vx, y=0.0, vy=0.0):
+    return world(shapes=parts([(x, y)], radius=0.2, moving=True, vx=vx, vy=vy))
+
+
+ROUND, WALKER = parts([(0, 0)], radius=0.3), Drift(0.1, 0.4)
+
+
+def test_a_mover_is_met_with_all_that_its_bounds_allow():
+    edge = 1.5 + KEPT + 2 * 0.5 + 2 * 0.1 + 0.2 * 2**2
+    assert swept(mover(edge + 1e-6, -0.5), tube(STRAIGHT), ROUND, WALKER)[0] == PASSED
+    assert swept(mover(edge - 1e-4, -0.5), tube(STRAIGHT), ROUND, WALKER)[0] == approx(
+        (MOVER, 0, 2), abs=1e-3
+    )
+
+
+def test_a_mover_is_traced_back_to_the_stamp_of_the_pose():
+    path = tube([(0, 0, 0), (0, 0, 0)], [-2, 0.1])
+    assert swept(mover(3, 1.3), path, ROUND)[0].time == 0.0  # it was touching
+    assert swept(mover(3, 1.24), path, ROUND)[0].time == -2.0
+    assert swept(mover(3, 1.2), path, ROUND)[0] == PASSED
+
+
+def test_nothing_moves_while_a_mover_touches():
+    away = tube([(0, 0, 0), (-1, 0, 0)], [-1, 1])
+    assert swept(mover(0.49, -0.1), away, ROUND)[0] == (MOVER, 0, 0.0)
+
+
+@pytest.mark.parametrize("y", [0.0, 1.0])
+def test_from_a_mover_that_is_too_near_for_any_move_it_may_only_move_away(y):
+    def passes(gap, velocity, step, concession=0.0):
+        x, way = 1.0 - y, np.array([1.0 - y, y, 0.0])
+        scene = mover(x * (0.5 + gap), x * velocity, y * (0.5 + gap), y * velocity)
+        return (
+            swept(scene, tube([0 * way, step * way], [0, 2]), ROUND, WALKER, 0.5, concession)[0]
+            == PASSED
+        )
+
+    nearest = KEPT + 0.5 * 0.1 + 0.2 * 0.5**2 + 0.5 * 0.1
+    assert passes(nearest - 1e-4, -0.1, -0.21) and not passes(nearest + 1e-4, -0.1, -0.21)
+    assert not passes(0.1, -0.1, -0.19) and passes(0.1, -0.1, -0.191, 0.01)
+    assert passes(0.05, 0.1, -0.001) and not passes(0.05, 0.1, 0.001)
+    assert passes(0.05, 0.1, 0.009, 0.01) and not passes(0.05, 0.1, 0.011, 0.01)
