@@ -20,6 +20,7 @@ import yaml
 from support.trusted import MODULES
 
 EXPLAINED = Path(__file__).parents[1] / "verifier/survivors.yaml"
+OURS = ("polytope_cbf.", "support.", "test.")
 PAIRS = [(ast.Add, ast.Sub), (ast.Mult, ast.Div), (ast.BitAnd, ast.BitOr), (ast.And, ast.Or)]
 PAIRS += [(ast.Lt, ast.GtE), (ast.Gt, ast.LtE), (ast.Eq, ast.NotEq)]
 SWAPS = dict(PAIRS) | {b: a for a, b in PAIRS} | {ast.Pow: ast.Mult}
@@ -96,7 +97,7 @@ def apply(mutant):
         {name: getattr(sys.modules[MODULES[1]], name) for name in ("least", "greatest")}
     )
     exec(compile(tree, module.__file__, "exec"), vars(module))
-    for other in map(sys.modules.get, MODULES):
+    for other in [one for name, one in sys.modules.items() if name.startswith(OURS)]:
         for name, old in before.items():
             if vars(other).get(name) is old:
                 setattr(other, name, getattr(module, name))
@@ -159,7 +160,8 @@ def pytest_runtestloop(session):
     waiting, running, survivors = list(mutants), {}, set()
     while waiting or running:
         if waiting and len(running) < len(os.sched_getaffinity(0)):
-            running[run_in_fork(session, waiting[-1], tests)] = waiting.pop()
+            mutant = waiting.pop()
+            running[run_in_fork(session, mutant, tests)] = mutant
         else:
             child, status = os.wait()
             survivors |= {running[child].name} if status == 0 else set()

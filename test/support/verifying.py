@@ -17,7 +17,7 @@ from polytope_cbf.verifier._verify import MOST_SPLITS, Cell
 from polytope_cbf.verifier._world import OBSTACLE, Group, Lattice, SpeedZones, World
 
 NOW, PAD = 100.0, 0.0006
-RATES = Twist(2.0, 1.0, 4.0)
+RATES = Twist(2.0, 1.5, 4.0)
 ALL_FREE = Lattice(np.zeros((0, 0, 0)), np.zeros(0, int), 0.0, 0.0, 1.0, 0.0)
 
 

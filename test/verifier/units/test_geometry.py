@@ -133,11 +133,28 @@ def test_two_outlines_are_as_far_apart_as_shapely_has_them(counts):
             assert (x, y) == approx(shapely.shortest_line(shape(a), shape(b)).coords[0])
 
 
-def test_collinear_segments_are_apart_and_shapes_that_touch_have_a_face_between_them():
+@pytest.mark.parametrize("way", [1, -1])
+def test_collinear_segments_are_apart_and_shapes_that_touch_have_a_face_between_them(way):
     assert convex.separation(outline([(0, 0), (1, 0)]), outline([(3, 0), (5, 0)])).distance == 2.0
-    segment, triangle = outline([(-1, 1), (3, 1)]), outline([(0, 1), (1, 0), (2, 1)])
+    segment, triangle = outline([(-1, 1), (3, 1)][::way]), outline([(0, 1), (1, 0), (2, 1)])
     assert convex.separation(segment, triangle)[:3] == (0.0, 0.0, 1.0)
     assert convex.separation(triangle, segment)[:3] == (0.0, 0.0, -1.0)
+    short = outline([(0.5, 1), (1.5, 1)][::way])
+    assert convex.separation(short, triangle)[:3] == (0.0, 0.0, 1.0)
+
+
+def test_parallel_faces_that_cross_overlap_though_no_vertex_is_inside():
+    for yaw in np.arange(20.0):
+        turn = matrix(frame_of_pose(0, 0, yaw))[:2, :2]
+        a, b = (outline(np.array(one) @ turn) for one in (box(0, -9, 1, 1), box(-3, 0.5, 4, 0.9)))
+        assert convex.separation(a, b).distance == approx(-0.5) == convex.separation(b, a).distance
+
+
+def test_the_depth_of_an_overlap_is_that_behind_the_best_face():
+    slab, spike = outline(box(0, 0, 1, 1)), outline([(-3, 0.9), (4, 0.95), (0.5, 5)])
+    assert convex.separation(slab, spike).distance == approx(-0.0786, abs=1e-4)
+    cross = outline([(-1, 0), (1, 0)]), outline([(0.75, -1), (0.75, 2)])
+    assert convex.separation(*cross).distance == convex.separation(*cross[::-1]).distance == -0.25
 
 
 def test_a_body_is_its_parts_at_the_heights_that_are_asked_for():
@@ -151,6 +168,12 @@ def test_a_body_is_its_parts_at_the_heights_that_are_asked_for():
     assert convex.body_gap(body, outline([(6, 5), (9, 9)])) == approx((4.75, 0.6, 0.8))
     assert [convex.exposed_support(body, bins, 0.8, 0.6) for bins in (1, 7, 8)] == approx(
         [2.25, 3.25, -math.inf]
+    )
+    two = parts([(0, 0)], [(0.1, 0)], radius=0.25)
+    assert (
+        convex.exposed_gap(two, 1, 1.0, 0.0)
+        == convex.body_gap(two, outline([(1, 0)]))
+        == (0.65, 1, 0)
     )
     assert convex.bounding_box(body) == (-1.25, -2.25, 3.25, 2.25)
     assert convex.bounding_box(parts(box(1, 2, 3, 5))) == (1, 2, 3, 5)

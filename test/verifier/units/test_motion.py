@@ -128,14 +128,14 @@ def test_from_rest_the_quickest_goes_farthest(sign):
     assert extent(path[-1], 0, sign) == approx((0.25 * 0.07**2, 0.013 + 0.0025), abs=1e-7)
 
 
-@pytest.mark.parametrize("sign", [1.0, -1.0])
-def test_a_lag_adds_its_time_at_full_speed(sign):
-    twist = on(0, sign)
+@AXES
+def test_a_lag_adds_its_time_at_full_speed(axis, sign):
+    speed = 0.5 * RATES[axis]
+    twist, tail = on(axis, sign * speed), 1e-4 / (0.5 if axis == 2 else 1.0)
     known = rolled(state(twist), exactly(base(lag=0.1)), twist)
-    assert 0.45 - 1e-4 < extent(known[-1], 0, sign)[1] < 0.45 - 0.8e-4
-    assert extent(rolled(state(twist), up_to(base(lag=0.1)), twist)[-1], 0, sign) == approx(
-        (0.3, 0.45), abs=1e-4
-    )
+    assert 0.8 * tail < 0.45 * speed - extent(known[-1], axis, sign)[1] < tail
+    bounded = rolled(state(twist), up_to(base(lag=0.1)), twist)
+    assert extent(bounded[-1], axis, sign) == approx((0.3 * speed, 0.45 * speed), abs=tail)
 
 
 @pytest.mark.parametrize("sign", [1.0, -1.0])
@@ -174,6 +174,17 @@ def test_a_smoothed_velocity_may_be_old(sign, lag):
 def test_smoothing_ends_exactly_at_the_stamp():
     path = rolled(state(AHEAD, age=0.03, smoothing=0.05), exactly(base()), AHEAD)
     assert path[-1].frame.x == approx(0.38) and path[-1].time == approx(0.6, abs=2e-6)
+
+
+@AXES
+def test_the_sag_and_the_travel_are_those_of_the_worse_side(axis, sign):
+    path = rolled(state(), up_to(base(0.03)), on(axis, sign * 0.1), until=0.02)
+    assert path[-1].travel == approx(0.002 * (0.5 if axis == 2 else 1.0))
+    path = rolled(state(on(axis, sign), log((ZERO, 9))), up_to(base()), ZERO, until=0.02)
+    sag = RATES[axis] * 0.02**2 / 4
+    assert (path[1].blur, path[1].swing) == approx(
+        (0, sag + 0.02**2 / 8) if axis == 2 else (sag, 0), abs=1e-9
+    )
 
 
 def test_a_rollout_ends_at_its_time_or_says_that_it_has_no_room():
@@ -219,6 +230,8 @@ def test_a_prediction_follows_the_commands_in_flight_and_pays_the_lag():
     assert (start.frame.x, start.velocity.vx, start.time) == approx((0.36, 1.2, 0.3))
     lagging = predict(known, base(0.3, 0.2), on(0, 0.1), 0.3, space)
     assert (lagging.frame.x, lagging.velocity.vx, lagging.time) == approx((0.5625, 1.2, 0.5))
+    rising = state(AHEAD, log((on(0, 5.0), 9)), smoothing=0.1)
+    assert predict(rising, base(0.1), ZERO, 0.1, space).velocity.vx == approx(1.2)
     assert lagging.decel == RATES and AT_ONCE[:2] == (0.0, 0.0)
 
 

@@ -114,7 +114,8 @@ def test_what_is_no_obstacle_is_named(disc):
 
 def test_what_is_already_nearer_than_the_margin_may_stay_as_near():
     assert clearances([(0.63, 0), (0, -0.29), (0, 0.36)], 0.1) == approx([0.03, -0.01, KEPT])
-    assert clearances([(0.54, 0.24)]) == approx([KEPT])  # it is in the corner of the box alone
+    in_the_box_alone = search(world([(0.3, 0.3)]), body=parts([(0, 0)], radius=0.3))
+    assert in_the_box_alone.discs[0].min_clearance == KEPT
     shapes = parts([(0.63, 0)], [(0, -0.29)], [(0, 0.33)], radius=0.1, moving=[False, False, True])
     assert list(search(world(shapes=shapes)).parts["min_clearance"]) == approx([0.03, -0.01, KEPT])
 
@@ -192,6 +193,13 @@ def test_a_wider_return_past_the_corner_does_not_tilt_the_wall(noise, radius, ti
     note_wall(walls, 0, Gap(0.07, 0.0, 1.0), 0.0, noise)
     assert note_wall(walls, 1, Gap(0.075, 0.28, 0.96), radius, noise) == 1
     assert (walls[0].distance, walls[0].nx) == approx((0.075 - radius, 0.28 * tilted))
+
+
+def test_exact_intruders_are_ranked_by_their_distance_and_square_normals_are_two_walls():
+    walls = table(Wall, 2)
+    note_wall(walls, 0, Gap(0.03, 0.96, 0.28), 0.0, 0.0)
+    assert note_wall(walls, 1, Gap(0.02, 0.28, 0.96), 0.0, 0.0) == 2
+    assert list(walls["surface"]) == [0.03, 0.02]
 
 
 def test_a_concession_takes_no_more_than_half():

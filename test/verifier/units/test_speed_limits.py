@@ -65,6 +65,23 @@ def test_only_the_edge_of_the_unknown_within_the_swept_box_is_tried(monkeypatch)
     )
 
 
+@pytest.mark.parametrize("way", [(1, 0), (-1, 0), (0, 1), (0, -1)])
+def test_one_seen_neighbour_on_any_side_makes_an_edge(monkeypatch, way):
+    tried = counted(monkeypatch, _unknown, "body_breach")
+    lattice, body = seen(lambda x, y: (x == 0) & (y == 0)), parts(box(-0.6, -0.6, 0.6, 0.6))
+    assert entry(lattice, (0.01, 0), body)[0] == 0.0 and len(tried) == 4
+    x, y = np.multiply(way, 0.25)
+    assert entry(lattice, (0.01, 0), parts(box(x - 0.1, y - 0.1, x + 0.1, y + 0.1))) == (0, x, y)
+
+
+def test_heights_that_the_body_does_not_reach_need_not_have_been_seen(monkeypatch):
+    tried, lattice = (
+        counted(monkeypatch, _unknown, "body_breach"),
+        seen(lambda x, y: x < 1, lambda x, y: x < 9, levels=(1, 2)),
+    )
+    assert entry(lattice, (2, 0), parts(BODY, levels=2))[0] == math.inf and not tried
+
+
 def test_a_part_needs_its_own_heights_to_have_been_seen():
     lattice = seen(lambda x, y: x < 1, lambda x, y: x < 2, levels=(2, 4))
     times = [
@@ -115,6 +132,18 @@ def test_the_unknown_behind_an_obstacle_slows_nothing_unless_it_is_close():
         return unseen_share(ROBOT, scene, approach(2, 0, 0), room())[0]
 
     assert share(2.0, 2.04) == 1.0 and share(2.0, 2.06) < 1.0 and share(0.75, 0.7) == 0.05
+
+
+def test_what_blocks_the_way_is_looked_for_along_the_whole_arc(monkeypatch):
+    searches = counted(monkeypatch, _speed_limits, "find_near")
+    assert not _speed_limits._is_blocked(ROBOT, world(), approach(2, 0, 1), 0.8, room())
+    assert searches[0][3:5] == approx((0.5 + 2.54 * 0.8, 1.3))
+    wall = world([(2.0, 0)], [(9, 9, 0)])
+    assert _speed_limits._is_blocked(ROBOT, wall, approach(2, 0, 0), 0.8, room())
+
+
+def test_a_share_comes_to_rest_in_the_time_that_there_is():
+    assert _speed_limits._share_for(0.5 * 0.3 + 0.25 * 2.0, 0.3, 2.0) == approx(0.5)
 
 
 def zoned(*zones, radius=0.0):
@@ -169,4 +198,7 @@ def test_no_arc_is_drawn_where_there_are_no_zones_and_no_far_zone_is_swept(monke
     assert (
         zone_share(ROBOT, zoned(([(0, 0.26)], 0.5)), approach(2, 0, 0), room())[1] == -1
         and not sweeps
+    )
+    assert (
+        zone_share(ROBOT, zoned(([(0, 0.35)], 0.5), radius=0.1), approach(2, 0, 0), room())[1] == 0
     )

@@ -54,6 +54,32 @@ def test_the_first_breach_is_where_shapely_finds_it(seed):
     assert found == approx(times[np.argmax(gaps < clearance)], abs=0.004)
 
 
+def test_a_plane_is_chosen_from_between_two_samples(monkeypatch):
+    asked = counted(monkeypatch, _separation, "_normal")
+    monkeypatch.setattr(_separation, "_proved_until", lambda *_: 0.5)
+    breach([(9, 9)], tube([(1, 2, 0.3), (3, 6, 1.1)], [1, 2], along=[0.1, 0.3]), 0.1)
+    _, frame, time, along, _ = asked[1]
+    assert (*frame, time, along) == approx((2, 4, math.cos(0.7), math.sin(0.7), 1.5, 0.2))
+
+
+@pytest.mark.parametrize("velocity", [(0.3, 0.0), (0.0, -0.4)])
+def test_its_normal_points_at_where_a_mover_then_is(velocity):
+    pair = Pair(outline([(0, 0)]), outline([(0.2, 0.5)]), 0.0, Motion(*velocity, 0.0, 0.0))
+    x, y = np.add((0.2, 0.5), np.multiply(velocity, 2.0))
+    ahead = max(x - 0.5, 0.0)
+    normal = _separation._normal(pair, ORIGIN, 2.0, 0.5, room().edges)
+    assert normal == approx(np.divide((ahead, y), math.hypot(ahead, y)))
+
+
+def test_a_plane_proves_nothing_from_a_place_where_it_does_not_hold():
+    pair, path = (
+        Pair(outline([(0, 0)]), outline([(0, 0)]), 1.0, STILL),
+        tube([(0, 0, 0), (-4, 0, 0)]),
+    )
+    reached = [_separation._proved_until(pair, path, at, (1.0, 0.0), True) for at in (0.24, 0.26)]
+    assert reached == [0.24, 1.0]
+
+
 def test_a_thin_wall_cannot_be_stepped_through():
     assert breach([(2, -9), (2, 9)], tube([(0, 0, 0), (4, 0, 0)], [1, 3]), 0.1) == approx(1.7)
 
@@ -172,7 +198,9 @@ def test_pairs_count_through_parts_and_obstacles_and_can_be_resumed(monkeypatch)
     assert [found[k][0].item for k in (0, 4, 6, 13, 15)] == [3, 0, 2, 4, -1]
     tried = counted(monkeypatch, _sweep, "first_breach")
     far = world([(1, 0.26)], shapes=parts([(1, 0.26)]))
+    assert swept(far, tube(STRAIGHT), parts([(0, 0)], [(0, 1)], radius=[0.2, 0.0]))[0] == PASSED
     assert swept(far, tube(STRAIGHT))[0] == PASSED and not tried
+    assert swept(world([(1, 1)]), tube(STRAIGHT), body, first=0)[1] == 1 and len(tried) == 1
     assert swept(scene, tube(STRAIGHT)[:1], body) == (PASSED, 0)
 
 
@@ -194,6 +222,10 @@ def test_a_mover_is_met_with_all_that_its_bounds_allow():
     assert swept(mover(edge - 1e-4, -0.5), tube(STRAIGHT), ROUND, WALKER)[0] == approx(
         (MOVER, 0, 2), abs=1e-3
     )
+
+
+def test_a_steady_mover_keeps_to_its_line():
+    assert swept(mover(2.5 + KEPT + 1e-6, -0.5), tube(STRAIGHT), ROUND)[0] == PASSED
 
 
 def test_a_mover_is_traced_back_to_the_stamp_of_the_pose():

@@ -109,6 +109,20 @@ def test_a_mover_is_too_near_if_it_could_arrive_within_three_holds():
     assert backs_off(0.05 + 0.45**2 - 0.002) and not backs_off(0.05 + 0.45**2 + 0.002)
 
 
+def test_the_overrun_is_met_by_a_steady_mover():
+    def cause(x):
+        walker = world(shapes=parts([(x, 0)], moving=True, vx=-1.0))
+        return verdict(walker, hold=Hold(0.1, 0.1, 0.3)).cause
+
+    edge = STOP + 0.2 + 0.5 * (0.05 + PAD) + 0.9
+    assert (cause(edge - 1e-3), cause(edge + 1e-3)) == (MOVER, SAFE)
+
+
+def test_it_may_not_back_into_the_unknown():
+    ahead = Lattice(np.ones((1, 9, 40)), np.array([-1]), -0.4, -0.4, 0.1, 0.0)
+    assert verdict(world(seen=ahead), twist=Twist(-1.0, 0.0, 0.0)).cause == UNSEEN
+
+
 def test_a_mover_is_looked_for_as_far_back_as_the_pose_is_old():
     leaving = world(shapes=parts([(9.53, 0)], moving=True, vx=10.0))
     assert verdict(leaving, twist=Twist(0.01, 0, 0), age=0.9).cause == MOVER
