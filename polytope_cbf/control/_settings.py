@@ -174,8 +174,7 @@ class Settings(BarrierSettings):
     mode: str = setting(
         "guarded",
         "text",
-        "`paper` is the plain controller: no forecast, acceleration"
-        " limits, stop check or steering.",
+        "`paper` is the plain controller: no forecast, acceleration limits, verifier or steering.",
         choices=("guarded", "paper"),
         live=True,
     )

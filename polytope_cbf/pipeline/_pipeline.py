@@ -50,8 +50,8 @@ def _input(name: str) -> Callable[[_Handler], _Handler]:
 class Pipeline:
     """The node's whole work, with no ROS.
 
-    Give it each message with the time at which it came, in seconds, and call `step` once in each
-    period. A message is any object with a ROS message's fields.
+    Give it each message with the time at which it came, in seconds, and call `step` at least
+    once in each period. A message is any object with a ROS message's fields.
     """
 
     def __init__(self, params: Mapping[str, Any], name: str = "", map_range: float = 0.0) -> None:

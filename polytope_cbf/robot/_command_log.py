@@ -10,17 +10,12 @@ def last_command(commands: Array) -> Twist:
 
 
 @inlined
-def index_at(commands: Array, time: float) -> int:
-    """Of the last one that had been sent by then."""
+def command_at(commands: Array, time: float) -> Twist:
+    """The last one that had been sent by then."""
     i = len(commands) - 1
     while i > 0 and commands[i].sent > time + 1e-9:
         i -= 1
-    return i
-
-
-@inlined
-def command_at(commands: Array, time: float) -> Twist:
-    return as_twist(commands[index_at(commands, time)].twist)
+    return as_twist(commands[i].twist)
 
 
 @helper

@@ -9,7 +9,7 @@ from polytope_cbf.geometry._twist import Twist, TwistBox, as_twist, hull, scaled
 from polytope_cbf.verifier._actuator import stop_time
 
 SAME_TIME = 1e-6  # s
-_MOST_STEPS = 100  # of braking; a longer stop is bounded by longer ones
+_MOST_STEPS = 500  # of braking; more are bounded by longer ones, for a base that may be quick
 
 
 class Command(Record):

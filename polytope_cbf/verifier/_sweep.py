@@ -64,8 +64,10 @@ def _part_breach(sweep: Sweep, mine: Part, part: Part, theirs: Outline) -> float
     gap = _gap_at(sweep, part, theirs, tube[0].time)
     if min(gap, part.gap) <= 0.0:
         return 0.0  # stand still while something that moves is touching
-    if _gap_at(sweep, part, theirs, sweep.soonest) >= need + strayed(bounded, sweep.soonest):
-        return first_breach(Pair(outline, theirs, need + radii, bounded), tube, room)
+    time = first_breach(Pair(outline, theirs, need + radii, bounded), tube, room)
+    soon = _gap_at(sweep, part, theirs, sweep.soonest) - strayed(bounded, sweep.soonest)
+    if time == math.inf or soon >= need:
+        return time
     # It is too near for even the shortest move. Allow only one that opens the gap, whether the
     # obstacle keeps its velocity or stops dead.
     on_its_line = Motion(part.vx, part.vy, 0.0, 0.0)

@@ -1,4 +1,6 @@
+import copy
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -203,3 +205,20 @@ def test_a_dense_scene_grows_the_work_arrays():
     points = np.column_stack([np.full(50_000, 0.7), np.linspace(-1, 1, 50_000)])
     result = cruising(0.3).step((0, 0, 0), None, (1, 0, 0), Obstacles(points=points))
     assert result.clearance == pytest.approx(0.2) and result.command[0] < 0.32
+
+
+@pytest.mark.parametrize("formulation", ["reduced", "dual"])
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+def test_a_copy_goes_on_as_the_filter_does_and_shares_nothing_with_it(formulation, copied):
+    def commands(safety, plant, steps):
+        for _ in range(steps):
+            command = safety.step(plant.pose, plant.velocity, (1, 0, 0.2), ahead).command
+            plant.send(command)
+            plant.advance(0.02)
+            yield command
+
+    safety, ahead = make(formulation=formulation), Obstacles([wall(1.5)])
+    plant = Plant((0, 0, 0), 0.1, (1, 1, 2), lag=0.1)
+    list(commands(safety, plant, 40))
+    twin = list(commands(copied(safety), copy.deepcopy(plant), 40))
+    np.testing.assert_allclose(twin, list(commands(safety, plant, 40)), atol=1e-5)

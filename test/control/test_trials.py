@@ -23,7 +23,7 @@ def test_a_hostile_driver_cannot_break_the_margin(formulation, count):
 @pytest.mark.parametrize("seed", [831, 2430, *range(20)])
 def test_a_base_with_less_delay_than_stated_is_followed(seed):
     least, margin, _, _ = hostile.episode(seed, early=True)
-    assert least > margin - 0.003
+    assert least >= margin
 
 
 def test_a_car_whose_rows_leave_only_rest_brakes_with_no_fault():
@@ -47,9 +47,11 @@ def forest(seed):
 
 @pytest.mark.parametrize(("speed", "guard"), [(1.0, "filter"), (2.0, "filter")])
 def test_it_gets_through_clutter_that_crashes_the_follower(speed, guard):
-    worlds = [forest(seed) for seed in range(5)]
-    assert sum(barn.drive(*world, speed, "none")[1] for world in worlds) >= 3
-    assert [barn.drive(*world, speed, guard)[:2] for world in worlds] == [(True, False)] * 5
+    worlds = [forest(seed) for seed in range(30)]
+    assert sum(barn.drive(*world, speed, "none")[1] for world in worlds[:5]) >= 3
+    arrived, touched, _ = np.array([barn.drive(*world, speed, guard) for world in worlds]).T
+    # Steering is local, and at 2 m/s it wedges the robot in about one world in a hundred.
+    assert arrived.sum() >= len(worlds) - (speed > 1.0) and not touched.any()
 
 
 @pytest.mark.parametrize("outline", ["", [(0.25, 0), (0, 0.25), (-0.25, 0), (0, -0.25)]])

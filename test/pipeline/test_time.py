@@ -9,6 +9,8 @@ from support.sensed import Run, drive, laser, robot, room
 
 from polytope_cbf import Obstacles, Status
 from polytope_cbf.sim._plant import Plant
+from polytope_cbf.sim.trials import _hostile as hostile
+from polytope_cbf.sim.trials import _hostile_sensed as hostile_sensed
 
 HALL = room(-3, -3, 8, 3)
 
@@ -85,3 +87,37 @@ def test_a_base_with_a_wide_dead_band_drives_on_after_an_emergency_stop(dead_ban
     assert held.commands[-100:, 0].max() < 0.35
     del plant.send
     assert drive(sensed, (0.5, 0, 0), 4).velocities[-1, 0] == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_first_late_step_makes_no_contact():
+    outcomes = [hostile.episode(seed, late=True) for seed in (1712, *range(2, 60, 3))]
+    assert all(least > 0.5 * margin for least, margin, _, _ in outcomes)
+
+
+@pytest.mark.parametrize("gaps", [[0.005], [0.002, 0.018], [0.013, 0.02, 0.003]])
+def test_early_steps_keep_the_limits_and_the_margin(gaps):
+    sensed = fast_robot(2.0)
+    run = drive_late(sensed, (2.0, 0, 0), itertools.cycle(gaps), 7)
+    times = np.cumsum([0, *itertools.islice(itertools.cycle(gaps), len(run.results) - 1)])
+    speeds = run.commands[:, 0]
+    # At 1 m/s², a command may lead the ramp by one period and no more.
+    assert (np.abs(speeds[:, None] - speeds) <= np.abs(times[:, None] - times) + 0.0201).all()
+    assert (speeds <= times + 0.025).all() and np.interp(1.0, times, speeds) > 0.99
+    assert 0.049 < run.least(HALL) < 0.15 and not run.faults
+
+
+def test_a_step_just_after_another_brakes_by_a_whole_period_once():
+    safety, near = make(), Obstacles([wall(0.56)])
+    safety.step((0, 0, 0), (0.5, 0, 0), (0.5, 0, 0), Obstacles(), time=0.0)
+    speeds = [
+        safety.step((0, 0, 0), (0.5, 0, 0), (0.5, 0, 0), near, time=t).command[0]
+        for t in (0.002, 0.004)
+    ]
+    assert speeds == pytest.approx([0.48, 0.478])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_swerving_at_speed_on_a_misstated_base_with_smoothed_odometry(seed):
+    fast = {"max_velocity": [2.0, 1.0, 2.0], "rate": 50.0}
+    outcome = hostile_sensed.episode(seed, fast, 0.16, 0.65, "360° laser", smoothed=True)
+    assert not (outcome.touched_seen or outcome.touched_unseen) and outcome.driven > 0.05

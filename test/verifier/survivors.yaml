@@ -15,6 +15,7 @@ It loses a short cut, and the longer way gives the same answer:
   - "_convex.point_gap: if gap <= 0.0 and count > 2: → if False:"
   - "_convex.separation: 0.0 → 1.0"
   - "_convex.separation: 0.0 → 1.0 (2)"
+  - "_convex.separation: 2 → 3 (2)"
   - "_separation.first_breach: len(tube) - 1 → len(tube) + 1"
 The walk then goes to and fro about the same corner until its turns are used up:
   - "_convex.point_gap: break → pass"

@@ -7,6 +7,7 @@ from polytope_cbf.control.planar._robot import Tuning
 from polytope_cbf.geometry._twist import Twist, as_twist, rim_speed
 
 _AT_REST = 0.004  # m/s; creeping on more slowly than this is being blocked
+_SLIGHT_TURN = 0.02  # rad/s; a turn that nobody asked for is no way on, if it is this slow
 _MOVING_AGAIN = 0.03  # m/s that a blocked robot must be offered, for _FREED_TIME, to move again
 _FREED_TIME = 0.3  # s
 _BACKED_OFF = 0.06  # m
@@ -26,7 +27,9 @@ def is_blocked(
     It stays blocked through a sensor's noise: until it is asked for something else, the nearest
     obstacle backs off, or a way on has been open for a while, which each false start doubles.
     """
-    offered, asked = rim_speed(command, tuning.radius), rim_speed(unhindered, tuning.radius)
+    slight = abs(command.wz) < min(_SLIGHT_TURN, 0.5 * tuning.limits.accel.wz * tuning.elapsed)
+    lever = 0.0 if slight and nominal.wz == 0.0 else tuning.radius
+    offered, asked = rim_speed(command, lever), rim_speed(unhindered, tuning.radius)
     refused, backed_off = as_twist(progress.refused), clearance - progress.blocked_at
     same_wish = rim_speed(difference(nominal, refused), 1.0) < 0.3 * rim_speed(refused, 1.0)
     if asked > 0.0 and progress.blocked and same_wish and backed_off < _BACKED_OFF:

@@ -17,6 +17,7 @@ from polytope_cbf.control._settings import Settings
 from polytope_cbf.control.barrier._solvers import SolverError
 from polytope_cbf.control.planar import _step
 from polytope_cbf.control.planar._cadence import Cadence
+from polytope_cbf.control.planar._copying import writable
 from polytope_cbf.control.planar._corrections import corrections
 from polytope_cbf.control.planar._history import MAX_POSE_AGE, history_for, is_short, lengthened
 from polytope_cbf.control.planar._robot import robot_of, set_times
@@ -57,6 +58,10 @@ class SafetyFilter:
             NO_ZONES,
         )
         self.reset()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _work=writable(state["_work"]))
+        self._renew()
 
     @classmethod
     def from_params(cls, params: Mapping[str, Any]) -> "SafetyFilter":

@@ -84,12 +84,13 @@ class Progress(Record):
     steering_for: float  # s for which the steering stays at work, once its way is free
     turn: float  # rad that the last detour asked for
     side: float  # on which the steering passes: 1 left, -1 right, 0 neither
-    stalled_for: float  # s spent blocked since the nominal's arc was last free
+    stalled_for: float  # s spent with no way on since the nominal's arc was last free
     blocked: bool
     refused: Twist  # the nominal when it was last blocked
     blocked_at: float  # the clearance then
     freed_for: float  # s for which a blocked robot has had a way on
     false_starts: int
+    unused_time: float  # s for which the command could have changed, and did not
     proved_decel: Twist  # with which the last stop was proved; the settings may have changed since
 
 

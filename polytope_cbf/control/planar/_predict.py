@@ -42,16 +42,13 @@ class Forecast(NamedTuple):
 @helper
 def forecast_of(tuning: Tuning, history: History, now: float, tube: Array) -> Forecast:
     state, (base, lead) = state_of(tuning, history, now), _slowest(tuning, history)
-    slowest, box = (
-        predict(state, base, lead, base.delay, tube),
-        command_box(tuning, history.commands, now),
-    )
+    slowest, last = predict(state, base, lead, base.delay, tube), last_command(history.commands)
+    box = command_box(tuning, history.progress, last)
     top = greatest(magnitudes(box.low), magnitudes(box.high))
     top = greatest(top, greatest(magnitudes(state.velocity), magnitudes(slowest.velocity)))
     rest = slowest.time + tuning.dt + stop_time(top, slowest.decel)
     stated_rest = tuning.latency + tuning.dt + stop_time(top, as_twist(tuning.limits.decel))
-    last, speed = last_command(history.commands), rim_speed(top, tuning.radius)
-    return Forecast(slowest, last, box, speed, rest, stated_rest)
+    return Forecast(slowest, last, box, rim_speed(top, tuning.radius), rest, stated_rest)
 
 
 @view

@@ -1,42 +1,35 @@
 """How far a command may differ from the last, by the time that has passed.
 
-A step that comes early may make the change of a whole period, less what that period has used.
+Time that a step leaves unused is kept, up to a period. So a step that comes early can brake by a
+whole period at once, and many early steps change the command no faster than few would.
 """
 
-from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf._jit import helper, inlined
+from polytope_cbf.control._twists import difference
+from polytope_cbf.control.planar._history import Progress
 from polytope_cbf.control.planar._robot import Tuning, stated_base
-from polytope_cbf.geometry._twist import Twist, TwistBox, as_twist, hull
-from polytope_cbf.robot._command_log import index_at, last_command
-from polytope_cbf.verifier._actuator import AT_ONCE, Actuator, braked, ramp, stop_time
-
-_JITTER = 0.002  # s by which a step may be early and still be on time
-
-
-@helper
-def command_box(tuning: Tuning, commands: Array, now: float) -> TwistBox:
-    """The commands that the base can reach, within its top speeds if it can."""
-    base, limits = stated_base(tuning) if tuning.guarded else AT_ONCE, tuning.limits
-    before, time = _a_period_ago(tuning, commands, now)
-    low, high = as_twist(limits.lowest), as_twist(limits.highest)
-    box = TwistBox(_ramped(base, before, low, time), _ramped(base, before, high, time))
-    last = last_command(commands)
-    return box if before == last else hull(box, TwistBox(last, last))
-
-
-@helper
-def braking_command(tuning: Tuning, commands: Array, now: float, decel: Twist) -> Twist:
-    (before, time), last = _a_period_ago(tuning, commands, now), last_command(commands)
-    used = max(stop_time(before, decel) - stop_time(last, decel), 0.0)
-    return braked(last, decel, max(tuning.elapsed, time - used))
+from polytope_cbf.geometry._twist import Twist, TwistBox, as_twist, least
+from polytope_cbf.verifier._actuator import AT_ONCE, Actuator, ramp, stop_time
 
 
 @inlined
-def _a_period_ago(tuning: Tuning, commands: Array, now: float) -> tuple[Twist, float]:
-    """The command to change from, and the seconds of change that are due."""
-    if tuning.elapsed >= tuning.period - _JITTER:
-        return last_command(commands), tuning.elapsed
-    before = commands[index_at(commands, now - tuning.period + _JITTER)]
-    return as_twist(before.twist), min(now - before.sent, tuning.period)
+def time_to_use(tuning: Tuning, progress: Progress) -> float:
+    return max(tuning.elapsed, min(tuning.elapsed + progress.unused_time, tuning.period))
+
+
+@helper
+def command_box(tuning: Tuning, progress: Progress, last: Twist) -> TwistBox:
+    """The commands that the base can reach, within its top speeds if it can."""
+    base, time = stated_base(tuning) if tuning.guarded else AT_ONCE, time_to_use(tuning, progress)
+    low, high = as_twist(tuning.limits.lowest), as_twist(tuning.limits.highest)
+    return TwistBox(_ramped(base, last, low, time), _ramped(base, last, high, time))
+
+
+@helper
+def use_time(tuning: Tuning, progress: Progress, last: Twist, command: Twist) -> None:
+    rates = least(as_twist(tuning.limits.accel), as_twist(tuning.limits.decel))
+    used = stop_time(difference(command, last), rates)
+    progress.unused_time = max(time_to_use(tuning, progress) - used, 0.0)
 
 
 @inlined

@@ -21,7 +21,7 @@ from polytope_cbf.control.planar._observe import observe, start_history
 from polytope_cbf.control.planar._on_line import answer_on_line
 from polytope_cbf.control.planar._predict import Forecast, actuators_of, forecast_of, state_of
 from polytope_cbf.control.planar._program import answer_holds, as_command, write_rows
-from polytope_cbf.control.planar._rate_limit import braking_command
+from polytope_cbf.control.planar._rate_limit import time_to_use, use_time
 from polytope_cbf.control.planar._robot import (
     Controlled,
     Tuning,
@@ -42,6 +42,7 @@ from polytope_cbf.verifier._commands import Hold
 from polytope_cbf.verifier._world import OBSTACLE, Lattice, SpeedZones, World
 
 _MAX_SPEED = 100.0  # m/s or rad/s; a measured velocity beyond this is garbage
+_COASTING = 0.05  # m/s; a base that still moves this fast is not yet blocked
 _HELD_SPEED, _HELD_TURN = 0.15, 0.6  # m/s and rad/s: enough to overcome most dead bands
 _NUDGE = 2.3  # times those, for a wider one
 _NUDGE_TIME, _NUDGE_PERIOD = 0.6, 2.0  # s
@@ -138,7 +139,7 @@ def _decide(work: Work, world: World) -> Decision:
 
     command, braking = as_command(tuning, proposal, rows, last), ZERO
     if tuning.guarded:
-        braking = braking_command(tuning, history.commands, proposal.now, _brakes(tuning, history))
+        braking = braked(last, _brakes(tuning, history), time_to_use(tuning, progress))
         state, actuators = state_of(tuning, history, proposal.now), actuators_of(tuning, history)
         hold, wanted = Hold(tuning.soonest, tuning.dt, tuning.overrun), command
         question = Question(as_verified(robot), state, actuators, world, hold, scratch.room)
@@ -149,12 +150,15 @@ def _decide(work: Work, world: World) -> Decision:
 
     nominal = as_twist(proposal.nominal)
     unhindered = feasible(tuning, onto_arc(last, nominal, box_of(proposal)))
-    progress.blocked = braking == ZERO and is_blocked(
+    coasts = rim_speed(as_twist(history.base.measured), tuning.radius) > _COASTING
+    at_rest = braking == ZERO and (progress.blocked or not (tuning.guarded and coasts))
+    progress.blocked = at_rest and is_blocked(
         tuning, progress, nominal, unhindered, command, proposal.clearance
     )
     if progress.blocked and tuning.guarded and not tuning.clf:
         command = braking
     log_command(history.commands, command, proposal.now)
+    use_time(tuning, progress, last, command)
 
     changed = rim_speed(difference(command, unhindered), 1.0) > 1e-6
     outcome = _outcome(tuning, history, proposal.clearance, changed)
@@ -176,7 +180,7 @@ def brake(tuning: Tuning, history: History, now: float, at_once: bool) -> Twist:
     ramps = tuning.guarded and not at_once
     command = braked(last, _brakes(tuning, history), missed) if ramps else ZERO
     log_command(history.commands, command, now)
-    history.progress.blocked = False
+    history.progress.blocked, history.progress.unused_time = False, 0.0
     return command
 
 

@@ -34,7 +34,6 @@ from polytope_cbf.verifier._world import MOVER, OBSTACLE, SAFE, STEADY
 
 _UNSTEERED_FROM, _UNSTEERED_UNTIL = 0.3, 0.8  # s of being blocked; the plain nominal gets one try
 _IMMINENT = 0.55  # s along the nominal's arc within which an obstacle starts the steering
-_ROOM_TO_TURN = 0.6  # of the body's radius; a slow robot must be steered before it is nearer
 _FREE_SHARE = 0.7  # of the horizon; an arc that is free so far needs no detour
 _FREED_SHARE = 0.85  # to end one, so that the two do not take turns
 _STAYS_FOR = 0.5  # s
@@ -122,7 +121,6 @@ def _past_obstacles(
         return nominal  # it pivots
     progress.manner = ON_LINE
     far, soon = _FREE_SHARE * scope.horizon, _imminent(tuning, start, scope, speed)
-    soon = max(soon, min(_ROOM_TO_TURN * tuning.radius, far)) if pressing else soon
     if backs_straight_up(tuning, nominal) or _arc_is_free(
         robot, near, start, nominal, far, scratch
     ):
@@ -167,7 +165,7 @@ def _round(
         progress.side = progress.stalled_for = 0.0
         progress.steering_for -= tuning.elapsed
         return nominal
-    progress.stalled_for += tuning.elapsed * progress.blocked
+    progress.stalled_for += tuning.elapsed * (progress.blocked and progress.freed_for == 0.0)
     progress.steering_for = _STAYS_FOR
     if _UNSTEERED_FROM < progress.stalled_for < _UNSTEERED_UNTIL:
         return nominal

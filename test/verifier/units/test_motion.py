@@ -82,9 +82,9 @@ def test_the_commands_are_the_log_then_the_proposal_then_its_braking():
     assert [in_force(plan, 0, -short, 0.0)[0] for short in (0.9e-6, 1.1e-6)] == [3, 2]
 
 
-def test_a_long_stop_is_bounded_by_a_hundred_steps():
-    plan = plan_of(log((ZERO, 1)), NOW, on(0, 60.0), RATES, TENTH)
-    assert (plan.period, plan.early, plan.steps) == approx((0.3, 0.2, 100))
+def test_a_long_stop_is_bounded_by_longer_steps():
+    plan = plan_of(log((ZERO, 1)), NOW, on(0, 300.0), RATES, TENTH)
+    assert (plan.period, plan.early, plan.steps) == approx((0.3, 0.2, 500))
 
 
 @pytest.mark.parametrize("speed", [0.14, 0.28, 0.56])

@@ -235,6 +235,11 @@ def test_a_mover_is_traced_back_to_the_stamp_of_the_pose():
     assert swept(mover(3, 1.2), path, ROUND)[0] == PASSED
 
 
+def test_a_move_that_is_over_before_a_mover_comes_near_may_go_toward_it():
+    brief = tube([(0, 0, 0), (0.1, 0, 0)], [0, 0.1])
+    assert swept(mover(1.0, -1.0), brief, ROUND, soonest=0.5)[0] == PASSED
+
+
 def test_nothing_moves_while_a_mover_touches():
     away = tube([(0, 0, 0), (-1, 0, 0)], [-1, 1])
     assert swept(mover(0.49, -0.1), away, ROUND)[0] == (MOVER, 0, 0.0)
