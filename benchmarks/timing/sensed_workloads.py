@@ -28,6 +28,7 @@ from polytope_cbf.sim._sensed import EPOCH
 from polytope_cbf.sim._walkers import as_legs
 
 MOUNT, PERIOD = Transform(z=0.4), 0.02
+_ATTEMPTS = 4
 _STUCK_AFTER = 150  # steps
 _BEHIND, _STRETCH = 0.8, 4.0  # m of the lane that the crowd fills: behind the robot, and in all
 
@@ -93,6 +94,15 @@ def _surveying(kind: Any, read: Read, blur: float) -> Look:
 
 
 def _drive(sensor: Callable[[], Look], reading_at: Callable[[Vector3, float], Any]) -> Drive:
+    """With noise as wide as its margin the robot can wedge, and a standing one is not timed."""
+    for _ in range(_ATTEMPTS):
+        drive = _attempt(sensor, reading_at)
+        if drive.states[-1].pose[0] > drive.states[-_STUCK_AFTER].pose[0] + 0.1:
+            return drive
+    raise RuntimeError(f"the robot was stuck in {_ATTEMPTS} drives")
+
+
+def _attempt(sensor: Callable[[], Look], reading_at: Callable[[Vector3, float], Any]) -> Drive:
     look, moments = sensor(), []
 
     def see(pose: Vector3, velocity: Vector3) -> Obstacles:
@@ -101,9 +111,7 @@ def _drive(sensor: Callable[[], Look], reading_at: Callable[[Vector3, float], An
         moments.append(Moment(EPOCH + time, pose, velocity, Transform.planar(*pose), reading))
         return look(moments[-1])
 
-    states = record(see)
-    assert states[-1].pose[0] > states[-_STUCK_AFTER].pose[0] + 0.1, "the robot is stuck"
-    return Drive(states, moments, sensor)
+    return Drive(record(see), moments, sensor)
 
 
 def _read_scan(reader: Any, canvas: Canvas, moment: Moment) -> Any:

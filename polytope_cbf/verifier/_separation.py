@@ -99,8 +99,9 @@ def _proved_until(pair: Pair, tube: Array, place: float, normal: Point, on_body:
             return max(k + here / (here - there), place)
         # Skip the samples that the two cannot use up their slack in.
         k = far = k + 1
-        while far < last and _closed(pair, tube[far + 1]) <= _closed(pair, tube[k]) + there:
-            far += 1
+        used_up, stride = _closed(pair, tube[k]) + there, 1
+        while far < last and _closed(pair, tube[min(far + stride, last)]) <= used_up:
+            far, stride = min(far + stride, last), 2 * stride
         here = there if far == k else _gap(pair, tube[far], normal, on_body) - face
         place, k = float(far), far
     return place

@@ -12,6 +12,8 @@ from polytope_cbf.verifier._near import stray
 from polytope_cbf.verifier._separation import STILL, Motion, Pair, first_breach, strayed
 from polytope_cbf.verifier._world import PASSED, Drift, Verdict
 
+_NEIGHBOURS = 0.04  # m by which a disc is first grown, to stand for the next ones of a scan
+
 
 class Sweep(NamedTuple):
     body: PartSet
@@ -33,14 +35,20 @@ def first_in_the_way(sweep: Sweep, near: Near, first_pair: int) -> tuple[Verdict
         mine, first = body.parts[index], index * count
         outline = outline_of(body.edges, mine)
         box = swept_box(PartSet(outline, body.parts[index : index + 1]), tube)
+        x = y = cleared = -math.inf  # a circle that the part keeps out of
         for k in range(max(first_pair - first, 0), len(near.discs)):
             disc = near.discs[k]
             need = conceded(disc.min_clearance, sweep.concession) + disc.radius
             if disc.levels & mine.levels and near_box(box, disc.x, disc.y, max(need, 0.0)):
-                point[0].x, point[0].y = disc.x, disc.y
-                pair = Pair(outline, point, need + mine.radius, STILL)
-                time = first_breach(pair, tube, sweep.room)
-                if time < math.inf:
+                if norm(disc.x - x, disc.y - y) + need <= cleared:
+                    continue
+                x, y = point[0].x, point[0].y = disc.x, disc.y
+                for cleared in (need + _NEIGHBOURS, need):
+                    pair = Pair(outline, point, cleared + mine.radius, STILL)
+                    time = first_breach(pair, tube, sweep.room)
+                    if time == math.inf:
+                        break
+                else:
                     return Verdict(disc.cause, disc.owner, time), first + k
         for k in range(max(first_pair - first, len(near.discs)), count):
             part = near.parts[k - len(near.discs)]

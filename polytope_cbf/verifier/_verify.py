@@ -27,6 +27,7 @@ from polytope_cbf.verifier._world import (
 )
 
 MOST_SPLITS = 6  # of the range of delays and lags
+_MOST_TUBES = 16  # for one claim; past that it refuses, so that a step is never long
 _NARROWEST = 0.004  # s; such a range is not split
 _SHORTEST_MOVE = 3.0  # holds
 _SOFT_DELAY, _SOFT_BRAKES = 0.08, 0.85  # s more, and the share of the brakes, for a speed limit
@@ -88,10 +89,10 @@ def _prove(
     (bounds, hold, drift, concession), cell, waiting = claim, room.cells[0], 1
     plan = plan_of(state.commands, state.now, twist, robot.decel, hold)
     latency = bounds.slowest.delay + bounds.slowest.lag
-    soonest = latency + _SHORTEST_MOVE * hold.longest
+    soonest, refusal = latency + _SHORTEST_MOVE * hold.longest, PASSED
     cell.delay, cell.most_delay, cell.splits = bounds.quickest.delay, latency, 0
     cell.lag, cell.most_lag, cell.pair = bounds.quickest.lag, bounds.longest_lag, 0
-    while waiting:
+    for _ in range(_MOST_TUBES):
         cell, waiting = room.cells[waiting - 1], waiting - 1
         cell.most_delay = min(cell.most_delay, latency - cell.lag)
         cell.most_lag = min(cell.most_lag, latency - cell.delay)
@@ -117,4 +118,7 @@ def _prove(
                 cell.most_delay = room.cells[waiting - 1].delay = cell.delay + 0.5 * delays
             else:
                 cell.most_lag = room.cells[waiting - 1].lag = cell.lag + 0.5 * lags
-    return PASSED
+            refusal = verdict
+        if not waiting:
+            return PASSED
+    return refusal

@@ -200,8 +200,20 @@ def test_pairs_count_through_parts_and_obstacles_and_can_be_resumed(monkeypatch)
     far = world([(1, 0.26)], shapes=parts([(1, 0.26)]))
     assert swept(far, tube(STRAIGHT), parts([(0, 0)], [(0, 1)], radius=[0.2, 0.0]))[0] == PASSED
     assert swept(far, tube(STRAIGHT))[0] == PASSED and not tried
-    assert swept(world([(1, 1)]), tube(STRAIGHT), body, first=0)[1] == 1 and len(tried) == 1
+    assert swept(world([(1, 1)]), tube(STRAIGHT), body, first=0)[1] == 1 and len(tried) == 2
     assert swept(scene, tube(STRAIGHT)[:1], body) == (PASSED, 0)
+
+
+@pytest.mark.parametrize(("apart", "sweeps"), [(0.049, 1), (0.051, 2)])
+def test_a_disc_with_room_to_spare_stands_for_its_neighbours(monkeypatch, apart, sweeps):
+    tried, dot = counted(monkeypatch, _sweep, "first_breach"), parts([(0, 0)])
+    scene = world(discs=[(0.1, 0.8, 0.02), (0.1 + 0.6 * apart, 0.8 + 0.8 * apart, 0.01)])
+    assert swept(scene, tube([(0, 0, 0), (1, 1, 0)]), dot)[0] == PASSED and len(tried) == sweeps
+
+
+def test_one_with_no_room_to_spare_does_not():
+    scene = world([(0.5, 0.58), (0.5, 0.56)])
+    assert swept(scene, tube([(0, 0, 0), (1, 1, 0)]), parts([(0, 0)]))[0].item == 1
 
 
 def test_what_is_in_the_swept_box_but_not_in_the_way_passes():

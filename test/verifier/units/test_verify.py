@@ -178,6 +178,11 @@ def test_it_refuses_when_a_cell_that_cannot_be_split_fails(monkeypatch, delay, l
     assert not passed and len(tried) == cells
 
 
+def test_it_refuses_when_its_tubes_are_used_up(monkeypatch):
+    passed, tried = cells_tried(monkeypatch, up_to(base(0.5)), lambda *cell: cell[4] < 4)
+    assert not passed and len(tried) == 16
+
+
 def test_splitting_keeps_the_axes_in_step_through_a_turn():
     turn, point = Twist(1.0, 0.0, 1.0), ROBOT._replace(body=parts([(0, 0)]), radius=0.01)
     pivot, bounds = world([(0, 1)], margin=0.99), exactly(base(0.2))._replace(quickest=base(0.0))
