@@ -8,4 +8,4 @@
     alpha: 2.0                        # the paper's barrier gain
     latency: 0.04                     # s
     formulation: reduced              # dual: the paper's QP over u and the multipliers' rates
-    mode: guarded                     # paper: the plain controller, with no stop check
+    mode: guarded                     # paper: the plain controller, with no verifier
