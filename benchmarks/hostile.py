@@ -13,7 +13,9 @@ def main() -> int:
     options = parser(__doc__, 0)
     options.add_argument("--sensed", action="store_true", help="on a real base, by sensor alone")
     options.add_argument("--misstated", action="store_true", help="the same, on a slower base")
-    options.add_argument("--smoothed", action="store_true", help="and with smoothed 10 Hz odometry")
+    options.add_argument(
+        "--smoothed", action="store_true", help="a slower base with smoothed 10 Hz odometry"
+    )
     options.add_argument("--shapes", action="store_true", help="by untidy markers and polygons")
     options.add_argument("--late", action="store_true", help="with up to 150 ms between steps")
     options.add_argument(
@@ -27,12 +29,10 @@ def main() -> int:
     if args.shapes:
         extra = {"formulation": args.formulation}
         return verdict(hostile_shapes.report(args.seed, args.count or 5000, extra))
-    sensed = (
-        args.seed,
-        args.count or (5000 if args.smoothed else 2000),
-        {"formulation": args.formulation},
-    )
-    if args.misstated or args.smoothed:
+    sensed = (args.seed, args.count or 2000, {"formulation": args.formulation})
+    if args.smoothed and not args.misstated:
+        return verdict(hostile_shapes.report_smoothed(args.seed, args.count or 5000, sensed[2]))
+    if args.misstated:
         return verdict(hostile_sensed.report_misstated(*sensed, args.smoothed))
     if args.sensed or args.noise is not None:
         return verdict(hostile_sensed.report(*sensed, args.noise))

@@ -24,3 +24,17 @@ def report(first_seed: int, count: int, extra: dict[str, Any]) -> bool:
     if len(broken):
         print("broken:", *broken[:40])
     return not len(broken)
+
+
+def report_smoothed(first_seed: int, count: int, extra: dict[str, Any]) -> bool:
+    seeds = np.arange(first_seed, first_seed + count)
+    least, margin, driven, _ = np.array(
+        in_parallel(episode, [(int(k), extra, True) for k in seeds])
+    ).T
+    print(
+        f"{count} episodes, {(least <= 0).sum()} contacts; at worst"
+        f" {1e3 * (margin - least).max(initial=0.0):.1f} mm of the margin are lost;"
+        f" mean drive {driven.mean():.2f} m",
+        *seeds[least <= 0][:30],
+    )
+    return bool((least > 0).all())

@@ -9,17 +9,19 @@ from polytope_cbf._jit import Vector3
 from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sim import _messages as raw
 from polytope_cbf.sim._plant import Plant
-from polytope_cbf.sim._real_base import real_plant
+from polytope_cbf.sim._real_base import LAG, real_plant
 from polytope_cbf.sim._sensed import EPOCH, Odometer, SensedRobot
 
 CORRECTIONS = 10.0  # Hz
 
 
-def plant_for(robot: Mapping[str, Any], start: Vector3) -> Plant:
+def plant_for(
+    robot: Mapping[str, Any], start: Vector3, lag: float = LAG, brakes: float = 1.0
+) -> Plant:
     # The sofa's drive axis is the diagonal of its body's two.
     scale = np.array([0.5**0.5] * 2 + [1.0] if robot["model"] == "sofa" else [1.0] * 3)
-    rates = list(scale * robot["max_accel"]), list(scale * robot["max_decel"])
-    return real_plant(start, robot["latency"], *rates)
+    rates = list(scale * robot["max_accel"]), list(brakes * scale * robot["max_decel"])
+    return real_plant(start, robot["latency"], *rates, lag=lag)
 
 
 class LocalisedRobot(SensedRobot):

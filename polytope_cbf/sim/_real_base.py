@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from polytope_cbf._jit import Vector3
 from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
@@ -12,6 +14,7 @@ from polytope_cbf.sim._plant import Plant
 from polytope_cbf.sim._sensed import Odometer
 
 LAG, DEAD_BAND = 0.1, (0.02, 0.05)  # s; m/s and rad/s
+SMOOTHED = 0.1  # s between two messages of slow odometry, over which it averages its twist
 LASER = LaserSettings(beams=540, noise=0.01, rate=10.0, dust=0.002)
 
 
@@ -21,9 +24,15 @@ def real_plant(
     return Plant(start, delay, accel, decel, lag=lag, dead_band=DEAD_BAND)
 
 
+def misstatement(seed: int) -> tuple[float, float]:
+    """A lag of up to 0.25 s, and down to 60 % of the stated brakes. Half have the worst of both."""
+    lag, weaker = (1.0, 1.0) if seed % 4 < 2 else np.random.default_rng([seed, 1]).uniform(size=2)
+    return 0.25 * lag, 1.0 - 0.4 * weaker
+
+
 def real_odometer(seed: int, smoothed: bool = False) -> Odometer:
     """Its scale is 3 % long or short. A `smoothed` one comes at 10 Hz, with the mean twist."""
-    return Odometer(0.03 * (-1) ** seed, 0.01, seed, 0.1 * smoothed, 0.1 * smoothed)
+    return Odometer(0.03 * (-1) ** seed, 0.01, seed, SMOOTHED * smoothed, SMOOTHED * smoothed)
 
 
 def real_laser(

@@ -13,7 +13,7 @@ from polytope_cbf.sim._camera import CameraSettings, SimulatedCamera
 from polytope_cbf.sim._judge import Judge, bodies
 from polytope_cbf.sim._random_worlds import random_world
 from polytope_cbf.sim._rays import Scenery
-from polytope_cbf.sim._real_base import LAG, real_laser, real_odometer, real_plant
+from polytope_cbf.sim._real_base import LAG, misstatement, real_laser, real_odometer, real_plant
 from polytope_cbf.sim._robots import random_robot, shape_of
 from polytope_cbf.sim._sensed import SensedRobot
 
@@ -125,7 +125,4 @@ def episode(
 
 
 def misstated(seed: int, extra: dict[str, Any], smoothed: bool = False) -> Outcome:
-    """By a 360° laser, with up to 0.25 s more lag and 40 % weaker brakes. Half have the worst."""
-    rng = np.random.default_rng([seed, 1])
-    lag, weaker = (1.0, 1.0) if seed % 4 < 2 else rng.uniform(size=2)
-    return episode(seed, extra, 0.25 * lag, 1.0 - 0.4 * weaker, "360° laser", None, smoothed)
+    return episode(seed, extra, *misstatement(seed), "360° laser", None, smoothed)

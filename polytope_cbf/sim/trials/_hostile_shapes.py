@@ -16,6 +16,7 @@ from polytope_cbf.sim._attacker import DURATION, Attacker
 from polytope_cbf.sim._judge import Judge, bodies
 from polytope_cbf.sim._localised import LocalisedRobot, plant_for
 from polytope_cbf.sim._random_worlds import random_world
+from polytope_cbf.sim._real_base import SMOOTHED, misstatement
 from polytope_cbf.sim._robots import random_robot, shape_of
 from polytope_cbf.sim._sensed import Odometer
 
@@ -93,8 +94,9 @@ def messages(
     return [*sent, ("polygons", raw.polygon(head, [], -1))]
 
 
-def episode(seed: int, extra: dict[str, Any] | None = None) -> Outcome:
-    rng, frame = np.random.default_rng([seed, 2]), FRAMES[seed % 2]
+def episode(seed: int, extra: dict[str, Any] | None = None, smoothed: bool = False) -> Outcome:
+    """If `smoothed`, the world is in `odom`, the base is misstated and its odometry is slow."""
+    rng, frame = np.random.default_rng([seed, 2]), FRAMES[0 if smoothed else seed % 2]
     robot = random_robot(rng) | (extra or {})
     outline, radius = shape_of(robot)
     room = radius + robot["margin"] + 0.005
@@ -107,8 +109,11 @@ def episode(seed: int, extra: dict[str, Any] | None = None) -> Outcome:
     world, drift = Transform(), 0.0
     if frame == "map":
         world, drift = Transform.planar(*rng.uniform(-50.0, 50.0, 3)), rng.choice([DRIFT, -DRIFT])
-    plant, head = plant_for(robot, (0.0, 0.0, 0.0)), raw.header(0.0, frame)
-    sensed = LocalisedRobot(robot | sources, plant, Odometer(float(drift), 0.01, seed), world)
+    plant = plant_for(robot, (0.0, 0.0, 0.0), *(misstatement(seed) if smoothed else ()))
+    head, slow = raw.header(0.0, frame), SMOOTHED * smoothed
+    sensed = LocalisedRobot(
+        robot | sources, plant, Odometer(float(drift), 0.01, seed, slow, slow), world
+    )
     sent, track, faults, due = messages(polygons, circles, world, head, rng), [plant.pose], 0, 0.0
     while plant.time < DURATION:
         if plant.time >= due:
