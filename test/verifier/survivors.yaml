@@ -16,7 +16,9 @@ It loses a short cut, and the longer way gives the same answer:
   - "_convex.separation: 0.0 → 1.0"
   - "_convex.separation: 0.0 → 1.0 (2)"
   - "_convex.separation: 2 → 3 (2)"
-  - "_separation.first_breach: len(tube) - 1 → len(tube) + 1"
+It skips other samples, and still only those that the slack covers:
+  - "_separation._proved_until: 1 → 2 (4)"
+  - "_separation._proved_until: 2 → 3"
 The walk then goes to and fro about the same corner until its turns are used up:
   - "_convex.point_gap: break → pass"
   - "_convex.point_gap: break → pass (2)"
