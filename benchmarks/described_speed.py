@@ -19,6 +19,7 @@ from polytope_cbf.sim._depth import DepthSettings, SimulatedDepth
 from polytope_cbf.sim._furniture import block, table, walls
 from polytope_cbf.sim._manipulator import Link, arm, joint_transforms, porter, solids_of, urdf_of
 from polytope_cbf.sim._plant import Plant
+from polytope_cbf.sim._rays import Solids
 
 LINKS = porter() + arm(0.7, fingers=5)
 LINKS += [
@@ -64,7 +65,7 @@ def stepped(pipeline: Pipeline, k: int, odometry: Any, joints: Any, cloud: Any) 
 def recorded() -> list[tuple[Any, Any, Any]]:
     """The messages of a drive that ends with the robot's nose under the table."""
     pipeline, plant = started(DESCRIBED), Plant((-1.2, 0.0, 0.0), 0.1, (1.0, 1.0, 2.0))
-    camera, messages = SimulatedDepth(CAMERA, WORLD), []
+    camera, messages = SimulatedDepth(CAMERA, [Solids(WORLD)]), []
     for k in range(_STEPS):
         now, cloud = 10.0 + k * _PERIOD, None
         if k % _CLOUD_EVERY == 0:

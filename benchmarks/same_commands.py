@@ -93,7 +93,7 @@ def record(seed: int, extra: dict[str, Any]) -> tuple[dict[str, Any], list[Any],
     pipeline, plant = Pipeline(robot), random_plant(rng, robot, early=seed % 3 == 0)
     shape = pipeline.config.filter.shape
     walls, circles = random_world(rng, shapely.Point(0, 0), shape.reach + 0.1)
-    laser = SimulatedLaser(LaserSettings(beams=360, noise=0.01), shape, walls, circles)
+    laser = SimulatedLaser(LaserSettings(beams=360, noise=0.01), walls, circles)
     calls, commands, due = [], [], 0.0
     while plant.time < 6.0:
         now = 1.0 + plant.time

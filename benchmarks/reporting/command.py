@@ -30,7 +30,7 @@ def in_parallel(function: Callable[..., Any], jobs: Iterable[Sequence[Any]]) -> 
     kinds = {"scan.type": "scan", "cloud.type": "pointcloud"}
     Pipeline({"robot_radius": 1, "observation_sources": ["scan", "cloud"]} | kinds).warm_up()
     with multiprocessing.get_context("fork").Pool(len(os.sched_getaffinity(0))) as pool:
-        return pool.starmap(function, jobs, chunksize=4)
+        return pool.starmap(function, jobs, chunksize=1)
 
 
 def verdict(holds: bool) -> int:

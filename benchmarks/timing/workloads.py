@@ -63,9 +63,7 @@ def record(obstacles: Obstacles | Callable[[Vector3, Vector3], Obstacles]) -> li
 def room_laser(beams: int) -> SimulatedLaser:
     """A 270° laser with 1 cm of noise, in the slalom with walls round it."""
     settings = LaserSettings(beams=beams, noise=0.01, range=15.0)
-    return SimulatedLaser(
-        settings, build(Settings, ROBOT).shape, [rectangle(-1, -2.7, 10, 2.7)], slalom(60)
-    )
+    return SimulatedLaser(settings, [rectangle(-1, -2.7, 10, 2.7)], slalom(60))
 
 
 def cloud_at(laser: SimulatedLaser, pose: Vector3, rings: int) -> Array:

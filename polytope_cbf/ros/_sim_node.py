@@ -98,7 +98,7 @@ class SimNode(Node):
         scenario = settings.load()
         self._walkers = scenario.walkers
         if scenario.laser:
-            world = scenario.agents[0].robot.shape, scenario.polygons, scenario.circles
+            world = scenario.polygons, scenario.circles
             self._laser = SimulatedLaser(scenario.laser, *world)
             self._laser.scan(scenario.agents[0].start)
             self._scans = self.create_publisher(LaserScan, "scan", qos_profile_sensor_data)

@@ -26,6 +26,7 @@ from polytope_cbf.sim import _messages
 from polytope_cbf.sim._depth import DepthSettings, SimulatedDepth
 from polytope_cbf.sim._judge_3d import SolidJudge
 from polytope_cbf.sim._plant import Plant
+from polytope_cbf.sim._rays import Floor, Solids
 from polytope_cbf.sim._recording import Log, Recording, finite_or_none
 from polytope_cbf.sim._scenario import MAX_STEPS, listed, mapping, naming, numbers, polytopes
 from polytope_cbf.sim._sensed import EPOCH, SensedRobot
@@ -110,7 +111,8 @@ def _drive(
     """The log, the true poses between the steps too, and the notes."""
     settings, model = build(Settings, scenario.params), scenario.model
     plant = Plant(scenario.start, settings.latency, settings.limits.accel, settings.limits.decel)
-    sensor = SimulatedDepth(scenario.cloud, scenario.world, model.stature.scale.bottom)
+    sensor = SimulatedDepth(scenario.cloud, [Solids(scenario.world)])
+    sensor.ground = Floor(model.stature.scale.bottom)
     sensor.wear(body)
     robot, log, reasons = (
         SensedRobot(scenario.params, plant, {"cloud": sensor}),

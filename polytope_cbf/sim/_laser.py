@@ -9,11 +9,9 @@ import numpy as np
 
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import setting
-from polytope_cbf.control._obstacles import Obstacles
-from polytope_cbf.robot._footprint import Footprint
-from polytope_cbf.sensing import Body, ScanSource, Transform
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sim import _messages
-from polytope_cbf.sim._rays import Scenery
+from polytope_cbf.sim._rays import Scenery, Target, cast, level_rays
 
 RANGE_MIN = 0.02  # m
 _DUST = (0.3, 2.0)  # m
@@ -49,35 +47,32 @@ class SimulatedLaser:
 
     kind = "scan"
 
-    def __init__(
-        self, settings: LaserSettings, footprint: Footprint, polygons: Sequence[Any], circles: Any
-    ) -> None:
+    def __init__(self, settings: LaserSettings, polygons: Sequence[Any], circles: Any) -> None:
         self.settings, self.world, self.rate = settings, Scenery(polygons, circles), settings.rate
         self.mount, beams = Transform.planar(*settings.pose), int(settings.beams)
         step = settings.field_of_view / beams
         self.angles, self.limits = (-0.5 * step * (beams - 1), step), (RANGE_MIN, settings.range)
         self._fan = self.angles[0] + step * np.arange(beams)
         self._rng, self._began = np.random.default_rng(int(settings.seed)), math.nan
-        self._source, self._seen, self._due = ScanSource(Body(footprint)), Obstacles(), 0.0
-        self._last = (0.0, 0.0, self._fan, np.full(beams, math.inf))
+        self._rays = level_rays(self._fan)
+        self._last = (0.0, 0.0, self._rays, np.full(beams, math.inf))
 
     def mounted(self, pose: Vector3) -> Transform:
         return Transform.planar(*pose) @ self.mount
 
     @property
-    def struck(self) -> Array:
+    def struck_standing(self) -> Array:
         """Where the last scan's beams truly met something."""
-        x, y, angles, ranges = self._last
-        met = ranges < self.settings.range
-        return (x, y) + ranges[met, None] * np.column_stack(
-            [np.cos(angles[met]), np.sin(angles[met])]
-        )
+        x, y, rays, ranges = self._last
+        met = ranges < math.inf
+        return np.asarray(np.add((x, y), (rays[:2, met] * ranges[met]).T))
 
-    def scan(self, pose: Vector3, others: Sequence[Scenery] = ()) -> Array:
+    def scan(self, pose: Vector3, others: Sequence[Target] = ()) -> Array:
         """The ranges that a robot at this pose measures; infinite where there is no return."""
-        settings, (x, y, yaw) = self.settings, self.mounted(pose).pose()
-        true = [one.ranges(x, y, self._fan + yaw, settings.range) for one in (self.world, *others)]
-        self._last = x, y, self._fan + yaw, np.minimum.reduce(true)
+        settings, at = self.settings, self.mounted(pose)
+        rays = np.reshape(at.matrix(), (3, 4))[:, :3] @ self._rays
+        true = cast((at.x, at.y, at.z), rays, [self.world, *others], settings.range)
+        self._last = at.x, at.y, rays, true
         ranges = self._last[-1] + self._rng.normal(0.0, settings.noise, len(self._fan))
         if settings.dust:
             dusty = self._rng.random(len(ranges)) < settings.dust
@@ -96,17 +91,7 @@ class SimulatedLaser:
         return ranges
 
     def message(
-        self, pose: Vector3, stamp: float, frame: str, others: Sequence[Scenery] = ()
+        self, pose: Vector3, stamp: float, frame: str, others: Sequence[Target] = ()
     ) -> Any:
         ranges = self.with_fault(self.scan(pose, others), stamp)
         return _messages.scan(_messages.header(stamp, frame), ranges, self.angles, self.limits)
-
-    def obstacles(self, pose: Vector3, time: float) -> Obstacles:
-        """What a ScanSource, with no Pipeline, makes of the latest scan."""
-        if time >= self._due - 1e-9:
-            self._due = max(self._due, time - 1.0) + 1.0 / self.settings.rate
-            poses = self.mounted(pose), Transform.planar(*pose)
-            self._seen = self._source.update(
-                self.scan(pose), self.angles, self.limits, *poses, time
-            )
-        return self._seen

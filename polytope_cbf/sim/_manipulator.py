@@ -12,6 +12,7 @@ from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sim import _messages
 from polytope_cbf.sim._depth import DepthSettings, SimulatedDepth
+from polytope_cbf.sim._rays import Solids
 from polytope_cbf.sim._real_base import real_odometer, real_plant
 from polytope_cbf.sim._sensed import EPOCH, SensedRobot
 
@@ -171,7 +172,8 @@ class Manipulator(SensedRobot):
         start: Vector3,
         seed: int = 0,
     ) -> None:
-        sensors = {name: SimulatedDepth(one, world, seed=seed) for name, one in rig.sensors.items()}
+        solids = [Solids(world)]
+        sensors = {name: SimulatedDepth(one, solids, seed) for name, one in rig.sensors.items()}
         plant = real_plant(
             start, params.get("latency", 0.1), params.get("max_accel", (1.0, 1.0, 2.0))
         )

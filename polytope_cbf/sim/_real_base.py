@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from polytope_cbf._jit import Vector3
-from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
 from polytope_cbf.sim._plant import Plant
 from polytope_cbf.sim._sensed import Odometer
@@ -41,4 +40,4 @@ def real_laser(
     """Two beams to the degree."""
     fan = {"beams": 2 * degrees, "field_of_view": math.radians(degrees), "seed": seed}
     changes = fan | changes
-    return SimulatedLaser(replace(LASER, **changes), Footprint.disc(1.0), polygons, circles)
+    return SimulatedLaser(replace(LASER, **changes), polygons, circles)

@@ -35,9 +35,7 @@ def _filter_step(scenario: Scenario, plant: Plant, filtered: bool, movers: list[
         return lambda _, nominals, *rest: [Result(n, math.nan, Status.DISABLED) for n in nominals]
     if scenario.laser:
         agent = scenario.agents[0]
-        laser = SimulatedLaser(
-            scenario.laser, agent.robot.shape, scenario.polygons, scenario.circles
-        )
+        laser = SimulatedLaser(scenario.laser, scenario.polygons, scenario.circles)
         robot = SensedRobot(filter_params(scenario, agent, ""), plant, {"scan": laser})
         robot.pipeline.warm_up()
         robot.passers_by = partial(passers_by, scenario.walkers)

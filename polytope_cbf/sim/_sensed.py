@@ -13,7 +13,7 @@ from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.sim import _messages
 from polytope_cbf.sim._plant import Plant
-from polytope_cbf.sim._rays import Scenery
+from polytope_cbf.sim._rays import Target
 
 EPOCH = 1000.0  # s on the clock when a run begins; a stamp of zero would mean "now"
 
@@ -23,9 +23,7 @@ class Sensor(Protocol):
     rate: float
     mount: Transform
 
-    def message(
-        self, pose: Vector3, stamp: float, frame: str, others: Sequence[Scenery]
-    ) -> Any: ...
+    def message(self, pose: Vector3, stamp: float, frame: str, others: Sequence[Target]) -> Any: ...
 
 
 class Odometer:
@@ -83,7 +81,7 @@ class SensedRobot:
         sources = {f"{name}.type": sensor.kind for name, sensor in sensors.items()}
         self.pipeline = Pipeline({"observation_sources": list(sensors)} | sources | dict(params))
         self.plant, self.sensors, self.odometer = plant, sensors, odometer or Odometer()
-        self.passers_by: Callable[[float], Sequence[Scenery]] = lambda _: ()
+        self.passers_by: Callable[[float], Sequence[Target]] = lambda _: ()
         self._delay, self._due = delay, dict.fromkeys(sensors, 0.0)
         self._in_flight: deque[tuple[float, str, Any]] = deque()
         for name, sensor in sensors.items():

@@ -17,6 +17,7 @@ from polytope_cbf.sim._furniture import block, table, walls
 from polytope_cbf.sim._judge_3d import SolidJudge
 from polytope_cbf.sim._manipulator import Manipulator, Rig, arm, porter
 from polytope_cbf.sim._outlines import rectangle
+from polytope_cbf.sim._rays import Floor
 
 CAMERA = DepthSettings((0.43, 0, 0.3, 0, 0, 0), math.radians(87), math.radians(58), 64, 48)
 OVERHEAD = DepthSettings((-0.33, 0, 1.25, 0, 0.6, 0), 1.5, 1.6, 64, 96)
@@ -186,7 +187,7 @@ def test_a_base_frame_that_is_not_a_link_is_placed_by_tf():
 def test_the_floor_under_the_wheels_is_no_obstacle_but_a_kerb_on_it_is():
     kerb = [block((1.5, 1.8), (-2, 2), (-0.2, -0.08))]
     robot = porter_in(kerb, **BOLD)
-    robot.sensors["eye"]._floor = -0.2
+    robot.sensors["eye"].ground = Floor(-0.2)
     wheels = (
         urdfs.wheel(name, "base_link", f"0.25 {y} 0", 0.2) for name, y in (("l", 0.3), ("r", -0.3))
     )
@@ -198,7 +199,7 @@ def test_a_robot_on_legs_sees_what_is_lower_than_its_trunk():
     robot = porter_in(
         [block((1.5, 1.8), (-2, 2), (-0.5, -0.3))], replace(CAMERA, upward=2.4), **BOLD
     )
-    robot.sensors["eye"]._floor = -0.5
+    robot.sensors["eye"].ground = Floor(-0.5)
     leg = urdfs.link("leg", urdfs.box("0.1 0.1 0.5"), "0 0 -0.25")
     robot.pipeline.on_description(
         urdfs.robot(urdfs.BASE, leg, urdfs.joint("base_link", "leg", "revolute"))

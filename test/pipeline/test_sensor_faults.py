@@ -20,6 +20,7 @@ from support.sensed import (
 from polytope_cbf import Status
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sim import _messages as raw
+from polytope_cbf.sim._depth import level
 from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._rays import Scenery
 from polytope_cbf.sim._sensed import EPOCH
@@ -95,7 +96,7 @@ def test_it_drives_out_of_a_room_into_a_hall_where_nothing_is_in_range(value):
 @pytest.mark.parametrize("floor", [True, False])
 @pytest.mark.parametrize("kind", ["camera", "lidar"])
 def test_so_does_a_cloud(kind, floor):
-    sensor = SENSORS[kind]([rectangle(-3, 1, 3, 1.1), rectangle(-3, -1.1, 3, -1)], farthest=4.0)
+    sensor = SENSORS[kind]([rectangle(-3, 1, 3, 1.1), rectangle(-3, -1.1, 3, -1)], range=4.0)
     run = drive(robot(sensor if floor else without_floor(sensor)), AHEAD, 20)
     assert not run.faults and run.end[0] > 7.5 and run.commands[-1, 0] == 0.5
 
@@ -115,7 +116,7 @@ def test_sensors_that_share_a_topic_all_count_and_one_that_falls_silent_is_named
     make = {
         "range": lambda pose: Sonar(ROOM, pose),
         "scan": lambda pose: laser(ROOM, degrees=90, pose=pose),
-        "pointcloud": lambda pose: camera(ROOM, pose=pose, columns=60, rows=12),
+        "pointcloud": lambda pose: camera(ROOM, pose=level(*pose), columns=60, rows=12),
     }[kind]
     sensors = {name: make(pose) for name, pose in poses.items()}
     sensed = robot({"all": sensors["front"]}, (1.5, 0, 0), unseen_speed=math.inf, steering=False)
@@ -153,7 +154,7 @@ def in_frame(sensor, frame, order=slice(None)):
 )
 def test_a_low_box_that_drops_below_the_view_is_remembered(frame, sensor_frame, floor, order):
     box = [rectangle(1.6, -0.4, 1.8, 0.4)]
-    sensor = camera(ROOM, low=box, height=0.5)
+    sensor = camera(ROOM, low=box, pose=level(0.2, z=0.5))
     sensor = in_frame(sensor if floor else without_floor(sensor), frame, order)
     sensed = robot(
         sensor, drifts=False, eye__sensor_frame=sensor_frame, unseen_speed=0.3, steering=False

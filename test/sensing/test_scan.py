@@ -5,7 +5,6 @@ import pytest
 from support.driving import drive, make, wall
 
 from polytope_cbf import InputError, Status
-from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.sensing import Body, ScanSource, Transform
 from polytope_cbf.sensing.sources._range import range_as_scan
 from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
@@ -111,8 +110,15 @@ def test_a_scan_that_makes_no_sense_is_refused(source, ranges, fan, limits):
 
 def noisy(polygons, beams):
     settings = LaserSettings(beams=beams, noise=0.02, rate=15)
-    laser = SimulatedLaser(settings, Footprint.polygon(BOX), polygons, [])
-    return lambda plant: laser.obstacles(plant.pose, plant.time)
+    laser, source, seen = SimulatedLaser(settings, polygons, []), ScanSource(Body.of(BOX)), []
+
+    def see(plant):
+        if plant.time >= len(seen) / settings.rate:
+            at, ranges = Transform.planar(*plant.pose), laser.scan(plant.pose)
+            seen.append(source.update(ranges, laser.angles, laser.limits, at, at, plant.time))
+        return seen[-1]
+
+    return see
 
 
 @pytest.mark.parametrize("beams", [360, 1080])

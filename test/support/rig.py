@@ -21,14 +21,12 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
-from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.ros._markers import set_pose
 from polytope_cbf.ros._processes import NodeProcess
 from polytope_cbf.ros._sim_node import scan_message
 from polytope_cbf.sensing._messages import twist_of
 from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
 from polytope_cbf.sim._plant import Plant
-from polytope_cbf.sim._robots import BOX
 from support.driving import ROBOT
 
 PERIOD = 0.02
@@ -59,7 +57,7 @@ class Rig:
         self.senders[topic] = self.node.create_publisher(kind, topic, qos), make, every
 
     def send_scans(self, polygons=(), frame="base_link", shift=0.0):
-        laser = SimulatedLaser(LaserSettings(), Footprint.polygon(BOX), polygons, [])
+        laser = SimulatedLaser(LaserSettings(), polygons, [])
         self.send(
             "scan",
             LaserScan,

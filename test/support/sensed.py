@@ -1,21 +1,20 @@
 """The robot of the field faults, 0.508 × 0.430 m with default settings, on a real base."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sim import _messages as raw
-from polytope_cbf.sim._camera import LIDAR, CameraSettings, SimulatedCamera
+from polytope_cbf.sim._depth import LIDAR, CameraSettings, SimulatedDepth, level
 from polytope_cbf.sim._judge import Judge
 from polytope_cbf.sim._outlines import rectangle
-from polytope_cbf.sim._rays import Scenery
+from polytope_cbf.sim._rays import Scenery, cast, level_rays
 from polytope_cbf.sim._real_base import real_laser, real_odometer, real_plant
 from polytope_cbf.sim._robots import BARN_BODY
 from polytope_cbf.sim._sensed import Odometer, SensedRobot
 
-CAMERA = CameraSettings(columns=88, rows=30, pose=(0.2, 0.0, 0.0))
+CAMERA = CameraSettings(level(0.2), columns=88, rows=30)
 SPARSE_LIDAR = replace(LIDAR, columns=360)
 
 
@@ -34,9 +33,7 @@ def laser(polygons=(), circles=(), degrees=360.0, **changes):
 
 def camera(polygons=(), settings=CAMERA, low=(), **changes):
     """`low` are boxes of 12 cm."""
-    return SimulatedCamera(
-        replace(settings, **changes), [Scenery(polygons), Scenery(low, (), 0.12)]
-    )
+    return SimulatedDepth(replace(settings, **changes), [Scenery(polygons), Scenery(low, (), 0.12)])
 
 
 class Sonar:
@@ -47,9 +44,9 @@ class Sonar:
 
     def message(self, pose, stamp, frame, others=()):
         x, y, yaw = (Transform.planar(*pose) @ self.mount).pose()
-        rays = yaw + np.linspace(-0.5, 0.5, 21) * self.cone
-        echo = min(one.ranges(x, y, rays, 4.0).min() for one in (self.world, *others))
-        return raw.sonar(raw.header(stamp, frame), echo if echo < 4.0 else math.inf, self.cone)
+        rays = level_rays(yaw + np.linspace(-0.5, 0.5, 21) * self.cone)
+        echo = cast((x, y, 0.0), rays, [self.world, *others], 4.0).min()
+        return raw.sonar(raw.header(stamp, frame), echo, self.cone)
 
 
 class Altered:

@@ -43,7 +43,8 @@ def drive(
     plant = Plant((*path[0], 1.57), robot.latency, [2.0, 2.0, 4.0])
     obstacles, track = Obstacles(circles=circles), [plant.pose]
     if guard == "laser":
-        laser = SimulatedLaser(LaserSettings(beams=720, noise=0.01), robot.shape, [], circles)
+        laser = SimulatedLaser(LaserSettings(beams=720, noise=0.01), [], circles)
+        sensed = SensedRobot(params, plant, {"scan": laser})
     angles = np.linspace(0.0, math.tau, 16, endpoint=False)
     rims = circles[:, None, :2] + circles[:, None, 2:] * np.column_stack(
         [np.cos(angles), np.sin(angles)]
@@ -55,9 +56,10 @@ def drive(
         if callable(guard):
             near = rims[np.hypot(*(circles[:, :2] - pose[:2]).T) < 1.2 * speed + 0.5].reshape(-1, 2)
             command = guard(robot.shape.outline, (near - pose[:2]) @ rotation(pose[2]), *command)
+        elif guard == "laser":
+            command = sensed.filtered(command).command
         elif guard != "none":
-            seen = laser.obstacles(pose, plant.time) if guard == "laser" else obstacles
-            command = safety.step(pose, plant.velocity, command, seen).command
+            command = safety.step(pose, plant.velocity, command, obstacles).command
         plant.send(command)
         track += plant.advance(PERIOD)
         arrived = math.dist(plant.pose[:2], path[-1]) <= 1.0

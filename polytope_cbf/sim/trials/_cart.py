@@ -8,7 +8,7 @@ import numpy as np
 from polytope_cbf._jit import Array
 from polytope_cbf._schema import build
 from polytope_cbf.control._settings import Settings
-from polytope_cbf.sim._camera import LIDAR, CameraSettings, SimulatedCamera
+from polytope_cbf.sim._depth import LIDAR, CameraSettings, SimulatedDepth, level
 from polytope_cbf.sim._judge import Judge
 from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._rays import Scenery
@@ -16,7 +16,7 @@ from polytope_cbf.sim._real_base import real_odometer, real_plant
 from polytope_cbf.sim._robots import BARN_BODY, barn_robot
 from polytope_cbf.sim._sensed import SensedRobot
 
-CAMERAS = {"depth camera": CameraSettings(pose=(0.2, 0.0, 0.0)), "16-ring lidar": LIDAR}
+CAMERAS = {"depth camera": CameraSettings(level(0.2)), "16-ring lidar": LIDAR}
 
 
 def cart(seed: int, sensor: str, extra: dict[str, Any] | None = None) -> tuple[bool, bool]:
@@ -30,7 +30,7 @@ def cart(seed: int, sensor: str, extra: dict[str, Any] | None = None) -> tuple[b
     speed = robot.max_velocity[0] * rng.uniform(0.5, 1.0)
     side, meets = rng.choice([-1.0, 1.0]), rng.uniform(3.5, 4.5)
     x = speed * (meets - 0.2 - 0.5 * speed / robot.max_accel[0]) + rng.uniform(-0.1, 0.8)
-    eye = SimulatedCamera(CAMERAS[sensor], [Scenery([rectangle(8, -9, 8.1, 9)])], seed)
+    eye = SimulatedDepth(CAMERAS[sensor], [Scenery([rectangle(8, -9, 8.1, 9)])], seed)
     plant = real_plant((0.0, 0.0, 0.0), robot.latency, np.maximum(robot.max_accel, 1.0).tolist())
     # With no crawl at the start, it meets the cart at its full speed.
     params |= {"unseen_speed": math.inf} | (extra or {})
@@ -44,7 +44,7 @@ def cart(seed: int, sensor: str, extra: dict[str, Any] | None = None) -> tuple[b
     while plant.time < meets + 2.0:
         began = plant.time
         sensed.drive((speed, 0.0, 0.0))
-        if (np.abs(eye.struck - outline(began).mean(axis=0)) < 0.3).all(axis=1).any():
+        if (np.abs(eye.struck_standing - outline(began).mean(axis=0)) < 0.3).all(axis=1).any():
             first_seen = min(first_seen, began)
         judge = Judge(BARN_BODY, 0.0, [outline(plant.time)])
         if abs(meets - plant.time) < 1.0 and judge.least([plant.pose]) <= 0.0:

@@ -9,11 +9,12 @@ import shapely
 
 from polytope_cbf._jit import Array
 from polytope_cbf.sim._attacker import DURATION, Attacker
-from polytope_cbf.sim._camera import CameraSettings, SimulatedCamera
+from polytope_cbf.sim._depth import CameraSettings, SimulatedDepth, level
 from polytope_cbf.sim._judge import Judge, bodies
+from polytope_cbf.sim._localised import plant_for
 from polytope_cbf.sim._random_worlds import random_world
 from polytope_cbf.sim._rays import Scenery
-from polytope_cbf.sim._real_base import LAG, misstatement, real_laser, real_odometer, real_plant
+from polytope_cbf.sim._real_base import LAG, misstatement, real_laser, real_odometer
 from polytope_cbf.sim._robots import random_robot, shape_of
 from polytope_cbf.sim._sensed import SensedRobot
 
@@ -96,14 +97,11 @@ def episode(
     sensor = (
         real_laser(polygons, circles, seed, degrees, pose=facing, **noisy)
         if degrees
-        else SimulatedCamera(
-            CameraSettings(columns=88, rows=24, pose=facing, **noisy), [world], seed
+        else SimulatedDepth(
+            CameraSettings(level(*facing), columns=88, rows=24, **noisy), [world], seed
         )
     )
-    # The sofa's drive axis is the diagonal of its body's two.
-    scale = np.array([0.5**0.5] * 2 + [1.0] if robot["model"] == "sofa" else [1.0] * 3)
-    rates = list(scale * robot["max_accel"]), list(brakes * scale * robot["max_decel"])
-    plant = real_plant((0.0, 0.0, 0.0), robot["latency"], *rates, lag=lag)
+    plant = plant_for(robot, (0.0, 0.0, 0.0), lag, brakes)
     sensed = SensedRobot(robot, plant, {"eye": sensor}, real_odometer(seed, smoothed))
     attacker, track, times, faults = Attacker(rng, robot, polygons, circles), [plant.pose], [0.0], 0
     looks: list[tuple[float, Array]] = []
@@ -113,7 +111,7 @@ def episode(
         track, faults = track + poses, faults + result.status.is_fault
         times += plant.sample_times
         if not looks or began >= looks[-1][0] + 1.0 / sensor.rate - 1e-9:
-            looks.append((began, sensor.struck))
+            looks.append((began, sensor.struck_standing))
     driven = float(np.hypot(*np.diff(track, axis=0).T[:2]).sum())
     contact = _contact(robot, world, np.array(track), np.array(times))
     if contact is None:
