@@ -71,7 +71,7 @@ bench-safety: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 	  "hostile --shapes" "hostile --late" \
 	  proposals rings zones barn "barn --laser" "barn --real" \
 	  doorway driver crowds "crowds --laser" movers real_data descriptions furnished spatial swap \
-	  deadlock demos; do \
+	  deadlock demos strandings; do \
 	  $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
 
 # A short seeded form of each safety benchmark that needs no data.

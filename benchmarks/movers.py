@@ -15,7 +15,7 @@ from polytope_cbf import Pipeline
 from polytope_cbf._jit import Array
 from polytope_cbf.onboarding._replay import replay
 from polytope_cbf.sensing import Transform
-from polytope_cbf.sensing._messages import seconds
+from polytope_cbf.sensors._messages import seconds
 from polytope_cbf.sim import _messages
 from polytope_cbf.sim.trials._cart import CAMERAS, cart
 

@@ -20,7 +20,7 @@ from polytope_cbf.onboarding._nav2 import convert
 from polytope_cbf.onboarding._replay import replay
 from polytope_cbf.pipeline._settings import read_params
 from polytope_cbf.sensing import Body, GridSource, ScanSource, Transform, load_map
-from polytope_cbf.sensing._messages import seconds
+from polytope_cbf.sensors._messages import seconds
 from polytope_cbf.sim import _messages
 from polytope_cbf.sim._judge import bodies
 

@@ -21,7 +21,7 @@ from benchmarks.timing.workloads import cloud_at
 from polytope_cbf import Pipeline
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.sensing import Transform
-from polytope_cbf.sensing._marker_figures import CYLINDER, LINE_STRIP
+from polytope_cbf.sensors._marker_figures import CYLINDER, LINE_STRIP
 from polytope_cbf.sim import _messages as m
 from polytope_cbf.sim._attacker import attack
 from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser

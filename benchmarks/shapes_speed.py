@@ -12,8 +12,8 @@ from benchmarks.reporting.command import parser, verdict
 from polytope_cbf import Pipeline
 from polytope_cbf._jit import Array
 from polytope_cbf.sensing import Transform
-from polytope_cbf.sensing import _marker_figures as kinds
-from polytope_cbf.sensing._messages import Points
+from polytope_cbf.sensors import _marker_figures as kinds
+from polytope_cbf.sensors._messages import Points
 from polytope_cbf.sim import _messages as raw
 from polytope_cbf.sim._robots import BARN_BODY
 

@@ -27,7 +27,7 @@ else:  # `colcon test`, under ROS's own Python
 def registries():
     """Takes back the sources and models that a test registers."""
     from polytope_cbf.robot._models import MODELS
-    from polytope_cbf.sensing.sources._source import SOURCES
+    from polytope_cbf.sensors._source import SOURCES
 
     before = [(registry, dict(registry)) for registry in (SOURCES, MODELS)]
     yield

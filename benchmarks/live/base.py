@@ -12,7 +12,7 @@ from tf2_msgs.msg import TFMessage
 from polytope_cbf.ros._markers import set_pose
 from polytope_cbf.ros._runtime import LATCHED
 from polytope_cbf.ros._sim_node import scan_message
-from polytope_cbf.sensing._messages import twist_of
+from polytope_cbf.sensors._messages import twist_of
 from polytope_cbf.sim._laser import SimulatedLaser
 from polytope_cbf.sim._plant import Plant
 

@@ -14,13 +14,13 @@ from benchmarks.timing.workloads import ROBOT, Job, State, cloud_at, record, roo
 from polytope_cbf import Obstacles, Pipeline
 from polytope_cbf._jit import Vector3
 from polytope_cbf.control._obstacles import merge
-from polytope_cbf.sensing import Body, CloudSource, ScanSource, Transform
-from polytope_cbf.sensing._mounting import Trust
-from polytope_cbf.sensing.cloud._reader import CloudPoses
-from polytope_cbf.sensing.movers._movers import Movers
-from polytope_cbf.sensing.seen._canvas import NO_CANVAS, Canvas
-from polytope_cbf.sensing.seen._space import SeenSpace
-from polytope_cbf.sensing.sources._cloud import Cloud
+from polytope_cbf.perception._local_map import LocalMap
+from polytope_cbf.perception._rules import Rules
+from polytope_cbf.perception.tracker._movers import Movers
+from polytope_cbf.sensing import Body, Transform
+from polytope_cbf.sensors._cloud import observe_cloud
+from polytope_cbf.sensors._observation import Observation
+from polytope_cbf.sensors._scan import observe_scan
 from polytope_cbf.sim import _messages
 from polytope_cbf.sim._rays import Scenery
 from polytope_cbf.sim._robots import BARN_BODY
@@ -28,7 +28,7 @@ from polytope_cbf.sim._sensed import EPOCH
 from polytope_cbf.sim._walkers import as_legs
 
 MOUNT, PERIOD = Transform(z=0.4), 0.02
-_ATTEMPTS = 4
+_BAND, _ATTEMPTS = (0.05, 2.0), 4
 _STUCK_AFTER = 150  # steps
 _BEHIND, _STRETCH = 0.8, 4.0  # m of the lane that the crowd fills: behind the robot, and in all
 
@@ -44,7 +44,7 @@ class Moment(NamedTuple):
 
 
 Look = Callable[[Moment], Obstacles]
-Read = Callable[[Any, Canvas, Moment], Obstacles]  # by a reader
+Observe = Callable[[Moment], Observation]
 
 
 class Drive(NamedTuple):
@@ -65,29 +65,34 @@ def crowd(count: int, pose: Vector3, time: float) -> list[Scenery]:
     return [Scenery(circles=as_legs(places, np.outer(ways, (1.0, 0.0)), time + starts))]
 
 
-def _plain(kind: Any, read: Read) -> Look:
-    """The library's reader alone."""
-    return partial(read, kind(Body.of(BARN_BODY)), NO_CANVAS)
+def _plain(observe: Observe) -> Look:
+    """As the library's readers take it: at its word, and with no free space."""
+    local_map, rules = LocalMap(), Rules(Body.of(BARN_BODY), _BAND, 30.0, watched=False)
+
+    def look(moment: Moment) -> Obstacles:
+        local_map._integrate(("eye", ""), observe(moment), rules)
+        return local_map._obstacles("eye")
+
+    return look
 
 
-def _surveying(kind: Any, read: Read, blur: float) -> Look:
-    """With what a Pipeline adds: seen space, sensor health and movers."""
-    reader, seen = kind(Body.of(BARN_BODY)), SeenSpace(4.0, 20.0)
-    reader._trust, movers = Trust(True, 0.0, 0.04, ROBOT["margin"]), Movers(seen.settled, 0.04)
+def _surveying(observe: Observe) -> Look:
+    """With what a Pipeline adds: free space, sensor health and movers."""
+    rules = Rules(Body.of(BARN_BODY), _BAND, 30.0, drift=0.04, margin=ROBOT["margin"])
+    local_map = LocalMap(4.0, 20.0)
+    movers = Movers(local_map._free.settled, 0.04)
 
     def look(moment: Moment) -> Obstacles:
         now, pose, velocity, _, _ = moment
         movers.note_motion(velocity, now)
-        seen.follow(pose[0], pose[1], now)
-        seen.cover(reader.body.footprint, pose, now)
-        canvas = seen.canvas("eye", now)
-        found = {"eye": read(reader, canvas, moment)}
-        if reader._memory.surveys:
-            movers.see(reader._memory.returns, canvas, reader._memory.eye, blur, now)
+        local_map._follow(rules.body.footprint, pose, now)
+        if changes := local_map._integrate(("eye", ""), observe(moment), rules):
+            movers.see(changes)
+        found = {"eye": local_map._obstacles("eye")}
         if len(moving := movers.obstacles(now, pose)):
             found["movers"] = moving
         obstacles = merge(found)
-        obstacles._seen = seen.lattice(now)
+        obstacles._seen = local_map._free.lattice(now)
         return obstacles
 
     return look
@@ -114,33 +119,30 @@ def _attempt(sensor: Callable[[], Look], reading_at: Callable[[Vector3, float], 
     return Drive(record(see), moments, sensor)
 
 
-def _read_scan(reader: Any, canvas: Canvas, moment: Moment) -> Any:
+def _observe_scan(moment: Moment) -> Observation:
     now, _, _, base, scan = moment
-    fan = (scan.angle_min, scan.angle_increment), (scan.range_min, scan.range_max)
-    return reader.update(scan.ranges, *fan, base, base, now, None, canvas)
+    fan = (scan.angle_min, scan.angle_increment, False), (scan.range_min, scan.range_max)
+    eye = base @ MOUNT
+    return observe_scan(scan.ranges, *fan, (eye, eye, base), now)
 
 
-def _read_cloud(reader: Any, canvas: Canvas, moment: Moment) -> Any:
+def _observe_cloud(moment: Moment) -> Observation:
     now, _, _, base, points = moment
     eye = base @ MOUNT
-    return reader._finish(reader._begin(points, CloudPoses(eye, eye, base), now, lambda: canvas))
+    return observe_cloud(points, eye, eye, base, now)
 
 
 def scan_drive(surveyed: bool, people: int = 0) -> Drive:
     laser = room_laser(1080)
-    sensor = partial(_surveying, blur=0.0) if surveyed else _plain
     return _drive(
-        partial(sensor, ScanSource, _read_scan),
+        partial(_surveying if surveyed else _plain, _observe_scan),
         lambda pose, time: laser.message(pose, EPOCH + time, "eye", crowd(people, pose, time)),
     )
 
 
 def cloud_drive(surveyed: bool, points: int) -> Drive:
-    laser = room_laser(points // 16)
-    sensor = partial(_surveying, blur=Cloud.blur) if surveyed else _plain
-    return _drive(
-        partial(sensor, CloudSource, _read_cloud), lambda pose, _: cloud_at(laser, pose, 16)
-    )
+    laser, sensor = room_laser(points // 16), _surveying if surveyed else _plain
+    return _drive(partial(sensor, _observe_cloud), lambda pose, _: cloud_at(laser, pose, 16))
 
 
 def through_pipeline(drive: Drive, kind: str) -> Job:

@@ -38,6 +38,7 @@ class Obstacles:
     __slots__ = (
         "_discs",
         "_edges",
+        "_endless",
         "_levels",
         "_merged",
         "_noise",
@@ -62,6 +63,7 @@ class Obstacles:
         self._edges, self._parts = NO_PARTS
         self._seen = NO_LATTICE  # with none, all that is not an obstacle is free
         self._zones = NO_ZONES
+        self._endless = False  # one of them may go on past what is known of it
         self._noise = 0.0  # m by which the discs may scatter about their surfaces
         self._merged: dict[str, Obstacles] = {}  # the sets that it was made of, by name
         try:
@@ -212,6 +214,7 @@ def merge(named: dict[str, Obstacles]) -> Obstacles:
         merged._points = _stack(merged._points, one._points)
         merged._discs = _stack(merged._discs, one._discs)
         merged._noise = max(merged._noise, one._noise)
+        merged._endless |= one._endless
         if len(one._parts):
             merged._edges, merged._parts = parts_of_both(_packed(merged), _packed(one))
         if len(one._zones.parts):

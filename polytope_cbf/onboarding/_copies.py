@@ -12,7 +12,7 @@ import numpy as np
 
 from polytope_cbf._jit import Array
 from polytope_cbf.onboarding._bag import Bag
-from polytope_cbf.sensing._messages import frame_of
+from polytope_cbf.sensors._messages import frame_of
 
 _SAMPLES = 20  # readings of each topic
 _LAG = 0.5  # s by which a copy is recorded after its original, at most

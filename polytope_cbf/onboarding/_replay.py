@@ -21,8 +21,8 @@ from polytope_cbf.pipeline._outfit import DESCRIPTION
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import Config
 from polytope_cbf.robot._footprint import place
-from polytope_cbf.sensing._messages import frame_of, seconds, twist_of
-from polytope_cbf.sensing.sources._source import SOURCES
+from polytope_cbf.sensors._messages import frame_of, seconds, twist_of
+from polytope_cbf.sensors._source import SOURCES
 from polytope_cbf.sim._recording import Log, Recording, finite_or_none
 
 MAX_DURATION = 4 * 3600.0  # s

@@ -17,7 +17,7 @@ from polytope_cbf.robot.description._joints import Joint
 from polytope_cbf.robot.description._model import Model, Parts
 from polytope_cbf.robot.description._slices import flat_hull
 from polytope_cbf.robot.description._urdf import Urdf
-from polytope_cbf.sensing._tree import FrameTree
+from polytope_cbf.sensors._tree import FrameTree
 
 _USUAL = ("base_link", "base_footprint")
 _KEPT = 8  # shapes; a reading is some steps old when it comes

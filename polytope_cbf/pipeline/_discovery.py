@@ -3,14 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from polytope_cbf.sensors._range_source import range_sources
+
 TWISTS = ("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped")
 ODOMETRY = "nav_msgs/msg/Odometry"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
-_RANGING = {
-    "sensor_msgs/msg/LaserScan": "scan",
-    "sensor_msgs/msg/PointCloud2": "pointcloud",
-    "sensor_msgs/msg/Range": "range",
-}
 
 
 def of_type(topics: Mapping[str, str], types: Sequence[str], last_name: str = "") -> list[str]:
@@ -22,10 +19,11 @@ def of_type(topics: Mapping[str, str], types: Sequence[str], last_name: str = ""
 
 
 def guess_sources(topics: Mapping[str, str]) -> dict[str, Any]:
-    """Every scan and range; clouds only if there is no scan, as many are not sensors."""
-    kinds = {topic: _RANGING[topics[topic]] for topic in of_type(topics, list(_RANGING))}
-    if "scan" in kinds.values():
-        kinds = {topic: kind for topic, kind in kinds.items() if kind != "pointcloud"}
+    """Every range sensor, but for those of a type that yields to another one here."""
+    known = range_sources()
+    types = {message: kind for kind, one in known.items() for message in one.message_types}
+    kinds = {topic: types[topics[topic]] for topic in of_type(topics, list(types))}
+    kinds = {t: kind for t, kind in kinds.items() if known[kind].yields_to not in kinds.values()}
     params: dict[str, Any] = {}
     for topic, kind in kinds.items():
         name = "source_" + topic.strip("/").replace("/", "_") if len(kinds) > 1 else kind

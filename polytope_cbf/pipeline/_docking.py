@@ -17,8 +17,8 @@ from polytope_cbf._schema import setting
 from polytope_cbf.control._obstacles import Obstacles
 from polytope_cbf.geometry._transform import TransformError
 from polytope_cbf.robot._footprint import rotation
-from polytope_cbf.sensing._messages import frame_of, pose_of
-from polytope_cbf.sensing.sources._source import Source, SourceSettings
+from polytope_cbf.sensors._messages import frame_of, pose_of
+from polytope_cbf.sensors._source import Source, SourceSettings
 
 _ANNOUNCED_FOR = 1.0  # s after the last pose
 _PARKED_WITHIN = 0.25  # m of the docked pose; no pose comes while it charges, or as it leaves
@@ -72,7 +72,7 @@ class Dock(Source):
             self._docked, self.caveat = (frame @ pose_of(message.pose)).pose(), ""
         except (InputError, TransformError) as error:
             self._docked, self.caveat = None, f"the charger stays an obstacle: {error}"
-        self._heard, self._version = now, self.context.seen.version
+        self._heard, self._version = now, self.context.jumps()
 
     def admit(self, obstacles: Obstacles, now: float, pose: Vector3) -> Obstacles:
         """The obstacles with room made at the charger, while the robot is lined up to dock."""
@@ -80,7 +80,7 @@ class Dock(Source):
             return obstacles
         x, y, yaw = self._docked
         parked = math.hypot(pose[0] - x, pose[1] - y) <= _PARKED_WITHIN
-        jumped = self._version != self.context.seen.version
+        jumped = self._version != self.context.jumps()
         if jumped or not (parked or now - self._heard <= _ANNOUNCED_FOR):
             self._docked = None
             return obstacles

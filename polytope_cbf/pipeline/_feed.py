@@ -6,10 +6,13 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from polytope_cbf._errors import InputError
+from polytope_cbf._jit import Array, Vector3
+from polytope_cbf.control._obstacles import Obstacles
 from polytope_cbf.control._result import Fault, Status
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.geometry._transform import TransformError
-from polytope_cbf.sensing._tree import HISTORY
-from polytope_cbf.sensing.sources._source import Source
+from polytope_cbf.sensors._source import Source
+from polytope_cbf.sensors._tree import HISTORY
 
 MAX_WAITING = 1000  # messages
 _PATIENCE = 0.04  # s to wait for /tf to catch up with a reading, before using its latest value
@@ -27,7 +30,7 @@ def skew_fault(name: str, stamp: float, now: float, ahead: float, behind: float)
     )
 
 
-class _Waiting(NamedTuple):
+class Waiting(NamedTuple):
     message: Any
     stamp: float
     arrival: float
@@ -49,7 +52,7 @@ class Feed:
         self.stamp = -math.inf  # of the newest message that was taken in
         self.has_received = False  # any message, good or bad
         self.exact = False  # whether the source's lookups must wait for /tf
-        self._waiting: list[_Waiting] = []
+        self._waiting: list[Waiting] = []
         self._faults: dict[Hashable, _Failure] = {}
 
     @property
@@ -77,7 +80,7 @@ class Feed:
             same = [k for k, one in enumerate(self._waiting) if one.channel == channel]
             if len(same) > 1:
                 del self._waiting[same[-1]]
-        self._waiting.append(_Waiting(message, stamp, now, channel))
+        self._waiting.append(Waiting(message, stamp, now, channel))
 
     def _checked_stamp(
         self, stamp: float, now: float, tolerance: float
@@ -86,6 +89,23 @@ class Feed:
         if timeout == math.inf and not -tolerance <= now - stamp <= HISTORY:
             stamp = now  # a latched message may be of any age
         return stamp, skew_fault(self.name, stamp, now, max(tolerance, 0.05), max(timeout, 1.0))
+
+    def warm_up(self) -> None:
+        self.source.warm_up()
+
+    def configure(self, settings: Any, robot: Settings) -> None:
+        self.source.configure(settings, robot)
+
+    def obstacles(self, now: float, pose: Vector3) -> Obstacles:
+        return self.source.obstacles(now, pose)
+
+    def bearings(self) -> Array:
+        """The directions in which it shows free space, in radians in the base frame."""
+        return self.source.bearings()
+
+    def sees_top_from(self, height: float) -> float:
+        """The metres from it at which space of this height first counts as seen."""
+        return self.source.sees_top_from(height)
 
     def resume(self) -> None:
         """It has been switched on again."""
@@ -118,20 +138,26 @@ class Feed:
         first, prepared = self._waiting[0], False
         self.exact = self._is_early(first, now)
         with suppress(Exception):  # `take` meets it again, and deals with it
-            prepared = self.source.prepare(first.message, first.stamp)
+            prepared = self._prepare(first)
         self.exact = False
         return prepared or self._take_first(now)
 
-    def _is_early(self, one: _Waiting, now: float) -> bool:
+    def _prepare(self, waiting: Waiting) -> bool:
+        return self.source.prepare(waiting.message, waiting.stamp)
+
+    def _take(self, waiting: Waiting, now: float) -> None:
+        self.source.take(waiting.message, waiting.stamp, now)
+
+    def _is_early(self, one: Waiting, now: float) -> bool:
         patient = self.source.waits_for_tf and self.stamp > -math.inf
         return patient and 0.0 <= now - one.arrival < _PATIENCE
 
     def _take_first(self, now: float) -> bool:
         """False if it must go on waiting for its transform."""
-        message, stamp, arrival, channel = first = self._waiting[0]
+        _, stamp, arrival, channel = first = self._waiting[0]
         self.exact = self._is_early(first, now)
         try:
-            self.source.take(message, stamp, now)
+            self._take(first, now)
             self._succeed(channel, stamp, now)
         except TransformError as error:
             if not self.exact:
@@ -173,8 +199,11 @@ class Feed:
         fault = self._failure(now) or (self._silence(now) if self.source.required else None)
         if fault is not None:
             return fault
-        trouble = self.source.trouble(now)
+        trouble = self._trouble(now)
         return trouble and (trouble[0], f"{self.name}: {trouble[1]}")
+
+    def _trouble(self, now: float) -> tuple[Status, str] | None:
+        return self.source.trouble(now)
 
     def _failure(self, now: float) -> Fault | None:
         return next((one.fault for one in self._faults.values() if not one.pardoned), None)

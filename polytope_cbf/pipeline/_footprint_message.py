@@ -8,7 +8,7 @@ from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array
 from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.robot._footprint import MAX_VERTICES
-from polytope_cbf.sensing._messages import float32_rounding, xyz_of
+from polytope_cbf.sensors._messages import float32_rounding, xyz_of
 
 _IGNORED, _TOO_COARSE = 2e-4, 0.02  # m of rounding
 

@@ -10,8 +10,8 @@ from polytope_cbf.geometry._transform import Transform, TransformError
 from polytope_cbf.geometry._twist import ZERO
 from polytope_cbf.pipeline._feed import skew_fault
 from polytope_cbf.pipeline._settings import Config
-from polytope_cbf.sensing._messages import frame_of, pose_of, seconds
-from polytope_cbf.sensing._tree import FrameTree
+from polytope_cbf.sensors._messages import frame_of, pose_of, seconds
+from polytope_cbf.sensors._tree import FrameTree
 
 _COMPARED_OVER, _COMPARED_EVERY = 1.0, 0.2  # s, of TF's motion against the odometry's
 _LEAST_COMPARED = 0.15  # m

@@ -8,13 +8,13 @@ from polytope_cbf._errors import InputError, quote
 from polytope_cbf.control._result import Fault, Status
 from polytope_cbf.geometry._transform import TransformError
 from polytope_cbf.pipeline._described import Described, base_link_of
+from polytope_cbf.pipeline._feed import Feed
 from polytope_cbf.pipeline._heights import height_advice
 from polytope_cbf.pipeline._settings import Config
 from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.robot.description._typed import too_small
 from polytope_cbf.robot.description._urdf import Joint, Urdf, read_urdf
-from polytope_cbf.sensing._tree import FrameTree
-from polytope_cbf.sensing.sources._source import Source
+from polytope_cbf.sensors._tree import FrameTree
 
 DESCRIPTION = "std_msgs/msg/String"
 
@@ -69,7 +69,7 @@ class Outfit:
             return Status.INVALID_INPUT, f"{topic}: {self._refusal}"
         return None if self.described else (Status.STALE_INPUT, config.filter.shapeless)
 
-    def advice(self, config: Config, sources: Mapping[str, Source]) -> list[str]:
+    def advice(self, config: Config, feeds: Mapping[str, Feed]) -> list[str]:
         """A description's fault is here too, for whoever listens and does not step."""
         if self._fault is not None:
             return [self._fault[1]]
@@ -80,7 +80,7 @@ class Outfit:
         lines += self.typed_advice(
             config, "The description is used in its place; correct Nav2's too"
         )
-        return lines + height_advice(model, frames, sources, config.filter.unseen_speed)
+        return lines + height_advice(model, frames, feeds, config.filter.unseen_speed)
 
     def typed_advice(self, config: Config, fix: str) -> list[str]:
         if self.described is None or config.filter.typed is None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import operator
 from collections.abc import Callable, Mapping
 from functools import wraps
 from pathlib import Path
@@ -15,15 +16,16 @@ from polytope_cbf.control.planar._filter import SafetyFilter
 from polytope_cbf.geometry._transform import IDENTITY, TransformError
 from polytope_cbf.pipeline._footprint_message import outline_of_message
 from polytope_cbf.pipeline._odometry import Odometry
+from polytope_cbf.pipeline._open_loop import OpenLoopWatch
 from polytope_cbf.pipeline._outfit import Outfit
-from polytope_cbf.pipeline._rehearsal import rehearse
 from polytope_cbf.pipeline._senses import Senses
 from polytope_cbf.pipeline._settings import Config, declared
 from polytope_cbf.robot._footprint import Footprint
-from polytope_cbf.sensing._messages import frame_of, seconds, transform_of, twist_of
-from polytope_cbf.sensing._tree import FrameTree
+from polytope_cbf.sensors._messages import frame_of, seconds, transform_of, twist_of
+from polytope_cbf.sensors._tree import FrameTree
 
 _STILL = (0.0, 0.0, 0.0)
+_STANDING = 0.03  # m/s and rad/s
 _POSED_FOR = 1.5  # periods for which a hurried step may take the links to be where they were
 
 _Handler = TypeVar("_Handler", bound=Callable[..., None])
@@ -47,6 +49,12 @@ def _input(name: str) -> Callable[[_Handler], _Handler]:
     return guarded
 
 
+def _is_held_up(nominal: Vector3, result: Result) -> bool:
+    """Whether it makes no way along what is asked. It may still be turning aside."""
+    asked, along = math.hypot(*nominal), sum(map(operator.mul, nominal, result.command))
+    return along < min(_STANDING, 0.5 * asked) * asked and not result.status.is_fault
+
+
 class Pipeline:
     """The node's whole work, with no ROS.
 
@@ -64,6 +72,7 @@ class Pipeline:
             Senses(self.config, self.frames, name, map_range),
         )
         self.feeds = self._senses.feeds
+        self.local_map = self._senses.map
         self.enabled = True
         self.nominal: Vector3 = _STILL
         self.obstacles = Obstacles()
@@ -73,6 +82,7 @@ class Pipeline:
         self._footprint_fault: Fault | None = None
         self._unplaced_footprint: Any = None
         self._outfit, self._unworn = Outfit(self.frames), Outfit(self.frames)
+        self._open_loop = OpenLoopWatch()
         self._posed_at = -math.inf
         self._placed_by_tf: bool | None = None
         self._result: Result | None = None
@@ -100,8 +110,10 @@ class Pipeline:
         """Compile or load every kernel that these sources need."""
         self.filter.warm_up()
         self._senses.warm_up()
-        if self.config.filter.robot_description_topic or self._outfit.described:
-            rehearse(self.config)
+
+    def clear_map(self) -> None:
+        """Forget what was remembered. What the sensors show now stays, and the rest is unknown."""
+        self._senses.clear_map()
 
     def checked(self, changes: Mapping[str, Any]) -> Config:
         """The configuration after live changes. Raises SettingsError for one that is refused."""
@@ -118,9 +130,13 @@ class Pipeline:
     def update(self, changes: Mapping[str, Any]) -> None:
         self.config = self.checked(changes)
         self._params |= changes
-        robot = self.config.filter
-        self.filter.update({name: getattr(robot, name) for name in self.filter.params})
+        self._configure_filter()
         self._senses.configure(self.config)
+
+    def _configure_filter(self) -> None:
+        robot = self.config.filter
+        stated = {name: getattr(robot, name) for name in self.filter.params}
+        self.filter.update(stated | self._open_loop.reserve(robot))
 
     @_input("TF")
     def on_transforms(self, message: Any, static: bool) -> None:
@@ -211,7 +227,8 @@ class Pipeline:
 
     def advice(self) -> list[str]:
         """What a user should know of these sensors, once each has been heard, and of the shape."""
-        return [*filter(None, [self._unguarded()]), *self._senses.advice(), *self._shape_advice()]
+        own = filter(None, [self._unguarded(), self._open_loop.advice])
+        return [*own, *self._senses.advice(), *self._shape_advice()]
 
     def _unguarded(self) -> str:
         """Why the guarantee does not hold as things are set, if it does not."""
@@ -228,7 +245,7 @@ class Pipeline:
         return f"the robot is unguarded: {why}"
 
     def _shape_advice(self) -> list[str]:
-        sources = {n: f.source for n, f in self.feeds.items() if f.source.settings.enabled}
+        sources = {n: f for n, f in self.feeds.items() if f.source.settings.enabled}
         self._unworn.shape(self.config, self._now)
         fix = "Correct it, or set robot_description_topic"
         return self._outfit.advice(self.config, sources) + self._unworn.typed_advice(
@@ -275,7 +292,8 @@ class Pipeline:
         """Bring `obstacles` up to date, or say why they cannot be."""
         if self._unplaced_footprint is not None:  # its transform may have come since
             self.on_footprint(self._unplaced_footprint)
-        posed = hurried and 0.0 <= now - self._posed_at <= _POSED_FOR * self.filter._cadence.elapsed
+        period = max(self.filter._cadence.elapsed, 1.0 / self.config.filter.rate)
+        posed = hurried and 0.0 <= now - self._posed_at <= _POSED_FOR * period
         fault = None if posed else self._follow_links(now)
         fault = self.odometry_fault(now) or self._footprint_fault or fault
         fault, pose = next(iter(self._senses.errors.standing.values()), fault), self._odometry.pose
@@ -310,9 +328,15 @@ class Pipeline:
         odometry, fresh = self._odometry, self.nominal_is_fresh(now)
         nominal, age = self.nominal if fresh else _STILL, max(now - odometry.stamp, 0.0)
         permitted = self._senses.permitted(nominal)
+        if self._open_loop.is_found(odometry.velocity, self.local_map._misreported):
+            self._configure_filter()
+        velocity = None if self._open_loop.found else odometry.velocity
         result = self.filter.step(
-            odometry.pose, odometry.velocity, permitted, self.obstacles, time=now, pose_age=age
+            odometry.pose, velocity, permitted, self.obstacles, time=now, pose_age=age
         )
+        self._open_loop.note_command(result.command)
+        if _is_held_up(permitted, result) and odometry.pose is not None:
+            self.local_map._wait(odometry.pose, self.filter._cadence.elapsed)
         if permitted != nominal and result.status is Status.OK:
             result.status, result.changed = Status.FILTERED, True
         if result.status is Status.POSE_JUMP:

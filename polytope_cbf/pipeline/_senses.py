@@ -1,4 +1,4 @@
-"""A robot's sources together: their obstacles, and the one record of what they have seen free."""
+"""A robot's sources together: their obstacles, and the local map."""
 
 import math
 from functools import partial
@@ -8,16 +8,19 @@ from polytope_cbf._jit import Vector3
 from polytope_cbf.control._obstacles import MAX_POINTS, Obstacles, merge
 from polytope_cbf.control._result import Fault, Status
 from polytope_cbf.geometry._transform import Transform, TransformError
+from polytope_cbf.perception._local_map import LocalMap
+from polytope_cbf.perception._rehearsal import rehearse_map
+from polytope_cbf.perception.tracker._movers import Movers
 from polytope_cbf.pipeline._blind import blind_advice
 from polytope_cbf.pipeline._feed import Feed
+from polytope_cbf.pipeline._range_feed import RangeFeed
 from polytope_cbf.pipeline._settings import Config
 from polytope_cbf.pipeline._shape_feed import ShapeFeed
-from polytope_cbf.sensing._tree import FrameTree
-from polytope_cbf.sensing._unexpected import UnexpectedErrors
-from polytope_cbf.sensing.movers._movers import Movers
-from polytope_cbf.sensing.seen._space import SeenSpace
-from polytope_cbf.sensing.sources._shapes import ShapeSource
-from polytope_cbf.sensing.sources._source import SOURCES, Context, keep_range_of
+from polytope_cbf.sensors._range_source import RangeSource
+from polytope_cbf.sensors._shape_source import ShapeSource
+from polytope_cbf.sensors._source import SOURCES, Context, keep_range_of
+from polytope_cbf.sensors._tree import FrameTree
+from polytope_cbf.sensors._unexpected import UnexpectedErrors
 
 _MOVERS = "something that moves"
 
@@ -25,8 +28,9 @@ _MOVERS = "something that moves"
 class Senses:
     def __init__(self, config: Config, frames: FrameTree, name: str, map_range: float) -> None:
         self._config, self._frames, self._now = config, frames, -math.inf
-        self.seen = SeenSpace(keep_range_of(config.filter), config.node.seen_time)
-        self.movers = Movers(self.seen.settled, config.node.odom_drift)
+        self.map = LocalMap(keep_range_of(config.filter), config.node.seen_time)
+        self._jumps = 0
+        self.movers = Movers(self.map._free.settled, config.node.odom_drift)
         self.movers.enabled = config.filter.track_movers
         self.errors = UnexpectedErrors()
         self.feeds = {source: self._feed(source, name, map_range) for source in config.sources}
@@ -54,35 +58,34 @@ class Senses:
             lambda: self._config.timeout(source),
             map_range,
             self._frames,
-            self.seen,
-            node.odom_drift,
-            self.movers,
+            lambda: self._jumps,
             relate,
             self.errors,
         )
         made = SOURCES[settings.type](settings, self._config.filter, context)
+        if isinstance(made, RangeSource):
+            return RangeFeed(source, made, self.map, self.movers.see, node.odom_drift)
         return ShapeFeed(source, made) if isinstance(made, ShapeSource) else Feed(source, made)
 
     def warm_up(self) -> None:
         for feed in self.feeds.values():
-            feed.source.warm_up()
+            feed.warm_up()
         self.movers.warm_up()
-        trial = SeenSpace(1.0, 1.0)
-        trial.follow(0.0, 0.0, 0.0)
-        trial.cover(self._config.filter.shape, (0.0, 0.0, 0.0), 0.0)
+        if any(feed.source.shows_free_space for feed in self.feeds.values()):
+            rehearse_map(self._config.filter.shape)
 
     def configure(self, config: Config) -> None:
         before, self._config = self._config, config
-        self.seen.configure(keep_range_of(config.filter), config.node.seen_time)
+        self.map._free.configure(keep_range_of(config.filter), config.node.seen_time)
         self.movers.enabled = config.filter.track_movers
         if not self.movers.enabled:
             self.movers.clear()
         for name, feed in self.feeds.items():
-            feed.source.configure(config.sources[name], config.filter)
+            feed.configure(config.sources[name], config.filter)
             if config.sources[name].enabled and not before.sources[name].enabled:
                 feed.resume()
             if before.sources[name].enabled and not config.sources[name].enabled:
-                self.seen.clear()  # its obstacles go, so its word that space is free goes too
+                self.map._remove(name)
 
     def restart(self) -> None:
         """After a jump in time."""
@@ -92,11 +95,16 @@ class Senses:
 
     def forget_places(self) -> None:
         """The robot is no longer placed as it was."""
-        self.seen.clear()
+        self._jumps += 1
+        self.map._free.clear()
         self.movers.clear()
         for feed in self.feeds.values():
             if feed.source.latest_only:
                 feed.restart()
+
+    def clear_map(self) -> None:
+        self.map._clear()
+        self.movers.clear()
 
     def after_pose_jump(self) -> None:
         self.forget_places()
@@ -114,8 +122,7 @@ class Senses:
         self._now, feeds, found = now, self._enabled(), {}
         shows_free = pose is not None and any(feed.source.shows_free_space for feed in feeds)
         if shows_free and pose is not None:
-            self.seen.follow(pose[0], pose[1], now)
-            self.seen.cover(self._config.filter.shape, pose, now)
+            self.map._follow(self._config.filter.shape, pose, now)
         for feed in self.feeds.values():
             if feed.reads:
                 feed.take_waiting(now, hurried)
@@ -124,7 +131,9 @@ class Senses:
             fault = fault or feed.fault(now)
             if fault is None and pose is not None:
                 try:
-                    found[feed.name] = feed.source.obstacles(now, pose)
+                    found[feed.name] = feed.obstacles(now, pose)
+                    if (known := feed.source.known_cells()) is not None:
+                        self.map._trust(feed.name, known, pose)
                 except InputError as error:
                     fault = Status.INVALID_INPUT, f"{feed.name}: {error}"
                 except TransformError as error:
@@ -142,7 +151,7 @@ class Senses:
             for feed in feeds:
                 obstacles = feed.source.admit(obstacles, now, pose)
         if shows_free:
-            obstacles._seen = self.seen.lattice(now)
+            obstacles._seen = self.map._free.lattice(now)
         self.caveat = "; ".join(f"{f.name}: {said}" for f in feeds if (said := f.source.remark()))
         return obstacles
 
@@ -156,7 +165,7 @@ class Senses:
         blind = ""
         # Where a sensor looks is not known until one of its messages has been placed.
         if feeds and all(feed.stamp > -math.inf for feed in feeds):
-            bearings = [feed.source.bearings() for feed in feeds]
+            bearings = [feed.bearings() for feed in feeds]
             blind = blind_advice(bearings, self._config.filter.unseen_speed)
         trusted = [f"{f.name}: {f.source.on_trust}" for f in feeds if f.source.on_trust]
         return list(filter(None, (blind, *trusted, self.caveat)))

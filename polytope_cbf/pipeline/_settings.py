@@ -10,9 +10,9 @@ from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._files import read_yaml
 from polytope_cbf._schema import Spec, build, refuse_unknown, setting, specs
 from polytope_cbf.control._settings import Settings
+from polytope_cbf.perception._free_space import MAX_AGE
 from polytope_cbf.pipeline._docking import Dock
-from polytope_cbf.sensing.seen._space import MAX_AGE
-from polytope_cbf.sensing.sources._source import SOURCES, SourceSettings, register_source
+from polytope_cbf.sensors._source import SOURCES, SourceSettings, register_source
 
 register_source("dock", Dock)
 

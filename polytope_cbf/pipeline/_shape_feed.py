@@ -7,7 +7,7 @@ from typing import Any
 
 from polytope_cbf.control._result import Fault, Status
 from polytope_cbf.pipeline._feed import MAX_WAITING, Feed
-from polytope_cbf.sensing.sources._shapes import ShapeSource
+from polytope_cbf.sensors._shape_source import ShapeSource
 
 _STAGE = 16  # markers' work, which is 2 or 3 ms
 _LONGEST_UNREAD = 0.2  # s for which the robot drives on while a message is being read

@@ -15,7 +15,7 @@ def target_portable_cpu() -> None:
 def main() -> int:
     target_portable_cpu()
     from polytope_cbf.pipeline._pipeline import Pipeline
-    from polytope_cbf.sensing.sources._source import SOURCES
+    from polytope_cbf.sensors._source import SOURCES
 
     print("Compiling the kernels. The first time, that takes a few minutes.", flush=True)
     began = time.monotonic()

@@ -17,7 +17,7 @@ from std_msgs.msg import Float64, String
 from polytope_cbf._jit import Vector3
 from polytope_cbf.ros._processes import NodeProcess, isolate
 from polytope_cbf.ros._runtime import LATCHED
-from polytope_cbf.sensing._messages import pose_of, seconds, twist_of
+from polytope_cbf.sensors._messages import pose_of, seconds, twist_of
 from polytope_cbf.sim._graph import NodeSpec, graph, namespaces
 from polytope_cbf.sim._recording import Log, Recording
 from polytope_cbf.sim._scenario import Scenario, load_planar

@@ -9,7 +9,7 @@ from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.exceptions import NameValidationException
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
-from std_srvs.srv import SetBool
+from std_srvs.srv import SetBool, Trigger
 
 from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._schema import build, refuse_unknown
@@ -26,7 +26,7 @@ from polytope_cbf.ros._runtime import run_node
 from polytope_cbf.ros._stepper import Stepper
 from polytope_cbf.ros._topics import CommandPublisher, Listener, twist_types
 from polytope_cbf.ros._world_topics import listen_to_world
-from polytope_cbf.sensing._unexpected import LOGGER
+from polytope_cbf.sensors._unexpected import LOGGER
 
 _POLL = 0.25  # s between looks at the graph while a topic is unmatched
 _LONGEST_WAIT = 0.1  # s for a message, so that a signal is soon acted on
@@ -100,6 +100,7 @@ class FilterNode(Inbox, LifecycleNode):
         self._bond = None if own.autostart else Bond(self, _POLL)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(SetBool, "~/enable", self._on_enable)
+        self.create_service(Trigger, "~/clear_map", self._on_clear_map)
         self._survive_refused_transitions()
         if own.autostart:
             if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
@@ -229,6 +230,13 @@ class FilterNode(Inbox, LifecycleNode):
             response.message = (
                 "filtering" if request.data else "disabled: commands pass through unchecked"
             )
+        return response
+
+    def _on_clear_map(self, request: Any, response: Any) -> Any:
+        response.success, response.message = self._wiring is not None, "the node is not configured"
+        if self._wiring is not None:
+            self._wiring.pipeline.clear_map()
+            response.message = "the map holds only what the sensors show now"
         return response
 
     def _on_parameters(self, parameters: list[Any]) -> Any:

@@ -14,12 +14,13 @@ from polytope_cbf.control._result import Status
 from polytope_cbf.geometry._pairs import halfspaces
 from polytope_cbf.pipeline._discovery import ODOMETRY
 from polytope_cbf.pipeline._pipeline import Pipeline
+from polytope_cbf.pipeline._range_feed import RangeFeed
 from polytope_cbf.pipeline._settings import NODE_NAME
 from polytope_cbf.robot._footprint import rotation
 from polytope_cbf.ros._runtime import now_of
 from polytope_cbf.ros._topics import Listener, twist_types
 from polytope_cbf.ros._world_topics import listen_to_world
-from polytope_cbf.sensing.sources._source import SOURCES
+from polytope_cbf.sensors._source import SOURCES
 
 # DDS can take 3 s to connect a topic, and one that has only just connected cannot be judged.
 _OVERTIME, _SHORTEST_HEARING = 3.0, 1.0  # s
@@ -120,8 +121,8 @@ class Hearing:
             if not self.heard[feed.source.settings.topic or name]:
                 continue
             self.faults[name][feed.fault(now)] += 1
-            if pipeline.pose and feed.source.settings.type in ("scan", "pointcloud", "range"):
-                returns = feed.source.obstacles(now, pipeline.pose)._discs[:, :2]
+            if pipeline.pose and isinstance(feed, RangeFeed):
+                returns = feed.obstacles(now, pipeline.pose)._discs[:, :2]
                 self.placed_looks[name] += 1
                 self.self_hits[name] += self._any_inside(
                     (returns - pipeline.pose[:2]) @ rotation(pipeline.pose[2])

@@ -12,13 +12,14 @@ from visualization_msgs.msg import Marker, MarkerArray
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.control._obstacles import convex_item
 from polytope_cbf.control._result import Result, Status
+from polytope_cbf.perception._occupancy import FREE
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.robot._footprint import Footprint, drawn_outline, place
 
 _GREY, _BLUE, _GREEN = (0.6, 0.63, 0.68), (0.2, 0.55, 0.95), (0.15, 0.8, 0.3)
 _AMBER, _RED = (1.0, 0.7, 0.1), (0.95, 0.2, 0.2)
 _MAX_DRAWN = 200  # obstacles, the nearest first
-_SEEN_PERIOD, _SEEN_WIDTH = 0.5, 0.1  # s and m
+_SEEN_PERIOD, _SEEN_STRIDE = 0.5, 4  # s; points of the map
 
 
 def marker(
@@ -91,11 +92,13 @@ def _arrow(x: float, y: float, _: float, vx: float, vy: float) -> list[tuple[flo
     return [(point.real, point.imag) for end in (tail, *barbs) for point in (end, tip)]
 
 
-def _seen_marker(header: Any, pipeline: Pipeline, now: float) -> Any:
-    """The seen space, as lines that are wide enough to touch."""
-    lefts, rights, ys = pipeline._senses.seen.strips(now, _SEEN_WIDTH).T
-    ends = np.column_stack([lefts, ys, rights, ys]).reshape(-1, 2)
-    made = marker(header, "seen_space", Marker.LINE_LIST, ends, _BLUE, _SEEN_WIDTH)
+def _seen_marker(header: Any, pipeline: Pipeline) -> Any:
+    """The free space, as lines that are wide enough to touch."""
+    cells, left, bottom, spacing = pipeline.local_map._grid(_SEEN_STRIDE)
+    rows, columns = np.nonzero(np.diff(cells == FREE, axis=1, prepend=False, append=False))
+    xs, ys = left + (columns - 0.5) * spacing, bottom + rows[::2] * spacing
+    ends = np.column_stack([xs[::2], ys, xs[1::2], ys]).reshape(-1, 2)
+    made = marker(header, "seen_space", Marker.LINE_LIST, ends, _BLUE, spacing)
     made.color.a, made.pose.position.z = 0.2, -0.01
     made.action = Marker.ADD if len(ends) else Marker.DELETE
     return made
@@ -175,5 +178,5 @@ class FilterView:
             one.action = Marker.ADD if len(one.points) else Marker.DELETE
         made += self._parts_marker(header, pipeline, colour)
         if not 0.0 <= now - self._seen_drawn < _SEEN_PERIOD:
-            made, self._seen_drawn = [*made, _seen_marker(header, pipeline, now)], now
+            made, self._seen_drawn = [*made, _seen_marker(header, pipeline)], now
         return MarkerArray(markers=made)

@@ -24,7 +24,7 @@ from polytope_cbf.ros._runtime import LATCHED, now_of, run_node
 from polytope_cbf.ros._scenario_settings import ScenarioSettings
 from polytope_cbf.ros._topics import CommandPublisher
 from polytope_cbf.ros._world_topics import listen_to_world
-from polytope_cbf.sensing._messages import frame_of, pose_of
+from polytope_cbf.sensors._messages import frame_of, pose_of
 from polytope_cbf.sim._graph import filter_params
 from polytope_cbf.sim._scenario import Agent, ControllerSettings
 from polytope_cbf.sim._world import Controller, make_controller

@@ -7,19 +7,21 @@ from collections import deque
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import Float64, Header, String
 from visualization_msgs.msg import MarkerArray
 
 from polytope_cbf.control._result import Result, Status
 from polytope_cbf.pipeline._absent import absent_advice
 from polytope_cbf.pipeline._pipeline import Pipeline
+from polytope_cbf.pipeline._range_feed import RangeFeed
 from polytope_cbf.ros._bypass import BypassWatch
 from polytope_cbf.ros._clock import RosClock
+from polytope_cbf.ros._map_message import map_message
 from polytope_cbf.ros._markers import FilterView, fleet_markers
 from polytope_cbf.ros._runtime import LATCHED
-from polytope_cbf.sensing.sources._scan import Scan
 
-_DIAGNOSTICS_PERIOD, _MARKERS_PERIOD = 1.0, 0.1  # s
+_DIAGNOSTICS_PERIOD, _MARKERS_PERIOD, _MAP_PERIOD = 1.0, 0.1, 0.5  # s
 _SETTLING = 1.0  # s
 _ABSENT_AFTER = 5.0  # s; DDS can take 3 s to connect a topic
 _SETTLED_AFTER = 5  # diagnoses
@@ -47,6 +49,7 @@ class Reporter:
         self._status = node.create_publisher(String, "~/status", LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
+        self._map = node.create_publisher(OccupancyGrid, "~/local_map", 1)
         self._step_time = node.create_publisher(Float64, "~/step_time", 10)
         sources = pipeline.config.sources.values()
         self._fleets = [
@@ -55,8 +58,8 @@ class Reporter:
         self._bypass = BypassWatch(node, pipeline.config.node.cmd_vel_out_topic)
         self._last: Status | None = None
         self._spent: deque[float] = deque(maxlen=100)
-        self._diagnosed = self._drawn = -math.inf
-        self._watched = self._timed = self._alarmed = False
+        self._diagnosed = self._drawn = self._mapped = -math.inf
+        self._watched = self._map_watched = self._timed = self._alarmed = False
         self._diagnosed_at, self._roll_call_at = -math.inf, math.inf
         self._advise_after, self._learnt, self._steady_for, self._told = math.inf, "", 0, False
         self._unguarded, self._caveats = "", dict.fromkeys(pipeline.feeds, "")
@@ -65,6 +68,7 @@ class Reporter:
         self._bypass.refresh()
         self._tell_absent()
         self._watched = self._markers.get_subscription_count() > 0
+        self._map_watched = self._map.get_subscription_count() > 0
         self._timed = self._step_time.get_subscription_count() > 0
 
     def close(self) -> None:
@@ -72,6 +76,7 @@ class Reporter:
             self._status,
             self._diagnostics,
             self._markers,
+            self._map,
             self._step_time,
             *self._fleets,
         ):
@@ -98,12 +103,17 @@ class Reporter:
                     f"braking: {result.reason}", throttle_duration_sec=5.0
                 )
             self._tell_learnt()
+            if advice := self._pipeline._open_loop.advice:
+                self._node.get_logger().warning(advice, once=True)
             self._tell_caveats()
             self._diagnostics.publish(self._diagnosis(result, now, alarm))
             self._diagnosed, self._diagnosed_at, self._alarmed = wall, now, alarm
         if self._watched and wall - self._drawn > _MARKERS_PERIOD:
             self._markers.publish(self._view.draw(self._header(now), pipeline, result, now))
             self._drawn = wall
+        elif self._map_watched and pipeline.pose and wall - self._mapped > _MAP_PERIOD:
+            self._map.publish(map_message(self._header(now), pipeline.local_map))
+            self._mapped = wall
         if (
             self._fleets
             and pipeline.pose
@@ -132,8 +142,8 @@ class Reporter:
 
     def _noises(self) -> dict[str, float]:
         """The measured σ of each laser that is averaged, in metres."""
-        sources = {name: feed.source for name, feed in self._pipeline.feeds.items()}
-        return {k: one.noise for k, one in sources.items() if isinstance(one, Scan) and one.noise}
+        feeds = self._pipeline.feeds.items()
+        return {k: one.noise for k, one in feeds if isinstance(one, RangeFeed) and one.noise}
 
     def _tell_absent(self) -> None:
         """Once, when some sensors have worked for a while and others have sent nothing."""

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from polytope_cbf.sensing._messages import Points
+from polytope_cbf.sensors._messages import Points
 
 _AT_ONCE = 8  # markers
 _ORDERS = {b"\0\0": ">", b"\0\1": "<"}  # by CDR's first two bytes

@@ -19,7 +19,7 @@ from polytope_cbf.ros._parameters import settings_of
 from polytope_cbf.ros._runtime import now_of, run_node, tf_message_type
 from polytope_cbf.ros._scenario_settings import ScenarioSettings
 from polytope_cbf.ros._topics import Listener, twist_types
-from polytope_cbf.sensing._messages import twist_of
+from polytope_cbf.sensors._messages import twist_of
 from polytope_cbf.sim._graph import namespaces
 from polytope_cbf.sim._laser import SimulatedLaser
 from polytope_cbf.sim._scenario import Agent

@@ -13,7 +13,7 @@ from rclpy.serialization import deserialize_message
 
 from polytope_cbf._errors import InputError
 from polytope_cbf.ros._shape_readers import SHAPE_READERS, typestore
-from polytope_cbf.sensing._unexpected import UnexpectedErrors
+from polytope_cbf.sensors._unexpected import UnexpectedErrors
 
 _OF_EVERY_STEP = {
     "geometry_msgs/msg/Twist",

@@ -12,8 +12,8 @@ from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.ros._clock import RosClock
 from polytope_cbf.ros._runtime import tf_message_type
 from polytope_cbf.ros._topics import Listener
-from polytope_cbf.sensing.sources._shapes import ShapeSource
-from polytope_cbf.sensing.sources._source import SOURCES
+from polytope_cbf.sensors._shape_source import ShapeSource
+from polytope_cbf.sensors._source import SOURCES
 
 _OUTLINES = ["geometry_msgs/msg/Polygon", "geometry_msgs/msg/PolygonStamped"]
 _DEEP = 100  # messages

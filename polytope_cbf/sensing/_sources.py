@@ -1,5 +1,5 @@
 """Where released programs import these two from. New ones use `polytope_cbf.sensing`."""
 
-from polytope_cbf.sensing.sources._source import SOURCES, Source
+from polytope_cbf.sensors._source import SOURCES, Source
 
 __all__ = ["SOURCES", "Source"]

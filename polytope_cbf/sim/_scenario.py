@@ -20,7 +20,7 @@ from polytope_cbf.geometry._outline import parse_points, simple_outline
 from polytope_cbf.geometry._packing import pack_outlines
 from polytope_cbf.geometry._polytope import Polytope
 from polytope_cbf.sensing import Transform, load_map
-from polytope_cbf.sensing._grid import cover, rectangle_corners
+from polytope_cbf.sensors._grid_cells import cover, rectangle_corners
 from polytope_cbf.sim._laser import LaserSettings
 
 VERSION = 1

@@ -10,7 +10,7 @@ from support.sensed import drive, laser, robot, room
 
 from polytope_cbf import Pipeline, SafetyFilter, SettingsError, Status
 from polytope_cbf.sensing import Transform
-from polytope_cbf.sensing._marker_figures import CUBE
+from polytope_cbf.sensors._marker_figures import CUBE
 from polytope_cbf.sim import _messages as raw
 from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._sensed import EPOCH

@@ -127,7 +127,7 @@ def test_the_noise_is_measured_among_clutter_while_turning(derived, noise):
     posts = [(math.cos(k), math.sin(k), 0.03) for k in np.linspace(0, math.tau, 60)]
     sensed = derived(laser([], posts, noise=noise))
     drive(sensed, (0, 0, 0.3), 2.0)
-    assert sensed.pipeline.feeds["eye"].source.noise == pytest.approx(noise, rel=0.3)
+    assert sensed.pipeline.feeds["eye"].noise == pytest.approx(noise, rel=0.3)
 
 
 def test_a_thing_that_is_put_down_counts_from_its_first_scan(derived):
@@ -144,10 +144,7 @@ def test_a_sonar_is_kept_three_deviations_away(derived, own, kept):
     assert kept < least(sensed, drive(sensed, (SPEED, 0, 0), 7.0), wall) < kept + 0.015
 
 
-KNOWN = pytest.mark.xfail(strict=True, reason="from this side, part of it is still forgotten")
-
-
-@pytest.mark.parametrize("side", [pytest.param(-1, marks=KNOWN), 1])
+@pytest.mark.parametrize("side", [-1, 1])
 def test_a_thin_wall_is_not_forgotten_while_it_is_seen_edge_on(side):
     thin = rectangle(0.8, -0.005, 1.8, 0.005)
     plant = Plant((0, 0.3 * side, 0), velocity=(0, -0.15 * side, 0))

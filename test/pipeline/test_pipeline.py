@@ -7,7 +7,7 @@ from support.driving import ROBOT
 
 from polytope_cbf import SettingsError, Status
 from polytope_cbf.pipeline._pipeline import Pipeline
-from polytope_cbf.sensing import _marker_figures as kinds
+from polytope_cbf.sensors import _marker_figures as kinds
 
 FREE, U = [math.inf] * 360, [(0, 1), (3, 1), (3, -1), (0, -1), (0, -2), (4, -2), (4, 2), (0, 2)]
 

@@ -68,10 +68,10 @@ def test_a_sensor_that_goes_blank_is_named_and_the_robot_brakes_until_it_works(s
     assert drive(sensed, AHEAD, 1).commands[-1, 0] == 0.5
 
 
-def test_a_sonar_brakes_for_a_lost_echo_and_then_believes_that_nothing_is_in_range():
+def test_a_sonar_that_says_that_nothing_is_in_range_is_believed():
     sensor = Altered(Sonar(ROOM), lambda m, time, _: time >= 1 and blank(m, math.inf))
     run = drive(robot(sensor, unseen_speed=0.5), AHEAD, 5)
-    assert run.results[100].status is Status.SENSOR_FAULT and run.commands[-1, 0] > 0
+    assert not run.faults and run.commands[-1, 0] > 0
 
 
 @pytest.mark.parametrize("value", [math.inf, 0.0, math.nan])

@@ -13,9 +13,9 @@ from polytope_cbf import Status
 from polytope_cbf.control._obstacles import convex_items
 from polytope_cbf.robot._footprint import place
 from polytope_cbf.sensing import Transform
-from polytope_cbf.sensing import _marker_figures as kinds
-from polytope_cbf.sensing._tree import MAX_FRAMES
-from polytope_cbf.sensing.sources._markers import MAX_MARKERS
+from polytope_cbf.sensors import _marker_figures as kinds
+from polytope_cbf.sensors._markers import MAX_MARKERS
+from polytope_cbf.sensors._tree import MAX_FRAMES
 from polytope_cbf.sim import _messages as raw
 from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._robots import BARN_BODY

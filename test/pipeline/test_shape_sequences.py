@@ -11,7 +11,7 @@ from support.told import Parked, array, cube
 
 from polytope_cbf.control._obstacles import convex_items
 from polytope_cbf.sensing import Transform
-from polytope_cbf.sensing._marker_figures import DELETE, DELETEALL, MESH, TEXT
+from polytope_cbf.sensors._marker_figures import DELETE, DELETEALL, MESH, TEXT
 from polytope_cbf.sim import _messages as raw
 
 PLACES = st.tuples(st.integers(3, 9), st.integers(-5, 5))

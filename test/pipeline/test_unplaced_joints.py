@@ -11,7 +11,7 @@ from polytope_cbf.geometry._transform import Transform, TransformError
 from polytope_cbf.pipeline._described import Described, base_link_of
 from polytope_cbf.pipeline._settings import Config
 from polytope_cbf.robot.description._urdf import read_urdf
-from polytope_cbf.sensing._tree import FrameTree
+from polytope_cbf.sensors._tree import FrameTree
 
 PARAMS = {"robot_description_topic": "robot_description"}
 

@@ -8,9 +8,9 @@ import shapely
 from support.sensed import SPARSE_LIDAR, Altered, camera, drive, laser, robot, room
 
 from polytope_cbf import Status
+from polytope_cbf.perception._free_layer import paint
+from polytope_cbf.perception._free_space import FreeSpace
 from polytope_cbf.robot._footprint import Footprint
-from polytope_cbf.sensing.seen._canvas import paint
-from polytope_cbf.sensing.seen._space import SeenSpace
 from polytope_cbf.sim import _messages as raw
 from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim.trials import _hostile_sensed as hostile_sensed
@@ -123,7 +123,7 @@ def test_a_hostile_driver_touches_nothing_in_view_and_nothing_else_above_a_crawl
 
 
 def test_painting_marks_exactly_the_points_inside():
-    rng, space = np.random.default_rng(0), SeenSpace(4.0, 10.0)
+    rng, space = np.random.default_rng(0), FreeSpace(4.0, 10.0)
     for _ in range(10):
         space.clear()
         space.follow(3.0, -7.0, 50.0)
@@ -131,7 +131,7 @@ def test_painting_marks_exactly_the_points_inside():
         ring = (3, -7) + rng.uniform(0.2, 3, (60, 1)) * np.column_stack(
             [np.cos(angles), np.sin(angles)]
         )
-        paint(space.canvas(None, 50.0), ring)
+        paint(space.layer(None, 50.0), ring)
         lattice = space.lattice(50.0)
         rows, columns = np.indices(lattice.times.shape[1:]) * lattice.spacing
         inside = shapely.contains_xy(
@@ -141,11 +141,14 @@ def test_painting_marks_exactly_the_points_inside():
 
 
 def test_the_record_follows_the_robot_for_days_at_one_size():
-    space, shape = SeenSpace(4.0, 20.0), Footprint.disc(0.3)
+    space, shape = FreeSpace(4.0, 20.0), Footprint.disc(0.3)
     for k in range(300):
         x, now = 1e5 + 0.7 * k, 1.7e9 + 1000.0 * (k // 10) + 0.1 * k
         space.follow(x, 0.0, now)
         space.cover(shape, (x, 0.0, 0.0), now)
-    lefts, rights, ys = space.strips(now, 0.025).T
-    assert space.lattice(now).times.shape == (1, 768, 768) and np.abs(ys).max() < 0.31
-    assert (lefts.min(), rights.max()) == pytest.approx((x - 6.3 - 0.3, x + 0.3), abs=0.03)
+    lattice = space.lattice(now)
+    ys, xs = np.array(np.nonzero(lattice.times[0] >= lattice.since)) * lattice.spacing
+    assert lattice.times.shape == (1, 768, 768) and np.abs(lattice.bottom + ys).max() < 0.31
+    assert (lattice.left + xs.min(), lattice.left + xs.max()) == pytest.approx(
+        (x - 6.3 - 0.3, x + 0.3), abs=0.03
+    )

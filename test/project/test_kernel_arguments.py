@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from polytope_cbf import InputError, Obstacles, SafetyFilter
+from polytope_cbf.perception._self_filter import sort_rays
 from polytope_cbf.sensing import Body, ScanSource, Transform
-from polytope_cbf.sensing.scan._take import take_scan
 
 
 def odd_forms(rows):
@@ -20,7 +20,7 @@ def test_a_users_arrays_of_any_form_give_the_same_answer():
         for obstacles in (Obstacles(points=points), scan):
             safety = SafetyFilter.from_params({"robot_radius": 1})
             clearances.add(round(safety.step((0, 0, 0), None, (1, 0, 0), obstacles).clearance, 6))
-    assert len(take_scan.signatures) == 1
+    assert len(sort_rays.signatures) == 1
     assert clearances == {2.0, 1.9}  # a beam's disc is 5 % of its range
 
 

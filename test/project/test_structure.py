@@ -14,6 +14,8 @@ LAYERS = [
     "robot",
     "dynamics",
     "control",
+    "sensors",
+    "perception",
     "sensing",
     "pipeline",
     "nominal",

@@ -8,8 +8,8 @@ from support.driving import wall
 from support.rig import SCAN
 from visualization_msgs.msg import Marker, MarkerArray
 
-from polytope_cbf.sensing._messages import seconds
-from polytope_cbf.sensing.sources._markers import MAX_MARKERS
+from polytope_cbf.sensors._markers import MAX_MARKERS
+from polytope_cbf.sensors._messages import seconds
 
 CRUISE = (0.5, 0, 0)
 SHAPES = {"observation_sources": ["scan", "obstacles"], "scan.type": "scan"}

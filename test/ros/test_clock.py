@@ -9,7 +9,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from polytope_cbf.ros._clock import SteadyClock
 from polytope_cbf.ros._shape_readers import SHAPE_READERS
-from polytope_cbf.sensing._messages import seconds
+from polytope_cbf.sensors._messages import seconds
 
 SECOND = 10**9
 

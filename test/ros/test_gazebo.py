@@ -17,7 +17,7 @@ from polytope_cbf.ros._runtime import LATCHED, tf_message_type
 from polytope_cbf.ros.gazebo._bridge import read_routes
 from polytope_cbf.ros.gazebo._conversions import CONVERSIONS
 from polytope_cbf.ros.gazebo._worlds import gazebo_command, write_world
-from polytope_cbf.sensing.cloud._points import cloud_points
+from polytope_cbf.sensors._cloud_points import cloud_points
 
 FILES = Path(__file__).parents[2] / "gazebo"
 CAMERA = """<sdf version="1.9"><model name="post"><static>true</static><link name="base_link">

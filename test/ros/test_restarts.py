@@ -43,7 +43,7 @@ def test_twelve_cycles_free_each_pipeline_before_the_next_is_made(rig, tmp_path,
         "def counted(*arguments):\n"
         "    print('still held:', len(parts), flush=True)\n"
         "    made = make(*arguments)\n"
-        "    parts.update([made, made.filter, made._senses.seen, made.feeds['scan'].source])\n"
+        "    parts.update([made, made.filter, made.local_map, made.feeds['scan'].source])\n"
         "    return made\n"
         "node.Pipeline = counted\n"
         "node.main()\n"

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from polytope_cbf.geometry._transform import Transform, TransformError
-from polytope_cbf.sensing._tree import FrameTree
+from polytope_cbf.sensors._tree import FrameTree
 
 
 def matrix(transform):

@@ -6,7 +6,7 @@ from support.driving import drive, make, wall
 
 from polytope_cbf import InputError, Status
 from polytope_cbf.sensing import Body, ScanSource, Transform
-from polytope_cbf.sensing.sources._range import range_as_scan
+from polytope_cbf.sensors._range import range_as_scan
 from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
 from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._robots import BOX

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from polytope_cbf.sensing.seen._window import Window
+from polytope_cbf.perception._window import Window
 
 
 @pytest.mark.parametrize("drift", [(0, 0), (3, 0), (0, 3), (-2, -3)])

@@ -24,7 +24,7 @@ from std_msgs.msg import Header
 from polytope_cbf.ros._markers import set_pose
 from polytope_cbf.ros._processes import NodeProcess
 from polytope_cbf.ros._sim_node import scan_message
-from polytope_cbf.sensing._messages import twist_of
+from polytope_cbf.sensors._messages import twist_of
 from polytope_cbf.sim._laser import LaserSettings, SimulatedLaser
 from polytope_cbf.sim._plant import Plant
 from support.driving import ROBOT

@@ -5,7 +5,7 @@ import math
 
 from polytope_cbf import Pipeline
 from polytope_cbf.sensing import Transform
-from polytope_cbf.sensing._marker_figures import CUBE
+from polytope_cbf.sensors._marker_figures import CUBE
 from polytope_cbf.sim import _messages as raw
 from polytope_cbf.sim._localised import LocalisedRobot
 from polytope_cbf.sim._real_base import real_plant

@@ -9,7 +9,7 @@ from polytope_cbf.geometry._twist import Twist, as_twist, rim_speed
 _AT_REST = 0.004  # m/s; creeping on more slowly than this is being blocked
 _SLIGHT_TURN = 0.02  # rad/s; a turn that nobody asked for is no way on, if it is this slow
 _MOVING_AGAIN = 0.03  # m/s that a blocked robot must be offered, for _FREED_TIME, to move again
-_FREED_TIME = 0.3  # s
+_FREED_TIME = 0.24  # s, which is more than two readings of a 10 Hz sensor
 _BACKED_OFF = 0.06  # m
 
 
@@ -33,6 +33,7 @@ def is_blocked(
     refused, backed_off = as_twist(progress.refused), clearance - progress.blocked_at
     same_wish = rim_speed(difference(nominal, refused), 1.0) < 0.3 * rim_speed(refused, 1.0)
     if asked > 0.0 and progress.blocked and same_wish and backed_off < _BACKED_OFF:
+        progress.false_starts *= not progress.way_open
         freed = offered >= min(_MOVING_AGAIN, 0.3 * asked)
         progress.freed_for = progress.freed_for + tuning.elapsed if freed else 0.0
         if progress.freed_for < _FREED_TIME * 2.0 ** min(progress.false_starts, 3):

@@ -234,7 +234,7 @@ class SafetyFilter:
             self._renew(zones=obstacles._zones)
         if items > len(self._work.scratch.clumps):
             self._renew(scratch=scratch_for(2 * items, len(self._work.scratch.rows)))
-        solved = False
+        self._work.history.progress.keeps_line, solved = obstacles._endless, False
         while True:
             values, clearance, nearest = _step.step(
                 self._held, world, obstacles._seen, given, solved

@@ -80,6 +80,8 @@ class Progress(Record):
     """How the robot is getting on with what it is asked."""
 
     manner: int
+    way_open: bool  # it is blocked, and yet its arc is free for some way
+    keeps_line: bool  # something near has no known ends, so there is no known way round it
     asked_speed: float  # m/s, of late
     steering_for: float  # s for which the steering stays at work, once its way is free
     turn: float  # rad that the last detour asked for

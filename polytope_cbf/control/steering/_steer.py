@@ -36,6 +36,8 @@ _UNSTEERED_FROM, _UNSTEERED_UNTIL = 0.3, 0.8  # s of being blocked; the plain no
 _IMMINENT = 0.55  # s along the nominal's arc within which an obstacle starts the steering
 _FREE_SHARE = 0.7  # of the horizon; an arc that is free so far needs no detour
 _FREED_SHARE = 0.85  # to end one, so that the two do not take turns
+_ON_THE_SPOT = 0.25  # of the rim's speed; a driver who goes slower than that only wants to turn
+_OPEN_WAY = 0.1  # m along the arc of a blocked robot; noise never opens as much
 _STAYS_FOR = 0.5  # s
 _GLANCING = 0.22  # rad from where it now heads, that a driver who does not press on may be aimed
 _LEAST_EASING = 0.1  # rad/s, to overcome a dead band
@@ -61,9 +63,15 @@ def steer(
     tuning, progress.manner = robot.tuning, PROJECTING
     target = ZERO if tuning.clf else nominal
     note_speed(tuning, progress, nominal)
-    if norm(nominal.vx, nominal.vy) <= 1e-3:
+    pivots = norm(nominal.vx, nominal.vy) <= 1e-3
+    progress.way_open = (progress.blocked and not pivots) and _arc_is_free(
+        robot, near, forecast.slowest, nominal, _OPEN_WAY, scratch
+    )
+    if pivots:
         progress.steering_for = max(progress.steering_for - tuning.elapsed, 0.0)
-    elif tuning.yields and _gives_way(robot, near, forecast, nominal, scratch):
+    elif progress.keeps_line or (
+        tuning.yields and _gives_way(robot, near, forecast, nominal, scratch)
+    ):
         progress.manner, progress.steering_for = YIELDING, 0.0
     elif tuning.steering:
         target = _past_obstacles(robot, progress, near, forecast, nominal, scratch)
@@ -112,7 +120,8 @@ def _past_obstacles(
     scope = Scope(start.frame, steering_horizon(tuning, forecast), math.pi, False)
     pressing = is_pressing_on(tuning, progress, nominal)
     begun = progress.steering_for > 0.0 or progress.blocked
-    if has_peer(near.parts) or (begun and (pressing or is_turning(nominal))):
+    on_the_spot = speed < _ON_THE_SPOT * abs(nominal.wz) * tuning.radius
+    if has_peer(near.parts) or (begun and (pressing or (is_turning(nominal) and not on_the_spot))):
         return _round(robot, progress, near, start, scope, nominal, scratch)
 
     glancing, progress.side = progress.side != 0.0, 0.0

@@ -11,7 +11,7 @@ from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array
 from polytope_cbf.onboarding._bag import Bag, open_bag
 from polytope_cbf.pipeline._discovery import ODOMETRY, TWISTS, of_type
-from polytope_cbf.sensing._messages import seconds, twist_of
+from polytope_cbf.sensors._messages import seconds, twist_of
 
 MAX_MESSAGES = 2_000_000  # on one topic
 MAX_FITTED = 600.0  # s

@@ -5,7 +5,7 @@ from typing import Any
 
 from polytope_cbf._schema import specs
 from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
-from polytope_cbf.sensing.sources._source import SOURCES
+from polytope_cbf.sensors._source import SOURCES
 
 
 @dataclass

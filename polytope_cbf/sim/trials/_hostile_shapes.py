@@ -10,7 +10,7 @@ import shapely
 from polytope_cbf._jit import Array
 from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.robot._footprint import place
-from polytope_cbf.sensing import _marker_figures as kinds
+from polytope_cbf.sensors import _marker_figures as kinds
 from polytope_cbf.sim import _messages as raw
 from polytope_cbf.sim._attacker import DURATION, Attacker
 from polytope_cbf.sim._judge import Judge, bodies

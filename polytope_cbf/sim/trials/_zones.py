@@ -14,7 +14,7 @@ import shapely
 
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.geometry._transform import Transform
-from polytope_cbf.sensing._map_file import load_map
+from polytope_cbf.sensors._map_file import load_map
 from polytope_cbf.sim import _messages as raw
 from polytope_cbf.sim._attacker import attack
 from polytope_cbf.sim._judge import Judge

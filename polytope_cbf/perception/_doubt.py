@@ -1,0 +1,78 @@
+"""Doubt ends in unknown.
+
+When part of a thing is seen to go, the part that no sensor can see has probably gone with it: the
+rest of a door, or a person's feet. It may also be the wall beside that door. So it stays an
+obstacle until the robot has waited for it, and the wait is longer the farther it is from the part
+that went. Then its place is unknown, and the robot crawls.
+"""
+
+import math
+
+import numpy as np
+
+from polytope_cbf._jit import Array, inlined, kernel
+from polytope_cbf.geometry._convex import ANY_HEIGHT, exposed_gap
+from polytope_cbf.geometry._parts import PartSet
+from polytope_cbf.geometry._plane import Frame, into_frame, norm
+from polytope_cbf.perception._returns import Return, share_heights
+
+_JOINED = 0.08  # m between two returns of one thing; the same as a surface's noise, and a cell
+_FARTHEST = 0.5  # m from the part that went; half a door
+_SPREAD = 0.25  # m/s of waiting; the robot takes a quarter of a second to set off again
+_IN_THE_WAY = 0.15  # m past the margin
+
+
+@kernel
+def spread_doubt(returns: Array, gone: Array) -> None:
+    """From the returns that have `gone`, to the ones joined to them that are not in sight."""
+    left = bottom = math.inf
+    right = top = -math.inf
+    for seed in gone:
+        left, right = min(left, seed.x - _FARTHEST), max(right, seed.x + _FARTHEST)
+        bottom, top = min(bottom, seed.y - _FARTHEST), max(top, seed.y + _FARTHEST)
+    waiting = [
+        k
+        for k in range(len(returns))
+        if _is_unconfirmed(returns[k])
+        and left < returns[k].x < right
+        and bottom < returns[k].y < top
+    ]
+    reached, done = [(-1, k) for k in range(len(gone))], 0  # each with the seed that it is from
+    while done < len(reached) and waiting:
+        (k, source), done = reached[done], done + 1
+        seed, link = gone[source], gone[source] if k < 0 else returns[k]
+        for i in range(len(waiting) - 1, -1, -1):
+            one = returns[waiting[i]]
+            # What was seen to come is not one thing with what was always there.
+            if (one.arrived or not seed.arrived) and _are_joined(one, link):
+                distance = norm(one.x - seed.x, one.y - seed.y)
+                if distance <= _FARTHEST:
+                    one.patience = min(one.patience, seed.patience + distance / _SPREAD)
+                    reached.append((waiting[i], source))
+                    waiting[i] = waiting[-1]
+                    waiting.pop()
+
+
+@inlined
+def _is_unconfirmed(one: Return) -> bool:
+    return not (one.dropped or one.fresh) and (one.blind or one.missed_for > 0.0)
+
+
+@inlined
+def _are_joined(one: Return, other: Return) -> bool:
+    near = _JOINED + one.radius + other.radius
+    return (one.x - other.x) ** 2 + (one.y - other.y) ** 2 <= near**2 and share_heights(one, other)
+
+
+@kernel
+def wait_for(returns: Array, body: PartSet, base: Frame, margin: float, seconds: float) -> Array:
+    """The robot has been held up. Gives the x and y of the doubted returns that it gives up on."""
+    places, count = np.empty((len(returns), 2)), 0
+    for one in returns:
+        if one.patience < math.inf and not one.dropped:
+            gap = exposed_gap(body, ANY_HEIGHT, *into_frame(one.x, one.y, base)).distance
+            one.patience -= seconds if gap - one.radius < margin + _IN_THE_WAY else 0.0
+            if one.patience < 0.0:
+                one.dropped, places[count, 0], places[count, 1] = True, one.x, one.y
+                count += 1
+    return places[:count]

@@ -1,0 +1,118 @@
+"""Whether a sensor has lost sight of what it saw a moment ago."""
+
+import math
+
+import numpy as np
+
+from polytope_cbf._jit import Array, helper, inlined, kernel
+from polytope_cbf.geometry._plane import norm
+from polytope_cbf.perception._memory import Motion
+from polytope_cbf.perception._missing_echo import near_zone_of
+from polytope_cbf.perception._range_image import RangeImage
+from polytope_cbf.perception._returns import Return
+from polytope_cbf.perception._rules import GUESSED, Limits
+from polytope_cbf.perception._sensor_model import SensorModel, Traits
+from polytope_cbf.perception._visibility import NO_ECHO, Finding
+from polytope_cbf.sensors._observation import HIT, MISS, NO_DATA, SILENT
+
+STRUCK_FOR = 20.0  # s of driving, which is 2 m at a crawl: through a door and clear of it
+_LEAST_LOST, _FAR_WEIGHT = 5.0, 0.25  # columns; one out of `keep_range` counts for less
+_FADING = 0.15  # m from either end of the range, in which a return may be lost honestly
+_WIDEST_THING = 0.8  # m; a narrower surface that vanishes may have been carried off,
+_NARROW_BLANK = 10.0  # so it is a fault for only this many seconds
+_STEADY = 1.0  # s for which a far surface must have been there; the ground shows for less in a dip
+
+
+@kernel
+def check_echoes(
+    image: RangeImage,
+    old: Array,
+    findings: Array,
+    model: SensorModel,
+    limits: Limits,
+    motion: Motion,
+) -> bool:
+    """False while the sensor is blank: all its returns have vanished, and none has come back.
+
+    If only a wide surface has, its columns are struck, and say nothing until they return again.
+    """
+    (sectors, traits), lost = model, np.zeros(len(image.columns))
+    for k in range(len(old)):
+        if _is_lost(image, old[k], findings[k], traits, limits):
+            lost[findings[k].column] = findings[k].distance
+    if _is_blank(image, lost, traits, limits, motion.passed):
+        return False
+    for sector in sectors:
+        sector.struck = max(sector.struck - motion.moving, 0.0)
+    if limits.no_echo == GUESSED and not image.sensor.cone:
+        _strike_wide_runs(image, lost, sectors)
+    traits.floor_columns = 0
+    for column in image.columns:
+        traits.misses += column.kind == MISS
+        traits.silences += column.kind == SILENT or (image.sensor.cone and column.kind == NO_DATA)
+        shows_far = (
+            column.farthest > near_zone_of(image.sensor, traits.nearest)
+            and column.obstacle > column.nearest_floor
+        )
+        traits.floor_columns += traits.sees_floor and shows_far
+    traits.run_time += motion.passed
+    return True
+
+
+@inlined
+def _is_lost(
+    image: RangeImage, one: Return, found: Finding, traits: Traits, limits: Limits
+) -> bool:
+    """Whether a fixed return of the last reading should be in this one, and has no echo."""
+    if found.verdict != NO_ECHO or not one.fresh or one.arrived:
+        return False
+    if image.sensor.cone and (traits.silences or image.columns[found.column].kind == MISS):
+        return False  # an echo ends honestly whenever its cause leaves the cone
+    if found.distance > limits.keep_range and one.seen_for < min(_STEADY, 0.9 * traits.run_time):
+        return False
+    receding = (one.x - image.base.x) * one.slid_x + (one.y - image.base.y) * one.slid_y < -0.002
+    farthest = traits.farthest if receding else image.sensor.far
+    return bool(
+        near_zone_of(image.sensor, traits.nearest) + _FADING < found.distance < farthest - _FADING
+    )
+
+
+@helper
+def _is_blank(
+    image: RangeImage, lost: Array, traits: Traits, limits: Limits, passed: float
+) -> bool:
+    columns, solid, weight, width = image.columns, 0, 0.0, 0.0
+    for k in range(len(columns)):  # dust has no neighbour
+        own, before = columns[k], columns[max(k - 1, 0)]
+        alike = abs(own.farthest - before.farthest) < 0.05 + 0.05 * own.farthest
+        solid += own.kind == HIT and ((k > 0 and alike) or own.last_row > own.first_row)
+        weight += (lost[k] > 0.0) * (1.0 if lost[k] < limits.keep_range else _FAR_WEIGHT)
+        width += lost[k] * abs(image.projection.step)
+    lost_floor = traits.floor_columns >= 4 * _LEAST_LOST
+    if solid >= 2 or (traits.blank_for >= traits.blank_limit > 0.0):
+        traits.blank_for = -1.0
+    elif traits.blank_for >= 0.0:
+        traits.blank_for += passed
+    elif weight >= _LEAST_LOST or lost_floor:
+        wide = (width >= _WIDEST_THING and not image.sensor.cone) or lost_floor
+        traits.blank_for, traits.blank_limit = 0.0, math.inf if wide else _NARROW_BLANK
+    return traits.blank_for >= 0.0
+
+
+@helper
+def _strike_wide_runs(image: RangeImage, lost: Array, sectors: Array) -> None:
+    columns, step, first, last = image.columns, abs(image.projection.step), -1, -1
+    for k in range(len(columns) + 1):
+        if k < len(columns) and not lost[k]:
+            continue
+        near = k < len(columns) and last >= 0 and k - last <= 3
+        if near and abs(lost[k] - lost[last]) < 4.0 * (k - last) * step * lost[k] + 0.05:
+            last = k
+            continue
+        angle = min((last - first) * step, math.pi)
+        chord = norm(lost[first] - lost[last] * math.cos(angle), lost[last] * math.sin(angle))
+        for column in columns[max(first - 1, 0) : (last + 2) * (chord >= _WIDEST_THING)]:
+            if column.kind == MISS or column.kind == SILENT:
+                column.kind, column.far, column.struck = NO_DATA, 0.0, True
+                sectors[column.sector].struck = STRUCK_FOR
+        first = last = k

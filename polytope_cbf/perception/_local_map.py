@@ -1,0 +1,184 @@
+"""What the range sensors know of the space round the robot: occupied, free or unknown."""
+
+import math
+from collections.abc import Generator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polytope_cbf._errors import InputError
+from polytope_cbf._jit import Array, Vector3, with_floats
+from polytope_cbf.control._obstacles import Obstacles, merge
+from polytope_cbf.geometry._plane import Frame
+from polytope_cbf.perception._clearing import clear_space
+from polytope_cbf.perception._doubt import spread_doubt, wait_for
+from polytope_cbf.perception._free_layer import NO_HEIGHT_LAYERS, FreeLayer
+from polytope_cbf.perception._free_space import FreeSpace
+from polytope_cbf.perception._known_cells import paint_known
+from polytope_cbf.perception._memory import cross_check
+from polytope_cbf.perception._occupancy import UNKNOWN, OccupancyGrid, occupancy_grid
+from polytope_cbf.perception._preparation import prepare
+from polytope_cbf.perception._rules import Rules
+from polytope_cbf.perception._sensor_map import Reading, SensorMap
+from polytope_cbf.perception._unexplained import keep_unexplained
+from polytope_cbf.perception._visibility import look_for
+from polytope_cbf.robot._footprint import Footprint
+from polytope_cbf.sensors._observation import Observation
+from polytope_cbf.sensors._source import KnownCells
+
+Key = tuple[str, str]  # a source's name, and the frame of one of its sensors
+_SURVEY_PERIOD = 0.045  # s; every reading gives obstacles, but free space needs no more than this
+_REPAINT_AFTER, _REPAINT_BEYOND = 0.5, 0.4  # s and m; a layer reaches 0.5 m past what matters
+_SLIPPING, _MISREPORTED = 0.35, 0.25  # of the claimed motion that happened; that did not
+
+
+class Changes(NamedTuple):
+    """What a reading has done to the map, for the tracker."""
+
+    returns: Array  # the fresh ones come first
+    layer: FreeLayer  # with the reading's free space, and that of earlier ones
+    origin: tuple[float, float]  # of the sensor, in the odometry frame
+    blur: float  # rad by which its free space may overlap what it sees
+    stamp: float
+
+
+class LocalMap:
+    """It rolls with the robot, in the odometry frame. Only `occupancy` is public."""
+
+    def __init__(self, keep_range: float = 1.0, seen_time: float = 0.0) -> None:
+        self._free = FreeSpace(keep_range, seen_time)
+        self._sensors: dict[Key, SensorMap] = {}
+        self._now = 0.0
+        self._trusted: dict[str, tuple[Any, float, Vector3]] = {}  # how each grid was last painted
+        self._misreported = 0  # how often a sensor has belied the odometry
+
+    def occupancy(self, xy: Any) -> Array:
+        """For n × 2 points in the odometry frame: 0 is free, 100 occupied and -1 unknown."""
+        try:
+            points = np.array(xy, float).reshape(-1, 2) if np.shape(xy)[-1] in (0, 2) else None
+        except (TypeError, ValueError, IndexError):
+            points = None
+        if points is None:
+            raise InputError("occupancy needs rows of two numbers, x and y")
+        cells, left, bottom, spacing = self._grid()
+        with np.errstate(over="ignore"):
+            places = np.rint((points - (left, bottom)) / spacing)
+        inside = ((places >= 0) & (places < len(cells))).all(axis=1)
+        values, (columns, rows) = (
+            np.full(len(points), UNKNOWN, np.int8),
+            places[inside].astype(int).T,
+        )
+        values[inside] = cells[rows, columns]
+        return values
+
+    def _grid(self, stride: int = 1) -> OccupancyGrid:
+        returns = [sensor.returns for sensor in self._sensors.values()]
+        return occupancy_grid(self._free.lattice(self._now), returns, stride)
+
+    def _follow(self, shape: Footprint, pose: Vector3, now: float) -> None:
+        """Roll with the robot. The ground under its body is free."""
+        self._now = now
+        self._free.follow(pose[0], pose[1], now)
+        self._free.cover(shape, pose, now)
+
+    def _trust(self, source: str, known: KnownCells, pose: Vector3) -> None:
+        """Take a grid's known cells as seen free."""
+        version = known.version, self._free.version
+        before, then, place = self._trusted.get(source, (None, 0.0, pose))
+        stale = not 0.0 <= self._now - then < _REPAINT_AFTER
+        if version != before or stale or math.dist(pose[:2], place[:2]) > _REPAINT_BEYOND:
+            paint_known(self._free.layer(None, self._now), *known[:3], (pose[0], pose[1]))
+            self._trusted[source] = version, self._now, pose
+
+    def _integrate(self, key: Key, observation: Observation, rules: Rules) -> Changes | None:
+        stages = self._prepare(key, observation, rules)
+        while True:
+            try:
+                next(stages)
+            except StopIteration as end:
+                return self._commit(key, end.value)
+
+    def _prepare(
+        self, key: Key, observation: Observation, rules: Rules
+    ) -> Generator[None, None, Reading]:
+        """The long part of `_integrate`, in stages that change nothing which a step can see."""
+        if key not in self._sensors:
+            used = sum(sensor.bit for sensor in self._sensors.values())
+            bit = 0 if observation.sensor.cone else ~used & (used + 1) & (2**62 - 1)
+            self._sensors[key] = SensorMap(rules, bit)
+        sensor = self._sensors[key]
+        sensor.rules = rules
+        return prepare(sensor, observation, lambda: self._layer(key, observation))
+
+    def _commit(self, key: Key, reading: Reading) -> Changes | None:
+        """None if the reading gives the tracker nothing."""
+        sensor, (observation, image, _, frozen) = self._sensors[key], reading
+        flat, cone, stamp = image.projection.rows == 1, image.sensor.cone, observation.stamp
+        bins = NO_HEIGHT_LAYERS if flat else self._free.storeys(key)
+        layer = self._layer(key, observation)
+        if (gone := sensor.commit(reading, layer)) is None:
+            return None
+        if len(gone) and sensor.rules.watched:
+            for one in (sensor, *self._peers_of(sensor)):
+                spread_doubt(one.returns, gone)
+        share = sensor.check_odometry()
+        self._misreported += abs(share - 1.0) > _MISREPORTED
+        if share < _SLIPPING:  # what lies behind was not driven over
+            self._free.clear()
+            return None
+        if cone:
+            lattice, memory = self._free.lattice(stamp), sensor.rules.limits.memory
+            sensor.endless = keep_unexplained(sensor.returns, image, lattice, layer.now, memory)
+        if 0.0 < stamp - sensor.surveyed < _SURVEY_PERIOD or (cone and frozen):
+            return None
+        sensor.surveyed = stamp
+        clear_space(image, sensor.model, sensor.rules.limits.low, layer, bins)
+        for peer in self._peers_of(sensor) if image.sensor.placed else ():
+            findings = look_for(
+                peer.returns, image, False, sensor.near_zone, peer.rules.limits.drift
+            )
+            if cross_check(peer.returns, findings, image, sensor.bit):
+                peer.changed()
+        (x, y, cos, sin), mount = image.base, image.sweep.start
+        origin = x + cos * mount.x - sin * mount.y, y + sin * mount.x + cos * mount.y
+        blur = 0.0 if flat else image.projection.step
+        return None if cone else Changes(sensor.returns, layer, origin, blur, stamp)
+
+    def _peers_of(self, sensor: SensorMap) -> list[SensorMap]:
+        """The others that it may refute. A cone has none: it cannot tell where its echo is from."""
+        return [
+            one for one in self._sensors.values() if one is not sensor and one.bit and sensor.bit
+        ]
+
+    def _layer(self, key: Key, observation: Observation) -> FreeLayer:
+        return self._free.layer(None if observation.sensor.cone else key, observation.stamp)
+
+    def _sensors_of(self, source: str) -> dict[str, SensorMap]:
+        return {frame: one for (name, frame), one in self._sensors.items() if name == source}
+
+    def _obstacles(self, source: str) -> Obstacles:
+        found = {frame: one.obstacles() for frame, one in self._sensors_of(source).items()}
+        return next(iter(found.values())) if len(found) == 1 else merge(found)
+
+    def _remove(self, source: str) -> None:
+        for frame, sensor in self._sensors_of(source).items():
+            del self._sensors[source, frame]
+            self._free.release((source, frame))
+            for other in self._sensors.values():
+                other.returns["seen_by"] &= ~sensor.bit
+        self._free.clear()  # its obstacles go, so its word that space is free goes too
+
+    def _clear(self) -> None:
+        self._free.clear()
+        for sensor in self._sensors.values():
+            sensor.forget_remembered()
+
+    def _wait(self, pose: Vector3, seconds: float) -> None:
+        """The robot has stood for this long, though it is asked to move."""
+        x, y, yaw = with_floats(pose)
+        base = Frame(x, y, math.cos(yaw), math.sin(yaw))
+        for sensor in self._sensors.values():
+            body, margin = sensor.rules.shapes.body, float(sensor.rules.margin)
+            if len(places := wait_for(sensor.returns, body, base, margin, float(seconds))):
+                self._free.forget_about(places)
+                sensor.changed()

@@ -1,0 +1,142 @@
+"""Lone returns, which are dust unless they come again in the same place, as a thin pole does."""
+
+import math
+
+import numpy as np
+
+from polytope_cbf._jit import Array, helper, inlined, kernel
+from polytope_cbf._records import Record, Single, Small, table
+from polytope_cbf.geometry._plane import norm, out_of_frame
+from polytope_cbf.perception._free_layer import FreeLayer, was_free
+from polytope_cbf.perception._range_image import RangeImage, pixel_at, wrapped
+from polytope_cbf.perception._returns import RETURN, SAME_SURFACE, Return, sight
+from polytope_cbf.sensors._observation import IGNORED, OUTLIER
+
+_ROOM = 2048  # specks; past that, lone returns are simply believed
+_WINDOW = 0.55  # s in which a lone return must come again
+_RELIABLE, _RELIABLE_FOR = 3, 1.0  # sightings, and the s for which it then outlasts rays that miss
+_SAME_PLACE = 0.035  # m
+_RAY_GAP = 0.03  # rad between the rays of a sparse cloud
+_DUSTY, _MOST_DUST = 10, 0.1  # lone returns in a cloud; their share of its points
+_SOLID = 3  # points of a cloud; two motes are often side by side, and three seldom
+_ROWS_ABOUT = 2
+_FINE_BEAMS = 0.004  # m of radius; between finer beams than this, no pole can hide
+
+
+class Speck(Record):
+    x: float
+    y: float
+    z: Single
+    radius: Single
+    seen: float  # s
+    sightings: Small  # 0 for a row that is not in use
+
+
+def new_specks() -> Array:
+    return table(Speck, _ROOM)
+
+
+@kernel
+def screen_outliers(
+    returns: Array, owners: Array, rays: tuple[Array, Array], image: RangeImage,
+    specks: Array, layer: FreeLayer, now: float,
+) -> Array:  # fmt: skip
+    """The returns that are believed. The others' rays become outliers, and `owners` follows.
+
+    `rays` are the kinds and the pixels.
+    """
+    (kinds, pixels), flat = rays, image.projection.rows == 1
+    points, places = np.zeros(len(returns), np.int32), np.zeros(len(returns), np.int32)
+    for i in range(len(owners)):
+        if owners[i] >= 0:
+            points[owners[i]], places[owners[i]] = points[owners[i]] + 1, pixels[i]
+    lone, distances = np.zeros(len(returns), np.bool_), np.empty(len(returns))
+    origin_x, origin_y = out_of_frame(image.sweep.start.x, image.sweep.start.y, image.base)
+    for k in range(len(returns)):
+        one = returns[k]
+        distances[k] = norm(one.x - origin_x, one.y - origin_y)
+        if (
+            flat
+        ):  # its lone beams are mostly on surfaces that it sees at a slant, where none was free
+            lone[k] = _is_lone(image, places[k], image.pixels[places[k]].distance, 1)
+            lone[k] = lone[k] and was_free(layer, one.x, one.y, 0.0, layer.since)
+        else:
+            lone[k] = points[k] < _SOLID and _is_lone(image, places[k], distances[k], _SOLID - 1)
+    if not flat and lone.sum() > _MOST_DUST * (kinds <= IGNORED).sum():
+        return returns  # the cloud is sparse, so all its points are lone
+    _forget_old(specks, now)
+    renumbered, count, dusty = (
+        np.full(len(returns), -1, np.int32),
+        0,
+        not flat and lone.sum() > _DUSTY,
+    )
+    for k in range(len(returns)):
+        one = returns[k]
+        within = _SAME_PLACE + (2.0 * one.radius if flat else _RAY_GAP * distances[k])
+        if dusty:  # motes often come where others were, so it takes more, and none is remembered
+            within, one.age = 0.4 * within, math.inf if lone[k] or points[k] == 1 else one.age
+        if not lone[k] or _is_believed(specks, one, now, within, _RELIABLE if dusty else 2):
+            returns[count], renumbered[k], count = one, count, count + 1
+    for i in range(len(owners) if count < len(returns) else 0):
+        if owners[i] >= 0:
+            owners[i] = renumbered[owners[i]]
+            kinds[i] = kinds[i] if owners[i] >= 0 else OUTLIER
+    return returns[:count]
+
+
+@helper
+def _is_lone(image: RangeImage, place: int, distance: float, needed: int) -> bool:
+    """Whether too few of the rays about it end as far off as it does, and some go past it."""
+    rows, alike, passed = image.projection.rows, 0, False
+    middle, level = divmod(place, rows)
+    for beside in range(middle - 1, middle + 2):
+        column = wrapped(image, beside)
+        for row in range(max(level - _ROWS_ABOUT, 0), min(level + _ROWS_ABOUT + 1, rows)):
+            if column >= 0 and (beside, row) != (middle, level):
+                beyond = pixel_at(image, column, row).distance - distance
+                alike, passed = (
+                    alike + (abs(beyond) < SAME_SURFACE),
+                    passed or beyond >= SAME_SURFACE,
+                )
+    return passed and alike < needed
+
+
+@helper
+def _forget_old(specks: Array, now: float) -> None:
+    count = 0
+    for speck in specks:
+        sightings = speck.sightings
+        if not sightings:
+            break
+        speck.sightings = 0
+        if 0.0 <= now - speck.seen <= (_RELIABLE_FOR if sightings >= _RELIABLE else _WINDOW):
+            specks[count] = speck
+            specks[count].sightings, count = sightings, count + 1
+
+
+@inlined
+def _is_believed(specks: Array, lone: Return, now: float, within: float, needed: int) -> bool:
+    """Note a lone return, and say whether it has now been seen often enough."""
+    for speck in specks:
+        if speck.sightings:
+            apart = (speck.x - lone.x) ** 2 + (speck.y - lone.y) ** 2 + (speck.z - lone.z) ** 2
+            if apart > within**2:
+                continue
+        speck.sightings += speck.seen != now or not speck.sightings
+        speck.x, speck.y, speck.z, speck.radius = lone.x, lone.y, lone.z, lone.radius
+        speck.seen = now
+        return bool(speck.sightings >= needed)
+    return True
+
+
+@kernel
+def thin_returns(specks: Array, now: float) -> Array:
+    """What was seen often, and is missed now: a pole that is thinner than the gap between beams."""
+    returns, count = np.empty(len(specks), RETURN), 0
+    for speck in specks:
+        if not speck.sightings:
+            break
+        if speck.sightings >= _RELIABLE and speck.seen < now and speck.radius > _FINE_BEAMS:
+            sight(returns[count], (speck.x, speck.y, float(speck.z)), speck.radius, math.inf)
+            returns[count].fresh, count = False, count + 1
+    return returns[:count]

@@ -1,0 +1,72 @@
+"""How one source's readings are to be taken."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from polytope_cbf.geometry._levels import NO_SCALE, Scale
+from polytope_cbf.geometry._parts import PartSet
+from polytope_cbf.sensors._body import Body
+
+GUESSED, FREE, UNKNOWN = range(3)  # what a ray with no echo means
+NO_ECHO = {"auto": GUESSED, "free": FREE, "unknown": UNKNOWN}
+
+
+class Shapes(NamedTuple):
+    """In the base frame."""
+
+    body: PartSet
+    mask: PartSet  # returns inside it are the robot's own,
+    own: PartSet  # and so are those on these prisms
+
+
+class Limits(NamedTuple):
+    """The numbers of the Rules, for kernels."""
+
+    low: float
+    high: float
+    min_range: float
+    keep_range: float
+    memory: float
+    fade: float
+    drift: float
+    no_echo: int
+    watched: bool
+
+
+@dataclass(frozen=True)
+class Rules:
+    body: Body
+    band: tuple[float, float]  # m over the ground, at which a return is an obstacle
+    memory: float  # s of the sensor's motion for which a return out of view is kept
+    watched: bool = True  # its health is checked; otherwise it is taken at its word
+    keep_range: float = 4.0  # m
+    fade: float = 0.5  # s that a return outlasts rays with no echo; dark things drop out for less
+    min_range: float = 0.0  # m; nearer returns are ignored
+    drift: float = 0.0  # the odometry's error, as a share of the motion
+    margin: float = 0.0  # m
+    no_echo: str = "auto"
+    sigma: float = 0.0  # m, the stated noise of a range
+    averages: bool = False
+
+    def replaced(self, **changes: Any) -> "Rules":
+        return dataclasses.replace(self, **changes)
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        edges, parts, *mask = self.body.arrays
+        return Shapes(PartSet(edges, parts), PartSet(*mask), self.body.own_parts(self.margin))
+
+    @cached_property
+    def limits(self) -> Limits:
+        numbers = (*self.band, self.min_range, self.keep_range, self.memory, self.fade, self.drift)
+        low, high, min_range, keep_range, memory, fade, drift = map(float, numbers)
+        choices = NO_ECHO[self.no_echo], self.watched
+        return Limits(low, high, min_range, keep_range, memory, fade, drift, *choices)
+
+    @property
+    def scale(self) -> Scale:
+        """The robot's height bins. A typed outline has only one."""
+        heights = self.body.footprint.heights
+        return NO_SCALE if heights is None else heights.stature.scale

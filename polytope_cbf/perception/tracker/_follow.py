@@ -1,0 +1,207 @@
+"""One reading: give each cluster to a track, update the tracks, and tell which of them move."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polytope_cbf._held import Held
+from polytope_cbf._jit import Array, helper, inlined, kernel
+from polytope_cbf._records import Record, dtype_of
+from polytope_cbf.geometry._plane import norm
+from polytope_cbf.perception._free_layer import FreeLayer, was_free
+from polytope_cbf.perception._returns import Return
+from polytope_cbf.perception._static_occupancy import cell_at, settle
+from polytope_cbf.perception.tracker._clusters import (
+    Cluster,
+    Grouping,
+    SensorOrigin,
+    find_clusters,
+    may_move,
+    width_of,
+)
+from polytope_cbf.perception.tracker._signs import has_paused, is_suspect, look_for_motion
+from polytope_cbf.perception.tracker._track import GATE, Mark, Track, advance, correct, start
+
+COASTS_FOR = 0.7  # s for which a mover that is hidden is taken to go on
+_UNSEEN_FOR = 0.35  # s after which any other track is dropped
+_MISSED_FOR = 0.25  # s before one that is seen through is; another sensor may be the one to see it
+_STAYS_FOR = 1.5  # s for which a mover is one after its last sign of motion
+_MARKED_EVERY = 0.5  # s
+_NOISE = 0.05  # m of a measurement
+_STRIDE = 0.42  # m between the two legs of a new track
+_LOST_SPEED = 0.4  # m/s by which a mover that is hidden may be off
+_PASSING = 0.2  # m²/s² of opposed velocities, which are two people who pass
+_CLUSTER = dtype_of(Cluster)
+
+
+class Count(Record):
+    tracks: int
+
+
+class Tracker(NamedTuple):
+    tracks: Array  # of Track
+    counts: Count
+    cells: Array  # for grouping
+    settled: Array
+
+
+@kernel
+def follow(held: Held[Tracker], returns: Array, layer: FreeLayer, origin: SensorOrigin) -> int:
+    """Returns how many tracks there are, or 0 if the filter need heed none of them."""
+    tracks, count, cells, settled = held.value
+    found = find_clusters(returns, layer, origin, cells, settled)
+    count.tracks = _survivors(tracks[: count.tracks], origin.now)
+    known, merged = count.tracks, np.zeros(len(tracks), _CLUSTER)
+    _assign(tracks[:known], found.clusters, origin.now)
+    count.tracks = _found_new(tracks, known, found.clusters)
+    _merge(found.clusters, merged)
+    heeded = False
+    for k in range(count.tracks):
+        if merged[k].returns:
+            _update(tracks[k], merged[k], returns[merged[k].middle], origin.now)
+            if found.well_placed:
+                look_for_motion(tracks[k], merged[k], layer, settled, origin)
+        elif _is_seen_through(tracks[k], layer):
+            _drop(tracks[k])
+        heeded |= is_suspect(tracks[k]) or has_paused(tracks[k])
+    if heeded:
+        _unite_legs(tracks[: count.tracks])
+    _settle(tracks, found, returns, settled, layer.now)
+    return count.tracks if heeded else 0
+
+
+@helper
+def _settle(tracks: Array, found: Grouping, returns: Array, settled: Array, now: float) -> None:
+    """A mover's returns are obstacles now, but leave no trail. The others settle their places."""
+    last = (0, 0)
+    for k in range(len(found.owners)):
+        index = found.clusters[found.owners[k]].track if found.owners[k] >= 0 else -1
+        track, one = tracks[max(index, 0)], returns[k]
+        if index >= 0 and track.travels:
+            one.moving = track.confirmed and found.arrived[k]
+        elif found.in_reach[k] and cell_at(one.x, one.y) != last:
+            last = cell_at(one.x, one.y)
+            settle(settled, *last, now)
+
+
+@inlined
+def _is_seen_through(track: Track, layer: FreeLayer) -> bool:
+    """A track goes on only while it may be hidden."""
+    missed = track.time - track.measured > _MISSED_FOR
+    return missed and was_free(layer, track.x, track.y, 0.5 * GATE, layer.now - 1e-3)
+
+
+@inlined
+def _drop(track: Track) -> None:
+    track.confirmed, track.signs, track.measured = False, 0, -math.inf
+
+
+@helper
+def _survivors(tracks: Array, now: float) -> int:
+    """Bring the tracks to the reading's time, and drop those that have not been seen of late."""
+    count = 0
+    for k in range(len(tracks)):
+        track = tracks[k]
+        track.confirmed &= now - track.signed <= _STAYS_FOR
+        if now - track.measured <= (COASTS_FOR if track.confirmed else _UNSEEN_FOR):
+            advance(track, now)
+            tracks[count], count = track, count + 1
+    return count
+
+
+@helper
+def _assign(tracks: Array, clusters: Array, now: float) -> None:
+    """Each goes to the nearest track. What stands still takes only what is at its own place."""
+    for cluster in clusters:
+        least, arrived = math.inf, 2 * cluster.arrived > cluster.returns
+        for k in range(len(tracks) if may_move(cluster) else 0):
+            track, gate = tracks[k], GATE + 0.25 * width_of(cluster)
+            gate += _LOST_SPEED * (now - track.measured) if track.confirmed else 0.0
+            if abs(cluster.x - track.x) > gate or abs(cluster.y - track.y) > gate:
+                continue
+            distance = norm(cluster.x - track.x, cluster.y - track.y)
+            settled = now - track.born > _MARKED_EVERY and now - track.signed > _STAYS_FOR
+            if settled and not arrived:
+                gate = 0.5 * (gate + track.width) - 0.1
+            # A mover keeps a leg that stands for a moment, and leaves alone what it passes.
+            cost = distance * (0.5 if track.confirmed or settled != arrived else 1.0)
+            if distance < gate and cost < least:
+                least, cluster.track = cost, k
+
+
+@helper
+def _found_new(tracks: Array, known: int, clusters: Array) -> int:
+    """Add a track for each cluster that has none, or for two that are a stride apart."""
+    count = known
+    for cluster in clusters:
+        if cluster.track >= 0 or cluster.returns < 2 or not may_move(cluster):
+            continue
+        for k in range(known, count):
+            if norm(cluster.x - tracks[k].x, cluster.y - tracks[k].y) < _STRIDE:
+                cluster.track = k
+        if cluster.track < 0 and count < len(tracks):
+            new = tracks[count]  # `_update` starts it, once it has all its clusters
+            new.x, new.y, new.measured = cluster.x, cluster.y, -math.inf
+            cluster.track, count = count, count + 1
+    return count
+
+
+@helper
+def _merge(clusters: Array, merged: Array) -> None:
+    """Each track's clusters as one."""
+    for cluster in clusters:
+        if cluster.track < 0:
+            continue
+        if not merged[cluster.track].returns:
+            merged[cluster.track] = cluster
+            continue
+        whole = merged[cluster.track]
+        whole.min_x, whole.min_y = min(whole.min_x, cluster.min_x), min(whole.min_y, cluster.min_y)
+        whole.max_x, whole.max_y = max(whole.max_x, cluster.max_x), max(whole.max_y, cluster.max_y)
+        whole.returns, whole.arrived = (
+            whole.returns + cluster.returns,
+            whole.arrived + cluster.arrived,
+        )
+
+
+@helper
+def _update(track: Track, cluster: Cluster, one: Return, now: float) -> None:
+    """The middle of the box round the returns stands for the track."""
+    x, y = 0.5 * (cluster.min_x + cluster.max_x), 0.5 * (cluster.min_y + cluster.max_y)
+    if track.measured == -math.inf:
+        start(track, x, y, _NOISE, now)
+        track.width = width_of(cluster)
+        _mark(track.older, track, one)
+        _mark(track.newer, track, one)
+    else:
+        # A change of width means that a part was hidden, which moves the middle too.
+        wider = width_of(cluster) - track.width
+        correct(track, x, y, _NOISE + abs(wider) * (1.0 if track.confirmed else 0.3))
+        track.width += (0.4 if wider > 0.0 else 0.2) * wider
+    if now - track.newer.time >= _MARKED_EVERY:
+        older, newer = track.older, track.newer
+        older.x, older.y, older.time = newer.x, newer.y, newer.time
+        older.return_x, older.return_y = newer.return_x, newer.return_y
+        _mark(newer, track, one)
+
+
+@inlined
+def _mark(mark: Mark, track: Track, one: Return) -> None:
+    mark.x, mark.y, mark.time = track.x, track.y, track.time
+    mark.return_x, mark.return_y = one.x, one.y
+
+
+@helper
+def _unite_legs(tracks: Array) -> None:
+    """Of two narrow tracks within a stride that both show motion, the younger goes."""
+    for i in range(len(tracks)):
+        for j in range(len(tracks) if tracks[i].confirmed else 0):
+            one, other = tracks[i], tracks[j]
+            if j == i or not other.signs or (other.confirmed and j < i):
+                continue
+            if other.confirmed and one.vx * other.vx + one.vy * other.vy < -_PASSING:
+                continue
+            apart = norm(one.x - other.x, one.y - other.y)
+            if apart < _STRIDE and apart + 0.5 * (one.width + other.width) < 1.5 * _STRIDE:
+                _drop(other)

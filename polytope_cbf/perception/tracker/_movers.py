@@ -1,0 +1,123 @@
+"""One set of movers for all of a robot's sensors."""
+
+import math
+
+import numpy as np
+
+from polytope_cbf._held import Held, hold
+from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel, with_floats
+from polytope_cbf._records import record, table
+from polytope_cbf.control._obstacles import NO_PARTS, Obstacles, from_arrays
+from polytope_cbf.geometry._parts import Edge, Part, PartSet
+from polytope_cbf.geometry._plane import Point, norm
+from polytope_cbf.perception._free_layer import NO_LAYER
+from polytope_cbf.perception._local_map import Changes
+from polytope_cbf.perception._returns import Return
+from polytope_cbf.perception._static_occupancy import new_cells
+from polytope_cbf.perception.tracker._clusters import SIDE, SensorOrigin
+from polytope_cbf.perception.tracker._follow import COASTS_FOR, Count, Tracker, follow
+from polytope_cbf.perception.tracker._signs import SLOWEST, has_paused, is_suspect
+from polytope_cbf.perception.tracker._track import Track
+
+MAX_TRACKS = 256  # past that, things are fixed obstacles only
+_LEAST_RADIUS = 0.3  # m; a laser sees a walker's shins, which are narrower than the rest
+_DOUBT, _MOST_DOUBT = 0.5, 0.5  # standard deviations of the velocity that are allowed for; m/s
+_RECENT, _DRIFTS_FOR = 0.6, 1.2  # s for which the robot's fastest motion counts, and its drift
+_WALKING = 1.0  # m/s
+# A suspect has only just turned up. One that has paused keeps its size, but is fixed.
+_FIXED, _MOVER, _SUSPECT, _PAUSED = range(4)
+_NONE = Obstacles()
+
+
+@kernel
+def _write_parts(
+    held: Held[Tracker], now: float, robot: Point, edges: Array, parts: Array
+) -> tuple[int, int]:
+    """Write the discs that tracks stand for at a time. Count them, and the movers, which lead."""
+    tracks, counts, _, _ = held.value
+    k = movers = 0
+    for wanted in (_MOVER, _SUSPECT, _PAUSED):
+        for track in tracks[: counts.tracks]:
+            if _role(track, now) == wanted:
+                _write_disc(track, wanted, now, robot, parts[k])
+                edges[k].x, edges[k].y = parts[k].centre_x, parts[k].centre_y
+                parts[k].first_edge, parts[k].end_edge, parts[k].owner = k, k + 1, k
+                k, movers = k + 1, movers + (wanted == _MOVER)
+    return k, movers
+
+
+@inlined
+def _role(track: Track, now: float) -> int:
+    if now - track.measured > COASTS_FOR:
+        return _FIXED
+    if track.confirmed and norm(track.vx, track.vy) > 0.5 * SLOWEST:
+        return _MOVER
+    return _SUSPECT if is_suspect(track) else _PAUSED if has_paused(track) else _FIXED
+
+
+@helper
+def _write_disc(track: Track, role: int, now: float, robot: Point, part: Part) -> None:
+    away_x, away_y = track.x - robot[0], track.y - robot[1]
+    distance, part.share, part.moving = max(norm(away_x, away_y), 0.25), 1.0, role != _PAUSED
+    if role == _SUSPECT and track.measured == track.born:  # until it has a velocity
+        part.vx, part.vy = -_WALKING * away_x / distance, -_WALKING * away_y / distance
+    elif part.moving:
+        part.vx, part.vy = track.vx, track.vy
+        part.drift = min(_DOUBT * math.sqrt(track.speed_variance), _MOST_DOUBT)
+    part.guessed = True
+    behind = 0.25 * min(track.width, 0.5) / distance  # only its near side is seen
+    part.centre_x = track.x + part.vx * (now - track.time) + behind * away_x
+    part.centre_y = track.y + part.vy * (now - track.time) + behind * away_y
+    part.radius = part.bound = max(0.5 * track.width + 0.03, _LEAST_RADIUS)
+
+
+class Movers:
+    def __init__(self, settled: Array, drift: float) -> None:
+        """`settled` is the seen space's. `drift` is the share of a motion that is error."""
+        cells = np.full(SIDE * SIDE, -1, np.int32)
+        self._count, self._drift = record(Count), float(drift)
+        self._held = hold(Tracker(table(Track, MAX_TRACKS), self._count, cells, settled))
+        self.enabled = True
+        self.clear()
+
+    def clear(self) -> None:
+        self._count.tracks = self._to_heed = self._movers = 0
+        self._speed = self._spin = self._travelled = self._turned = 0.0
+        self._moved_at, self._latest = -math.inf, _NONE
+
+    def warm_up(self) -> None:
+        trial = Movers(new_cells(), 0.0)
+        trial.see(Changes(table(Return, 0), NO_LAYER._replace(reach=1.0), (0.0, 0.0), 0.0, 0.0))
+        _write_parts(trial._held, 0.0, (0.0, 0.0), *NO_PARTS)
+
+    def note_motion(self, velocity: Vector3, now: float) -> None:
+        """The robot's own, which makes fixed things seem to move if a stamp or a pose is off."""
+        elapsed, self._moved_at = min(max(now - self._moved_at, 0.0), 1.0), now
+        speed, spin = math.hypot(velocity[0], velocity[1]), abs(float(velocity[2]))
+        kept = math.exp(-elapsed / _RECENT)
+        self._speed, self._spin = max(speed, kept * self._speed), max(spin, kept * self._spin)
+        kept = math.exp(-elapsed / _DRIFTS_FOR)
+        self._travelled = kept * self._travelled + speed * elapsed
+        self._turned = kept * self._turned + spin * elapsed
+
+    def see(self, changes: Changes) -> None:
+        returns, layer, origin, blur, stamp = changes
+        if self.enabled and layer.reach:
+            motion = self._speed, self._spin, self._travelled, self._turned, self._drift
+            viewpoint = SensorOrigin(*origin, stamp, blur, *motion)
+            self._to_heed = follow(self._held, returns, *with_floats((layer, viewpoint)))
+
+    def obstacles(self, now: float, pose: Vector3) -> Obstacles:
+        self._latest = _NONE
+        if self._to_heed:
+            edges, parts = table(Edge, self._to_heed), table(Part, self._to_heed)
+            time, place = with_floats((now, (pose[0], pose[1])))
+            count, self._movers = _write_parts(self._held, time, place, edges, parts)
+            self._latest = from_arrays(packed=PartSet(edges[:count], parts[:count]))
+        return self._latest
+
+    @property
+    def rows(self) -> Array:
+        """x, y, radius, vx and vy of each, as `obstacles` last gave them."""
+        parts = self._latest._parts[: self._movers]
+        return np.column_stack([parts[k] for k in ("centre_x", "centre_y", "radius", "vx", "vy")])

@@ -1,0 +1,68 @@
+"""Which tracks are of something that moves."""
+
+from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf.geometry._plane import norm
+from polytope_cbf.perception._free_layer import FreeLayer, was_free
+from polytope_cbf.perception._static_occupancy import is_static
+from polytope_cbf.perception.tracker._clusters import ARRIVED_BY, Cluster, SensorOrigin
+from polytope_cbf.perception.tracker._track import Track
+
+SLOWEST, _FASTEST = 0.2, 4.0  # m/s of a mover
+_LEAST_SHIFT = 0.1  # m that it has gone since the older mark
+_FAR_SHIFT = 0.3  # m; more than a flicker of clutter explains
+_STEADY = 0.15  # m by which a new mover's forecasts may miss
+_LATE = 0.1  # s by which a reading's stamp may be wrong
+_CALM_SPIN = 0.3  # rad/s; in a faster turn, a late reading puts fixed things in the open
+_MOST_SIGNS, _NO_HURRY = 4, 3.0  # readings; m beyond which there is time for them all
+_PROVED_WITHIN, _PAUSES_FOR = 0.35, 6.0  # s
+
+
+@helper
+def look_for_motion(
+    track: Track, cluster: Cluster, layer: FreeLayer, settled: Array, origin: SensorOrigin
+) -> None:
+    """A mover is where it was free, or has left free where it was.
+
+    It has also gone farther than drift or a late reading can make a fixed thing seem to go.
+    """
+    was, speed = track.older, norm(track.vx, track.vy)
+    distance = norm(track.x - origin.x, track.y - origin.y)
+    seeming = origin.speed + origin.spin * distance
+    error = seeming * (_LATE + origin.drift * (origin.now - was.time))
+    gone = norm(track.x - was.x, track.y - was.y) - error
+    moves, steady = gone > _LEAST_SHIFT and SLOWEST < speed < _FASTEST, track.miss < _STEADY
+    track.travels = moves and (steady or track.confirmed)
+
+    arrived = cluster.arrived >= max(2, 0.3 * cluster.returns)
+    in_open = not is_static(settled, track.x, track.y, layer.now)
+    away = in_open or (track.confirmed and gone > _FAR_SHIFT)
+    # Free space reaches right up to a wall, along which a patch of sparse returns can slide.
+    room = max(ARRIVED_BY, origin.blur * distance)
+    left = away and was_free(layer, was.return_x, was.return_y, room, layer.now - 1e-3)
+    trusted = origin.spin < _CALM_SPIN and (cluster.arrived > 2 or track.signs > 0)
+    track.sudden = arrived and in_open and trusted
+    if not (arrived or left):
+        track.signs = max(track.signs - 1, 0)
+        return
+    # In clutter a track hops from one thing to the next. Someone who sets off looks the same.
+    hopped = is_static(settled, was.return_x, was.return_y, layer.now)
+    needed = _MOST_SIGNS if hopped or cluster.returns < 3 or distance > _NO_HURRY else 2
+    track.signs = min(track.signs + 1, _MOST_SIGNS)
+    track.confirmed |= (
+        moves and steady and in_open and track.signs >= needed and origin.now > was.time
+    )
+    track.signed = origin.now if moves or not track.confirmed else track.signed
+    track.moved = track.signed if track.confirmed else track.moved
+
+
+@inlined
+def is_suspect(track: Track) -> bool:
+    """Whether it turned up a moment ago, in the open, and may yet prove to be a mover."""
+    unproved = track.measured == track.born or norm(track.vx, track.vy) > SLOWEST
+    return track.sudden and unproved and track.time - track.born < _PROVED_WITHIN
+
+
+@inlined
+def has_paused(track: Track) -> bool:
+    """Whether it was a mover a moment ago."""
+    return track.time - track.moved < _PAUSES_FOR

@@ -1,1 +1,0 @@
-"""From a fan of ranges to returns, seen space and the sensor's health."""

@@ -1,1 +1,0 @@
-"""The record of the space that has been seen to be free."""
