@@ -12,13 +12,14 @@ from polytope_cbf.perception._range_image import RangeImage, obstacle_in
 
 FROZEN_AFTER = 0.25  # s until it is a fault; a merger of unlike lasers repeats one for less
 _BELIED, _BELIED_CONE = 0.03, 0.3  # m that a surface should have moved by
-_FROZEN_COLUMNS = 16  # in a row; ranges in whole centimetres repeat by chance in fewer
+_FROZEN_COLUMNS, _FROZEN_ANGLE = 16, 0.25  # in a row, and rad; whole centimetres repeat in less
 _NORMAL_OVER = 3  # columns on each side
 
 
 class Repeat(Record):
     distance: Single  # m, in the last reading
     belied: Single  # m that its surface should have moved toward the sensor, since that changed
+    frozen_for: Single  # s since it was first found to be frozen; else negative
 
 
 def new_repeats(columns: int) -> Array:
@@ -26,7 +27,7 @@ def new_repeats(columns: int) -> Array:
 
 
 @kernel
-def find_frozen(image: RangeImage, repeats: Array, before: Frame) -> Array:
+def find_frozen(image: RangeImage, repeats: Array, before: Frame, passed: float) -> Array:
     """The columns whose ranges stay exactly the same, though the motion should change them.
 
     `before` is the base at the last reading. Along a straight wall, motion changes nothing.
@@ -40,6 +41,9 @@ def find_frozen(image: RangeImage, repeats: Array, before: Frame) -> Array:
         if end < len(columns):
             repeats[end].distance, repeats[end].belied = distance, 0.0
         first = end + 1
+    for k in range(len(repeats)):
+        was = repeats[k].frozen_for
+        repeats[k].frozen_for = (was + passed if was >= 0.0 else 0.0) if frozen[k] else -1.0
     return frozen
 
 
@@ -48,7 +52,8 @@ def _check_run(
     image: RangeImage, repeats: Array, before: Frame, run: tuple[int, int], frozen: Array
 ) -> None:
     (first, end), cone, belied = run, image.sensor.cone, 0
-    if end - first < (1 if cone else _FROZEN_COLUMNS):
+    wide = end - first >= max(_FROZEN_COLUMNS, _FROZEN_ANGLE / abs(image.projection.step))
+    if not (wide or cone):
         for k in range(first, end):
             repeats[k].belied = 0.0
         return

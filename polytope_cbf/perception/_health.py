@@ -17,10 +17,11 @@ from polytope_cbf.sensors._observation import HIT, MISS, NO_DATA, SILENT
 
 STRUCK_FOR = 20.0  # s of driving, which is 2 m at a crawl: through a door and clear of it
 _LEAST_LOST, _FAR_WEIGHT = 5.0, 0.25  # columns; one out of `keep_range` counts for less
+_LOST_FLOOR = 20  # columns, which are 30°
 _FADING = 0.15  # m from either end of the range, in which a return may be lost honestly
 _WIDEST_THING = 0.8  # m; a narrower surface that vanishes may have been carried off,
 _NARROW_BLANK = 10.0  # so it is a fault for only this many seconds
-_STEADY = 1.0  # s for which a far surface must have been there; the ground shows for less in a dip
+_STEADY = 1.0  # s in one place; a walker, or the ground in a dip, is there for less
 
 
 @kernel
@@ -36,11 +37,16 @@ def check_echoes(
 
     If only a wide surface has, its columns are struck, and say nothing until they return again.
     """
-    (sectors, traits), lost = model, np.zeros(len(image.columns))
+    (sectors, traits), lost, steady = model, np.zeros(len(image.columns)), 0.0
     for k in range(len(old)):
-        if _is_lost(image, old[k], findings[k], traits, limits):
-            lost[findings[k].column] = findings[k].distance
-    if _is_blank(image, lost, traits, limits, motion.passed):
+        one, found = old[k], findings[k]
+        if _is_lost(image, one, found, traits):
+            near = found.distance < limits.keep_range
+            stood = one.seen_for >= min(_STEADY, 0.9 * traits.run_time)
+            if stood and not lost[found.column]:
+                steady += 1.0 if near else _FAR_WEIGHT
+            lost[found.column] = found.distance if stood or near else lost[found.column]
+    if _is_blank(image, lost, steady, traits, motion.passed):
         return False
     for sector in sectors:
         sector.struck = max(sector.struck - motion.moving, 0.0)
@@ -60,16 +66,12 @@ def check_echoes(
 
 
 @inlined
-def _is_lost(
-    image: RangeImage, one: Return, found: Finding, traits: Traits, limits: Limits
-) -> bool:
+def _is_lost(image: RangeImage, one: Return, found: Finding, traits: Traits) -> bool:
     """Whether a fixed return of the last reading should be in this one, and has no echo."""
     if found.verdict != NO_ECHO or not one.fresh or one.arrived:
         return False
     if image.sensor.cone and (traits.silences or image.columns[found.column].kind == MISS):
         return False  # an echo ends honestly whenever its cause leaves the cone
-    if found.distance > limits.keep_range and one.seen_for < min(_STEADY, 0.9 * traits.run_time):
-        return False
     receding = (one.x - image.base.x) * one.slid_x + (one.y - image.base.y) * one.slid_y < -0.002
     farthest = traits.farthest if receding else image.sensor.far
     return bool(
@@ -78,23 +80,20 @@ def _is_lost(
 
 
 @helper
-def _is_blank(
-    image: RangeImage, lost: Array, traits: Traits, limits: Limits, passed: float
-) -> bool:
-    columns, solid, weight, width = image.columns, 0, 0.0, 0.0
+def _is_blank(image: RangeImage, lost: Array, steady: float, traits: Traits, passed: float) -> bool:
+    """`lost` gives each column's lost distance, and `steady` counts those that had stood still."""
+    columns, solid, width = image.columns, 0, 0.0
     for k in range(len(columns)):  # dust has no neighbour
         own, before = columns[k], columns[max(k - 1, 0)]
         alike = abs(own.farthest - before.farthest) < 0.05 + 0.05 * own.farthest
         solid += own.kind == HIT and ((k > 0 and alike) or own.last_row > own.first_row)
-        weight += (lost[k] > 0.0) * (1.0 if lost[k] < limits.keep_range else _FAR_WEIGHT)
         width += lost[k] * abs(image.projection.step)
-    lost_floor = traits.floor_columns >= 4 * _LEAST_LOST
+    wide = (width >= _WIDEST_THING and not image.sensor.cone) or traits.floor_columns >= _LOST_FLOOR
     if solid >= 2 or (traits.blank_for >= traits.blank_limit > 0.0):
         traits.blank_for = -1.0
     elif traits.blank_for >= 0.0:
         traits.blank_for += passed
-    elif weight >= _LEAST_LOST or lost_floor:
-        wide = (width >= _WIDEST_THING and not image.sensor.cone) or lost_floor
+    elif steady >= _LEAST_LOST or wide:
         traits.blank_for, traits.blank_limit = 0.0, math.inf if wide else _NARROW_BLANK
     return traits.blank_for >= 0.0
 

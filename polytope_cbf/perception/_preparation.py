@@ -68,7 +68,9 @@ def _silence_frozen(sensor: SensorMap, observation: Observation, image: RangeIma
     """Frozen columns say nothing, so what they showed last is remembered where it was."""
     if len(sensor.repeats) != len(image.columns):
         sensor.repeats = new_repeats(len(image.columns))
-    frozen = find_frozen(image, sensor.repeats, (sensor.last or image).base)
+    frozen = find_frozen(
+        image, sensor.repeats, (sensor.last or image).base, observation.stamp - sensor.stamp
+    )
     if not frozen.any():
         return False
     if not observation.sensor.cone:  # in a corridor a cone repeats its echo honestly

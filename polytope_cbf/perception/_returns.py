@@ -65,6 +65,14 @@ def share_heights(one: Return, other: Return) -> bool:
 
 
 @inlined
+def levels_of(one: Return, scale: Scale) -> int:
+    """The height bins that it fills."""
+    if scale.step == math.inf:
+        return EVERY_LEVEL
+    return levels_from(level_of(scale, one.z), level_of(scale, one.top))
+
+
+@inlined
 def count_fresh(returns: Array) -> int:
     """They come first, so a bisection finds their end."""
     low, high = 0, len(returns)
@@ -138,9 +146,7 @@ def _write_discs(
     for one in returns:
         if one.dropped or one.refuted:
             continue
-        radius, filled = float(one.radius), EVERY_LEVEL
-        if scale.step < math.inf:
-            filled = levels_from(level_of(scale, one.z), level_of(scale, one.top))
+        radius, filled = float(one.radius), levels_of(one, scale)
         if one.blind and drift > 0.0:
             x, y = into_frame(one.x, one.y, base)
             if max(abs(x), abs(y)) < _DRIFT_RANGE + size:

@@ -6,9 +6,10 @@ import numpy as np
 
 from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel
 from polytope_cbf.geometry._convex import ANY_HEIGHT, bounding_box, exposed_gap, face_gap, point_gap
+from polytope_cbf.geometry._levels import Scale
 from polytope_cbf.geometry._parts import Outline, Part, PartSet, outline_of
 from polytope_cbf.geometry._plane import EMPTY_BOX, Box, Frame, into_frame, near_box, norm
-from polytope_cbf.perception._returns import SAME_SURFACE
+from polytope_cbf.perception._returns import SAME_SURFACE, levels_of
 from polytope_cbf.perception._rules import Limits, Shapes
 from polytope_cbf.sensors._observation import HIT, IGNORED, SELF, TOO_NEAR, Observation, along
 
@@ -110,6 +111,17 @@ def _is_own_part(
     for step in range(1, _NEAR_SAMPLES + 1):
         masked += _is_robot(shapes, along(observation, i, near * step / _NEAR_SAMPLES), origin)
     return masked == _NEAR_SAMPLES or (masked > 0 and not worked)
+
+
+@kernel
+def drop_covered(returns: Array, body: PartSet, scale: Scale, base: Frame) -> None:
+    """Nothing can be where the body is. Someone who stepped over a low robot may have seemed to."""
+    box = bounding_box(body)
+    for one in returns:
+        x, y = into_frame(one.x, one.y, base)
+        if not one.fresh and near_box(box, x, y, 0.0):
+            levels = levels_of(one, scale)
+            one.dropped |= exposed_gap(body, levels, x, y).distance < -SAME_SURFACE
 
 
 @kernel

@@ -21,7 +21,7 @@ from polytope_cbf.perception._outliers import new_specks, thin_returns
 from polytope_cbf.perception._range_image import RangeImage
 from polytope_cbf.perception._returns import Return, as_discs, touching_returns
 from polytope_cbf.perception._rules import Rules
-from polytope_cbf.perception._self_filter import are_own
+from polytope_cbf.perception._self_filter import are_own, drop_covered
 from polytope_cbf.perception._sensor_model import learn_noise, new_model
 from polytope_cbf.perception._visibility import look_for
 from polytope_cbf.perception._voxels import CELL
@@ -89,13 +89,14 @@ class SensorMap:
         self.returns = old = note_motion(self.returns, motion, image.base)
         self.last, self.stamp, self._obstacles = image, observation.stamp, None
         faulty = frozen and not image.sensor.cone
-        traits.frozen_for = max(traits.frozen_for + motion.passed, 0.0) if faulty else -1.0
+        traits.frozen_for = self.repeats["frozen_for"].max() if faulty else -1.0
         traits.floor_columns *= not faulty  # frozen columns are silenced, and not blank
         findings = look_for(old, image, True, self.near_zone, limits.drift)
         if limits.watched and not check_echoes(image, old, findings, self.model, limits, motion):
             return None
         note_arrivals(fresh, layer, image.base)
         self.returns, gone = remembered(fresh, old, findings, image, limits, motion.passed)
+        drop_covered(self.returns, self.rules.shapes.body, self.rules.scale, image.base)
         if image.projection.rows == 1:
             learn_noise(image.columns, traits)
             self._add(thin_returns(self.specks, observation.stamp))

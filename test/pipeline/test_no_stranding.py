@@ -161,3 +161,10 @@ def test_switching_a_source_off_and_on_forgets_a_frame_that_was_renamed(rig):
     for enabled in (False, True):
         sensed.pipeline.update({"eye.enabled": enabled})
     assert drive(sensed, AHEAD, 1).commands[-1, 0] > 0
+
+
+def test_someone_who_steps_over_a_low_robot_leaves_nothing_in_it():
+    sensed = robot(laser(HALL))
+    sensed.passers_by = lambda t: [Scenery((), [(0.02, 0.5 * t - 1.5, 0.06)])] if t < 6 else []
+    drive(sensed, (0, 0, 0), 7)
+    assert drive(sensed, AHEAD, 3).end[0] > 1.0

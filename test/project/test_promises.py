@@ -29,6 +29,7 @@ def each(pattern):
 def test_names_take_the_same_arguments(file):
     now = interface.describe()["names"]
     for name, arguments in json.loads(file.read_text())["names"].items():
+        arguments = [one for one in arguments if not one.split()[1].startswith("_")]  # private
         by_place = [one for one in arguments if one.startswith("positional")]
         assert now[name][: len(by_place)] == by_place and set(arguments) <= set(now[name]), name
         assert all("=" in one for one in set(now[name]) - set(arguments)), name
