@@ -64,6 +64,7 @@ bond-msgs: $(VENV)/.has-$(ROS)
 bench: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.shapes_speed
+	$(BIN)/python -m benchmarks.map_growth
 	$(BIN)/python -m benchmarks.node
 
 bench-safety: $(VENV)/.has-$(ROS) $(VENV)/.has-bench

@@ -119,7 +119,7 @@ def _read_column(
     sector, (limit, bridge) = sectors[column.sector], reach
     column.struck = sector.struck > 0.0 and limits.no_echo == GUESSED
     if column.kind == OUTLIER:
-        column.kind, column.far = NO_DATA, limit if is_open and not bridge else bridge
+        column.kind, column.far = NO_DATA, bridge
     elif limits.no_echo == FREE:
         column.kind, column.far = MISS, limit
     elif limits.no_echo == UNKNOWN or column.struck or sector.masked:

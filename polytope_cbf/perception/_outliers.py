@@ -8,9 +8,9 @@ from polytope_cbf._jit import Array, helper, inlined, kernel
 from polytope_cbf._records import Record, Single, Small, table
 from polytope_cbf.geometry._plane import norm, out_of_frame
 from polytope_cbf.perception._free_layer import FreeLayer, was_free
-from polytope_cbf.perception._range_image import RangeImage, pixel_at, wrapped
+from polytope_cbf.perception._range_image import RangeImage, pixel_at, renumber_owners, wrapped
 from polytope_cbf.perception._returns import RETURN, SAME_SURFACE, Return, sight
-from polytope_cbf.sensors._observation import IGNORED, OUTLIER
+from polytope_cbf.sensors._observation import IGNORED
 
 _ROOM = 2048  # specks; past that, lone returns are simply believed
 _WINDOW = 0.55  # s in which a lone return must come again
@@ -38,14 +38,16 @@ def new_specks() -> Array:
 
 @kernel
 def screen_outliers(
-    returns: Array, owners: Array, rays: tuple[Array, Array], image: RangeImage,
-    specks: Array, layer: FreeLayer, now: float,
-) -> Array:  # fmt: skip
-    """The returns that are believed. The others' rays become outliers, and `owners` follows.
-
-    `rays` are the kinds and the pixels.
-    """
-    (kinds, pixels), flat = rays, image.projection.rows == 1
+    returns: Array,
+    owners: Array,
+    pixels: Array,
+    image: RangeImage,
+    specks: Array,
+    layer: FreeLayer,
+    now: float,
+) -> Array:
+    """The returns that are believed. The others leave the image, and the rays' `owners`."""
+    flat = image.projection.rows == 1
     points, places = np.zeros(len(returns), np.int32), np.zeros(len(returns), np.int32)
     for i in range(len(owners)):
         if owners[i] >= 0:
@@ -62,7 +64,9 @@ def screen_outliers(
             lone[k] = lone[k] and was_free(layer, one.x, one.y, 0.0, layer.since)
         else:
             lone[k] = points[k] < _SOLID and _is_lone(image, places[k], distances[k], _SOLID - 1)
-    if not flat and lone.sum() > _MOST_DUST * (kinds <= IGNORED).sum():
+    if not flat and lone.sum() > _MOST_DUST * (
+        points.sum() + (image.pixels["kind"] == IGNORED).sum()
+    ):
         return returns  # the cloud is sparse, so all its points are lone
     _forget_old(specks, now)
     renumbered, count, dusty = (
@@ -77,10 +81,10 @@ def screen_outliers(
             within, one.age = 0.4 * within, math.inf if lone[k] or points[k] == 1 else one.age
         if not lone[k] or _is_believed(specks, one, now, within, _RELIABLE if dusty else 2):
             returns[count], renumbered[k], count = one, count, count + 1
-    for i in range(len(owners) if count < len(returns) else 0):
-        if owners[i] >= 0:
-            owners[i] = renumbered[owners[i]]
-            kinds[i] = kinds[i] if owners[i] >= 0 else OUTLIER
+    if count < len(returns):
+        renumber_owners(image, renumbered)
+        for i in range(len(owners)):
+            owners[i] = renumbered[owners[i]] if owners[i] >= 0 else -1
     return returns[:count]
 
 

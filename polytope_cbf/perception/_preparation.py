@@ -34,7 +34,7 @@ def prepare(
     yield
     fresh, owners = _returns_of(sensor, observation, ends)
     yield
-    image = range_image(observation, ends, owners, sectors, rules.limits.low)
+    image = range_image(observation, owners, sectors, rules.limits.low)
     yield
     frozen = rules.watched and _silence_frozen(sensor, observation, image)
     if rules.averages:
@@ -42,13 +42,11 @@ def prepare(
         average_ranges(observation, ends, sensor.history, stamp - sensor.stamp, float(rules.margin))
     if frozen or rules.averages:
         fresh, owners = _returns_of(sensor, observation, ends)
-        image = range_image(observation, ends, owners, sectors, rules.limits.low)
+        image = range_image(observation, owners, sectors, rules.limits.low)
     if rules.watched and observation.sensor.placed and not observation.sensor.cone:
-        rays, found = (observation.kinds, observation.rays.pixels), len(fresh)
-        fresh = screen_outliers(fresh, owners, rays, image, sensor.specks, layer(), stamp)
-        if len(fresh) < found:
-            yield
-            image = range_image(observation, ends, owners, sectors, rules.limits.low)
+        pixels = observation.rays.pixels
+        fresh = screen_outliers(fresh, owners, pixels, image, sensor.specks, layer(), stamp)
+        yield
     if observation.projection.rows > 1 and observation.sensor.placed:
         join_upright(fresh, owners, observation, image)
     read_silence(image, sensor.model, rules.limits)

@@ -45,8 +45,7 @@ class Column(Record):
     highest: Single
     first_row: Small  # that has a return
     last_row: Small
-    near: Single  # it is free from here to `far`
-    far: Single
+    far: Single  # it is free up to here, if it has no return
     skipped: bool  # it has no ray, or only dust, so its neighbours speak for it
     struck: bool
 
@@ -67,76 +66,95 @@ WIDEST_GAP = 0.1  # rad; rays that are farther apart see nothing of the space be
 
 @kernel
 def range_image(
-    observation: Observation, ends: Array, owners: Array, sectors: Array, floor_below: float
+    observation: Observation, owners: Array, sectors: Array, floor_below: float
 ) -> RangeImage:
     """`owners` are the rays' returns, and `sectors` the columns'."""
     projection, (start, end) = observation.projection, observation.sweep
     pixels = np.empty(projection.columns * projection.rows, _PIXEL)
     columns = np.empty(projection.columns, _COLUMN)
-    _empty(pixels, columns, sectors)
-    _fill(observation, ends[2], owners, floor_below, pixels, columns)
     seam = abs(math.tau - projection.columns * abs(projection.step))
     wraps = seam + norm(end.xx - start.xx, end.yx - start.yx) < 0.5 * WIDEST_GAP
     sensor, sweep, base = observation.sensor, observation.sweep, observation.base
-    return RangeImage(sensor, projection, sweep, base, pixels, columns, wraps)
+    image = RangeImage(sensor, projection, sweep, base, pixels, columns, wraps)
+    _empty(image, observation, sectors)
+    _fill(image, observation, owners, floor_below - start.z)
+    _summarise(image)
+    return image
 
 
 @helper
-def _empty(pixels: Array, columns: Array, sectors: Array) -> None:
-    for pixel in pixels:
+def _empty(image: RangeImage, observation: Observation, sectors: Array) -> None:
+    for pixel in image.pixels:
         pixel.distance, pixel.slope, pixel.owner, pixel.kind = math.inf, 0.0, -1, NO_DATA
-    for k in range(len(columns)):
-        column = columns[k]
-        column.kind, column.sector, column.time, column.owner = SILENT, sectors[k], 0.5, -1
-        column.obstacle = column.nearest_floor = column.nearest = column.lowest = math.inf
-        column.farthest = column.near = column.far = 0.0
-        column.highest, column.first_row, column.last_row = -math.inf, len(pixels), -1
-        column.skipped = column.struck = False
+    for k in range(len(sectors)):
+        column = image.columns[k]
+        column.kind = observation.kinds[k] if image.projection.rows == 1 else SILENT
+        column.kind = SELF if observation.blind[k] else column.kind
+        column.sector, column.time, column.nearest_floor = sectors[k], 0.5, math.inf
+        column.farthest = column.far = 0.0
+        column.skipped, column.struck = column.kind == OUTLIER, False
 
 
 @helper
-def _fill(
-    observation: Observation,
-    heights: Array,
-    owners: Array,
-    floor_below: float,
-    pixels: Array,
-    columns: Array,
-) -> None:
-    (directions, times, places), rows = observation.rays, np.uint32(observation.projection.rows)
+def _fill(image: RangeImage, observation: Observation, owners: Array, floor_below: float) -> None:
+    """An obstacle takes its pixel from the floor, of which a pixel can hold a metre."""
+    (directions, times, places), rows = observation.rays, np.uint32(image.projection.rows)
     for i in range(len(places)):
         kind, place = observation.kinds[i], np.uint32(places[i])
         if kind == NO_DATA and rows > 1:  # a cloud's point that is no reading has no direction
             continue
-        index = place // rows
-        column, row = columns[index], np.int32(place - index * rows)
+        column, pixel = image.columns[place // rows], image.pixels[place]
         column.time = times[i]
-        if observation.blind[index]:
-            continue
-        if column.kind != HIT:
-            column.kind, column.skipped = HIT if kind == IGNORED else kind, kind == OUTLIER
         if kind > IGNORED and kind != SELF:
             continue
         level = max(norm(directions[0, i], directions[1, i]), single(1e-6))
-        distance, slope, pixel = (
+        distance, over_floor = (
             observation.ranges[i] * level,
-            directions[2, i] / level,
-            pixels[place],
+            (pixel.kind == IGNORED) > (kind == IGNORED),
         )
-        if distance < pixel.distance:
-            pixel.distance, pixel.slope, pixel.owner, pixel.kind = distance, slope, owners[i], kind
-        column.first_row, column.last_row = min(column.first_row, row), max(column.last_row, row)
-        if kind == SELF:
-            continue
-        column.nearest = min(column.nearest, observation.ranges[i])
-        column.farthest = max(column.farthest, distance)
-        column.lowest, column.highest = min(column.lowest, slope), max(column.highest, slope)
-        if kind == HIT and distance < column.obstacle:
-            column.obstacle, column.owner = distance, owners[i]
-        elif kind == IGNORED and heights[i] < floor_below:
+        under_obstacle = kind == IGNORED and pixel.kind == HIT
+        if over_floor or (distance < pixel.distance and not under_obstacle):
+            pixel.distance, pixel.slope = distance, directions[2, i] / level
+            pixel.owner, pixel.kind = owners[i], kind
+        if kind != SELF:
+            column.farthest = max(column.farthest, distance)
+        if kind == IGNORED and observation.ranges[i] * directions[2, i] < floor_below:
             column.nearest_floor = min(column.nearest_floor, distance)
-    for k in range(len(columns)):
-        columns[k].kind = SELF if observation.blind[k] else columns[k].kind
+
+
+@helper
+def _summarise(image: RangeImage) -> None:
+    for k in range(len(image.columns)):
+        column, rows = image.columns[k], image.projection.rows
+        column.obstacle = column.nearest = column.lowest = math.inf
+        column.highest, column.owner, column.first_row, column.last_row = -math.inf, -1, rows, -1
+        for row in range(rows):
+            pixel = pixel_at(image, k, row)
+            if pixel.kind == NO_DATA:
+                continue
+            column.first_row, column.last_row = min(column.first_row, row), row
+            if pixel.kind == SELF:
+                continue
+            column.nearest = min(column.nearest, pixel.distance * norm(single(1.0), pixel.slope))
+            column.lowest = min(column.lowest, pixel.slope)
+            column.highest = max(column.highest, pixel.slope)
+            if pixel.kind == HIT and pixel.distance < column.obstacle:
+                column.obstacle, column.owner = pixel.distance, pixel.owner
+        if column.last_row >= 0:
+            column.kind = HIT if column.nearest < math.inf else SELF
+        elif column.kind == HIT:  # all that it had was dust
+            column.kind, column.skipped = OUTLIER, True
+
+
+@helper
+def renumber_owners(image: RangeImage, numbers: Array) -> None:
+    """Give each return its new number. The pixels of those that have none become empty."""
+    for pixel in image.pixels:
+        if pixel.owner >= 0:
+            pixel.owner = numbers[pixel.owner]
+            if pixel.owner < 0:
+                pixel.distance, pixel.kind = math.inf, NO_DATA
+    _summarise(image)
 
 
 @inlined

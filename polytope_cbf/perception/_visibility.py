@@ -108,7 +108,7 @@ def _locate(image: RangeImage, one: Return, own: bool, unmoved: bool) -> tuple[f
         if place > 0.5 * (turn + len(image.columns)):
             nearest = 0
         before, time = time, float(image.columns[unsigned(nearest)].time)
-        if abs(time - before) < 0.02:
+        if abs(time - before) < 0.02 or image.sweep.start == image.sweep.end:
             break
     else:
         place = place if abs(time - before) < 0.5 else math.nan  # it fell into the seam
@@ -177,7 +177,7 @@ def _with_rays(image: RangeImage, column: int, way: int) -> int:
     return wrapped(image, column)
 
 
-@inlined
+@helper
 def _has_room(image: RangeImage, column: int, apart: int, depth: float, target: _Target) -> bool:
     for way in (-1, 1):
         beside = _with_rays(image, column + way * apart, way)
@@ -188,7 +188,7 @@ def _has_room(image: RangeImage, column: int, apart: int, depth: float, target: 
     return True
 
 
-@inlined
+@helper
 def _is_all_open(image: RangeImage, column: int, apart: int, target: _Target) -> bool:
     """For what is too near to give a return. Any silent ray about it may be its shadow."""
     for beside in range(column - apart, column + apart + 1):
@@ -197,7 +197,7 @@ def _is_all_open(image: RangeImage, column: int, apart: int, target: _Target) ->
     return True
 
 
-@helper
+@inlined
 def _look(image: RangeImage, index: int, target: _Target) -> tuple[int, int]:
     """One column's verdict, and the pixel that confirms or hides the return."""
     if index < 0 or image.columns[index].kind == SELF:
@@ -216,7 +216,7 @@ def _look(image: RangeImage, index: int, target: _Target) -> tuple[int, int]:
     return (SEEN_THROUGH, -1) if beyond > -SAME_SURFACE else (HIDDEN, index)
 
 
-@inlined
+@helper
 def _look_along_rows(image: RangeImage, index: int, target: _Target) -> tuple[int, int]:
     column, (distance, low, high, _, unmoved) = image.columns[index], target
     rim, rows = _RAY_SLACK if unmoved else 0.0, image.projection.rows
@@ -253,7 +253,7 @@ def _look_along_rows(image: RangeImage, index: int, target: _Target) -> tuple[in
     return (HIDDEN, shades) if shades >= 0 else (PASSED_BY, -1)
 
 
-@inlined
+@helper
 def _look_from_anywhere(image: RangeImage, index: int, target: _Target) -> tuple[int, int]:
     """With no origin there are no rays. What stands is in view if the floor before it is."""
     column = image.columns[index]

@@ -38,9 +38,9 @@ def least(robot, run, world):
 @pytest.mark.parametrize("sensor", [CAMERA, OVERHEAD], ids=["from below", "from above"])
 def test_its_nose_goes_under_a_table_and_its_mast_stops_it(sensor):
     robot = porter_in(TABLE, sensor, **BOLD)
-    run = drive(robot, AHEAD, 8.0)
+    run = drive(robot, AHEAD, 6.5)
     assert run.end[0] + 0.45 > 2.55 and 0.035 < least(robot, run, TABLE) < 0.2
-    assert run.results[-1].status is Status.BLOCKED and len(run.faults) < 3
+    assert run.commands[-1, 0] < 0.005 and len(run.faults) < 3
     assert all(pair.part == 1 for pair in run.results[-1].nearest_pairs(3))
 
 

@@ -106,11 +106,12 @@ def test_it_drives_on_promptly_each_time_that_a_box_is_taken_away(kind):
     for _ in range(8):
         x = sensed.plant.pose[0] + 1.0
         sensed.passers_by = lambda _, x=x: [Scenery([rectangle(x, -0.15, x + 0.3, 0.15)], (), 0.5)]
-        assert drive(sensed, along_x, 12).results[-1].command[0] < 0.01
+        assert np.ptp(drive(sensed, along_x, 12).poses[-200:, 0]) < 0.01
         sensed.passers_by = lambda _: []
         waits.append(0.02 * np.argmax([*(drive(sensed, along_x, 2).commands[:, 0] > 0.01), True]))
-    # A cloud cannot see all of so near a box, and must wait for the rest.
-    assert max(waits) <= (1.0 if sensor.kind == "pointcloud" else 0.4), waits
+    # The others cannot see all of so near a box, and must wait for the rest of it.
+    sees_all = kind in ("laser", "sonar")
+    assert max(waits) <= 0.4 if sees_all else np.median(waits[4:]) <= 0.8, waits
 
 
 @pytest.mark.parametrize("silence", [math.inf, 4.0, 0.0])

@@ -7,8 +7,9 @@ import pytest
 from geometry_msgs.msg import Twist, TwistStamped
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
+from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.srv import DescribeParameters
-from std_srvs.srv import SetBool
+from std_srvs.srv import SetBool, Trigger
 from support.driving import wall
 from support.rig import SCAN
 from visualization_msgs.msg import MarkerArray
@@ -138,6 +139,26 @@ def test_the_lifecycle_can_be_managed(rig):
         rig.run(0.3, patience=0.02)
         assert rig.commands[-1] == (0, 0, 0)
         change(Transition.TRANSITION_CLEANUP)
+
+
+def test_it_publishes_its_map_and_clears_it_when_asked(rig):
+    grids = []
+    rig.node.create_subscription(OccupancyGrid, "safety_filter/local_map", grids.append, 1)
+    rig.send_scans([wall(1)])
+    rig.start()
+    rig.says("blocked")
+    rig.until(lambda: grids and 100 in grids[-1].data)
+
+    def cell(x):
+        info = grids[-1].info
+        corner = info.origin.position
+        column, row = (int(d / info.resolution) for d in (x - corner.x, -corner.y))
+        return grids[-1].data[row * info.width + column]
+
+    assert grids[-1].header.frame_id == "odom" and [cell(0.7), cell(1), cell(1.5)] == [0, 100, -1]
+    assert rig.call(Trigger, "clear_map").success
+    rig.run(0.3)
+    assert rig.commands[-1] == (0, 0, 0)
 
 
 def test_it_draws_itself_and_can_be_disabled(rig):

@@ -14,7 +14,7 @@ _STEADY = 0.15  # m by which a new mover's forecasts may miss
 _LATE = 0.1  # s by which a reading's stamp may be wrong
 _CALM_SPIN = 0.3  # rad/s; in a faster turn, a late reading puts fixed things in the open
 _MOST_SIGNS, _NO_HURRY = 4, 3.0  # readings; m beyond which there is time for them all
-_PROVED_WITHIN, _PAUSES_FOR = 0.35, 6.0  # s
+_PROVED_WITHIN, _PAUSES_FOR = 0.35, 5.0  # s
 
 
 @helper
