@@ -9,7 +9,7 @@ from polytope_cbf.geometry._levels import bottom_of, highest, lowest
 from polytope_cbf.geometry._plane import Point, out_of_frame
 from polytope_cbf.perception._free_layer import FreeLayer, HeightLayers, height_layer, paint
 from polytope_cbf.perception._range_image import WIDEST_GAP, Column, RangeImage, pixel_at
-from polytope_cbf.perception._sensor_model import SensorModel, Traits
+from polytope_cbf.perception._sensor_model import SensorModel, Statistics
 from polytope_cbf.sensors._observation import HIT, from_sensor
 
 _ALL_ROUND = 5.2  # rad; such a sensor counts as a laser does, from the robot outward
@@ -22,11 +22,11 @@ def clear_space(
     image: RangeImage, model: SensorModel, floor_below: float, layer: FreeLayer, bins: HeightLayers
 ) -> None:
     """Paint the sensor's own layer, and the robot's height bins if it tells heights."""
-    columns, (sectors, traits) = image.columns, model
+    columns, (sectors, stats) = image.columns, model
     extents, outline = np.empty((2, len(columns))), np.empty((4 * len(columns), 2))
     for k in range(len(columns)):
         extents[1, k] = columns[k].obstacle
-    _free_extents(image, traits, floor_below, layer.reach, extents)
+    _free_extents(image, stats, floor_below, layer.reach, extents)
     for k in range(len(columns)):
         sectors[columns[k].sector].looks |= extents[1, k] > 0.0
     paint(layer, outline[: _write_outline(image, extents, outline)])
@@ -34,15 +34,15 @@ def clear_space(
         bottom = bottom_of(bins.scale, lowest(bins.levels[k]))
         top = bottom_of(bins.scale, highest(bins.levels[k]) + 1)
         _shade(image, bottom, top, extents[1])
-        _free_extents(image, traits, max(bottom, floor_below), layer.reach, extents)
-        if image.sensor.placed and traits.sees_floor:  # else its field of view cannot be told
+        _free_extents(image, stats, max(bottom, floor_below), layer.reach, extents)
+        if image.sensor.placed and stats.sees_floor:  # else its field of view cannot be told
             _keep_where_top_shows(image, top - image.sweep.start.z, extents)
         paint(height_layer(bins, k, layer), outline[: _write_outline(image, extents, outline)])
 
 
 @helper
 def _free_extents(
-    image: RangeImage, traits: Traits, bottom: float, reach: float, extents: Array
+    image: RangeImage, stats: Statistics, bottom: float, reach: float, extents: Array
 ) -> None:
     """Write between which distances each column is free. The far ones come in as its obstacles'."""
     columns, flat, viewed = image.columns, image.projection.rows == 1, 0
@@ -53,23 +53,23 @@ def _free_extents(
     for k in range(-3, len(columns)):  # a column with no returns begins where the one before does
         column = columns[k % len(columns)]
         if flat:  # some lasers give the same reading for too near as for too far
-            near = image.sensor.near if column.kind != HIT and traits.farthest > 0.0 else 0.0
-        elif not all_round and (column.kind == HIT or not traits.sees_floor):
-            near = _near_end(image, column, traits, bottom)
+            near = image.sensor.near if column.kind != HIT and stats.farthest > 0.0 else 0.0
+        elif not all_round and (column.kind == HIT or not stats.sees_floor):
+            near = _near_end(image, column, stats, bottom)
         if k < 0:
             continue
         far = float(column.far)
         if column.kind == HIT:
-            far = float(column.farthest) if flat or traits.sees_floor else traits.farthest
+            far = float(column.farthest) if flat or stats.sees_floor else stats.farthest
         far = min(far, extents[1, k], reach)
         extents[0, k], extents[1, k] = (near, far) if near < far else (0.0, 0.0)
 
 
 @inlined
-def _near_end(image: RangeImage, column: Column, traits: Traits, bottom: float) -> float:
+def _near_end(image: RangeImage, column: Column, stats: Statistics, bottom: float) -> float:
     """Nearer than this, something low could stand under a cloud's view."""
-    limit = min(traits.nearest, _NEAR_LIMIT)
-    if not traits.sees_floor:
+    limit = min(stats.nearest, _NEAR_LIMIT)
+    if not stats.sees_floor:
         return limit
     if not image.sensor.placed:
         return float(column.nearest_floor)

@@ -22,8 +22,8 @@ def bearings_of(sensor: SensorMap) -> Array:
 
 def sees_top_from(sensor: SensorMap, height: float) -> float:
     """The metres from it at which a height comes into view. Zero if that cannot be told."""
-    image, (sectors, traits) = sensor.last, sensor.model
-    if image is None or not (image.sensor.placed and traits.sees_floor):
+    image, (sectors, stats) = sensor.last, sensor.model
+    if image is None or not (image.sensor.placed and stats.sees_floor):
         return 0.0
     extremes = float(sectors["lowest"].min()), float(sectors["highest"].max())
     slope, rise = upward_slope(*extremes, image.sensor.tilt), height - image.sweep.start.z

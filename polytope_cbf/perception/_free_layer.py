@@ -42,10 +42,10 @@ _UPPER_LIFETIMES = 3.0
 
 
 @view
-def height_layer(storeys: HeightLayers, k: int, like: FreeLayer) -> FreeLayer:
+def height_layer(layers: HeightLayers, k: int, like: FreeLayer) -> FreeLayer:
     now = like.now + (_UPPER_LIFETIMES - 1.0) * (like.now - like.since) * (k > 0)
     return FreeLayer(
-        storeys.times[k],
+        layers.times[k],
         like.crossings,
         like.left,
         like.bottom,
@@ -116,7 +116,7 @@ def paint_placed(
 
 @entry
 def paint_parts(
-    layer: FreeLayer, storeys: HeightLayers, body: PartSet, frame: Frame, room: Array
+    layer: FreeLayer, layers: HeightLayers, body: PartSet, frame: Frame, room: Array
 ) -> None:
     """Paint each part of a body, grown by its radius, in the storeys that it reaches into."""
     for part in body.parts:
@@ -126,9 +126,9 @@ def paint_parts(
             mitre = part.radius / max(1.0 + before.dx * edge.dx + before.dy * edge.dy, 0.1)
             x, y = edge.x + mitre * (before.dy + edge.dy), edge.y - mitre * (before.dx + edge.dx)
             room[i, 0], room[i, 1] = out_of_frame(x, y, frame)
-        for k in range(len(storeys.levels)):
-            if storeys.levels[k] & part.levels:
-                paint(height_layer(storeys, k, layer), room[: len(outline)])
+        for k in range(len(layers.levels)):
+            if layers.levels[k] & part.levels:
+                paint(height_layer(layers, k, layer), room[: len(outline)])
 
 
 @entry

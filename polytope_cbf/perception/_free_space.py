@@ -43,11 +43,11 @@ class FreeSpace:
     def __init__(self, keep_range: float, lifetime: float) -> None:
         self._layers: dict[Hashable, int] = {None: 0}
         self._stature: Stature | None = None
-        self._by_storey: set[Hashable] = set()  # the sensors that tell heights
+        self._by_height: set[Hashable] = set()  # the sensors that tell heights
         self._spacing, self._covered = 0.0, np.empty((0, 2))
         self.version = 0  # how often it has been cleared
         self._footprint: Footprint | None = None
-        self.settled = new_cells()
+        self.static = new_cells()
         self._crossings = np.zeros((_SIDE, _SIDE), np.int8)
         self.configure(keep_range, lifetime)
 
@@ -62,12 +62,12 @@ class FreeSpace:
         self._list_levels()
         self._window = Window(len(self._levels), _SIDE)
         self.version += 1
-        self.settled["occupied"] = 0.0
+        self.static["occupied"] = 0.0
         self._corner: tuple[int, int] | None = None  # in spacings from the origin
         self._left = self._bottom = self._epoch = 0.0
 
     def _list_levels(self) -> None:
-        flat = [0 if sensor in self._by_storey else EVERY_LEVEL for sensor in self._layers]
+        flat = [0 if sensor in self._by_height else EVERY_LEVEL for sensor in self._layers]
         storeys = self._stature.storeys if self._stature else ()
         self._levels = np.array([*reversed(flat), *storeys], np.int64)
 
@@ -101,13 +101,13 @@ class FreeSpace:
             times, self._crossings, left, bottom, self._spacing, self.reach, now, since
         )
 
-    def storeys(self, sensor: Hashable) -> HeightLayers:
+    def height_layers(self, sensor: Hashable) -> HeightLayers:
         """For a sensor that tells heights."""
         if self._stature is None or self._corner is None:
             return NO_HEIGHT_LAYERS
         self._give_layer(sensor)  # which moves the storeys
-        if sensor is not None and sensor not in self._by_storey:
-            self._by_storey.add(sensor)
+        if sensor is not None and sensor not in self._by_height:
+            self._by_height.add(sensor)
             self._list_levels()
         first = len(self._layers)
         return HeightLayers(self._window.layers[first:], self._levels[first:], self._stature.scale)
@@ -123,7 +123,7 @@ class FreeSpace:
         if sensor in self._layers:
             kept = [one for one in self._layers if one != sensor]
             self._layers = {one: k for k, one in enumerate(kept)}
-            self._by_storey.discard(sensor)
+            self._by_height.discard(sensor)
         self.clear()
 
     def forget_about(self, places: Array) -> None:
@@ -159,7 +159,9 @@ class FreeSpace:
             self._body.parts["radius"] = _COVER_PAD
             self._covered = np.empty((len(self._body.edges), 2))
         frame = Frame(x, y, math.cos(yaw), math.sin(yaw))
-        paint_parts(self.layer(None, now), self.storeys(None), self._body, frame, self._covered)
+        paint_parts(
+            self.layer(None, now), self.height_layers(None), self._body, frame, self._covered
+        )
 
     def lattice(self, now: float) -> Lattice:
         times, since = self._window.layers, now - self._epoch - self._lifetime

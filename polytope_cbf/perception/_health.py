@@ -11,7 +11,7 @@ from polytope_cbf.perception._missing_echo import near_zone_of
 from polytope_cbf.perception._range_image import RangeImage
 from polytope_cbf.perception._returns import Return
 from polytope_cbf.perception._rules import GUESSED, Limits
-from polytope_cbf.perception._sensor_model import SensorModel, Traits
+from polytope_cbf.perception._sensor_model import SensorModel, Statistics
 from polytope_cbf.perception._visibility import NO_ECHO, Finding
 from polytope_cbf.sensors._observation import HIT, MISS, NO_DATA, SILENT
 
@@ -37,50 +37,52 @@ def check_echoes(
 
     If only a wide surface has, its columns are struck, and say nothing until they return again.
     """
-    (sectors, traits), lost, steady = model, np.zeros(len(image.columns)), 0.0
+    (sectors, stats), lost, steady = model, np.zeros(len(image.columns)), 0.0
     for k in range(len(old)):
         one, found = old[k], findings[k]
-        if _is_lost(image, one, found, traits):
+        if _is_lost(image, one, found, stats):
             near = found.distance < limits.keep_range
-            stood = one.seen_for >= min(_STEADY, 0.9 * traits.run_time)
+            stood = one.seen_for >= min(_STEADY, 0.9 * stats.run_time)
             if stood and not lost[found.column]:
                 steady += 1.0 if near else _FAR_WEIGHT
             lost[found.column] = found.distance if stood or near else lost[found.column]
-    if _is_blank(image, lost, steady, traits, motion.passed):
+    if _is_blank(image, lost, steady, stats, motion.passed):
         return False
     for sector in sectors:
         sector.struck = max(sector.struck - motion.moving, 0.0)
     if limits.no_echo == GUESSED and not image.sensor.cone:
         _strike_wide_runs(image, lost, sectors)
-    traits.floor_columns = 0
+    stats.floor_columns = 0
     for column in image.columns:
-        traits.misses += column.kind == MISS
-        traits.silences += column.kind == SILENT or (image.sensor.cone and column.kind == NO_DATA)
+        stats.misses += column.kind == MISS
+        stats.silences += column.kind == SILENT or (image.sensor.cone and column.kind == NO_DATA)
         shows_far = (
-            column.farthest > near_zone_of(image.sensor, traits.nearest)
+            column.farthest > near_zone_of(image.sensor, stats.nearest)
             and column.obstacle > column.nearest_floor
         )
-        traits.floor_columns += traits.sees_floor and shows_far
-    traits.run_time += motion.passed
+        stats.floor_columns += stats.sees_floor and shows_far
+    stats.run_time += motion.passed
     return True
 
 
 @inlined
-def _is_lost(image: RangeImage, one: Return, found: Finding, traits: Traits) -> bool:
+def _is_lost(image: RangeImage, one: Return, found: Finding, stats: Statistics) -> bool:
     """Whether a fixed return of the last reading should be in this one, and has no echo."""
     if found.verdict != NO_ECHO or not one.fresh or one.arrived:
         return False
-    if image.sensor.cone and (traits.silences or image.columns[found.column].kind == MISS):
+    if image.sensor.cone and (stats.silences or image.columns[found.column].kind == MISS):
         return False  # an echo ends honestly whenever its cause leaves the cone
     receding = (one.x - image.base.x) * one.slid_x + (one.y - image.base.y) * one.slid_y < -0.002
-    farthest = traits.farthest if receding else image.sensor.far
+    farthest = stats.farthest if receding else image.sensor.far
     return bool(
-        near_zone_of(image.sensor, traits.nearest) + _FADING < found.distance < farthest - _FADING
+        near_zone_of(image.sensor, stats.nearest) + _FADING < found.distance < farthest - _FADING
     )
 
 
 @helper
-def _is_blank(image: RangeImage, lost: Array, steady: float, traits: Traits, passed: float) -> bool:
+def _is_blank(
+    image: RangeImage, lost: Array, steady: float, stats: Statistics, passed: float
+) -> bool:
     """`lost` gives each column's lost distance, and `steady` counts those that had stood still."""
     columns, solid, width = image.columns, 0, 0.0
     for k in range(len(columns)):  # dust has no neighbour
@@ -88,14 +90,14 @@ def _is_blank(image: RangeImage, lost: Array, steady: float, traits: Traits, pas
         alike = abs(own.farthest - before.farthest) < 0.05 + 0.05 * own.farthest
         solid += own.kind == HIT and ((k > 0 and alike) or own.last_row > own.first_row)
         width += lost[k] * abs(image.projection.step)
-    wide = (width >= _WIDEST_THING and not image.sensor.cone) or traits.floor_columns >= _LOST_FLOOR
-    if solid >= 2 or (traits.blank_for >= traits.blank_limit > 0.0):
-        traits.blank_for = -1.0
-    elif traits.blank_for >= 0.0:
-        traits.blank_for += passed
+    wide = (width >= _WIDEST_THING and not image.sensor.cone) or stats.floor_columns >= _LOST_FLOOR
+    if solid >= 2 or (stats.blank_for >= stats.blank_limit > 0.0):
+        stats.blank_for = -1.0
+    elif stats.blank_for >= 0.0:
+        stats.blank_for += passed
     elif steady >= _LEAST_LOST or wide:
-        traits.blank_for, traits.blank_limit = 0.0, math.inf if wide else _NARROW_BLANK
-    return traits.blank_for >= 0.0
+        stats.blank_for, stats.blank_limit = 0.0, math.inf if wide else _NARROW_BLANK
+    return stats.blank_for >= 0.0
 
 
 @helper

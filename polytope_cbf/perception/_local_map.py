@@ -114,7 +114,7 @@ class LocalMap:
         """None if the reading gives the tracker nothing."""
         sensor, (observation, image, _, frozen) = self._sensors[key], reading
         flat, cone, stamp = image.projection.rows == 1, image.sensor.cone, observation.stamp
-        bins = NO_HEIGHT_LAYERS if flat else self._free.storeys(key)
+        bins = NO_HEIGHT_LAYERS if flat else self._free.height_layers(key)
         layer = self._layer(key, observation)
         if (gone := sensor.commit(reading, layer)) is None:
             return None
@@ -137,7 +137,8 @@ class LocalMap:
             findings = look_for(
                 peer.returns, image, False, sensor.near_zone, peer.rules.limits.drift
             )
-            if cross_check(peer.returns, findings, image, sensor.bit):
+            if len(dropped := cross_check(peer.returns, findings, image, sensor.bit)):
+                spread_doubt(peer.returns, dropped)
                 peer.changed()
         (x, y, cos, sin), mount = image.base, image.sweep.start
         origin = x + cos * mount.x - sin * mount.y, y + sin * mount.x + cos * mount.y

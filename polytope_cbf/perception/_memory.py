@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, helper, inlined, kernel, single, unsigned
-from polytope_cbf.geometry._plane import Frame, norm
+from polytope_cbf._jit import Array, inlined, kernel, single
+from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.perception._free_layer import FreeLayer, was_free
-from polytope_cbf.perception._range_image import RangeImage
-from polytope_cbf.perception._returns import RETURN, SAME_SURFACE, Return, share_heights
+from polytope_cbf.perception._merging import inherit, merge_cells
+from polytope_cbf.perception._range_image import RangeImage, pixel_at
+from polytope_cbf.perception._returns import RETURN, SAME_SURFACE, Return
 from polytope_cbf.perception._rules import Limits
 from polytope_cbf.perception._visibility import (
     CONFIRMED,
@@ -23,7 +24,7 @@ from polytope_cbf.perception._visibility import (
     Finding,
 )
 from polytope_cbf.perception._voxels import CELL
-from polytope_cbf.sensors._observation import MISS, SILENT
+from polytope_cbf.sensors._observation import MISS, NO_DATA, SILENT
 
 MAX_RETURNS = 200_000  # for each sensor; past that, the oldest go
 _MEMORY_RANGE = 2.0  # times the range at which a return is first kept
@@ -31,7 +32,7 @@ _ARRIVED = 0.04  # m round a return that were free, if it is of something that c
 _FLEETING, _STRIDE = 0.15, 0.45  # s in one place and m of one step, for something on the move
 _GOES_WITHIN = 2.5  # m; the robot sees the rest of a farther thing again as it comes
 _A_THING = 0.25  # s in one place; dust and stray returns last for less
-_STAYED = 0.03  # m between a return and its heir, if the thing has not moved
+_THIN_MISSED_FOR = 1.0  # s; a pole a third as wide as the gap is found again in that time
 _WALKING = 1.0  # m/s
 _LOST_SURFACE = 10.0  # s of waiting at a surface that vanished; a roller door takes as long to rise
 _SAME_HEADING = 0.15  # rad; from another angle, a smooth surface may throw an echo aside
@@ -61,11 +62,23 @@ def note_motion(returns: Array, motion: Motion, base: Frame) -> Array:
 
 
 @kernel
-def note_arrivals(fresh: Array, layer: FreeLayer, base: Frame) -> None:
+def describe_fresh(fresh: Array, image: RangeImage, layer: FreeLayer) -> None:
     """Call it before the reading's own free space is painted."""
-    heading = math.atan2(base.sin, base.cos)
+    heading, columns = math.atan2(image.base.sin, image.base.cos), image.columns
     for one in fresh:
         one.arrived, one.heading = was_free(layer, one.x, one.y, _ARRIVED, layer.since), heading
+    for k in range(1, len(columns) - 1):
+        right, own, left = columns[k - 1].obstacle, columns[k].obstacle, columns[k + 1].obstacle
+        speak = columns[k - 1].kind != NO_DATA and columns[k + 1].kind != NO_DATA
+        if (
+            columns[k].owner >= 0
+            and speak
+            and min(abs(right - own), abs(left - own)) > SAME_SURFACE
+        ):
+            for row in range(columns[k].first_row, columns[k].last_row + 1):
+                pixel = pixel_at(image, k, row)
+                if pixel.owner >= 0 and pixel.distance - own < SAME_SURFACE:
+                    fresh[pixel.owner].thin = True
 
 
 @kernel
@@ -80,26 +93,33 @@ def remembered(
     for k in range(len(old)):
         one, found, doubted = old[k], findings[k], old[k].patience < math.inf
         if found.heir >= 0:
-            _inherit(fresh[found.heir], one, found.verdict == CONFIRMED, passed)
+            inherit(fresh[found.heir], one, found.verdict == CONFIRMED, passed)
         if found.verdict == GRAZED:
             one.blind = False
             one.dropped |= one.moving or found.heir < 0 or _share_a_stretch(one, fresh[found.heir])
         else:
             one.dropped |= not _stays(one, found, image, limits, passed)
-        went = one.dropped and found.room
-        lost = one.patience < math.inf and not doubted
-        gone[k] = (went or lost) and found.distance < _GOES_WITHIN and one.seen_for > _A_THING
-        one.patience = 0.0 if went else one.patience
-        one.dropped |= (
-            one.age >= limits.memory or found.distance > _MEMORY_RANGE * limits.keep_range
+        went = one.dropped and _has_gone(one, found)
+        gone[k] = went or (
+            one.patience < math.inf and not doubted and found.distance < _GOES_WITHIN
         )
+        one.patience = 0.0 if went else one.patience
+        too_far = found.distance > _MEMORY_RANGE * limits.keep_range
+        one.dropped |= too_far or one.age >= limits.memory
         one.fresh = False
     returns = np.empty(len(fresh) + len(old), RETURN)
     returns[: len(fresh)] = fresh
     cell = CELL if image.projection.rows > 1 else 0.5 * CELL
     slots = np.full(2 * len(returns) + 1, -1, np.int32)
-    count = _merge_cells(old, cell, slots, returns, len(fresh), passed)
+    count = merge_cells(old, cell, slots, returns, len(fresh), passed)
     return returns[: min(count, max(len(fresh), MAX_RETURNS))], old[gone]
+
+
+@inlined
+def _has_gone(one: Return, found: Finding) -> bool:
+    """Whether a refuted return was of a real thing, whose unseen parts may have gone with it."""
+    was_a_thing = one.seen_for > _A_THING and not one.thin
+    return was_a_thing and found.room and found.distance < _GOES_WITHIN
 
 
 @inlined
@@ -107,18 +127,6 @@ def _share_a_stretch(one: Return, other: Return) -> bool:
     """The few hits on a surface that is seen edge-on slide along it, and would wipe it away."""
     same_x = one.x // SAME_SURFACE == other.x // SAME_SURFACE
     return same_x and one.y // SAME_SURFACE == other.y // SAME_SURFACE
-
-
-@inlined
-def _inherit(heir: Return, one: Return, whole: bool, passed: float) -> None:
-    """A new return knows what the one that it replaces knew, such as heights now out of view."""
-    if heir.seen_for == 0.0:  # from the first only, or it would spread along a wall
-        heir.arrived |= one.arrived
-    stayed = norm(heir.x - one.x, heir.y - one.y) < _STAYED + one.radius
-    heir.seen_for = max(heir.seen_for, one.seen_for * stayed + passed)
-    heir.seen_by |= one.seen_by
-    if whole and one.top > one.z:
-        heir.z, heir.top = min(heir.z, one.z), max(heir.top, one.top)
 
 
 @inlined
@@ -141,10 +149,11 @@ def _stays(one: Return, found: Finding, image: RangeImage, limits: Limits, passe
         one.radius, one.moving = one.radius + _WALKING * min(passed, _FLEETING), False
     if one.moving:  # a mover leaves no trail
         return False
+    if one.thin and verdict >= PASSED_BY and limits.watched:  # it may lie between two rays
+        one.refuted, one.missed_for = one.seen_for < _FLEETING, one.missed_for + passed
+        return bool(one.missed_for < _THIN_MISSED_FOR)
     one.refuted |= verdict == SEEN_THROUGH and limits.watched
-    if (
-        verdict == HIDDEN and not one.refuted
-    ):  # what comes toward the sensor leaves no trail behind it
+    if verdict == HIDDEN and not one.refuted:  # nor does what steps toward the sensor
         return not (fleeting and found.depth < _STRIDE)
     if verdict == PASSED_BY or (one.refuted and not found.room):
         one.missed_for += passed
@@ -153,62 +162,19 @@ def _stays(one: Return, found: Finding, image: RangeImage, limits: Limits, passe
 
 
 @kernel
-def cross_check(returns: Array, findings: Array, image: RangeImage, sensor_bit: int) -> int:
-    """Hold another sensor's returns against a reading. Gives how many it drops.
+def cross_check(returns: Array, findings: Array, image: RangeImage, sensor_bit: int) -> Array:
+    """Hold another sensor's returns against a reading. Gives those that it drops.
 
     A sensor refutes only what it has seen itself: a laser says nothing of a sonar's glass.
     """
-    count = 0
+    dropped = np.zeros(len(returns), np.bool_)
     for k in range(len(returns)):
         one, found = returns[k], findings[k]
         if CONFIRMED <= found.verdict <= GRAZED:
             one.seen_by, one.patience = one.seen_by | sensor_bit, math.inf
-        elif one.seen_by & sensor_bit and not one.fresh:
+        elif one.seen_by & sensor_bit and not (one.fresh or one.thin):
             missed = found.verdict == NO_ECHO and image.columns[found.column].kind == MISS
             if found.verdict == SEEN_THROUGH or (missed and found.room):
-                one.dropped, count = True, count + 1
-    return count
-
-
-@helper
-def _merge_cells(
-    old: Array, cell: float, slots: Array, kept: Array, fresh: int, passed: float
-) -> int:
-    """Add the old to the `fresh` in `kept`, one for each cell and height, so that the memory of a
-    place cannot grow. Gives the new count."""
-    count = fresh
-    for k in range(fresh):
-        slots[_slot_for(kept[k], kept, slots, cell)] = k
-    for one in old:
-        if one.dropped:
-            continue
-        slot = _slot_for(one, kept, slots, cell)
-        if slots[slot] < 0 or one.refuted or kept[slots[slot]].refuted:
-            kept[count], count = one, count + 1
-            slots[slot] = slots[slot] if one.refuted else count - 1
-            continue
-        newer = kept[slots[slot]]
-        if newer.fresh:
-            _inherit(newer, one, one.blind, passed)
-            continue
-        covering = min(norm(one.x - newer.x, one.y - newer.y) + newer.radius, 0.75 * cell)
-        newer.x, newer.y = one.x, one.y  # the older place stays, or it would creep along
-        newer.radius = max(newer.radius, min(one.radius, cell), covering)
-        newer.z, newer.top = min(newer.z, one.z), max(newer.top, one.top)
-        newer.seen_by, newer.arrived = newer.seen_by | one.seen_by, newer.arrived and one.arrived
-    return count
-
-
-@inlined
-def _slot_for(one: Return, kept: Array, slots: Array, cell: float) -> int:
-    """In a hash table: the slot of a return in the same cell and at its height, or an empty one."""
-    place = math.floor(one.x / cell), math.floor(one.y / cell)
-    slot = np.int64(unsigned(place[0] * 73_856_093 ^ place[1] * 19_349_663) % unsigned(len(slots)))
-    while slots[slot] >= 0:
-        other = kept[slots[slot]]
-        if (math.floor(other.x / cell), math.floor(other.y / cell)) == place and share_heights(
-            one, other
-        ):
-            break
-        slot = (slot + 1) % len(slots)
-    return int(slot)
+                dropped[k], one.dropped = not one.dropped, True
+                one.patience = 0.0 if _has_gone(one, found) else math.inf
+    return returns[dropped]

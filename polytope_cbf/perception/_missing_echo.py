@@ -57,7 +57,7 @@ def near_zone_of(sensor: Sensor, nearest: float) -> float:
 
 @helper
 def _learn_view(image: RangeImage, model: SensorModel) -> None:
-    (sectors, traits), floors = model, 0
+    (sectors, stats), floors = model, 0
     spread = min(int(0.5 * abs(image.projection.step) * SECTORS / math.tau + 0.5), 8)
     for column in image.columns:
         sector = sectors[column.sector]
@@ -66,22 +66,22 @@ def _learn_view(image: RangeImage, model: SensorModel) -> None:
         if column.kind != HIT:
             continue
         floors += column.nearest_floor < math.inf
-        traits.nearest = min(traits.nearest, column.nearest)
-        traits.farthest = max(traits.farthest, column.farthest)
+        stats.nearest = min(stats.nearest, column.nearest)
+        stats.farthest = max(stats.farthest, column.farthest)
         if sector.struck > 0.0 or not sector.worked:
             for k in range(column.sector - spread, column.sector + spread + 1):
                 beside = sectors[k % SECTORS]
                 beside.worked, beside.masked, beside.struck = True, False, 0.0
-    traits.sees_floor |= image.projection.rows > 1 and floors >= _FLOOR_COLUMNS
+    stats.sees_floor |= image.projection.rows > 1 and floors >= _FLOOR_COLUMNS
 
 
 @helper
 def _read_run(
     image: RangeImage, model: SensorModel, limits: Limits, run: tuple[int, int], returned: int
 ) -> None:
-    (sectors, traits), columns, (first, end) = model, image.columns, run
+    (sectors, stats), columns, (first, end) = model, image.columns, run
     count, gap = len(columns), abs(image.projection.step)
-    limit = image.sensor.far if image.sensor.far < math.inf else traits.farthest
+    limit = image.sensor.far if image.sensor.far < math.inf else stats.farthest
     sides = _reach(image, first - 1), _reach(image, end)
     bridge = min(sides) if (end - first) * gap <= _DROPOUT else 0.0
     faded, worked = min(sides) >= _FADED * limit, 0
@@ -90,7 +90,7 @@ def _read_run(
     opened = worked >= _OPENED_COLUMNS and worked * gap >= _OPENED
     # A sensor that has a word for "nothing in range", or that sees the floor, is silent for some
     # other reason.
-    may_be_open = traits.misses <= _STRAY_MISSES * traits.silences and not traits.sees_floor
+    may_be_open = stats.misses <= _STRAY_MISSES * stats.silences and not stats.sees_floor
     enclosed = returned >= max(_ENCLOSED * (count - (end - first)), 1.0)
     while first < end:  # a stretch at a time, of columns that have all worked or all never have
         works, stop = sectors[columns[first % count].sector].worked, first

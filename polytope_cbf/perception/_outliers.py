@@ -9,21 +9,19 @@ from polytope_cbf._records import Record, Single, Small, table
 from polytope_cbf.geometry._plane import norm, out_of_frame
 from polytope_cbf.perception._free_layer import FreeLayer, was_free
 from polytope_cbf.perception._range_image import RangeImage, pixel_at, renumber_owners, wrapped
-from polytope_cbf.perception._returns import RETURN, SAME_SURFACE, Return, sight
+from polytope_cbf.perception._returns import SAME_SURFACE, Return
 from polytope_cbf.sensors._observation import IGNORED
 
-_ROOM = 2048  # specks; past that, lone returns are simply believed
+_ROOM = 2048  # outliers; past that, lone returns are simply believed
 _WINDOW = 0.55  # s in which a lone return must come again
-_RELIABLE, _RELIABLE_FOR = 3, 1.0  # sightings, and the s for which it then outlasts rays that miss
 _SAME_PLACE = 0.035  # m
 _RAY_GAP = 0.03  # rad between the rays of a sparse cloud
 _DUSTY, _MOST_DUST = 10, 0.1  # lone returns in a cloud; their share of its points
 _SOLID = 3  # points of a cloud; two motes are often side by side, and three seldom
 _ROWS_ABOUT = 2
-_FINE_BEAMS = 0.004  # m of radius; between finer beams than this, no pole can hide
 
 
-class Speck(Record):
+class Outlier(Record):
     x: float
     y: float
     z: Single
@@ -32,8 +30,8 @@ class Speck(Record):
     sightings: Small  # 0 for a row that is not in use
 
 
-def new_specks() -> Array:
-    return table(Speck, _ROOM)
+def new_outliers() -> Array:
+    return table(Outlier, _ROOM)
 
 
 @kernel
@@ -42,7 +40,7 @@ def screen_outliers(
     owners: Array,
     pixels: Array,
     image: RangeImage,
-    specks: Array,
+    outliers: Array,
     layer: FreeLayer,
     now: float,
 ) -> Array:
@@ -68,7 +66,7 @@ def screen_outliers(
         points.sum() + (image.pixels["kind"] == IGNORED).sum()
     ):
         return returns  # the cloud is sparse, so all its points are lone
-    _forget_old(specks, now)
+    _forget_old(outliers, now)
     renumbered, count, dusty = (
         np.full(len(returns), -1, np.int32),
         0,
@@ -79,7 +77,7 @@ def screen_outliers(
         within = _SAME_PLACE + (2.0 * one.radius if flat else _RAY_GAP * distances[k])
         if dusty:  # motes often come where others were, so it takes more, and none is remembered
             within, one.age = 0.4 * within, math.inf if lone[k] or points[k] == 1 else one.age
-        if not lone[k] or _is_believed(specks, one, now, within, _RELIABLE if dusty else 2):
+        if not lone[k] or _is_believed(outliers, one, now, within, 3 if dusty else 2):
             returns[count], renumbered[k], count = one, count, count + 1
     if count < len(returns):
         renumber_owners(image, renumbered)
@@ -106,41 +104,28 @@ def _is_lone(image: RangeImage, place: int, distance: float, needed: int) -> boo
 
 
 @helper
-def _forget_old(specks: Array, now: float) -> None:
+def _forget_old(outliers: Array, now: float) -> None:
     count = 0
-    for speck in specks:
-        sightings = speck.sightings
+    for known in outliers:
+        sightings = known.sightings
         if not sightings:
             break
-        speck.sightings = 0
-        if 0.0 <= now - speck.seen <= (_RELIABLE_FOR if sightings >= _RELIABLE else _WINDOW):
-            specks[count] = speck
-            specks[count].sightings, count = sightings, count + 1
+        known.sightings = 0
+        if 0.0 <= now - known.seen <= _WINDOW:
+            outliers[count] = known
+            outliers[count].sightings, count = sightings, count + 1
 
 
 @inlined
-def _is_believed(specks: Array, lone: Return, now: float, within: float, needed: int) -> bool:
+def _is_believed(outliers: Array, lone: Return, now: float, within: float, needed: int) -> bool:
     """Note a lone return, and say whether it has now been seen often enough."""
-    for speck in specks:
-        if speck.sightings:
-            apart = (speck.x - lone.x) ** 2 + (speck.y - lone.y) ** 2 + (speck.z - lone.z) ** 2
+    for known in outliers:
+        if known.sightings:
+            apart = (known.x - lone.x) ** 2 + (known.y - lone.y) ** 2 + (known.z - lone.z) ** 2
             if apart > within**2:
                 continue
-        speck.sightings += speck.seen != now or not speck.sightings
-        speck.x, speck.y, speck.z, speck.radius = lone.x, lone.y, lone.z, lone.radius
-        speck.seen = now
-        return bool(speck.sightings >= needed)
+        known.sightings += known.seen != now or not known.sightings
+        known.x, known.y, known.z, known.radius = lone.x, lone.y, lone.z, lone.radius
+        known.seen = now
+        return bool(known.sightings >= needed)
     return True
-
-
-@kernel
-def thin_returns(specks: Array, now: float) -> Array:
-    """What was seen often, and is missed now: a pole that is thinner than the gap between beams."""
-    returns, count = np.empty(len(specks), RETURN), 0
-    for speck in specks:
-        if not speck.sightings:
-            break
-        if speck.sightings >= _RELIABLE and speck.seen < now and speck.radius > _FINE_BEAMS:
-            sight(returns[count], (speck.x, speck.y, float(speck.z)), speck.radius, math.inf)
-            returns[count].fresh, count = False, count + 1
-    return returns[:count]

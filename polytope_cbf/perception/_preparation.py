@@ -45,7 +45,7 @@ def prepare(
         image = range_image(observation, owners, sectors, rules.limits.low)
     if rules.watched and observation.sensor.placed and not observation.sensor.cone:
         pixels = observation.rays.pixels
-        fresh = screen_outliers(fresh, owners, pixels, image, sensor.specks, layer(), stamp)
+        fresh = screen_outliers(fresh, owners, pixels, image, sensor.outliers, layer(), stamp)
         yield
     if observation.projection.rows > 1 and observation.sensor.placed:
         join_upright(fresh, owners, observation, image)

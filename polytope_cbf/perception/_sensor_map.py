@@ -15,9 +15,9 @@ from polytope_cbf.perception._averaging import allowance, new_history
 from polytope_cbf.perception._free_layer import FreeLayer
 from polytope_cbf.perception._frozen import FROZEN_AFTER, new_repeats
 from polytope_cbf.perception._health import STRUCK_FOR, check_echoes
-from polytope_cbf.perception._memory import Motion, note_arrivals, note_motion, remembered
+from polytope_cbf.perception._memory import Motion, describe_fresh, note_motion, remembered
 from polytope_cbf.perception._missing_echo import near_zone_of
-from polytope_cbf.perception._outliers import new_specks, thin_returns
+from polytope_cbf.perception._outliers import new_outliers
 from polytope_cbf.perception._range_image import RangeImage
 from polytope_cbf.perception._returns import Return, as_discs, touching_returns
 from polytope_cbf.perception._rules import Rules
@@ -54,17 +54,17 @@ class SensorMap:
         """Drop the returns, but not what is known of the sensor itself."""
         self.returns, self.stamp, self.surveyed = table(Return, 0), -math.inf, -math.inf
         self.endless = False  # it hears something that no other sensor sees
-        self.specks, self.repeats = new_specks(), new_repeats(0)
+        self.outliers, self.repeats = new_outliers(), new_repeats(0)
         self._obstacles: Obstacles | None = None
         self._keyframe: Keyframe | None = None
-        self.history.scans["age"], self.model.traits.frozen_for = math.inf, -1.0
+        self.history.scans["age"], self.model.stats.frozen_for = math.inf, -1.0
 
     def forget_remembered(self) -> None:
         """Keep only the latest reading. A blank sensor is taken to face the open, with caution."""
-        traits = self.model.traits
-        self.returns = self.returns[self.returns["fresh"] & (traits.blank_for < 0.0)]
-        self.model.sectors["struck"] = STRUCK_FOR if traits.blank_for >= 0.0 else 0.0
-        traits.blank_for, traits.frozen_for, traits.floor_columns = -1.0, -1.0, 0
+        stats = self.model.stats
+        self.returns = self.returns[self.returns["fresh"] & (stats.blank_for < 0.0)]
+        self.model.sectors["struck"] = STRUCK_FOR if stats.blank_for >= 0.0 else 0.0
+        stats.blank_for, stats.frozen_for, stats.floor_columns = -1.0, -1.0, 0
         self.repeats, self._obstacles = new_repeats(0), None
 
     def follow(self, rules: Rules) -> None:
@@ -76,32 +76,32 @@ class SensorMap:
 
     @property
     def fault(self) -> str:
-        if self.model.traits.blank_for >= 0.0:
+        if self.model.stats.blank_for >= 0.0:
             return "has lost all its returns at once; it is covered or broken"
-        if self.model.traits.frozen_for >= FROZEN_AFTER:
+        if self.model.stats.frozen_for >= FROZEN_AFTER:
             return "repeats its ranges while the robot moves; its driver or a merger has frozen"
         return ""
 
     def commit(self, reading: Reading, layer: FreeLayer) -> Array | None:
         """The returns that it has seen to go. None if the sensor is blank."""
         (observation, image, fresh, frozen), limits = reading, self.rules.limits
-        traits, motion = self.model.traits, self._motion(observation)
+        stats, motion = self.model.stats, self._motion(observation)
         self.returns = old = note_motion(self.returns, motion, image.base)
         self.last, self.stamp, self._obstacles = image, observation.stamp, None
         faulty = frozen and not image.sensor.cone
-        traits.frozen_for = self.repeats["frozen_for"].max() if faulty else -1.0
-        traits.floor_columns *= not faulty  # frozen columns are silenced, and not blank
+        stats.frozen_for = self.repeats["frozen_for"].max() if faulty else -1.0
+        stats.floor_columns *= not faulty  # frozen columns are silenced, and not blank
         findings = look_for(old, image, True, self.near_zone, limits.drift)
         if limits.watched and not check_echoes(image, old, findings, self.model, limits, motion):
             return None
-        note_arrivals(fresh, layer, image.base)
+        describe_fresh(fresh, image, layer)
         self.returns, gone = remembered(fresh, old, findings, image, limits, motion.passed)
         drop_covered(self.returns, self.rules.shapes.body, self.rules.scale, image.base)
         if image.projection.rows == 1:
-            learn_noise(image.columns, traits)
-            self._add(thin_returns(self.specks, observation.stamp))
+            learn_noise(image.columns, stats)
             if TOO_NEAR in observation.kinds:
-                self._add(touching_returns(observation, self.rules.shapes.body))
+                touching = touching_returns(observation, self.rules.shapes.body)
+                self.returns = stacked(self.returns, touching)
         return gone
 
     def check_odometry(self) -> float:
@@ -121,9 +121,6 @@ class SensorMap:
         self._keyframe = Keyframe(image.columns["obstacle"].copy(), image.base)
         return share
 
-    def _add(self, returns: Array) -> None:
-        self.returns = stacked(self.returns, returns) if len(returns) else self.returns
-
     def _motion(self, observation: Observation) -> Motion:
         if self.last is None or self.stamp == -math.inf:
             return Motion(0.0, 0.0, 0.0, 0.0, 0.0)
@@ -136,7 +133,7 @@ class SensorMap:
     def near_zone(self) -> float:
         if self.last is None or not self.rules.watched:
             return 0.0 if self.last is None else self.last.sensor.near
-        return max(near_zone_of(self.last.sensor, self.model.traits.nearest), self.rules.min_range)
+        return max(near_zone_of(self.last.sensor, self.model.stats.nearest), self.rules.min_range)
 
     def changed(self) -> None:
         """Its returns were written from outside."""
@@ -154,7 +151,7 @@ class SensorMap:
             )
             if rules.sigma:
                 discs[:, 2] += allowance(float(rules.sigma), float(rules.margin))
-            noise = self.history.noise.of_average if rules.averages else self.model.traits.noise
+            noise = self.history.noise.of_average if rules.averages else self.model.stats.noise
             self._obstacles = from_arrays(
                 discs,
                 noise=_LEAST_NOISE + 2.0 * float(noise) if flat else 0.5 * CELL,

@@ -24,7 +24,7 @@ class Sector(Record):
     looks: bool  # it has shown some space to be free
 
 
-class Traits(Record):
+class Statistics(Record):
     misses: int  # rays that said "nothing in range",
     silences: int  # and rays of working sectors that said nothing
     nearest: float  # m; the least and the greatest range that it ever gave
@@ -40,12 +40,12 @@ class Traits(Record):
 
 class SensorModel(NamedTuple):
     sectors: Array
-    traits: Traits
+    stats: Statistics
 
 
 def new_model() -> SensorModel:
-    traits = record(Traits, nearest=math.inf, blank_for=-1.0, frozen_for=-1.0)
-    return SensorModel(new_sectors(), traits)
+    stats = record(Statistics, nearest=math.inf, blank_for=-1.0, frozen_for=-1.0)
+    return SensorModel(new_sectors(), stats)
 
 
 def new_sectors() -> Array:
@@ -61,7 +61,7 @@ def sectors_of(projection: Projection) -> Array:
 
 
 @kernel
-def learn_noise(columns: Array, traits: Traits) -> None:
+def learn_noise(columns: Array, stats: Statistics) -> None:
     """On a smooth surface, the second difference of three ranges is 1.95 deviations on average."""
     total, count = 0.0, 0
     for k in range(1, len(columns) - 1, 3):
@@ -69,4 +69,4 @@ def learn_noise(columns: Array, traits: Traits) -> None:
         if columns[k].obstacle < _NOISE_WITHIN and bend < _SMOOTH:
             total, count = total + bend, count + 1
     if count >= 10:
-        traits.noise = total / (1.95 * count)
+        stats.noise = total / (1.95 * count)

@@ -156,7 +156,7 @@ def _judge(image: RangeImage, place: float, target: _Target, near: float, found:
 def _columns_across(image: RangeImage, one: Return, error: float, target: _Target) -> int:
     """How many columns to each side a return may really be."""
     angle = math.atan2(_ROOM + one.radius + error, target.distance)
-    return math.ceil(angle / abs(image.projection.step))
+    return min(math.ceil(angle / abs(image.projection.step)), len(image.columns))
 
 
 @inlined

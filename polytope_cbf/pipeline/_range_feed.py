@@ -14,9 +14,9 @@ from polytope_cbf.control._settings import Settings
 from polytope_cbf.geometry._levels import EVERY_LEVEL
 from polytope_cbf.perception._coverage import bearings_of, sees_top_from
 from polytope_cbf.perception._local_map import Changes, LocalMap
-from polytope_cbf.perception._rehearsal import rehearse_sensor
 from polytope_cbf.perception._rules import Rules
 from polytope_cbf.perception._sensor_map import Reading
+from polytope_cbf.perception._warm_up import warm_up_sensor
 from polytope_cbf.pipeline._feed import Feed, Waiting
 from polytope_cbf.sensors._body import Body
 from polytope_cbf.sensors._range_source import MAX_SENSORS, RangeSource
@@ -104,7 +104,7 @@ class RangeFeed(Feed):
             sensor.follow(self.rules)
 
     def warm_up(self) -> None:
-        rehearse_sensor(self.source.example, self.rules)
+        warm_up_sensor(self.source.example, self.rules)
 
     def restart(self) -> None:
         super().restart()

@@ -9,7 +9,7 @@ from polytope_cbf.control._obstacles import MAX_POINTS, Obstacles, merge
 from polytope_cbf.control._result import Fault, Status
 from polytope_cbf.geometry._transform import Transform, TransformError
 from polytope_cbf.perception._local_map import LocalMap
-from polytope_cbf.perception._rehearsal import rehearse_map
+from polytope_cbf.perception._warm_up import warm_up_map
 from polytope_cbf.perception.tracker._movers import Movers
 from polytope_cbf.pipeline._blind import blind_advice
 from polytope_cbf.pipeline._feed import Feed
@@ -30,7 +30,7 @@ class Senses:
         self._config, self._frames, self._now = config, frames, -math.inf
         self.map = LocalMap(keep_range_of(config.filter), config.node.seen_time)
         self._jumps = 0
-        self.movers = Movers(self.map._free.settled, config.node.odom_drift)
+        self.movers = Movers(self.map._free.static, config.node.odom_drift)
         self.movers.enabled = config.filter.track_movers
         self.errors = UnexpectedErrors()
         self.feeds = {source: self._feed(source, name, map_range) for source in config.sources}
@@ -72,7 +72,7 @@ class Senses:
             feed.warm_up()
         self.movers.warm_up()
         if any(feed.source.shows_free_space for feed in self.feeds.values()):
-            rehearse_map(self._config.filter.shape)
+            warm_up_map(self._config.filter.shape)
 
     def configure(self, config: Config) -> None:
         before, self._config = self._config, config

@@ -157,3 +157,18 @@ def test_a_thin_wall_is_not_forgotten_while_it_is_seen_edge_on(side):
         known = sensed.pipeline.obstacles._discs[:, :2]
         holes.append(np.linalg.norm(along[:, None] - known, axis=2).min(axis=1).max())
     assert max(holes) < 0.12  # two cells of the memory
+
+
+@pytest.mark.parametrize("kind", [laser, camera])
+def test_a_pole_that_slips_between_the_rays_for_a_moment_is_kept(kind):
+    sensed, bearing = (
+        robot(kind([rectangle(3, -2, 3.1, 2)])),
+        math.radians(0.25 if kind is laser else 0.5),
+    )
+    start = sensed.sensors["eye"].mount.x
+    pole = (start + math.cos(bearing), math.sin(bearing))
+    sensed.passers_by = lambda time: [Scenery(circles=[(*pole, 0.002)])] if time < 1 else []
+    drive(sensed, (0, 0, 0), 1.5)
+    assert sensed.pipeline.local_map.occupancy([pole]) == 100
+    drive(sensed, (0, 0, 0), 1.0)
+    assert sensed.pipeline.local_map.occupancy([pole]) == 0

@@ -65,7 +65,7 @@ def width_of(cluster: Cluster) -> float:
 
 @kernel
 def find_clusters(
-    returns: Array, layer: FreeLayer, origin: SensorOrigin, cells: Array, settled: Array
+    returns: Array, layer: FreeLayer, origin: SensorOrigin, cells: Array, static: Array
 ) -> Grouping:
     """The fresh returns in the layer's reach of a sensor. `cells` is left as it was."""
     x, y, fresh, since = origin.x, origin.y, count_fresh(returns), layer.now - WATCHED
@@ -79,7 +79,7 @@ def find_clusters(
             distance = norm(one.x - x, one.y - y)
             room = max(ARRIVED_BY, origin.blur * distance)
             room += origin.drift * (origin.travelled + origin.turned * distance)
-            arrived[k] = not is_static(settled, one.x, one.y, layer.now) and was_free(
+            arrived[k] = not is_static(static, one.x, one.y, layer.now) and was_free(
                 layer, one.x, one.y, room, since
             )
     clusters, owners = _grouped(returns, places, arrived, cells)

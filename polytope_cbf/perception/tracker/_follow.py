@@ -43,14 +43,14 @@ class Tracker(NamedTuple):
     tracks: Array  # of Track
     counts: Count
     cells: Array  # for grouping
-    settled: Array
+    static: Array
 
 
 @kernel
 def follow(held: Held[Tracker], returns: Array, layer: FreeLayer, origin: SensorOrigin) -> int:
     """Returns how many tracks there are, or 0 if the filter need heed none of them."""
-    tracks, count, cells, settled = held.value
-    found = find_clusters(returns, layer, origin, cells, settled)
+    tracks, count, cells, static = held.value
+    found = find_clusters(returns, layer, origin, cells, static)
     count.tracks = _survivors(tracks[: count.tracks], origin.now)
     known, merged = count.tracks, np.zeros(len(tracks), _CLUSTER)
     _assign(tracks[:known], found.clusters, origin.now)
@@ -61,18 +61,18 @@ def follow(held: Held[Tracker], returns: Array, layer: FreeLayer, origin: Sensor
         if merged[k].returns:
             _update(tracks[k], merged[k], returns[merged[k].middle], origin.now)
             if found.well_placed:
-                look_for_motion(tracks[k], merged[k], layer, settled, origin)
+                look_for_motion(tracks[k], merged[k], layer, static, origin)
         elif _is_seen_through(tracks[k], layer):
             _drop(tracks[k])
         heeded |= is_suspect(tracks[k]) or has_paused(tracks[k])
     if heeded:
         _unite_legs(tracks[: count.tracks])
-    _settle(tracks, found, returns, settled, layer.now)
+    _settle(tracks, found, returns, static, layer.now)
     return count.tracks if heeded else 0
 
 
 @helper
-def _settle(tracks: Array, found: Grouping, returns: Array, settled: Array, now: float) -> None:
+def _settle(tracks: Array, found: Grouping, returns: Array, static: Array, now: float) -> None:
     """A mover's returns are obstacles now, but leave no trail. The others settle their places."""
     last = (0, 0)
     for k in range(len(found.owners)):
@@ -82,7 +82,7 @@ def _settle(tracks: Array, found: Grouping, returns: Array, settled: Array, now:
             one.moving = track.confirmed and found.arrived[k]
         elif found.in_reach[k] and cell_at(one.x, one.y) != last:
             last = cell_at(one.x, one.y)
-            settle(settled, *last, now)
+            settle(static, *last, now)
 
 
 @inlined

@@ -72,11 +72,11 @@ def _write_disc(track: Track, role: int, now: float, robot: Point, part: Part) -
 
 
 class Movers:
-    def __init__(self, settled: Array, drift: float) -> None:
-        """`settled` is the seen space's. `drift` is the share of a motion that is error."""
+    def __init__(self, static: Array, drift: float) -> None:
+        """`static` is the map's static occupancy. `drift` is the odometry's error, as a share."""
         cells = np.full(SIDE * SIDE, -1, np.int32)
         self._count, self._drift = record(Count), float(drift)
-        self._held = hold(Tracker(table(Track, MAX_TRACKS), self._count, cells, settled))
+        self._held = hold(Tracker(table(Track, MAX_TRACKS), self._count, cells, static))
         self.enabled = True
         self.clear()
 

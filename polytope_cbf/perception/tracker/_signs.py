@@ -19,7 +19,7 @@ _PROVED_WITHIN, _PAUSES_FOR = 0.35, 5.0  # s
 
 @helper
 def look_for_motion(
-    track: Track, cluster: Cluster, layer: FreeLayer, settled: Array, origin: SensorOrigin
+    track: Track, cluster: Cluster, layer: FreeLayer, static: Array, origin: SensorOrigin
 ) -> None:
     """A mover is where it was free, or has left free where it was.
 
@@ -34,7 +34,7 @@ def look_for_motion(
     track.travels = moves and (steady or track.confirmed)
 
     arrived = cluster.arrived >= max(2, 0.3 * cluster.returns)
-    in_open = not is_static(settled, track.x, track.y, layer.now)
+    in_open = not is_static(static, track.x, track.y, layer.now)
     away = in_open or (track.confirmed and gone > _FAR_SHIFT)
     # Free space reaches right up to a wall, along which a patch of sparse returns can slide.
     room = max(ARRIVED_BY, origin.blur * distance)
@@ -45,7 +45,7 @@ def look_for_motion(
         track.signs = max(track.signs - 1, 0)
         return
     # In clutter a track hops from one thing to the next. Someone who sets off looks the same.
-    hopped = is_static(settled, was.return_x, was.return_y, layer.now)
+    hopped = is_static(static, was.return_x, was.return_y, layer.now)
     needed = _MOST_SIGNS if hopped or cluster.returns < 3 or distance > _NO_HURRY else 2
     track.signs = min(track.signs + 1, _MOST_SIGNS)
     track.confirmed |= (

@@ -20,14 +20,14 @@ from polytope_cbf.sensors._source import KnownCells
 _HOME, _AT_HOME = (0.0, 0.0, 0.0), Frame(0.0, 0.0, 1.0, 0.0)
 
 
-def rehearse_map(shape: Footprint) -> None:
+def warm_up_map(shape: Footprint) -> None:
     trial, body = LocalMap(), shape.packed()
     trial._follow(shape, _HOME, 0.0)
     trial._trust("", KnownCells(np.zeros((1, 1), np.int8), 1.0, IDENTITY, 0), _HOME)
     paint_parts(NO_LAYER, NO_HEIGHT_LAYERS, body, _AT_HOME, np.empty((len(body.edges), 2)))
 
 
-def rehearse_sensor(example: Callable[[], Observation], rules: Rules) -> None:
+def warm_up_sensor(example: Callable[[], Observation], rules: Rules) -> None:
     """Two sensors of its kind, which move between their readings."""
     trial = LocalMap()
     trial._follow(rules.body.footprint, _HOME, 0.0)
