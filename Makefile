@@ -82,6 +82,7 @@ bench-short: $(VENV)/.has-dev $(VENV)/.has-coal
 	  "proposals --count 2000" "zones --count 30" "doorway --count 100" "swap --count 4" "furnished --count 4" \
 	  "spatial --count 10"; do \
 	  $(BIN)/python -m benchmarks.$$name || exit; done
+	$(BIN)/python -m benchmarks.strandings --count 2 --rig "360° laser"
 
 docs: $(VENV)/.has-dev
 	$(BIN)/python docs/generate.py

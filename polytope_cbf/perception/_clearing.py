@@ -13,7 +13,7 @@ from polytope_cbf.perception._sensor_model import SensorModel, Statistics
 from polytope_cbf.sensors._observation import HIT, from_sensor
 
 _ALL_ROUND = 5.2  # rad; such a sensor counts as a laser does, from the robot outward
-_NEAR_LIMIT = 0.5  # m that are taken as too near to measure, until a cloud shows otherwise
+_UNSEEN_WITHIN = 0.5  # m that are taken as too near to measure, until a cloud shows otherwise
 _MOST_UNDER_VIEW = 1.5  # m
 
 
@@ -68,7 +68,7 @@ def _free_extents(
 @inlined
 def _near_end(image: RangeImage, column: Column, stats: Statistics, bottom: float) -> float:
     """Nearer than this, something low could stand under a cloud's view."""
-    limit = min(stats.nearest, _NEAR_LIMIT)
+    limit = min(stats.nearest, _UNSEEN_WITHIN)
     if not stats.sees_floor:
         return limit
     if not image.sensor.placed:

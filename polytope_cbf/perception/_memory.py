@@ -10,7 +10,7 @@ from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.perception._free_layer import FreeLayer, was_free
 from polytope_cbf.perception._merging import inherit, merge_cells
 from polytope_cbf.perception._range_image import RangeImage, pixel_at
-from polytope_cbf.perception._returns import RETURN, SAME_SURFACE, Return
+from polytope_cbf.perception._returns import RETURN, SAME_SURFACE, WALKING, Return
 from polytope_cbf.perception._rules import Limits
 from polytope_cbf.perception._visibility import (
     CONFIRMED,
@@ -33,7 +33,6 @@ _FLEETING, _STRIDE = 0.15, 0.45  # s in one place and m of one step, for somethi
 _GOES_WITHIN = 2.5  # m; the robot sees the rest of a farther thing again as it comes
 _A_THING = 0.25  # s in one place; dust and stray returns last for less
 _THIN_MISSED_FOR = 1.0  # s; a pole a third as wide as the gap is found again in that time
-_WALKING = 1.0  # m/s
 _LOST_SURFACE = 10.0  # s of waiting at a surface that vanished; a roller door takes as long to rise
 _SAME_HEADING = 0.15  # rad; from another angle, a smooth surface may throw an echo aside
 
@@ -146,7 +145,7 @@ def _stays(one: Return, found: Finding, image: RangeImage, limits: Limits, passe
             verdict = PASSED_BY if speaks or not limits.watched else OUT_OF_VIEW
     one.blind, fleeting = verdict <= TOO_NEAR, one.arrived and one.seen_for < _FLEETING
     if verdict == TOO_NEAR and one.fresh and one.moving:  # it may have come nearer
-        one.radius, one.moving = one.radius + _WALKING * min(passed, _FLEETING), False
+        one.radius, one.moving = one.radius + WALKING * min(passed, _FLEETING), False
     if one.moving:  # a mover leaves no trail
         return False
     if one.thin and verdict >= PASSED_BY and limits.watched:  # it may lie between two rays

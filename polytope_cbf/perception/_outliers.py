@@ -8,7 +8,13 @@ from polytope_cbf._jit import Array, helper, inlined, kernel
 from polytope_cbf._records import Record, Single, Small, table
 from polytope_cbf.geometry._plane import norm, out_of_frame
 from polytope_cbf.perception._free_layer import FreeLayer, was_free
-from polytope_cbf.perception._range_image import RangeImage, pixel_at, renumber_owners, wrapped
+from polytope_cbf.perception._range_image import (
+    ROWS_ABOUT,
+    RangeImage,
+    pixel_at,
+    renumber_owners,
+    wrapped,
+)
 from polytope_cbf.perception._returns import SAME_SURFACE, Return
 from polytope_cbf.sensors._observation import IGNORED
 
@@ -18,7 +24,6 @@ _SAME_PLACE = 0.035  # m
 _RAY_GAP = 0.03  # rad between the rays of a sparse cloud
 _DUSTY, _MOST_DUST = 10, 0.1  # lone returns in a cloud; their share of its points
 _SOLID = 3  # points of a cloud; two motes are often side by side, and three seldom
-_ROWS_ABOUT = 2
 
 
 class Outlier(Record):
@@ -93,7 +98,7 @@ def _is_lone(image: RangeImage, place: int, distance: float, needed: int) -> boo
     middle, level = divmod(place, rows)
     for beside in range(middle - 1, middle + 2):
         column = wrapped(image, beside)
-        for row in range(max(level - _ROWS_ABOUT, 0), min(level + _ROWS_ABOUT + 1, rows)):
+        for row in range(max(level - ROWS_ABOUT, 0), min(level + ROWS_ABOUT + 1, rows)):
             if column >= 0 and (beside, row) != (middle, level):
                 beyond = pixel_at(image, column, row).distance - distance
                 alike, passed = (

@@ -61,6 +61,7 @@ class RangeImage(NamedTuple):
 
 
 _PIXEL, _COLUMN = dtype_of(Pixel), dtype_of(Column)
+ROWS_ABOUT = 2  # within which a sparse sensor has its next ray
 WIDEST_GAP = 0.1  # rad; rays that are farther apart see nothing of the space between them
 
 

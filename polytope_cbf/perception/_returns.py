@@ -10,11 +10,12 @@ from polytope_cbf.geometry._convex import ANY_HEIGHT, exposed_gap
 from polytope_cbf.geometry._levels import EVERY_LEVEL, Scale, level_of, levels_from
 from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.geometry._plane import Frame, into_frame, out_of_frame, turned_out_of
+from polytope_cbf.perception._range_image import WIDEST_GAP
 from polytope_cbf.sensors._observation import HIT, TOO_NEAR, Observation, along
 
 SAME_SURFACE = 0.06  # m between two ranges; 3 σ of a cheap laser
+WALKING = 1.0  # m/s, of something that has only just been seen to move
 SAME_THING = 0.15  # m between two heights; a lidar's rings are nearer than that within 4 m
-_WIDEST_BEAM = 0.1  # rad; beams that are farther apart are separate sensors, and not a fan
 _DRIFT_RANGE = 1.5  # m from the body; a farther return has time to be seen again, and is not grown
 
 
@@ -88,7 +89,7 @@ def beam_returns(observation: Observation, ends: Array, keep_range: float) -> tu
     """A return for each hit of a fan, as wide as the gap between beams; and each ray's return."""
     kinds, ranges = observation.kinds, observation.ranges
     returns, owners = np.empty(len(kinds), RETURN), np.full(len(kinds), -1, np.int32)
-    count, half_gap = 0, 0.5 * min(abs(observation.projection.step), _WIDEST_BEAM)
+    count, half_gap = 0, 0.5 * min(abs(observation.projection.step), WIDEST_GAP)
     for i in range(len(kinds)):
         if kinds[i] == HIT:
             x, y = out_of_frame(float(ends[0, i]), float(ends[1, i]), observation.base)

@@ -8,7 +8,7 @@ import numpy as np
 from polytope_cbf._jit import Array, helper, inlined, kernel, unsigned
 from polytope_cbf._records import Record, Single, Small, dtype_of
 from polytope_cbf.geometry._plane import into_frame, norm
-from polytope_cbf.perception._range_image import RangeImage, pixel_at, wrapped
+from polytope_cbf.perception._range_image import ROWS_ABOUT, RangeImage, pixel_at, wrapped
 from polytope_cbf.perception._returns import SAME_SURFACE, Return
 from polytope_cbf.sensors._observation import HIT, IGNORED, MISS, NO_DATA, SELF, SILENT, to_sensor
 from polytope_cbf.sensors._rigid import bearing
@@ -28,7 +28,6 @@ from polytope_cbf.sensors._rigid import bearing
 _OWN_PLANE = 0.1  # m by which a laser's plane may leave its own returns, as the base rocks
 _RAY_SLACK = 0.015  # m over or under a return at which a ray still meets it
 _CORE = 0.035  # m in from its top and its foot; a pitch error of 1° at 2 m
-_ROWS_ABOUT = 2  # in which a sparse sensor has its next ray
 _UNMOVED = 0.003  # m; within this, a return is still on the ray that gave it
 _ROOM = 0.02  # m, with the odometry's error on top
 _EDGE = 2.5 * SAME_SURFACE  # m; a greater step from one column to the next is no noise
@@ -228,8 +227,8 @@ def _look_along_rows(image: RangeImage, index: int, target: _Target) -> tuple[in
         return OUT_OF_VIEW, -1
     if column.kind != HIT:
         return NO_ECHO, -1
-    first = int((bearing(least, distance) / math.pi + 0.5) * rows) - _ROWS_ABOUT
-    last = int((bearing(most, distance) / math.pi + 0.5) * rows) + _ROWS_ABOUT
+    first = int((bearing(least, distance) / math.pi + 0.5) * rows) - ROWS_ABOUT
+    last = int((bearing(most, distance) / math.pi + 0.5) * rows) + ROWS_ABOUT
     ends_on = shades = -1
     passes = pierces = False
     for row in range(max(first, column.first_row), min(last, column.last_row) + 1):

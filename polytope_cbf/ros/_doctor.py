@@ -19,10 +19,10 @@ from polytope_cbf.ros._hearing import Hearing, spin
 from polytope_cbf.ros._inquiry import ailment, find_filters, live_params, senders_behind
 from polytope_cbf.ros._runtime import tf_message_type
 from polytope_cbf.ros._topics import base_subscribers, twist_types
+from polytope_cbf.sensors._range_source import range_sources
 
 Finding = tuple[str, str, str]  # ok, note or problem; what; the fix
 _DISCOVERY = 1.0  # s
-_CLOUD = "sensor_msgs/msg/PointCloud2"
 
 
 class _Examination:
@@ -31,10 +31,13 @@ class _Examination:
 
     def findings(self, seconds: float) -> Iterator[Finding]:
         config = self.pipeline.config
+        large = {
+            kind for one in range_sources().values() if one.heavy for kind in one.message_types
+        }
         for name, key, topic, types in self.hearing.inputs():
             found = list(self._wiring(key, topic, types))
             found += self._content(name, topic) if self.hearing.heard[topic] else []
-            if _CLOUD in types:
+            if large.intersection(types):
                 found += self._losses(name, topic, seconds)
             yield from found
             if not found:

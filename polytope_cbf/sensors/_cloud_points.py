@@ -12,7 +12,7 @@ _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), 
 _FLOATS = (7, 8)
 _TIME_FIELDS = ("time", "t", "timestamp", "offset_time", "time_stamp")  # of the common drivers
 _TIME_UNITS = (1.0, 1e-3, 1e-6, 1e-9)  # s
-_LONGEST_SWEEP = 0.5  # s, by which the unit is told
+_USUAL_SWEEPS = 0.5  # s, by which the unit is told
 
 
 def cloud_points(cloud: Any) -> Array:
@@ -46,7 +46,7 @@ def cloud_times(cloud: Any) -> tuple[Array, float, float] | None:
     times = cloud_field(cloud, *_TIME_FIELDS)
     if times is None or not np.isfinite(span := np.ptp(times)) or not span:
         return None
-    unit, first = next((u for u in _TIME_UNITS if span * u < _LONGEST_SWEEP), 0.0), times.min()
+    unit, first = next((u for u in _TIME_UNITS if span * u < _USUAL_SWEEPS), 0.0), times.min()
     return ((times - first) / span).astype(np.float32), float(first * unit), float(span * unit)
 
 

@@ -12,7 +12,7 @@ from polytope_cbf.geometry._parts import Edge, Part, PartSet
 from polytope_cbf.geometry._plane import Point, norm
 from polytope_cbf.perception._free_layer import NO_LAYER
 from polytope_cbf.perception._local_map import Changes
-from polytope_cbf.perception._returns import Return
+from polytope_cbf.perception._returns import WALKING, Return
 from polytope_cbf.perception._static_occupancy import new_cells
 from polytope_cbf.perception.tracker._clusters import SIDE, SensorOrigin
 from polytope_cbf.perception.tracker._follow import COASTS_FOR, Count, Tracker, follow
@@ -23,7 +23,6 @@ MAX_TRACKS = 256  # past that, things are fixed obstacles only
 _LEAST_RADIUS = 0.3  # m; a laser sees a walker's shins, which are narrower than the rest
 _DOUBT, _MOST_DOUBT = 0.5, 0.5  # standard deviations of the velocity that are allowed for; m/s
 _RECENT, _DRIFTS_FOR = 0.6, 1.2  # s for which the robot's fastest motion counts, and its drift
-_WALKING = 1.0  # m/s
 # A suspect has only just turned up. One that has paused keeps its size, but is fixed.
 _FIXED, _MOVER, _SUSPECT, _PAUSED = range(4)
 _NONE = Obstacles()
@@ -60,7 +59,7 @@ def _write_disc(track: Track, role: int, now: float, robot: Point, part: Part) -
     away_x, away_y = track.x - robot[0], track.y - robot[1]
     distance, part.share, part.moving = max(norm(away_x, away_y), 0.25), 1.0, role != _PAUSED
     if role == _SUSPECT and track.measured == track.born:  # until it has a velocity
-        part.vx, part.vy = -_WALKING * away_x / distance, -_WALKING * away_y / distance
+        part.vx, part.vy = -WALKING * away_x / distance, -WALKING * away_y / distance
     elif part.moving:
         part.vx, part.vy = track.vx, track.vy
         part.drift = min(_DOUBT * math.sqrt(track.speed_variance), _MOST_DOUBT)
