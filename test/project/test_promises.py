@@ -25,13 +25,17 @@ def each(pattern):
     return pytest.mark.parametrize("file", files, ids=lambda f: str(f.relative_to(RELEASES)))
 
 
+def public(arguments):
+    return [one for one in arguments if not one.split()[1].startswith("_")]
+
+
 @each("interface.json")
 def test_names_take_the_same_arguments(file):
     now = interface.describe()["names"]
     for name, arguments in json.loads(file.read_text())["names"].items():
-        arguments = [one for one in arguments if not one.split()[1].startswith("_")]  # private
-        by_place = [one for one in arguments if one.startswith("positional")]
-        assert now[name][: len(by_place)] == by_place and set(arguments) <= set(now[name]), name
+        was, takes = public(arguments), public(now[name])
+        by_place = [one for one in was if one.startswith("positional")]
+        assert takes[: len(by_place)] == by_place and set(was) <= set(takes), name
         assert all("=" in one for one in set(now[name]) - set(arguments)), name
 
 
