@@ -1,6 +1,7 @@
 """The real node over DDS: its CPU beside an idle node's, its start-up, and runs under load."""
 
 import argparse
+import array
 import itertools
 import math
 import os
@@ -16,12 +17,12 @@ import rclpy
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
-from sensor_msgs.msg import LaserScan, PointCloud2
+from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from benchmarks.reporting.command import verdict
-from benchmarks.timing.workloads import ROBOT, cloud_at, record, room_laser, slalom
+from benchmarks.timing.workloads import ROBOT, cloud_at, depth_at, record, room_laser, slalom
 from polytope_cbf import Obstacles
 from polytope_cbf._jit import Array
 from polytope_cbf.pipeline._pipeline import Pipeline
@@ -37,6 +38,7 @@ CLOUD = ROBOT | {
     "cloud.mount_pose": [0.0, 0.0, 0.4, 0.0, 0.0, 0.0],
     "stop_pub_timeout": 1e6,
 }
+DEPTH = CLOUD | {"cloud.type": "depth_image", "cloud.topic": "depth"}
 
 
 class Robot:
@@ -199,62 +201,91 @@ def shapes(seconds: float) -> bool:
     return bool(np.mean(gaps < 30) >= 0.999 and moving > 0.5)
 
 
-def soak(seconds: float) -> bool:
-    import psutil
+def _made_beforehand(make: Callable[[Any], Any], stride: int) -> Callable[[Any, Any], Any]:
+    """For every so many poses, so that simulating the sensor is no second load on the machine."""
+    poses = np.array([state.pose for state in record(Obstacles(circles=slalom(60)))[::stride]])
+    messages = [make(pose) for pose in poses]
 
-    robot, laser = Robot("safety_filter_node", CLOUD), room_laser(300_000 // 64)
-    # Gaps are timed in a process of their own: this one is busy sending clouds.
-    probe = NodeProcess("benchmarks.gap_probe", robot.node.get_namespace(), {})
-
-    # Made beforehand, so that simulating the sensor is not a second load on the machine.
-    poses = np.array([state.pose for state in record(Obstacles(circles=slalom(60)))[::3]])
-    clouds = [cloud_message(cloud_at(laser, pose, 64)) for pose in poses]
-
-    def cloud(header: Any, pose: Any) -> Any:
-        message = clouds[np.abs(poses - pose).sum(axis=1).argmin()]
+    def nearest(header: Any, pose: Any) -> Any:
+        message = messages[np.abs(poses - pose).sum(axis=1).argmin()]
         message.header = header
         return message
 
+    return nearest
+
+
+def soak(seconds: float) -> bool:
+    robot, laser = Robot("safety_filter_node", CLOUD), room_laser(300_000 // 64)
+    clouds = _made_beforehand(lambda pose: cloud_message(cloud_at(laser, pose, 64)), 3)
     # A little fast, so that clouds arrive at every phase of the period, not at a lucky one.
-    robot.sense("cloud", PointCloud2, 10.01, cloud)
+    robot.sense("cloud", PointCloud2, 10.01, clouds)
+    return _endure(robot, "300,000-point clouds at 10 Hz", seconds, busy=True)
+
+
+def depth(seconds: float, busy: bool) -> bool:
+    robot, laser = Robot("safety_filter_node", DEPTH), room_laser(2160)
+    size, focal = {"width": 640, "height": 480}, 385.0
+
+    def image(pose: Any) -> Any:
+        data = array.array("B", depth_at(laser, pose, (640, 480), focal).tobytes())
+        return Image(**size, encoding="16UC1", step=1280, data=data)
+
+    k = [focal, 0.0, 319.5, 0.0, focal, 239.5, 0.0, 0.0, 1.0]
+    robot.sense("depth", Image, 30.03, _made_beforehand(image, 1))
+    robot.sense("camera_info", CameraInfo, 30.03, lambda at, _: CameraInfo(header=at, k=k, **size))
+    return _endure(robot, "640 × 480 depth images at 30 Hz", seconds, busy)
+
+
+def _endure(robot: Robot, what: str, seconds: float, busy: bool) -> bool:
+    """If `busy`, another process takes one core meanwhile."""
+    import psutil
+
+    # Gaps are timed in a process of their own: this one is busy sending readings.
+    probe = NodeProcess("benchmarks.gap_probe", robot.node.get_namespace(), {})
     with subprocess.Popen(
         [
             sys.executable,
             "-c",
-            f"import time\nt = time.time()\nwhile time.time() < t + {seconds + 60}: pass",
+            f"import time\nt = time.time()\nwhile time.time() < t + {(seconds + 60) * busy}: pass",
         ]
     ) as hog:
         robot.spin(120, lambda: robot.moving > 200)
         process, memory, began = psutil.Process(robot.child.process.pid), [], time.monotonic()
         robot.moving, before = 0, len(robot.arrivals)
+        process.cpu_percent()
         for _ in range(20):
             robot.spin(seconds / 20)
             memory.append(process.memory_info().rss / 1e6)
+        share = process.cpu_percent()
         hog.kill()
     gaps, moving = _gaps(probe, began), robot.moving / (len(robot.arrivals) - before)
     probe.stop()
     robot.close()
     growth = np.mean(memory[-5:]) - np.mean(memory[:5])
     print(
-        f"{seconds:.0f} s of 300,000-point clouds at 10 Hz, one core busy:"
+        f"{seconds:.0f} s of {what}{', one core busy' * busy}:"
         f" {np.mean(gaps < 30):.3%} of {len(gaps)} gaps under 30 ms"
         f" (target 99.9 %), longest {gaps.max():.0f} ms; {moving:.0%} of commands moving;"
-        f" memory {max(memory):.0f} MB, change {growth:+.1f} MB"
+        f" memory {max(memory):.0f} MB, change {growth:+.1f} MB;"
+        f" {share:.0f} % of a core, at a load of {os.getloadavg()[0]:.1f}"
     )
     return bool(np.mean(gaps < 30) >= 0.999 and max(memory) < 400 and growth < 10 and moving > 0.5)
 
 
 def main() -> int:
     options = argparse.ArgumentParser(description=__doc__)
-    options.add_argument("--only", choices=["cpu", "start", "soak", "shapes"], action="append")
+    options.add_argument(
+        "--only", choices=["cpu", "start", "soak", "shapes", "depth"], action="append"
+    )
     options.add_argument("--soak", type=float, default=600.0, help="seconds (%(default)s)")
     args = options.parse_args()
-    for params in (SCAN, CLOUD):
+    for params in (SCAN, CLOUD, DEPTH):
         Pipeline(params).warm_up()
     isolate()
     rclpy.init(args=[])
     parts = {"cpu": lambda: cpu(8.0), "start": start_up, "soak": lambda: soak(args.soak)}
     parts["shapes"] = lambda: shapes(args.soak / 4)
+    parts["depth"] = lambda: all([depth(args.soak / 4, busy) for busy in (False, True)])
     return verdict(all([parts[name]() for name in args.only or parts]))
 
 

@@ -76,6 +76,16 @@ def cloud_at(laser: SimulatedLaser, pose: Vector3, rings: int) -> Array:
     return np.ascontiguousarray(points.reshape(-1, 3), dtype=np.float32)
 
 
+def depth_at(laser: SimulatedLaser, pose: Vector3, size: tuple[int, int], focal: float) -> Array:
+    """A level camera 0.4 m up, in mm, with 0.5 % of noise. It sees the floor and the walls."""
+    right, down = ((np.arange(count) - 0.5 * (count - 1)) / focal for count in size)
+    beams = np.round((-np.arctan(right) - laser.angles[0]) / laser.angles[1]).astype(int)
+    walls = laser.scan(pose)[beams] / np.hypot(1.0, right)
+    depths = np.minimum(walls[None, :], 0.4 / np.maximum(down, 1e-9)[:, None])
+    depths *= np.random.default_rng().normal(1.0, 0.005, depths.shape)
+    return np.where(depths < 20.0, 1e3 * depths, 0.0).astype(np.uint16)
+
+
 @dataclass(frozen=True)
 class Job:
     """`start` makes a fresh stepper. Every step is run, and the `counted` ones are timed."""

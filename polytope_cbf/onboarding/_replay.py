@@ -32,7 +32,7 @@ _KEPT_VIEWS = 1000
 
 def _sources(bag: Bag, given: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
     """Each sensor once. One that a setting names stays, as do its source's name and the others'."""
-    params = guess_sources(bag.topics)
+    params = guess_sources(bag.topics, bag.first)
     names = {params[f"{name}.topic"]: name for name in params.get("observation_sources", [])}
     if "observation_sources" in given:
         return params
@@ -53,7 +53,7 @@ def _guess(bag: Bag, given: Mapping[str, Any], notes: list[str]) -> dict[str, An
     )
     params = _sources(bag, given, notes)
     if not odometry or not params:
-        missing = "LaserScan, PointCloud2 or Range" if odometry else "Odometry"
+        missing = "LaserScan, PointCloud2, depth Image or Range" if odometry else "Odometry"
         raise InputError(
             f"{bag.path}: has no {missing} topic; it has {', '.join(bag.topics) or 'none'}"
         )
@@ -128,6 +128,25 @@ def _routes(
         f" {commands or 'nowhere'}, obstacles from {sensors}."
     )
     return found[0][0], commands, found[1:]
+
+
+def _calibrate(
+    bag: Bag, pipeline: Pipeline, sources: list[tuple[str, str]]
+) -> list[tuple[str, str]]:
+    """Each calibration's topic, with its source's name. The first holds from the start."""
+    found = []
+    for recorded, name in sources:
+        source = pipeline.feeds[name].source
+        if wanted := source.info_topic(recorded, source.settings):
+            if (topic := _find(bag, wanted, source.info_types)) is None:
+                others = ", ".join(of_type(bag.topics, source.info_types)) or "none"
+                raise InputError(
+                    f"{bag.path}: {name}.camera_info_topic: no {source.info_types[0]} on {wanted};"
+                    f" of that type it has {others}"
+                )
+            pipeline.on_camera_info(name, bag.first(topic))
+            found.append((topic, name))
+    return found
 
 
 def _describe(bag: Bag, pipeline: Pipeline, notes: list[str]) -> None:
@@ -208,6 +227,7 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
         pipeline.warm_up()
         robot = pipeline.config.filter
         odometry, commands, sources = _routes(bag, pipeline.config, notes)
+        calibrations = _calibrate(bag, pipeline, sources)
         transforms = of_type(bag.topics, [TRANSFORMS])
         static = [topic for topic in transforms if topic.endswith("tf_static")]
         for _, _, message in bag.messages(static):
@@ -220,7 +240,7 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
         topics = {
             odometry,
             commands or odometry,
-            *(topic for topic, _ in sources),
+            *(topic for topic, _ in sources + calibrations),
             *transforms,
         } - set(static)
         for topic, recorded, message in bag.messages(topics):
@@ -241,6 +261,8 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
                 pipeline.on_nominal(message, now)
             elif topic in transforms:
                 pipeline.on_transforms(message, static=False)
+            for name in (name for source, name in calibrations if source == topic):
+                pipeline.on_camera_info(name, message)
             for name in (name for source, name in sources if source == topic):
                 scans, with_movers = scans + 1, with_movers + bool(len(pipeline.movers))
                 pipeline.on_reading(name, message, now)

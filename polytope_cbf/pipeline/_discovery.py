@@ -1,6 +1,6 @@
 """Guesses the node's parameters from the topics of a bag or of a live graph."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from polytope_cbf.sensors._range_source import range_sources
@@ -18,15 +18,33 @@ def of_type(topics: Mapping[str, str], types: Sequence[str], last_name: str = ""
     )
 
 
-def guess_sources(topics: Mapping[str, str]) -> dict[str, Any]:
-    """Every range sensor, but for those of a type that yields to another one here."""
+def guess_sources(topics: Mapping[str, str], sample: Callable[[str], Any]) -> dict[str, Any]:
+    """Every range sensor once, but for those of a type that yields to another one here.
+
+    `sample` gives one of a topic's messages, or None.
+    """
     known = range_sources()
     types = {message: kind for kind, one in known.items() for message in one.message_types}
     kinds = {topic: types[topics[topic]] for topic in of_type(topics, list(types))}
-    kinds = {t: kind for t, kind in kinds.items() if known[kind].yields_to not in kinds.values()}
+    devices = {
+        topic: device
+        for topic, kind in kinds.items()
+        if not _yields(kind, kinds) and (device := known[kind].device_on(topic, sample)) is not None
+    }
+    # One that lacks its calibration is taken only as a last resort, so that the error names that.
+    ready = [t for t in devices if known[kinds[t]].info_topic(t) in ("", *topics)]
+    chosen: dict[tuple[str, str], str] = {}
+    for topic in ready or devices:
+        chosen.setdefault((kinds[topic], devices[topic]), topic)
     params: dict[str, Any] = {}
-    for topic, kind in kinds.items():
-        name = "source_" + topic.strip("/").replace("/", "_") if len(kinds) > 1 else kind
+    for (kind, _), topic in chosen.items():
+        name = "source_" + topic.strip("/").replace("/", "_") if len(chosen) > 1 else kind
         params |= {f"{name}.type": kind, f"{name}.topic": topic}
         params.setdefault("observation_sources", []).append(name)
     return params
+
+
+def _yields(kind: str, present: Mapping[str, str]) -> bool:
+    """To a type that is here, or to one that that type would yield to."""
+    other = range_sources()[kind].yields_to
+    return bool(other) and (other in present.values() or _yields(other, present))

@@ -176,6 +176,10 @@ class Pipeline:
         if self.feeds[source].listens:
             self.feeds[source].receive(message, now, self.config.node.transform_tolerance)
 
+    def on_camera_info(self, source: str, message: Any) -> None:
+        """The CameraInfo of a depth image. It holds until the next, so once is enough."""
+        self.feeds[source].source.take_info(message)
+
     @_input("stop_topic")
     def on_stop(self, message: Any, now: float) -> None:
         """A Bool. While the last one was true, every step gives zero."""

@@ -15,7 +15,7 @@ from polytope_cbf.pipeline._discovery import guess_sources, of_type
 from polytope_cbf.pipeline._settings import NODE_NAME
 from polytope_cbf.ros import _lost_clouds
 from polytope_cbf.ros._bypass import other_publishers
-from polytope_cbf.ros._hearing import Hearing, spin
+from polytope_cbf.ros._hearing import Hearing, sample, spin
 from polytope_cbf.ros._inquiry import ailment, find_filters, live_params, senders_behind
 from polytope_cbf.ros._runtime import tf_message_type
 from polytope_cbf.ros._topics import base_subscribers, twist_types
@@ -46,6 +46,8 @@ class _Examination:
                     f"{name}: {self._resolved(topic)} at {self.hearing.rate(topic):.0f} Hz",
                     "",
                 )
+        for _, key, topic, types in self.hearing.calibrations():
+            yield from self._wiring(key, topic, types)
         if absent := absent_advice(self.pipeline.feeds):
             yield "note", absent, ""
         own = self.pipeline._unguarded()
@@ -229,7 +231,8 @@ def _examine_without_filter(
         return _listen(node, params, seconds, NODE_NAME)
     published = published_topics(node)
     topics = {t: kind for t, kind in published.items() if t.startswith(node.get_namespace())}
-    params = {"robot_radius": 0.1, "use_sim_time": "/clock" in published} | guess_sources(topics)
+    params = guess_sources(topics, lambda topic: sample(node, topic, topics[topic]))
+    params |= {"robot_radius": 0.1, "use_sim_time": "/clock" in published}
     guess = "no filter is running, so the topics and a small round robot are assumed"
     return [("note", guess, "give --params"), *_listen(node, params, seconds, NODE_NAME)]
 

@@ -41,6 +41,8 @@ def check_topics(node: Any, config: Config) -> None:
     topics = {key: value for key, value in vars(config.node).items() if key.endswith("_topic")}
     topics["robot_description_topic"] = config.filter.robot_description_topic
     topics |= {f"{name}.topic": source.topic for name, source in config.sources.items()}
+    for name, source in config.sources.items():
+        topics |= {f"{name}.{k}": v for k, v in vars(source).items() if k.endswith("_topic") and v}
     resolved = {}
     for key, topic in topics.items():
         try:

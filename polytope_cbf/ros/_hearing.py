@@ -32,6 +32,17 @@ def spin(node: Any, seconds: float) -> None:
         rclpy.spin_once(node, timeout_sec=0.02)
 
 
+def sample(node: Any, topic: str, kind: str) -> Any:
+    """One of a topic's messages, or None."""
+    heard: list[Any] = []
+    listener = Listener(node, topic, [kind], heard.append, match_qos=True)
+    end = time.monotonic() + _OVERTIME
+    while not heard and time.monotonic() < end:
+        spin(node, 0.05)
+    listener.close()
+    return next(iter(heard), None)
+
+
 class Input(NamedTuple):
     name: str
     key: str  # of the setting that gives its topic
@@ -73,7 +84,10 @@ class Hearing:
     def _is_connecting(self) -> bool:
         now = time.monotonic()
         hearings = (now - self._first_heard.get(one.topic, now) for one in self.inputs())
-        return min(hearings) < _SHORTEST_HEARING
+        return (
+            any(not self.heard[one.topic] for one in self.calibrations())
+            or min(hearings) < _SHORTEST_HEARING
+        )
 
     def listen(self, seconds: float) -> float:
         """For at least `seconds`. Returns for how long."""
@@ -145,6 +159,15 @@ class Hearing:
                 types = SOURCES[source.type].message_types
                 inputs.append(Input(name, f"{name}.topic", source.topic or name, types))
         return inputs
+
+    def calibrations(self) -> list[Input]:
+        """Those that must speak once."""
+        found = []
+        for name, source in self.pipeline.config.sources.items():
+            reads = SOURCES[source.type]
+            if source.enabled and (topic := reads.info_topic(source.topic or name, source)):
+                found.append(Input(name, f"{name}.camera_info_topic", topic, reads.info_types))
+        return found
 
     def silence(self, source: str) -> float:
         """In seconds, from its last message to the end of listening. Zero if it sent none."""

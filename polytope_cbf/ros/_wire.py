@@ -19,12 +19,13 @@ _OF_EVERY_STEP = {
     "geometry_msgs/msg/Twist",
     "geometry_msgs/msg/TwistStamped",
     "nav_msgs/msg/Odometry",
+    "sensor_msgs/msg/Image",
     "sensor_msgs/msg/LaserScan",
     "sensor_msgs/msg/PointCloud2",
     "tf2_msgs/msg/TFMessage",
 }
 # Read as bag replay reads them. Each is the same in every ROS 2 release.
-_READ_BY_ROSBAGS = {*_OF_EVERY_STEP, "nav_msgs/msg/OccupancyGrid"}
+_READ_BY_ROSBAGS = {*_OF_EVERY_STEP, "nav_msgs/msg/OccupancyGrid", "sensor_msgs/msg/CameraInfo"}
 # Each of these is soon followed by another. Any other message may be sent only once.
 _STREAMS = {*_OF_EVERY_STEP, "sensor_msgs/msg/Range"}
 

@@ -115,6 +115,10 @@ def listen_to_world(
         depth = reads.queue_depth if reads.latest_only else MAX_WAITING if once else _DEEP
         # A large cloud seldom arrives whole without resends.
         listen(topic, reads.message_types, reader(name), depth, not reads.best_effort, once)
+        if info := reads.info_topic(topic, source):
+            listen(
+                info, reads.info_types, partial(pipeline.on_camera_info, name), depth, True, True
+            )
         for suffix, kind in reads.side_topics.items():
             if is_installed(kind):
                 listen(topic + suffix, [kind], reader(name), _DEEP, True)

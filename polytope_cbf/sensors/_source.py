@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from polytope_cbf._errors import SettingsError, quote
+from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import setting
 from polytope_cbf.control._obstacles import Obstacles
@@ -107,12 +107,30 @@ class Source:
     shows_free_space: ClassVar[bool] = False  # so what it does not show is unseen
     on_trust: ClassVar[str] = ""  # what a user should know of the free space that it shows
     side_topics: ClassVar[dict[str, str]] = {}  # more topics, by their suffix, and their types
+    info_types: ClassVar[tuple[str, ...]] = ()  # of the calibration that it needs, if any
 
     def __init__(self, settings: Any, robot: Settings, context: Context) -> None:
         self.settings, self.robot, self.context = settings, robot, context
         self.latest = Obstacles()
         self.caveat = ""  # what limits it, though it works
         self.start()
+
+    @classmethod
+    def info_topic(cls, topic: str, settings: Any = None) -> str:
+        """Where the calibration for this topic comes. Empty if it needs none."""
+        return ""
+
+    @classmethod
+    def device_on(cls, topic: str, sample: Callable[[str], Any]) -> str | None:
+        """For guessing: a name that one device's topics share, or None if this is no such source.
+
+        `sample` gives one of a topic's messages, or None.
+        """
+        return topic
+
+    def take_info(self, message: Any) -> None:
+        """A message of its `info_types`."""
+        raise InputError(f"a source of type {self.settings.type} takes no CameraInfo")
 
     def start(self) -> None:
         """Set up, with nothing remembered."""

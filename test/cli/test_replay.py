@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from rosbags.rosbag2 import StoragePlugin, Writer
+from support import bags, depth, urdfs
 from support import messages as m
-from support import urdfs
 
 
 def record(storage=StoragePlugin.SQLITE3, clock=lambda t: t, frame="laser", urdf=""):
@@ -73,3 +73,35 @@ def test_a_bag_that_cannot_be_used_names_the_cause(cli):
     Path("junk.mcap").write_text("junk")
     assert "not a readable bag" in cli("replay", "junk.mcap")[2]
     assert "no such file" in cli("replay", "gone")[2]
+
+
+def record_camera(info_topic):
+    """To 0.3 m from a wall. Its one CameraInfo is recorded late, as a latched one may be."""
+    events = [(100.0, "/tf_static", depth.optical_transform())]
+    events.append((101.0, info_topic, m.camera_info(160, 120, 100.0)))
+    for k in range(31):
+        now, x = 100 + 0.1 * k, 0.05 * k
+        pixels = depth.millimetres(depth.depths(1.8 - x))
+        events += [
+            (now, "/odom", m.odometry(now, (x, 0, 0), (0.5, 0, 0))),
+            (now, "/depth_cam/depth/image", m.depth_image(now, pixels)),
+            (now, "/depth_cam/image", m.depth_image(now, pixels, encoding="yuv422")),
+            (now, "/cmd_vel", m.twist(0.5)),
+        ]
+    bags.write(Path("drive"), events)
+
+
+def test_a_bag_with_only_a_depth_camera_replays(cli):
+    record_camera("/depth_cam/depth/camera_info")
+    code, out, notes = cli("replay", "drive", "--json")
+    summary = json.loads(out)
+    assert (code, summary["scans"]) == (0, 31) and summary["interventions"] >= 3
+    assert summary["min_clearance"] == pytest.approx(0.1, abs=0.02)
+    assert "obstacles from /depth_cam/depth/image." in notes and "CameraInfo" not in notes
+
+
+def test_a_camera_info_on_another_topic_is_offered_and_can_be_named(cli):
+    record_camera("/lens")
+    code, _, error = cli("replay", "drive")
+    assert code == 2 and "depth_image.camera_info_topic" in error and "it has /lens" in error
+    assert cli("replay", "drive", "--set", "depth_image.camera_info_topic=lens")[0] == 0

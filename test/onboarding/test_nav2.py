@@ -237,3 +237,20 @@ def test_a_costmaps_optional_sensors_are_flagged_with_the_line_that_switches_one
     _, notes = nav2(local_costmap=layers(seen=three))
     assert "CHECK: the robot moves only while all of scan, depth, lidar send" in notes
     assert "`lidar.enabled: false`" in notes
+
+
+@pytest.mark.parametrize(("topic", "told"), [("/camera/depth/points", True), ("/velodyne", False)])
+def test_a_camera_s_cloud_is_kept_with_a_word_on_its_depth_image(nav2, tmp_path, topic, told):
+    params, _ = nav2(local_costmap=layers(voxels=observers(front=cloud(topic=topic))))
+    assert params["front.type"] == "pointcloud"
+    assert ("set type to depth_image" in (tmp_path / "out.yaml").read_text()) == told
+
+
+def test_a_source_that_is_an_image_becomes_a_depth_image(nav2):
+    keys = {"topic": "depth/image", "camera_info_topic": "lens"}
+    layer = observers(eye=keys | {"data_type": "Image", "max_obstacle_height": 1.2})
+    watcher = monitor(eye=keys | {"type": "depth_image", "max_height": 1.2})
+    for nodes in ({"local_costmap": layers(depth=layer)}, {"collision_monitor": watcher}):
+        params, _ = nav2(**nodes)
+        found = [params[f"eye.{key}"] for key in ("type", "camera_info_topic", "max_height")]
+        assert found == ["depth_image", "lens", 1.2]

@@ -83,10 +83,11 @@ from support import messages as m
 from polytope_cbf import _jit
 KERNELS = _jit.KERNELS
 from polytope_cbf.pipeline._pipeline import Pipeline
-kinds = ["scan", "range", "pointcloud", "grid", "markers"]
-types = {f"{k}.type": k for k in kinds}
+kinds = ["scan", "range", "pointcloud", "depth_image", "grid", "markers"]
+types = {f"{k}.type": k for k in kinds} | {"depth_image.mount_pose": [0, 0, 1, 0, 0, 0]}
 pipeline = Pipeline({"robot_radius": 1, "observation_sources": kinds} | types)
 pipeline.warm_up()
+pipeline.on_camera_info("depth_image", m.camera_info(2, 2, 2.0))
 before = [len(kernel.signatures) for kernel in KERNELS]
 fields = [m.new("sensor_msgs/PointField", name=n, offset=8 * k, datatype=8)
           for k, n in enumerate("xyz")]
@@ -100,6 +101,7 @@ for k, change in enumerate(changes * 2):
         m.new("sensor_msgs/Range", **head, max_range=4, range=3),
         m.new("sensor_msgs/PointCloud2", **head, height=1, width=1, fields=fields, point_step=24,
               data=np.ones(3).view("u1")),
+        m.depth_image(now, np.full((2, 2), 3, "u2" if k % 2 else "f4") * (1000 if k % 2 else 1)),
         m.new("nav_msgs/OccupancyGrid", **head, info=info, data=cells),
         m.markers(m.marker(now, 1, (4 - 0.01 * k, 0, 1))),
     ]

@@ -11,7 +11,7 @@ collect_ignore_glob = [] if importlib.util.find_spec("rclpy") else ["test_*.py"]
 def ros(tmp_path_factory):
     import rclpy
 
-    kinds = ("scan", "pointcloud", "grid")
+    kinds = ("scan", "pointcloud", "depth_image", "grid")
     Pipeline(
         {"robot_radius": 1, "observation_sources": kinds} | {f"{k}.type": k for k in kinds}
     ).warm_up()

@@ -1,6 +1,4 @@
 import itertools
-import subprocess
-import sys
 
 import pytest
 import rclpy
@@ -12,16 +10,6 @@ from support.driving import wall
 
 from polytope_cbf.ros._doctor import _Examination
 from polytope_cbf.ros._hearing import Hearing
-
-
-def doctor(rig, told_namespace=True):
-    command = [sys.executable, "-m", "polytope_cbf", "doctor", "--seconds", "2.5"]
-    command += ["--namespace", rig.namespace] * told_namespace
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        while process.poll() is None:
-            rig.time = 1e-9 * rig.node.get_clock().now().nanoseconds - 0.02
-            rig.tick(0.02)
-        return process.returncode, process.stdout.read()
 
 
 def start(rig, names):
@@ -37,7 +25,7 @@ def start(rig, names):
 def test_a_healthy_filter_is_found_in_its_namespace_and_has_no_problem(rig):
     rig.send_scans([wall(2)])
     start(rig, ["scan"])
-    code, text = doctor(rig, told_namespace=False)
+    code, text = rig.doctor(told_namespace=False)
     assert code == 0 and text.count("ok  ") == 4, text
     assert f"found {rig.namespace}/safety_filter" in text
 
@@ -46,7 +34,7 @@ def test_it_names_the_node_that_hangs_and_the_sensors_that_are_absent(rig):
     rig.send_scans([wall(2)])
     start(rig, ["scan", "depth", "lidar"])
     rig.node.destroy_publisher(rig.senders.pop("cmd_vel_nominal")[0])
-    _, text = doctor(rig)
+    _, text = rig.doctor()
     assert "cmd_vel_nominal is silent" in text and "set cmd_vel_in_topic\n" in text, text
     cure = "`depth.enabled: false`, `lidar.enabled: false`"
     assert cure in text and cure in rig.filter.output, text
@@ -118,7 +106,7 @@ def test_each_fault_is_named_with_its_fix(rig):
     rig.node.create_subscription(LaserScan, "selfish", lambda _: None, 10)
     rig.node.create_publisher(Twist, "cmd_vel", 1)
     start(rig, ["absent", "mute", "sonar", "skewed", "lost", "selfish"])
-    code, text = doctor(rig)
+    code, text = rig.doctor()
     expected = [
         "absent is silent: nothing publishes it",
         "mute is silent, though rig",
@@ -137,6 +125,6 @@ def test_an_unguarded_robot_is_a_problem(rig):
     rig.send_scans([wall(2)])
     start(rig, ["scan"])
     assert rig.set("scan.enabled", False).successful
-    code, text = doctor(rig)
+    code, text = rig.doctor()
     assert code == 1 and text.count("the robot is unguarded") == 1, text
     assert "set scan.enabled to true" in text

@@ -7,7 +7,7 @@ import pytest
 from geometry_msgs.msg import Twist, TwistStamped, Vector3
 from nav_msgs.msg import MapMetaData, OccupancyGrid, Odometry
 from rclpy.serialization import serialize_message
-from sensor_msgs.msg import LaserScan, PointCloud2, PointField
+from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2, PointField
 from std_msgs.msg import Header
 
 from polytope_cbf.ros._wire import subscribe
@@ -22,6 +22,8 @@ MESSAGES = [
     LaserScan(),
     OccupancyGrid(info=MapMetaData(width=3, height=1), data=array.array("b", [100, -1, 0])),
     PointCloud2(fields=[PointField(name="x", offset=4, datatype=7)], data=bytes(range(7))),
+    Image(header=HEADER, height=1, width=2, encoding="16UC1", step=5, data=bytes(range(5))),
+    CameraInfo(header=HEADER, distortion_model="plumb_bob", d=[0.1] * 5, k=np.arange(9.0)),
 ]
 
 

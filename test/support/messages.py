@@ -79,6 +79,27 @@ def scan(time, ranges, frame="base_link", first=-math.pi, step=None, **fields):
     )
 
 
+def depth_image(time, pixels, frame="camera", padding=0, **fields):
+    """The array's type gives the encoding and the byte order."""
+    rows = np.ascontiguousarray(pixels).view(np.uint8)
+    rows = np.pad(rows, ((0, 0), (0, padding)), constant_values=1)
+    layout = {
+        "height": pixels.shape[0],
+        "width": pixels.shape[1],
+        "encoding": "32FC1" if pixels.dtype.kind == "f" else "16UC1",
+        "is_bigendian": int(pixels.dtype.byteorder == ">"),
+        "step": rows.shape[1],
+        "data": rows.reshape(-1),
+    }
+    return new("sensor_msgs/Image", header=header(time, frame), **layout | fields)
+
+
+def camera_info(width, height, focal, frame="camera", **fields):
+    k = np.array([focal, 0, (width - 1) / 2, 0, focal, (height - 1) / 2, 0, 0, 1], float)
+    fields = {"width": width, "height": height, "k": k} | fields
+    return new("sensor_msgs/CameraInfo", header=header(0, frame), **fields)
+
+
 def transforms(time, parent, child, x=0.0, y=0.0, yaw=0.0):
     link = new("geometry_msgs/Transform", translation=vector(x, y), rotation=quaternion(yaw))
     one = new(

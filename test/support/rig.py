@@ -6,6 +6,8 @@ waits for the command, so a loaded machine slows a test down but does not change
 
 import itertools
 import os
+import subprocess
+import sys
 import time
 
 import pytest
@@ -160,6 +162,16 @@ class Rig:
     def set(self, name, value):
         parameter = Parameter(name, value=value).to_parameter_msg()
         return self.call(SetParameters, "set_parameters", parameters=[parameter]).results[0]
+
+    def doctor(self, told_namespace=True):
+        """Its exit code and output. Meanwhile the rig's stamps follow the wall clock."""
+        command = [sys.executable, "-m", "polytope_cbf", "doctor", "--seconds", "2.5"]
+        command += ["--namespace", self.namespace] * told_namespace
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+            while process.poll() is None:
+                self.time = 1e-9 * self.node.get_clock().now().nanoseconds - 0.02
+                self.tick(0.02)
+            return process.returncode, process.stdout.read()
 
     def close(self):
         for process in filter(None, [self.filter, *self.others]):

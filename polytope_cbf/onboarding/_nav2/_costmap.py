@@ -5,7 +5,7 @@ import re
 from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
 from polytope_cbf.onboarding._nav2._sensor import Sensor, height_check, height_frame
 
-_TYPES = {"LaserScan": "scan", "PointCloud2": "pointcloud"}
+_TYPES = {"LaserScan": "scan", "PointCloud2": "pointcloud", "Image": "depth_image"}
 _CARRIED = {
     "min_range": "obstacle_min_range",
     "sensor_frame": "sensor_frame",
@@ -56,7 +56,8 @@ def _observers(nav2: Nav2File, layer: str, base_frame: str) -> list[Sensor]:
             sensor = Sensor(place, name, _TYPES[data_type], topic)
             for key, theirs in _CARRIED.items():
                 sensor.carry(nav2, key, f"{place}.{theirs}")
-            if sensor.type == "pointcloud":
+            sensor.carry(nav2, "camera_info_topic", f"{place}.camera_info_topic")
+            if sensor.tells_heights:
                 sensor.entries += _heights(nav2, layer, place, base_frame)
             sensors.append(sensor)
     return sensors

@@ -5,7 +5,7 @@ import math
 from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
 from polytope_cbf.onboarding._nav2._sensor import Sensor, height_check, height_frame
 
-_SAME_TYPES = ("scan", "pointcloud", "range", "polygon")
+_SAME_TYPES = ("scan", "pointcloud", "depth_image", "range", "polygon")
 _CLOUD_BAND = {"min_height": 0.05, "max_height": 0.5}  # m, Nav2's defaults
 _INSCRIBED, _LETHAL = 253, 254  # costs
 
@@ -26,10 +26,10 @@ def monitor_sensors(nav2: Nav2File, base_frame: str) -> list[Sensor]:
         for key in ("enabled", "source_timeout"):
             found = nav2.entry(key, f"{place}.{key}")
             sensor.entries += [found] if found and key not in sensor.settings else []
-        if kind == "pointcloud":
+        if sensor.tells_heights:
             sensor.entries += _heights(nav2, place, base_frame)
-            sensor.carry(nav2, "min_range", f"{place}.min_range")
-            sensor.carry(nav2, "sensor_frame", f"{place}.sensor_frame")
+            for key in ("min_range", "sensor_frame", "camera_info_topic"):
+                sensor.carry(nav2, key, f"{place}.{key}")
         for zone in nav2.names(f"{place}.exclusion_zones"):
             nav2.ignore(f"collision_monitor.{zone}")
             nav2.leave_out(

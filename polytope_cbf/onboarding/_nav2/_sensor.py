@@ -22,6 +22,10 @@ class Sensor:
             self.entries.append(Entry(key, nav2.take(place), f"from {place}"))
 
     @property
+    def tells_heights(self) -> bool:
+        return bool(getattr(SOURCES[self.type], "tells_heights", False))
+
+    @property
     def feed(self) -> tuple[str, str]:
         return self.type, str(self.topic.value).removeprefix("<robot_namespace>").lstrip("/")
 

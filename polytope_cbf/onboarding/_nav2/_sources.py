@@ -11,6 +11,8 @@ from polytope_cbf.onboarding._nav2._monitor import monitor_sensors
 from polytope_cbf.onboarding._nav2._sensor import Sensor
 from polytope_cbf.pipeline._settings import declared
 
+_CAMERA = re.compile(r"depth|cam|rgbd|stereo|realsense|kinect|astra|oak|zed", re.IGNORECASE)
+
 
 def sources(nav2: Nav2File, base_frame: str) -> list[Entry]:
     groups = [monitor_sensors(nav2, base_frame)]
@@ -34,13 +36,20 @@ def sources(nav2: Nav2File, base_frame: str) -> list[Entry]:
     entries = [Entry("observation_sources", list(named), _all_needed(named, groups[0]))]
     for name, sensor in named.items():
         own = [
-            Entry("type", sensor.type),
+            Entry("type", sensor.type, _lighter_type(sensor)),
             sensor.topic,
             *sensor.entries,
             *noise_entries(sensor.type),
         ]
         entries += [entry._replace(key=f"{name}.{entry.key}") for entry in own]
     return entries
+
+
+def _lighter_type(sensor: Sensor) -> str:
+    """Nav2 reads a camera only as a cloud. Its file does not name the image, so the user must."""
+    if sensor.type != "pointcloud" or not _CAMERA.search(f"{sensor.name} {sensor.topic.value}"):
+        return ""
+    return "a depth camera needs no cloud: set type to depth_image, and topic to its depth image"
 
 
 def _all_needed(named: dict[str, Sensor], monitors: list[Sensor]) -> str:
