@@ -99,15 +99,23 @@ class SimulatedDepth:
     def _placed(self, pose: Transform) -> tuple[Vector3, Array]:
         return (pose.x, pose.y, pose.z), np.reshape(pose.matrix(), (3, 4))[:, :3] @ self._rays
 
+    def _true_pose(self, pose: Vector3) -> Transform:
+        return Transform.planar(*pose) @ self.mount
+
+    def _true_ranges(self, origin: Vector3, rays: Array, others: Sequence[Target]) -> Array:
+        return cast(origin, rays, [self.ground, *self.world, *others], self.settings.range)
+
+    def _errors(self, ranges: Array) -> Array:
+        return self._rng.normal(0.0, self.settings.noise, len(ranges))
+
     def points(self, pose: Vector3, others: Sequence[Target] = ()) -> Array:
         """In the sensor's frame, looking along x. A ray with no reading gives NaN."""
-        settings, (origin, rays) = self.settings, self._placed(Transform.planar(*pose) @ self.mount)
+        settings, (origin, rays) = self.settings, self._placed(self._true_pose(pose))
         nearest, dust = getattr(settings, "nearest", 0.0), getattr(settings, "dust", 0.0)
-        true = cast(origin, rays, [self.ground, *self.world, *others], settings.range)
-        true = np.minimum(true, self._to_own)
+        true = np.minimum(self._true_ranges(origin, rays, others), self._to_own)
         ranges = np.where((nearest <= true) & (true < math.inf), true, math.nan)
         self._last = origin, rays, ranges
-        ranges = ranges + self._rng.normal(0.0, settings.noise, len(ranges))
+        ranges = ranges + self._errors(ranges)
         if dust:
             motes = self._rng.uniform(*_DUST, len(ranges))
             ranges = np.where(

@@ -44,6 +44,7 @@ class Odometer:
         self._scale, self._noise, self._rng = 1.0 + scale_error, noise, np.random.default_rng(seed)
         self._true: Vector3 | None = None
         self.pose: Vector3 = (0.0, 0.0, 0.0)
+        self.lifted: Callable[[float, float, float], Transform] = Transform.planar
 
     def is_due(self, time: float) -> bool:
         due = time >= self._due - 1e-9
@@ -63,7 +64,7 @@ class Odometer:
         velocity = plant.mean_velocity(self._smoothing) if self._smoothing else plant.velocity
         self._true, (vx, vy, wz) = plant.pose, (self._scale * speed for speed in velocity)
         ahead, spin = self._rng.normal(0.0, self._noise, 2).tolist()
-        return _messages.odometry(stamp, Transform.planar(*self.pose), (vx + ahead, vy, wz + spin))
+        return _messages.odometry(stamp, self.lifted(*self.pose), (vx + ahead, vy, wz + spin))
 
 
 class SensedRobot:
