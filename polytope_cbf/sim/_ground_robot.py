@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polytope_cbf._jit import Vector3
-from polytope_cbf.control._result import Result
+from polytope_cbf.control._result import Result, Status
 from polytope_cbf.sim._depth import level
 from polytope_cbf.sim._ground import Ground
-from polytope_cbf.sim._ground_sensor import EyeSettings, Finish, Flaws, GroundSensor, Look
-from polytope_cbf.sim._judge_ground import GroundJudge, Mishap
+from polytope_cbf.sim._ground_sensor import EyeSettings, Finish, Flaws, GroundSensor
+from polytope_cbf.sim._judge_ground import GroundJudge, Look, Mishap
 from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._real_base import real_odometer, real_plant
 from polytope_cbf.sim._ride import Ride
@@ -103,12 +103,21 @@ class GroundRobot(SensedRobot):
         )
         self.track, self.times = [plant.pose], [0.0]
         self.looks: list[Look] = []
+        self.filtering = True
 
     def sense(self) -> None:
         due = self._due["eye"]
         super().sense()
         if self._due["eye"] != due:
             self.looks.append(self.eye.look(self.plant.time))
+
+    def filtered(self, nominal: Vector3) -> Result:
+        if self.filtering:
+            return super().filtered(nominal)
+        self.sense()
+        top = np.array(self.params["max_velocity"])
+        vx, vy, wz = np.clip(nominal, -top, top).tolist()
+        return Result((vx, vy, wz), math.nan, Status.DISABLED)
 
     def drive(self, nominal: Vector3) -> tuple[Result, list[Vector3]]:
         result, poses = super().drive(nominal)

@@ -11,6 +11,7 @@ from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sim._depth import CameraSettings, SimulatedDepth
 from polytope_cbf.sim._ground import Ground
+from polytope_cbf.sim._judge_ground import Look
 from polytope_cbf.sim._rays import Target
 from polytope_cbf.sim._ride import Ride
 
@@ -33,15 +34,6 @@ class Flaws(NamedTuple):
     mount_error: Vector3 = (0.0, 0.0, 0.0)  # rad: the true roll, pitch and yaw less the stated
     floor: Finish = "matt"  # of the ground at z = 0: a dark one gives no depth
     grazing: float = math.pi / 2  # rad; to a steeper ray, the floor is matt
-
-
-class Look(NamedTuple):
-    """The true rays of one reading, in the world's frame."""
-
-    time: float  # s on the plant's clock
-    origin: Vector3
-    rays: Array  # 3 × n
-    ranges: Array  # NaN where a ray gave no reading, or a mirrored one
 
 
 class GroundSensor(SimulatedDepth):

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from polytope_cbf._jit import Array
+from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.sim._ground import Ground
-from polytope_cbf.sim._ground_sensor import Look
 from polytope_cbf.sim._judge import bodies
 
 _PIECE = 0.05  # m of edge that have one height
@@ -18,6 +17,15 @@ _STRIDE = 32  # poses that are measured together
 _ON_THING = 0.05  # m from the touched place, within which a ray must have struck
 _AT_EDGE = 0.1  # m along a drop's edge, and before it, within which rays count
 _SKIMS = 0.15  # m; a ray that passes higher over an edge says little about that place
+
+
+class Look(NamedTuple):
+    """The true rays of one reading, in the world's frame."""
+
+    time: float  # s on the plant's clock
+    origin: Vector3
+    rays: Array  # 3 × n
+    ranges: Array  # NaN where a ray gave no reading, or a mirrored one
 
 
 class Edges(NamedTuple):
