@@ -70,7 +70,14 @@ setup(
         "test": ["pytest"],  # tells `colcon test` what to run
         "simulators": ["ir-sim", "mujoco"],
         "coal": ["coal"],  # the judge of distances in 3D
-        "bench": ["cbfpy[elastiqp]", "coal", "example-robot-data", "psutil", "yourdfpy"],
+        "bench": [
+            "cbfpy[elastiqp]",
+            "coal",
+            "example-robot-data",
+            "psutil",
+            "pypatchworkpp",
+            "yourdfpy",
+        ],
     },
     entry_points={
         "console_scripts": [

@@ -161,6 +161,18 @@ class Settings(BarrierSettings):
         infinite=True,
         live=True,
     )
+    max_step_height: float = setting(
+        0.05,
+        "number",
+        "The highest step, up or down, that is still ground to a camera or a 3D lidar.",
+        "m",
+        low=0.01,
+        high=1,
+        live=True,
+    )
+    max_slope: float = setting(
+        0.15, "number", "The steepest ground.", "rad", low=0, high=0.8, live=True
+    )
     track_movers: bool = setting(
         True, "flag", "Find what moves in scans and clouds, and allow for its velocity.", live=True
     )

@@ -60,8 +60,8 @@ def _free_extents(
             continue
         far = float(column.far)
         if column.kind == HIT:
-            far = float(column.farthest) if flat or stats.sees_floor else stats.farthest
-        far = min(far, extents[1, k], reach)
+            far = float(column.farthest) if flat or stats.needs_floor else stats.farthest
+        far = min(far, extents[1, k], reach, column.ground_end)
         extents[0, k], extents[1, k] = (near, far) if near < far else (0.0, 0.0)
 
 
@@ -87,12 +87,12 @@ def _shade(image: RangeImage, bottom: float, top: float, distances: Array) -> No
             pixel = pixel_at(image, k, row)
             if pixel.kind != HIT:
                 continue
-            height = pixel.slope * pixel.distance
-            edge = min(max(height, bottom), top)
+            height = pixel.height - image.sweep.start.z
+            edge, rise = min(max(height, bottom), top), pixel.slope * pixel.distance - height
             if edge == height:
                 distances[k] = min(distances[k], pixel.distance)
             elif image.sensor.placed and (edge - height) * pixel.slope > 0.0:
-                distances[k] = min(distances[k], edge / pixel.slope)
+                distances[k] = min(distances[k], (edge + rise) / pixel.slope)
 
 
 @helper

@@ -22,6 +22,7 @@ from polytope_cbf.perception._rules import Rules
 from polytope_cbf.perception._sensor_map import Reading, SensorMap
 from polytope_cbf.perception._unexplained import keep_unexplained
 from polytope_cbf.perception._visibility import look_for
+from polytope_cbf.perception.ground._layer import GroundView, view_of
 from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.sensors._observation import Observation
 from polytope_cbf.sensors._source import KnownCells
@@ -53,7 +54,7 @@ class LocalMap:
         self._misreported = 0  # how often a sensor has belied the odometry
 
     def occupancy(self, xy: Any) -> Array:
-        """For n × 2 points in the odometry frame: 0 is free, 100 occupied and -1 unknown."""
+        """For n × 2 points in the odometry frame: 0 free, 100 occupied or a drop, -1 unknown."""
         try:
             points = np.array(xy, float).reshape(-1, 2) if np.shape(xy)[-1] in (0, 2) else None
         except (TypeError, ValueError, IndexError):
@@ -73,7 +74,16 @@ class LocalMap:
 
     def _grid(self, stride: int = 1) -> OccupancyGrid:
         returns = [sensor.returns for sensor in self._sensors.values()]
-        return occupancy_grid(self._free.lattice(self._now), returns, stride)
+        grounds = [sensor.ground for sensor in self._sensors.values()]
+        return occupancy_grid(self._free.lattice(self._now), returns, grounds, stride)
+
+    def _ground(self) -> GroundView:
+        return view_of([sensor.ground for sensor in self._sensors.values()])
+
+    def _drops(self) -> Obstacles | None:
+        sensors = [sensor for sensor in self._sensors.values() if len(sensor.ground.drops)]
+        found = {str(k): one.ground.obstacles(one.rules) for k, one in enumerate(sensors)}
+        return drops if len(drops := merge(found)) else None
 
     def _follow(self, shape: Footprint, pose: Vector3, now: float) -> None:
         """Roll with the robot. The ground under its body is free."""
@@ -112,7 +122,7 @@ class LocalMap:
 
     def _commit(self, key: Key, reading: Reading) -> Changes | None:
         """None if the reading gives the tracker nothing."""
-        sensor, (observation, image, _, frozen) = self._sensors[key], reading
+        sensor, (observation, image, _, frozen, low, _) = self._sensors[key], reading
         flat, cone, stamp = image.projection.rows == 1, image.sensor.cone, observation.stamp
         bins = NO_HEIGHT_LAYERS if flat else self._free.height_layers(key)
         layer = self._layer(key, observation)
@@ -132,7 +142,7 @@ class LocalMap:
         if 0.0 < stamp - sensor.surveyed < _SURVEY_PERIOD or (cone and frozen):
             return None
         sensor.surveyed = stamp
-        clear_space(image, sensor.model, sensor.rules.limits.low, layer, bins)
+        clear_space(image, sensor.model, low, layer, bins)
         for peer in self._peers_of(sensor) if image.sensor.placed else ():
             findings = look_for(
                 peer.returns, image, False, sensor.near_zone, peer.rules.limits.drift

@@ -26,6 +26,7 @@ def read_silence(image: RangeImage, model: SensorModel, limits: Limits) -> None:
     MISS refutes at once, SILENT after a while, and NO_DATA never.
     """
     _learn_view(image, model)
+    model.stats.needs_floor = model.stats.sees_floor and limits.detect_drops
     columns, count, first = image.columns, len(image.columns), 0
     while image.wraps and first < count - 1 and _has_no_echo(columns[first]):
         first += 1  # so that no run is cut at the seam
@@ -90,7 +91,7 @@ def _read_run(
     opened = worked >= _OPENED_COLUMNS and worked * gap >= _OPENED
     # A sensor that has a word for "nothing in range", or that sees the floor, is silent for some
     # other reason.
-    may_be_open = stats.misses <= _STRAY_MISSES * stats.silences and not stats.sees_floor
+    may_be_open = stats.misses <= _STRAY_MISSES * stats.silences and not stats.needs_floor
     enclosed = returned >= max(_ENCLOSED * (count - (end - first)), 1.0)
     while first < end:  # a stretch at a time, of columns that have all worked or all never have
         works, stop = sectors[columns[first % count].sector].worked, first

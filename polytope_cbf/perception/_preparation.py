@@ -15,6 +15,7 @@ from polytope_cbf.perception._self_filter import sort_rays
 from polytope_cbf.perception._sensor_map import Reading, SensorMap
 from polytope_cbf.perception._sensor_model import new_sectors, sectors_of
 from polytope_cbf.perception._voxels import grid_for, join_upright, voxel_returns
+from polytope_cbf.perception.ground._layer import with_drops
 from polytope_cbf.sensors._observation import SELF, Observation
 
 _REAIMED = 0.02  # rad by which a sensor may turn on the robot before its view is learnt anew
@@ -32,9 +33,13 @@ def prepare(
         sensor.model.sectors[:] = new_sectors()
     ends = sort_rays(observation, rules.shapes, rules.limits, sensor.model.sectors, sectors)
     yield
+    survey = None
+    if rules.ground and observation.projection.rows > 1:
+        survey = yield from sensor.ground.survey(observation, ends, rules, rules.ground)
+    low = survey.band.low if survey else rules.limits.low
     fresh, owners = _returns_of(sensor, observation, ends)
     yield
-    image = range_image(observation, owners, sectors, rules.limits.low)
+    image = range_image(observation, ends, owners, sectors, low)
     yield
     frozen = rules.watched and _silence_frozen(sensor, observation, image)
     if rules.averages:
@@ -42,7 +47,7 @@ def prepare(
         average_ranges(observation, ends, sensor.history, stamp - sensor.stamp, float(rules.margin))
     if frozen or rules.averages:
         fresh, owners = _returns_of(sensor, observation, ends)
-        image = range_image(observation, owners, sectors, rules.limits.low)
+        image = range_image(observation, ends, owners, sectors, low)
     if rules.watched and observation.sensor.placed and not observation.sensor.cone:
         pixels = observation.rays.pixels
         fresh = screen_outliers(fresh, owners, pixels, image, sensor.outliers, layer(), stamp)
@@ -51,7 +56,10 @@ def prepare(
         join_upright(fresh, owners, observation, image)
     read_silence(image, sensor.model, rules.limits)
     yield
-    return Reading(observation, image, fresh, frozen)
+    if survey:
+        survey = with_drops(survey, image, fresh, rules.limits.keep_range)
+        yield
+    return Reading(observation, image, fresh, frozen, low, survey)
 
 
 def _returns_of(sensor: SensorMap, observation: Observation, ends: Array) -> tuple[Array, Array]:

@@ -26,6 +26,7 @@ from polytope_cbf.sensors._observation import (
 class Pixel(Record):
     distance: Single  # m from the sensor's z axis
     slope: Single  # m that the ray rises for each of those
+    height: Single  # m, counted from the ground as a return's is
     owner: Small  # the return that it is part of, or -1
     kind: Small  # HIT, IGNORED, SELF, or else NO_DATA
 
@@ -46,6 +47,7 @@ class Column(Record):
     first_row: Small  # that has a return
     last_row: Small
     far: Single  # it is free up to here, if it has no return
+    ground_end: Single  # past this, ground should have shown and did not
     skipped: bool  # it has no ray, or only dust, so its neighbours speak for it
     struck: bool
 
@@ -67,7 +69,7 @@ WIDEST_GAP = 0.1  # rad; rays that are farther apart see nothing of the space be
 
 @kernel
 def range_image(
-    observation: Observation, owners: Array, sectors: Array, floor_below: float
+    observation: Observation, ends: Array, owners: Array, sectors: Array, floor_below: float
 ) -> RangeImage:
     """`owners` are the rays' returns, and `sectors` the columns'."""
     projection, (start, end) = observation.projection, observation.sweep
@@ -78,7 +80,7 @@ def range_image(
     sensor, sweep, base = observation.sensor, observation.sweep, observation.base
     image = RangeImage(sensor, projection, sweep, base, pixels, columns, wraps)
     _empty(image, observation, sectors)
-    _fill(image, observation, owners, floor_below - start.z)
+    _fill(image, observation, ends[2], owners, floor_below)
     _summarise(image)
     return image
 
@@ -92,12 +94,14 @@ def _empty(image: RangeImage, observation: Observation, sectors: Array) -> None:
         column.kind = observation.kinds[k] if image.projection.rows == 1 else SILENT
         column.kind = SELF if observation.blind[k] else column.kind
         column.sector, column.time, column.nearest_floor = sectors[k], 0.5, math.inf
-        column.farthest = column.far = 0.0
+        column.farthest, column.far, column.ground_end = 0.0, 0.0, math.inf
         column.skipped, column.struck = column.kind == OUTLIER, False
 
 
 @helper
-def _fill(image: RangeImage, observation: Observation, owners: Array, floor_below: float) -> None:
+def _fill(
+    image: RangeImage, observation: Observation, heights: Array, owners: Array, floor_below: float
+) -> None:
     """An obstacle takes its pixel from the floor, of which a pixel can hold a metre."""
     (directions, times, places), rows = observation.rays, np.uint32(image.projection.rows)
     for i in range(len(places)):
@@ -116,10 +120,10 @@ def _fill(image: RangeImage, observation: Observation, owners: Array, floor_belo
         under_obstacle = kind == IGNORED and pixel.kind == HIT
         if over_floor or (distance < pixel.distance and not under_obstacle):
             pixel.distance, pixel.slope = distance, directions[2, i] / level
-            pixel.owner, pixel.kind = owners[i], kind
+            pixel.owner, pixel.kind, pixel.height = owners[i], kind, heights[i]
         if kind != SELF:
             column.farthest = max(column.farthest, distance)
-        if kind == IGNORED and observation.ranges[i] * directions[2, i] < floor_below:
+        if kind == IGNORED and heights[i] < floor_below:
             column.nearest_floor = min(column.nearest_floor, distance)
 
 

@@ -26,6 +26,7 @@ class Return(Record):
     y: float
     z: Single
     top: Single
+    ground: Single  # m by which the ground beneath it is higher than under the wheels
     radius: Single
     age: Single  # s of the sensor's motion; one of infinite age is never remembered
     seen_for: Single  # s for which it, or those that it replaced, were in sight
@@ -37,6 +38,9 @@ class Return(Record):
     slid_y: Single
     swung_x: Single
     swung_y: Single
+    # For a drop: how far off the lower ground is. Its `ground` is the level there.
+    beyond_x: Single
+    beyond_y: Single
     seen_by: int  # the other sensors that have seen it too, as bits
     fresh: bool  # it is from the latest reading
     blind: bool  # it is where its sensor cannot look
@@ -55,8 +59,8 @@ def sight(one: Return, point: Vector3, radius: float, age: float) -> None:
     """Write a new return."""
     one.x, one.y, one.z = point
     one.top, one.radius, one.age, one.patience, one.seen_by = one.z, radius, age, math.inf, 0
-    one.seen_for = one.missed_for = one.heading = 0.0
-    one.slid_x = one.slid_y = one.swung_x = one.swung_y = 0.0
+    one.ground = one.seen_for = one.missed_for = one.heading = 0.0
+    one.slid_x = one.slid_y = one.swung_x = one.swung_y = one.beyond_x = one.beyond_y = 0.0
     one.fresh = True
     one.blind = one.arrived = one.thin = one.moving = one.refuted = one.dropped = False
 

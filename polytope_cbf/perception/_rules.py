@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from polytope_cbf.geometry._levels import NO_SCALE, Scale
 from polytope_cbf.geometry._parts import PartSet
+from polytope_cbf.perception.ground._grid import Reach
 from polytope_cbf.sensors._body import Body
 
 GUESSED, FREE, UNKNOWN = range(3)  # what a ray with no echo means
@@ -33,6 +34,15 @@ class Limits(NamedTuple):
     drift: float
     no_echo: int
     watched: bool
+    detect_drops: bool
+
+
+class GroundRules(NamedTuple):
+    reach: Reach
+    floor: float  # m over the base's plane, as stated
+    detect_drops: bool
+    sets_low: bool  # the user has set that end of the band
+    sets_high: bool
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,7 @@ class Rules:
     no_echo: str = "auto"
     sigma: float = 0.0  # m, the stated noise of a range
     averages: bool = False
+    ground: GroundRules | None = None  # without, the ground is the base's plane
 
     def replaced(self, **changes: Any) -> "Rules":
         return dataclasses.replace(self, **changes)
@@ -62,7 +73,8 @@ class Rules:
     def limits(self) -> Limits:
         numbers = (*self.band, self.min_range, self.keep_range, self.memory, self.fade, self.drift)
         low, high, min_range, keep_range, memory, fade, drift = map(float, numbers)
-        choices = NO_ECHO[self.no_echo], self.watched
+        detect_drops = self.ground is None or self.ground.detect_drops
+        choices = NO_ECHO[self.no_echo], self.watched, detect_drops
         return Limits(low, high, min_range, keep_range, memory, fade, drift, *choices)
 
     @property

@@ -25,6 +25,7 @@ from polytope_cbf.perception._self_filter import are_own, drop_covered
 from polytope_cbf.perception._sensor_model import learn_noise, new_model
 from polytope_cbf.perception._visibility import look_for
 from polytope_cbf.perception._voxels import CELL
+from polytope_cbf.perception.ground._layer import GroundLayer, Survey
 from polytope_cbf.sensors._observation import TOO_NEAR, Observation
 
 _STILL = 2e-4  # m or rad between two readings
@@ -39,6 +40,8 @@ class Reading(NamedTuple):
     image: RangeImage
     fresh: Array  # its returns
     frozen: bool
+    low: float  # m over the base's plane, from which a point was an obstacle
+    survey: Survey | None
 
 
 class SensorMap:
@@ -47,7 +50,7 @@ class SensorMap:
         self.rules, self.bit, self.model = rules, bit, new_model()
         self.last: RangeImage | None = None  # it outlasts `forget`, as the sensor's layout does
         self.grid = np.empty((0, 0), np.int32)  # room to sort a cloud in
-        self.history = new_history(rules.averages)
+        self.history, self.ground = new_history(rules.averages), GroundLayer()
         self.forget()
 
     def forget(self) -> None:
@@ -58,6 +61,7 @@ class SensorMap:
         self._obstacles: Obstacles | None = None
         self._keyframe: Keyframe | None = None
         self.history.scans["age"], self.model.stats.frozen_for = math.inf, -1.0
+        self.ground.forget()
 
     def forget_remembered(self) -> None:
         """Keep only the latest reading. A blank sensor is taken to face the open, with caution."""
@@ -66,6 +70,7 @@ class SensorMap:
         self.model.sectors["struck"] = STRUCK_FOR if stats.blank_for >= 0.0 else 0.0
         stats.blank_for, stats.frozen_for, stats.floor_columns = -1.0, -1.0, 0
         self.repeats, self._obstacles = new_repeats(0), None
+        self.ground.forget_remembered()
 
     def follow(self, rules: Rules) -> None:
         """What a new shape or mask takes for the robot's own is no obstacle in memory either."""
@@ -73,6 +78,8 @@ class SensorMap:
         if rules.body.footprint is not before.footprint and self.last is not None:
             self.returns["dropped"] |= are_own(self.returns, rules.shapes, self.last.base)
             self._obstacles = None
+        if not rules.limits.detect_drops:
+            self.ground.forget_drops()
 
     @property
     def fault(self) -> str:
@@ -84,10 +91,12 @@ class SensorMap:
 
     def commit(self, reading: Reading, layer: FreeLayer) -> Array | None:
         """The returns that it has seen to go. None if the sensor is blank."""
-        (observation, image, fresh, frozen), limits = reading, self.rules.limits
+        (observation, image, fresh, frozen, _, survey), limits = reading, self.rules.limits
         stats, motion = self.model.stats, self._motion(observation)
         self.returns = old = note_motion(self.returns, motion, image.base)
         self.last, self.stamp, self._obstacles = image, observation.stamp, None
+        if survey:
+            self.ground.commit(survey, old, motion, self.rules, frozen)
         faulty = frozen and not image.sensor.cone
         stats.frozen_for = self.repeats["frozen_for"].max() if faulty else -1.0
         stats.floor_columns *= not faulty  # frozen columns are silenced, and not blank

@@ -32,6 +32,7 @@ class Statistics(Record):
     noise: float  # m, as one σ of a range
     run_time: float  # s since its first reading
     sees_floor: bool
+    needs_floor: bool  # so space is free only as far as the floor shows
     floor_columns: int  # that showed the floor in the last reading
     blank_for: float  # s for which it has given no returns, since they all vanished; else negative
     blank_limit: float  # s after which that is no longer a fault

@@ -100,7 +100,7 @@ def _locate(image: RangeImage, one: Return, own: bool, unmoved: bool) -> tuple[f
     turn, time, place = abs(math.tau / projection.step), 0.5, math.nan
     ahead = left = up = 0.0
     for _ in range(3):
-        ahead, left, up = to_sensor(image.sweep, time, x, y, float(one.z))
+        ahead, left, up = to_sensor(image.sweep, time, x, y, float(one.z + one.ground))
         place = (bearing(left, ahead) - projection.first) / projection.step + 0.5
         place -= turn * math.floor(place / turn)
         nearest = min(int(place), len(image.columns) - 1)

@@ -136,7 +136,7 @@ def _upright_run(image: RangeImage, column: int, first: int) -> tuple[int, float
         pixel = pixel_at(image, column, row)
         if pixel.kind == NO_DATA:
             continue
-        height = image.sweep.start.z + pixel.slope * pixel.distance
+        height = float(pixel.height)
         upright = pixel.kind == HIT and abs(pixel.distance - foot.distance) < SAME_SURFACE
         if not upright or (row > first and height - high > 2.0 * SAME_THING):
             return max(row, first + 1), low, high

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from polytope_cbf._records import table
 from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.geometry._transform import IDENTITY
 from polytope_cbf.perception._averaging import allowance
@@ -11,6 +12,7 @@ from polytope_cbf.perception._clearing import upward_slope
 from polytope_cbf.perception._doubt import spread_doubt
 from polytope_cbf.perception._free_layer import NO_HEIGHT_LAYERS, NO_LAYER, paint_parts
 from polytope_cbf.perception._local_map import LocalMap
+from polytope_cbf.perception._returns import Return
 from polytope_cbf.perception._rules import Rules
 from polytope_cbf.perception._self_filter import are_own
 from polytope_cbf.robot._footprint import Footprint
@@ -38,6 +40,10 @@ def warm_up_sensor(example: Callable[[], Observation], rules: Rules) -> None:
     trial._wait(_HOME, 0.0)
     trial._grid()
     returns = trial._sensors["", "a"].returns
+    if rules.ground:  # the example shows no drop
+        trial._sensors["", "a"].ground.drops = table(Return, 1)
+        trial._drops()
+        trial._grid()
     are_own(returns, rules.shapes, _AT_HOME)
     spread_doubt(returns, returns)
     upward_slope(0.0, 0.0, 0.0)

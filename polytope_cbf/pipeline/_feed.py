@@ -107,6 +107,13 @@ class Feed:
         """The metres from it at which space of this height first counts as seen."""
         return self.source.sees_top_from(height)
 
+    def remark(self) -> str:
+        """What the status should say of it, although it works."""
+        return self.source.remark()
+
+    def advice(self) -> list[str]:
+        return []
+
     def resume(self) -> None:
         """It has been switched on again."""
         self.restart()

@@ -1,5 +1,6 @@
 """The feed of a range sensor, whose readings go into the local map."""
 
+import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,10 +15,12 @@ from polytope_cbf.control._settings import Settings
 from polytope_cbf.geometry._levels import EVERY_LEVEL
 from polytope_cbf.perception._coverage import bearings_of, sees_top_from
 from polytope_cbf.perception._local_map import Changes, LocalMap
-from polytope_cbf.perception._rules import Rules
+from polytope_cbf.perception._rules import GroundRules, Rules
 from polytope_cbf.perception._sensor_map import Reading
 from polytope_cbf.perception._warm_up import warm_up_sensor
+from polytope_cbf.perception.ground._grid import Reach
 from polytope_cbf.pipeline._feed import Feed, Waiting
+from polytope_cbf.pipeline._mount import mount_advice
 from polytope_cbf.sensors._body import Body
 from polytope_cbf.sensors._range_source import MAX_SENSORS, RangeSource
 
@@ -79,21 +82,33 @@ class RangeFeed(Feed):
             no_echo=settings.no_echo,
             sigma=settings.sigma,
             averages=settings.averages,
+            ground=self._ground_rules() if source.tells_heights else None,
+        )
+
+    def _ground_rules(self) -> GroundRules:
+        settings, robot = self.source.settings, self.source.robot
+        heights = robot.shape.heights
+        return GroundRules(
+            Reach(float(robot.max_step_height), math.tan(robot.max_slope)),
+            float(heights.stature.floor(heights.spans) if heights else -self._lift),
+            settings.detect_drops,
+            settings.min_height is not None,
+            settings.max_height is not None or not heights,
         )
 
     def _band(self) -> tuple[float, float]:
         """A description tells where the floor is, and how high the robot reaches."""
         settings, heights = self.source.settings, self.source.robot.shape.heights
         low, high = (height - self._lift for height in settings.height_band)
-        if heights is None or not self.source.tells_heights:
+        if not self.source.tells_heights:
             return low, high
-        scale, _, margin = heights.stature
-        floor = settings.default_band[0] + heights.stature.floor(heights.spans)
-        tallest = max(scale.span(EVERY_LEVEL)[1], heights.spans.max() + margin)
-        return (
-            floor if settings.min_height is None else low,
-            tallest if settings.max_height is None else high,
-        )
+        if settings.min_height is None:
+            ground = self._ground_rules()
+            low = ground.floor + ground.reach.step
+        if heights is not None and settings.max_height is None:
+            scale, _, margin = heights.stature
+            high = max(scale.span(EVERY_LEVEL)[1], heights.spans.max() + margin)
+        return low, high
 
     def configure(self, settings: Any, robot: Settings) -> None:
         super().configure(settings, robot)
@@ -164,6 +179,20 @@ class RangeFeed(Feed):
                     f" gone, set {self.name}.enabled to false and back"
                 )
         return None
+
+    def remark(self) -> str:
+        sensors, said = self._map._sensors_of(self.name).values(), self.source.remark()
+        if not any(sensor.ground.is_missing for sensor in sensors):
+            return said
+        missing = (
+            "sees no ground where it should, and takes that for a drop or for unseen space; if the"
+            f" floor is only dark or shiny, set {self.name}.detect_drops to false"
+        )
+        return "; ".join(filter(None, (said, missing)))
+
+    def advice(self) -> list[str]:
+        sensors = self._map._sensors_of(self.name).items()
+        return [line for frame, one in sensors if (line := mount_advice(self.name, frame, one))]
 
     def bearings(self) -> Array:
         return np.concatenate([[], *map(bearings_of, self._map._sensors_of(self.name).values())])

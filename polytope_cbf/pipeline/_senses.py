@@ -22,7 +22,7 @@ from polytope_cbf.sensors._source import SOURCES, Context, keep_range_of
 from polytope_cbf.sensors._tree import FrameTree
 from polytope_cbf.sensors._unexpected import UnexpectedErrors
 
-_MOVERS = "something that moves"
+_MOVERS, _DROP = "something that moves", "a drop"
 
 
 class Senses:
@@ -142,6 +142,8 @@ class Senses:
                     fault = self.errors.fault_for(error, feed.name)
         if pose is not None and len(movers := self.movers.obstacles(now, pose)):
             found[_MOVERS] = movers
+        if (drops := self.map._drops()) is not None:
+            found[_DROP] = drops
         if fault is not None:
             return fault
         obstacles = merge(found)
@@ -150,9 +152,11 @@ class Senses:
         if pose is not None:
             for feed in feeds:
                 obstacles = feed.source.admit(obstacles, now, pose)
+        if drops is not None:  # they came last, and no dock makes room at one
+            obstacles._discs[-len(drops) :] = drops._discs
         if shows_free:
             obstacles._seen = self.map._free.lattice(now)
-        self.caveat = "; ".join(f"{f.name}: {said}" for f in feeds if (said := f.source.remark()))
+        self.caveat = "; ".join(f"{f.name}: {said}" for f in feeds if (said := f.remark()))
         return obstacles
 
     def permitted(self, nominal: Vector3) -> Vector3:
@@ -168,7 +172,8 @@ class Senses:
             bearings = [feed.bearings() for feed in feeds]
             blind = blind_advice(bearings, self._config.filter.unseen_speed)
         trusted = [f"{f.name}: {f.source.on_trust}" for f in feeds if f.source.on_trust]
-        return list(filter(None, (blind, *trusted, self.caveat)))
+        mounts = [line for feed in feeds for line in feed.advice()]
+        return list(filter(None, (blind, *trusted, *mounts, self.caveat)))
 
     def _enabled(self) -> list[Feed]:
         return [feed for feed in self.feeds.values() if feed.source.settings.enabled]

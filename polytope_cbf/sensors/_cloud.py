@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from polytope_cbf._errors import InputError
-from polytope_cbf._jit import Array
+from polytope_cbf._jit import Array, Vector3
+from polytope_cbf._schema import setting
 from polytope_cbf.geometry._transform import IDENTITY, Transform
 from polytope_cbf.sensors._cloud_points import MAX_POINTS, cloud_field, cloud_points, cloud_times
 from polytope_cbf.sensors._observation import (
@@ -16,6 +17,7 @@ from polytope_cbf.sensors._observation import (
     Rays,
     Sensor,
     frame_under,
+    slope_of,
     sweep_of,
 )
 from polytope_cbf.sensors._projections import SPHERE, azimuths, spherical
@@ -29,6 +31,13 @@ _SAME_CLOCK = 1.0  # s from the stamp, within which the points' times are on its
 @dataclass(frozen=True)
 class CloudSettings(RangeSettings):
     default_band: ClassVar[tuple[float, float]] = (0.05, 2.0)
+
+    detect_drops: bool = setting(
+        True,
+        "flag",
+        "Keep clear of drops, and take ground that gives no return as unseen.",
+        live=True,
+    )
 
 
 class Cloud(RangeSource):
@@ -108,12 +117,11 @@ def observe_cloud(
     directions, pixels, ranges, kinds = spherical(
         np.require(points, np.float32, ["C", "A", "W"]), to_rays
     )
-    tilt = _tilt(points, to_rays) if frame == sensor else 0.0
+    roll, tilt, yaw = _angles(points, to_rays) if frame == sensor else (math.nan, 0.0, math.nan)
     m = Matrix(*map(float, (base.inverse() @ (sensor or base)).matrix()))
+    aim = m.xx + m.xz, m.yx + m.yz, m.zx + m.zz
     return Observation(
-        Sensor(
-            0.0, math.inf, False, sensor is not None, tilt, (m.xx + m.xz, m.yx + m.yz, m.zx + m.zz)
-        ),
+        Sensor(0.0, math.inf, False, sensor is not None, tilt, aim, roll, yaw),
         SPHERE,
         sweep_of(rays_frame, rays_frame, base),
         Rays(directions, np.zeros(len(points), np.float32), pixels),
@@ -122,6 +130,7 @@ def observe_cloud(
         np.zeros(SPHERE.columns, np.bool_),
         frame_under(base),
         float(stamp),
+        slope_of(base),
     )
 
 
@@ -130,8 +139,10 @@ def _rays_frame(sensor: Transform, base: Transform) -> Transform:
     return base._replace(x=sensor.x, y=sensor.y, z=sensor.z)
 
 
-def _tilt(points: Array, to_rays: Matrix) -> float:
-    """Its axis is z if all its points lie that way, and otherwise x."""
+def _angles(points: Array, m: Matrix) -> Vector3:
+    """Its roll, upward tilt and yaw. Its axis is z if all its points lie that way, or else x."""
     depths = points[:: len(points) // 97 + 1, 2]
-    optical = abs(to_rays.zz) < 0.99 and (depths > 0.0).any() and not (depths < 0.0).any()
-    return math.asin(min(max(to_rays.zz if optical else to_rays.zx, -1.0), 1.0))
+    optical = abs(m.zz) < 0.99 and (depths > 0.0).any() and not (depths < 0.0).any()
+    x, y, z = (m.xz, m.yz, m.zz) if optical else (m.xx, m.yx, m.zx)
+    roll = math.atan2(-m.zx, -m.zy) if optical else math.atan2(m.zy, m.zz)
+    return roll, math.asin(min(max(z, -1.0), 1.0)), math.atan2(y, x)

@@ -22,6 +22,7 @@ from polytope_cbf.sensors._rigid import Matrix, transformed, untransformed
 ) = range(8)
 
 _FARTHEST, _LONGEST_QUATERNION = 1e10, 1.5  # m, past any map's origin; it should be 1
+_ON_ITS_SIDE = 0.5  # the cosine of a tilt
 
 
 class Projection(NamedTuple):
@@ -51,6 +52,8 @@ class Sensor(NamedTuple):
     placed: bool = True  # if not, the rays' origin is only a stand-in, at the base
     tilt: float = 0.0  # rad by which its axis looks up
     aim: Vector3 = (0.0, 0.0, 0.0)  # it changes when the sensor turns within the rays' frame
+    roll: float = math.nan  # rad about its axis, and of that axis about the base's z, if known
+    yaw: float = math.nan
 
 
 class Rays(NamedTuple):
@@ -69,6 +72,7 @@ class Observation(NamedTuple):
     blind: Array  # for each column, whether the user has said that it tells nothing
     base: Frame  # in the odometry frame. Heights are over the base's own plane, on a slope too.
     stamp: float
+    base_slope: tuple[float, float] = (0.0, 0.0)  # of that plane, along the odometry's x and y
 
 
 def sweep_of(start: Transform, end: Transform, base: Transform) -> Sweep:
@@ -84,6 +88,11 @@ def sweep_of(start: Transform, end: Transform, base: Transform) -> Sweep:
 def frame_under(base: Transform) -> Frame:
     x, y, yaw = base.pose()
     return Frame(float(x), float(y), math.cos(yaw), math.sin(yaw))
+
+
+def slope_of(base: Transform) -> tuple[float, float]:
+    m = Matrix(*map(float, base.matrix()))
+    return -m.xz / max(m.zz, _ON_ITS_SIDE), -m.yz / max(m.zz, _ON_ITS_SIDE)
 
 
 @inlined

@@ -29,7 +29,8 @@ class RangeSettings(SourceSettings):
     min_height: float | None = setting(
         None,
         "number",
-        "Ignore returns lower than this over the base's plane. Unset: 0.05 for a cloud, else none.",
+        "Ignore returns lower than this over the base's plane. Unset: `max_step_height` over the"
+        " ground for a cloud, else none.",
         "m",
     )
     max_height: float | None = setting(

@@ -1,0 +1,136 @@
+"""The ground is grown outward from the wheels, a ring of cells at a time.
+
+Each cell takes a height and a slope from its inner neighbours. If its own level is within a step
+of that it is ground, and corrects them, as in an alpha-beta filter. No correction may be steeper
+than the wheels can climb, so the ground cannot creep up a low thing.
+"""
+
+import math
+from typing import NamedTuple
+
+from polytope_cbf._jit import entry, inlined, unsigned
+from polytope_cbf.geometry._plane import Frame, norm
+from polytope_cbf.perception.ground._grid import (
+    CELL,
+    GROUND,
+    HIGH,
+    LOW,
+    UNSEEN,
+    Cell,
+    Grid,
+    Plane,
+    Reach,
+    carried,
+    height_on,
+    middle_of,
+    slack,
+)
+
+_UNDER_WHEELS = 2  # rings of cells
+_ALIKE = 0.7  # of a step, between two neighbours' heights that are of one surface
+_ROUGH = 0.3  # of a step; a level that is farther off than a slope explains is a step, or a face
+_STEP_GAIN = 0.2  # of such an error, for each cell
+_SLOPE_OVER = 0.5  # m over which a slope is learnt
+_SLOPE_SLACK = 0.02  # so that the height can catch up with a ramp that is at the limit
+
+
+class _Guess(NamedTuple):
+    height: float
+    slope_x: float
+    slope_y: float
+    gap: float
+
+
+@entry
+def grow(grid: Grid, base: Frame, wheels: Plane, horizon: Plane, reach: Reach) -> None:
+    """`wheels` is the ground under the base, and `horizon` slopes as level ground would."""
+    middle = len(grid.cells) // 2
+    for ring in range(middle + 1):
+        for down in range(-ring, ring + 1):
+            for across in range(-ring, ring + 1, 1 if abs(down) == ring else 2 * ring):
+                row, column = middle + down, middle + across
+                cell = grid.cells[unsigned(row), unsigned(column)]
+                if ring <= _UNDER_WHEELS:
+                    x, y = middle_of(grid, row, column)
+                    cell.height = height_on(wheels, x - base.x, y - base.y)
+                    cell.slope_x, cell.slope_y = wheels.slope_x, wheels.slope_y
+                    cell.gap, cell.kind = 0.0, GROUND
+                else:
+                    guess, distance = _from_inside(grid, down, across, reach), norm(down, across)
+                    _correct(cell, guess, (across / distance, down / distance), horizon, reach)
+
+
+@inlined
+def _inner(down: int, across: int, k: int) -> tuple[int, int]:
+    """One of the three nearest cells in the ring before. At a corner they are the same."""
+    last = max(abs(down), abs(across)) - 1
+    down, across = (down, across + k) if abs(down) > last else (down + k, across)
+    return min(max(down, -last), last), min(max(across, -last), last)
+
+
+@inlined
+def _from_neighbour(grid: Grid, down: int, across: int, k: int) -> _Guess:
+    middle, (i, j) = len(grid.cells) // 2, _inner(down, across, k)
+    one = grid.cells[unsigned(middle + i), unsigned(middle + j)]
+    height = carried(grid, middle + i, middle + j, middle + across + 0.5, middle + down + 0.5)
+    gap = one.gap + CELL * (1.0 if i == down or j == across else math.sqrt(2.0))
+    return _Guess(height, 1.0 * one.slope_x, 1.0 * one.slope_y, gap)
+
+
+@inlined
+def _from_inside(grid: Grid, down: int, across: int, reach: Reach) -> _Guess:
+    """Beside a ramp there are two surfaces. A cell joins the one that its level is on."""
+    middle = len(grid.cells) // 2
+    cell = grid.cells[unsigned(middle + down), unsigned(middle + across)]
+    guesses = (
+        _from_neighbour(grid, down, across, -1),
+        _from_neighbour(grid, down, across, 0),
+        _from_neighbour(grid, down, across, 1),
+    )
+    best, least, joined = 0.0, math.inf, False
+    for k in range(3):
+        joins = cell.age < math.inf and abs(cell.level - guesses[k].height) <= reach.step
+        if joins > joined or (joins == joined and guesses[k].gap < least):
+            best, least, joined = guesses[k].height, guesses[k].gap, joins
+    total = height = slope_x = slope_y = 0.0
+    gap = math.inf
+    for k in range(3):
+        one = guesses[k]
+        if abs(one.height - best) <= _ALIKE * reach.step:
+            weight, gap = 1.0 / (one.gap * one.gap), min(gap, one.gap)
+            total, height = total + weight, height + weight * one.height
+            slope_x, slope_y = slope_x + weight * one.slope_x, slope_y + weight * one.slope_y
+    return _Guess(height / total, slope_x / total, slope_y / total, gap)
+
+
+@inlined
+def _correct(
+    cell: Cell, guess: _Guess, outward: tuple[float, float], horizon: Plane, reach: Reach
+) -> None:
+    cell.height, cell.slope_x, cell.slope_y, cell.gap = guess
+    error, run = cell.level - guess.height, guess.gap
+    if cell.age == math.inf:
+        cell.kind = UNSEEN
+    elif abs(error) > reach.step + slack(reach, run):
+        cell.kind = HIGH if error > 0.0 else LOW
+    elif cell.upright:
+        cell.kind = HIGH
+    else:
+        cell.kind, cell.gap = GROUND, 0.0
+        smooth = abs(error) <= reach.slope * run + _ROUGH * reach.step
+        gain = run / (run + CELL) if smooth else _STEP_GAIN
+        cell.height += run * _climbable(guess, outward, gain * error / run, horizon, reach)
+        change = _climbable(guess, outward, smooth * error / (run + _SLOPE_OVER), horizon, reach)
+        cell.slope_x += change * outward[0]
+        cell.slope_y += change * outward[1]
+
+
+@inlined
+def _climbable(
+    guess: _Guess, outward: tuple[float, float], change: float, horizon: Plane, reach: Reach
+) -> float:
+    """As much of a change in the outward slope as keeps the whole slope within the limit."""
+    (cos, sin), x, y = outward, guess.slope_x - horizon.slope_x, guess.slope_y - horizon.slope_y
+    along, sideways = x * cos + y * sin, y * cos - x * sin
+    most = math.sqrt(max((reach.slope + _SLOPE_SLACK) ** 2 - sideways * sideways, 0.0))
+    return min(max(along + change, -most), most) - along

@@ -1,0 +1,124 @@
+"""The level that a reading shows in each cell, and how it joins those of earlier readings."""
+
+import math
+
+import numpy as np
+
+from polytope_cbf._jit import Array, entry, helper, kernel, unsigned
+from polytope_cbf._records import Record, Single, Small, dtype_of
+from polytope_cbf.geometry._plane import Frame, out_of_frame
+from polytope_cbf.perception.ground._grid import (
+    GROUND,
+    Grid,
+    Plane,
+    height_on,
+    holds,
+    middle_of,
+    place_in,
+)
+from polytope_cbf.sensors._observation import IGNORED
+
+_ENOUGH = 40_000  # points of a cloud; more add nothing to the cells' means
+_OVERHANG = 0.25  # m over a step; what is higher may hang over the ground, as a table's top does
+_STRAYS = 0.1  # of a layer's points may lie over it, as noise or dust
+_PARTS_KEPT_FOR = 0.5  # m of travel, in which odometry drifts by less than a part
+_MATCHED_WITHIN = 3.0  # m of travel
+_OFF_GROUND = 0.1  # the weight of a match on a thing, whose hits slide as the sensor moves
+
+
+class Layer(Record):
+    """A cell's lowest points, up to a step over the very lowest."""
+
+    row: Small
+    column: Small
+    lowest: Single
+    level: Single
+    count: Small
+    over: Small  # points just over it
+
+
+_LAYER = dtype_of(Layer)
+
+
+@kernel
+def lowest_layers(grid: Grid, ends: Array, kinds: Array, base: Frame, step: float) -> Array:
+    stride = len(kinds) // _ENOUGH | 1  # odd, so that it misses no ring of a lidar
+    owners = np.empty((len(kinds) + stride - 1) // stride, np.int32)
+    layers = np.empty(min(len(owners), grid.cells.size), _LAYER)
+    numbers = np.full(grid.cells.shape, -1, np.int32)
+    count = _find_lowest(grid, ends, kinds, base, stride, numbers, owners, layers)
+    _average(ends[2], stride, owners, layers[:count], step)
+    return layers[:count]
+
+
+@helper
+def _find_lowest(
+    grid: Grid,
+    ends: Array,
+    kinds: Array,
+    base: Frame,
+    stride: int,
+    numbers: Array,
+    owners: Array,
+    layers: Array,
+) -> int:
+    count = 0
+    for k in range(len(owners)):
+        i, owners[k] = unsigned(k * stride), -1
+        u, v = place_in(grid, *out_of_frame(float(ends[0, i]), float(ends[1, i]), base))
+        if kinds[i] > IGNORED or not holds(grid, u, v):
+            continue
+        row, column = unsigned(v), unsigned(u)
+        if numbers[row, column] < 0:
+            layer, numbers[row, column], count = layers[count], count, count + 1
+            layer.row, layer.column, layer.lowest = row, column, math.inf
+            layer.level, layer.count, layer.over = 0.0, 0, 0
+        owners[k] = numbers[row, column]
+        layer = layers[unsigned(owners[k])]
+        layer.lowest = min(layer.lowest, ends[2, i])
+    return count
+
+
+@helper
+def _average(heights: Array, stride: int, owners: Array, layers: Array, step: float) -> None:
+    for k in range(len(owners)):
+        if owners[k] >= 0:
+            layer, height = layers[unsigned(owners[k])], heights[unsigned(k * stride)]
+            if height <= layer.lowest + step:
+                layer.level, layer.count = layer.level + height, layer.count + 1
+            elif height <= layer.lowest + step + _OVERHANG:
+                layer.over += 1
+    for layer in layers:
+        layer.level /= layer.count
+
+
+@kernel
+def mismatches(grid: Grid, layers: Array, base: Frame) -> Array:
+    """For `fit_plane`: by how much each new level is over the one that the cell had."""
+    samples, count = np.empty((len(layers), 4)), 0
+    for layer in layers:
+        cell = grid.cells[layer.row, layer.column]
+        if cell.age < _MATCHED_WITHIN and not cell.upright and layer.over <= _STRAYS * layer.count:
+            (x, y), sample = middle_of(grid, layer.row, layer.column), samples[count]
+            sample[0], sample[1], sample[2] = x - base.x, y - base.y, layer.level - cell.level
+            weight = 1.0 if cell.kind == GROUND else _OFF_GROUND
+            sample[3], count = weight / (1.0 + sample[0] ** 2 + sample[1] ** 2), count + 1
+    return samples[:count]
+
+
+@entry
+def raise_levels(grid: Grid, by: Plane, base: Frame) -> None:
+    for row in range(len(grid.cells)):
+        for column in range(len(grid.cells)):
+            x, y = middle_of(grid, row, column)
+            grid.cells[row, column].level += height_on(by, x - base.x, y - base.y)
+
+
+@entry
+def take_levels(grid: Grid, layers: Array) -> None:
+    """The newest look counts. For what lies ahead it is the nearest, and so the best."""
+    for layer in layers:
+        cell = grid.cells[layer.row, layer.column]
+        cell.parts *= cell.age < _PARTS_KEPT_FOR
+        cell.level, cell.upright = layer.level, layer.over > _STRAYS * layer.count
+        cell.age, cell.fresh = 0.0, True
