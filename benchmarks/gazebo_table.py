@@ -1,6 +1,5 @@
 """The `table` scenario in Gazebo: the real node has only the URDF and a depth camera's cloud."""
 
-import math
 import signal
 import sys
 import tempfile
@@ -9,9 +8,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from benchmarks.live.gazebo_run import ROOT, GazeboRun
+from benchmarks.live.gazebo_run import ROOT, GazeboRun, world_of_boxes
 from benchmarks.reporting.command import verdict
-from polytope_cbf._jit import Array, Vector3
+from polytope_cbf._jit import Array
 from polytope_cbf.sim._judge_3d import SolidJudge
 from polytope_cbf.sim._manipulator import porter, solids_of
 from polytope_cbf.sim._scenario import planar_scenario, read_scenario
@@ -55,37 +54,6 @@ def model_file(file: Path) -> Path:
     return file
 
 
-def world_file(file: Path, boxes: list[Array]) -> Path:
-    """The flat's floor, with these boxes in place of its walls."""
-    tree = ElementTree.parse(ROOT / "gazebo/flat.sdf")
-    world = tree.find("world")
-    first, *others = world.findall("model")
-    for model in others:
-        world.remove(model)
-    link = first.find("link")
-    link[:] = [one for one in link if one.get("name", "").startswith("floor")]
-    for k, (low, high) in enumerate(boxes):
-        place, size = (" ".join(map(str, one)) for one in (0.5 * (low + high), high - low))
-        shape = f"<pose>{place} 0 0 0</pose><geometry><box><size>{size}</size></box></geometry>"
-        for tag in ("collision", "visual"):
-            link.append(ElementTree.XML(f'<{tag} name="{tag}_{k}">{shape}</{tag}>'))
-    tree.write(file)
-    return file
-
-
-def push(run: GazeboRun, speed: float) -> Vector3:
-    """Drive on until the filter holds the robot still."""
-    last = [run.time, run.pose]
-
-    def has_stopped() -> bool:
-        if math.dist(run.pose[:2], last[1][:2]) > 0.005:
-            last[:] = run.time, run.pose
-        return run.time > min(last[0] + _STILL_FOR, _TIME_LIMIT)
-
-    run.drive(lambda: (speed, 0.0, 0.0), has_stopped)
-    return run.pose
-
-
 def main() -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     boxes = [np.array(one["box"], float) for one in read_scenario("table")[1]["obstacles"]]
@@ -98,13 +66,14 @@ def main() -> int:
         GazeboRun(planar_scenario(Path("table"), start, {})) as run,
     ):
         model = model_file(Path(folder, "porter.urdf"))
-        run.begin(world_file(Path(folder, "world.sdf"), boxes), model, model, PARAMS)
-        at_table = push(run, 0.4)
+        placed = [([*0.5 * (low + high), 0, 0, 0], high - low) for low, high in boxes]
+        run.begin(world_of_boxes(Path(folder, "world.sdf"), placed), model, model, PARAMS)
+        at_table = run.push(0.4, _STILL_FOR, lambda: run.time > _TIME_LIMIT)
         run.drive(
             lambda: (-0.3, 0.0, 0.0), lambda: run.pose[0] < _TURN_AT or run.time > _TIME_LIMIT
         )
         run.drive(lambda: (0.0, 0.0, 0.5), lambda: run.pose[2] > 1.5 or run.time > _TIME_LIMIT)
-        at_bench = push(run, 0.4)
+        at_bench = run.push(0.4, _STILL_FOR, lambda: run.time > _TIME_LIMIT)
     least, _ = judge.least([poses[0] for poses in run.recorder.track])
     (mast_gap, mast, _), (base_gap, base, bench) = judge.nearest(at_table), judge.nearest(at_bench)
     under, least = at_table[0] + 0.45 - _TABLE_EDGE, min(least, mast_gap, base_gap)

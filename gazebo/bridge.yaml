@@ -30,6 +30,17 @@
   ros_type_name: sensor_msgs/msg/PointCloud2
   gz_type_name: gz.msgs.PointCloudPacked
   direction: GZ_TO_ROS
+# Or its image, for a model that has one with the topic `depth/image`.
+- ros_topic_name: depth/image
+  gz_topic_name: /depth/image
+  ros_type_name: sensor_msgs/msg/Image
+  gz_type_name: gz.msgs.Image
+  direction: GZ_TO_ROS
+- ros_topic_name: depth/camera_info
+  gz_topic_name: /depth/camera_info
+  ros_type_name: sensor_msgs/msg/CameraInfo
+  gz_type_name: gz.msgs.CameraInfo
+  direction: GZ_TO_ROS
 # Where the robot really is. Only a judge reads it.
 - ros_topic_name: true_pose
   gz_topic_name: /true_pose

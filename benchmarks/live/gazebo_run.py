@@ -8,9 +8,10 @@ import subprocess
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import rclpy
 from geometry_msgs.msg import Twist
@@ -27,6 +28,24 @@ from polytope_cbf.sim._world import Referee
 
 ROOT = Path(__file__).parents[2]
 _SILENCE = 120.0  # s of wall time with no new step, after which a run is given up
+
+
+def world_of_boxes(file: Path, boxes: Iterable[tuple[Any, Any]]) -> Path:
+    """The flat's floor, with boxes in place of its walls. Each is an SDF pose and a size."""
+    tree = ElementTree.parse(ROOT / "gazebo/flat.sdf")
+    world = tree.find("world")
+    first, *others = world.findall("model")
+    for model in others:
+        world.remove(model)
+    link = first.find("link")
+    link[:] = [one for one in link if one.get("name", "").startswith("floor")]
+    for k, box in enumerate(boxes):
+        pose, size = (" ".join(map(str, one)) for one in box)
+        shape = f"<pose>{pose}</pose><geometry><box><size>{size}</size></box></geometry>"
+        for tag in ("collision", "visual"):
+            link.append(ElementTree.XML(f'<{tag} name="{tag}_{k}">{shape}</{tag}>'))
+    tree.write(file)
+    return file
 
 
 class GazeboRun(contextlib.ExitStack):
@@ -105,6 +124,18 @@ class GazeboRun(contextlib.ExitStack):
             if now > progress[1] + _SILENCE or any(one.poll() is not None for one in processes):
                 logs = [self._log.read_text(errors="replace"), *(c.output for c in self._children)]
                 raise SystemExit("A process ended, or the robot never moved:\n" + "".join(logs))
+
+    def push(self, speed: float, still_for: float, give_up: Callable[[], bool]) -> Vector3:
+        """Drive on until the filter has held the robot still for so many seconds."""
+        last = [self.time, self.pose]
+
+        def has_stopped() -> bool:
+            if math.dist(self.pose[:2], last[1][:2]) > 0.005:
+                last[:] = self.time, self.pose
+            return self.time > last[0] + still_for or give_up()
+
+        self.drive(lambda: (speed, 0.0, 0.0), has_stopped)
+        return self.pose
 
     def recording(self) -> Recording:
         referee = Referee(self._scenario)

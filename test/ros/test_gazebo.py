@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from std_msgs.msg import String
 
 from polytope_cbf import InputError
@@ -17,7 +17,9 @@ from polytope_cbf.ros._runtime import LATCHED, tf_message_type
 from polytope_cbf.ros.gazebo._bridge import read_routes
 from polytope_cbf.ros.gazebo._conversions import CONVERSIONS
 from polytope_cbf.ros.gazebo._worlds import gazebo_command, write_world
+from polytope_cbf.sensors._camera_info import pinhole_of
 from polytope_cbf.sensors._cloud_points import cloud_points
+from polytope_cbf.sensors._depth_pixels import depth_pixels
 
 FILES = Path(__file__).parents[2] / "gazebo"
 CAMERA = """<sdf version="1.9"><model name="post"><static>true</static><link name="base_link">
@@ -53,19 +55,38 @@ def test_a_bad_bridge_file_is_named(tmp_path, text):
         read_routes(tmp_path / "bad.yaml")
 
 
-@pytest.mark.skipif(not (find_spec("gz") and shutil.which("gz")), reason="no Gazebo")
-def test_a_depth_cameras_cloud_is_carried(rig, tmp_path, monkeypatch):
+@pytest.fixture
+def carried(rig, tmp_path, monkeypatch):
+    """For a camera with this topic in Gazebo, the first message on each of these topics in ROS."""
+    if not (find_spec("gz") and shutil.which("gz")):
+        pytest.skip("no Gazebo")
     monkeypatch.setenv("GZ_IP", "127.0.0.1")
     monkeypatch.setenv("GZ_PARTITION", f"polytope_cbf_{os.getpid()}")
-    clouds, model, world = [], tmp_path / "camera.sdf", tmp_path / "world.sdf"
-    model.write_text(CAMERA)
-    write_world(world, FILES / "flat.sdf", model, (0.0, 0.0, 0.0))
-    rig.node.create_subscription(PointCloud2, "points", clouds.append, 1)
-    topics = {"config_file": str(FILES / "bridge.yaml")}
-    bridge = NodeProcess("gazebo_bridge_node", rig.namespace, topics, ["-r", "/clock:=clock"])
-    rig.others.append(bridge)
-    with subprocess.Popen(gazebo_command(world, gui=False)) as gazebo:
-        came = rig.spin(120, lambda: clouds)
-        gazebo.kill()
-    assert came and clouds[0].header.frame_id == "eye", bridge.output
-    assert np.allclose(cloud_points(clouds[0])[:, 0], 2.5, atol=0.01)  # the cabinet
+
+    def carry(camera, kinds):
+        heard, model, world = {}, tmp_path / "camera.sdf", tmp_path / "world.sdf"
+        model.write_text(CAMERA.replace("<topic>camera", f"<topic>{camera}"))
+        write_world(world, FILES / "flat.sdf", model, (0.0, 0.0, 0.0))
+        for topic, kind in kinds.items():
+            rig.node.create_subscription(kind, topic, lambda m, t=topic: heard.setdefault(t, m), 1)
+        topics = {"config_file": str(FILES / "bridge.yaml")}
+        bridge = NodeProcess("gazebo_bridge_node", rig.namespace, topics, ["-r", "/clock:=clock"])
+        rig.others.append(bridge)
+        with subprocess.Popen(gazebo_command(world, gui=False)) as gazebo:
+            came = rig.spin(120, lambda: len(heard) == len(kinds))
+            gazebo.kill()
+        assert came and all(one.header.frame_id == "eye" for one in heard.values()), bridge.output
+        return [heard[topic] for topic in kinds]
+
+    return carry
+
+
+def test_a_depth_cameras_cloud_is_carried(carried):
+    (cloud,) = carried("camera", {"points": PointCloud2})
+    assert np.allclose(cloud_points(cloud)[:, 0], 2.5, atol=0.01)  # the cabinet
+
+
+def test_a_depth_cameras_image_and_lens_are_carried(carried):
+    image, info = carried("depth/image", {"depth/image": Image, "depth/camera_info": CameraInfo})
+    assert np.allclose(depth_pixels(image), 2.5, atol=0.01)
+    assert pinhole_of(info, 16, 12) == pytest.approx((159.9, 159.9, 8, 6), abs=0.1)

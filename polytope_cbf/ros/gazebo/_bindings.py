@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from polytope_cbf._errors import InputError
 
 _RELEASES = (("transport", "msgs"), ("transport14", "msgs11"), ("transport13", "msgs10"))
-_MODULES = {"PointCloudPacked": "pointcloud_packed"}  # the others are the name in lower case
+# The others are the name in lower case.
+_MODULES = {"PointCloudPacked": "pointcloud_packed", "CameraInfo": "camera_info"}
 
 
 class Bindings(NamedTuple):

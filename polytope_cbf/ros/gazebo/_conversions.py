@@ -8,6 +8,7 @@ from geometry_msgs.msg import TransformStamped
 from sensor_msgs.msg import PointField
 
 Fill = Callable[[Any, Any], None]  # from a message, into an empty one of the other side
+_ENCODINGS = {"R_FLOAT32": "32FC1", "L_INT16": "mono16", "L_INT8": "mono8", "RGB_INT8": "rgb8"}
 
 
 def _copy(fields: str, source: Any, target: Any) -> None:
@@ -73,6 +74,30 @@ def _cloud(source: Any, target: Any) -> None:
     target.data = array.array("B", source.data)
 
 
+def _image(source: Any, target: Any) -> None:
+    _header(source.header, target.header)
+    target.height, target.width, target.step = source.height, source.width, source.step
+    name = _name_of(source, "pixel_format_type")
+    target.encoding, target.data = _ENCODINGS.get(name, name), array.array("B", source.data)
+
+
+def _camera_info(source: Any, target: Any) -> None:
+    _header(source.header, target.header)
+    target.height, target.width = source.height, source.width
+    target.distortion_model = _name_of(source.distortion, "model").lower()
+    target.d = array.array("d", source.distortion.k)
+    given = {"k": source.intrinsics.k, "p": source.projection.p, "r": source.rectification_matrix}
+    for name, numbers in given.items():
+        if len(numbers) == len(getattr(target, name)):
+            setattr(target, name, list(numbers))
+
+
+def _name_of(source: Any, field: str) -> str:
+    """Of the value of an enumeration."""
+    values = source.DESCRIPTOR.fields_by_name[field].enum_type.values_by_number
+    return str(values[getattr(source, field)].name)
+
+
 # By direction, ROS type and Gazebo type, as a bridge file names them.
 CONVERSIONS: dict[tuple[str, str, str], Fill] = {
     ("GZ_TO_ROS", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock"): _clock,
@@ -80,6 +105,8 @@ CONVERSIONS: dict[tuple[str, str, str], Fill] = {
     ("GZ_TO_ROS", "tf2_msgs/msg/TFMessage", "gz.msgs.Pose_V"): _transforms,
     ("GZ_TO_ROS", "sensor_msgs/msg/LaserScan", "gz.msgs.LaserScan"): _scan,
     ("GZ_TO_ROS", "sensor_msgs/msg/PointCloud2", "gz.msgs.PointCloudPacked"): _cloud,
+    ("GZ_TO_ROS", "sensor_msgs/msg/Image", "gz.msgs.Image"): _image,
+    ("GZ_TO_ROS", "sensor_msgs/msg/CameraInfo", "gz.msgs.CameraInfo"): _camera_info,
     ("ROS_TO_GZ", "geometry_msgs/msg/Twist", "gz.msgs.Twist"): _twist,
     ("ROS_TO_GZ", "geometry_msgs/msg/TwistStamped", "gz.msgs.Twist"): (
         lambda source, target: _twist(source.twist, target)

@@ -25,6 +25,7 @@ ROBOTS = {
     "rover": Setting("gazebo/rover.urdf", "gazebo/flat.sdf", "config/rover.yaml", (0.0, 0.0, 0.0)),
 }
 _TRUE_POSE = {
+    "dimensions": "3",
     "odom_frame": "world",
     "odom_topic": "true_pose",
     "tf_topic": "true_tf",
