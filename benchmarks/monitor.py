@@ -29,8 +29,9 @@ from polytope_cbf._schema import build
 from polytope_cbf.control._settings import Settings
 from polytope_cbf.nominal._follower import PathFollower
 from polytope_cbf.ros import _compile
+from polytope_cbf.ros._cloud_message import cloud_message
 from polytope_cbf.ros._processes import NodeProcess, isolate
-from polytope_cbf.ros._sim_node import cloud_message, scan_message
+from polytope_cbf.ros._sim_node import scan_message
 from polytope_cbf.sim._judge import Judge
 from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._plant import Plant

@@ -26,9 +26,10 @@ from benchmarks.timing.workloads import ROBOT, cloud_at, depth_at, record, room_
 from polytope_cbf import Obstacles
 from polytope_cbf._jit import Array
 from polytope_cbf.pipeline._pipeline import Pipeline
+from polytope_cbf.ros._cloud_message import cloud_message
 from polytope_cbf.ros._markers import marker, set_pose
 from polytope_cbf.ros._processes import NodeProcess, isolate
-from polytope_cbf.ros._sim_node import cloud_message, scan_message
+from polytope_cbf.ros._sim_node import scan_message
 from polytope_cbf.sim._outlines import star
 
 SCAN = ROBOT | {"observation_sources": ["scan"], "scan.type": "scan", "stop_pub_timeout": 1e6}

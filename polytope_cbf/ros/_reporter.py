@@ -8,6 +8,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from nav_msgs.msg import OccupancyGrid
+from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float64, Header, String
 from visualization_msgs.msg import MarkerArray
 
@@ -17,6 +18,7 @@ from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._range_feed import RangeFeed
 from polytope_cbf.ros._bypass import BypassWatch
 from polytope_cbf.ros._clock import RosClock
+from polytope_cbf.ros._cloud_message import cloud_message
 from polytope_cbf.ros._map_message import map_message
 from polytope_cbf.ros._markers import FilterView, fleet_markers
 from polytope_cbf.ros._runtime import LATCHED
@@ -50,6 +52,8 @@ class Reporter:
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
         self._map = node.create_publisher(OccupancyGrid, "~/local_map", 1)
+        self._ground = node.create_publisher(PointCloud2, "~/ground", 1)
+        self._drops = node.create_publisher(PointCloud2, "~/drops", 1)
         self._step_time = node.create_publisher(Float64, "~/step_time", 10)
         sources = pipeline.config.sources.values()
         self._fleets = [
@@ -58,8 +62,9 @@ class Reporter:
         self._bypass = BypassWatch(node, pipeline.config.node.cmd_vel_out_topic)
         self._last: Status | None = None
         self._spent: deque[float] = deque(maxlen=100)
-        self._diagnosed = self._drawn = self._mapped = -math.inf
-        self._watched = self._map_watched = self._timed = self._alarmed = False
+        self._diagnosed = self._drawn = self._mapped = self._ground_drawn = -math.inf
+        self._watched = self._map_watched = self._ground_watched = False
+        self._timed = self._alarmed = False
         self._diagnosed_at, self._roll_call_at = -math.inf, math.inf
         self._advise_after, self._learnt, self._steady_for, self._told = math.inf, "", 0, False
         self._unguarded, self._caveats = "", dict.fromkeys(pipeline.feeds, "")
@@ -69,6 +74,7 @@ class Reporter:
         self._tell_absent()
         self._watched = self._markers.get_subscription_count() > 0
         self._map_watched = self._map.get_subscription_count() > 0
+        self._ground_watched = any(p.get_subscription_count() for p in (self._ground, self._drops))
         self._timed = self._step_time.get_subscription_count() > 0
 
     def close(self) -> None:
@@ -77,6 +83,8 @@ class Reporter:
             self._diagnostics,
             self._markers,
             self._map,
+            self._ground,
+            self._drops,
             self._step_time,
             *self._fleets,
         ):
@@ -114,6 +122,9 @@ class Reporter:
         elif self._map_watched and pipeline.pose and wall - self._mapped > _MAP_PERIOD:
             self._map.publish(map_message(self._header(now), pipeline.local_map))
             self._mapped = wall
+        elif self._ground_watched and wall - self._ground_drawn > _MAP_PERIOD:
+            self._draw_ground(now)
+            self._ground_drawn = wall
         if (
             self._fleets
             and pipeline.pose
@@ -125,6 +136,14 @@ class Reporter:
             )
             for publisher in self._fleets:
                 publisher.publish(message)
+
+    def _draw_ground(self, now: float) -> None:
+        """As clouds: a marker needs an object for each point, which would hold up a step."""
+        view = self._pipeline.local_map._ground()
+        for publisher, points in ((self._ground, view.ground), (self._drops, view.drops)):
+            message = cloud_message(points)
+            message.header = self._header(now)
+            publisher.publish(message)
 
     def _advise(self, wall: float, alarm: bool) -> None:
         """Once, when the sensors have all been heard."""

@@ -4,16 +4,14 @@ import array
 import math
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import LaserScan, PointCloud2, PointField
+from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
-from polytope_cbf._jit import Array
 from polytope_cbf.ros._markers import obstacle_markers, set_pose
 from polytope_cbf.ros._parameters import settings_of
 from polytope_cbf.ros._runtime import now_of, run_node, tf_message_type
@@ -41,17 +39,6 @@ def scan_message(laser: SimulatedLaser, header: Any, ranges: Any) -> Any:
         range_min=nearest,
         range_max=farthest,
         ranges=array.array("f", ranges),
-    )
-
-
-def cloud_message(points: Array) -> Any:
-    fields = [
-        PointField(name=name, offset=4 * k, datatype=PointField.FLOAT32, count=1)
-        for k, name in enumerate("xyz")
-    ]
-    data = array.array("B", np.pad(points, ((0, 0), (0, 1))).tobytes())
-    return PointCloud2(
-        height=1, width=len(points), fields=fields, point_step=16, row_step=len(data), data=data
     )
 
 

@@ -57,11 +57,12 @@ def test_the_parameter_files_load_and_the_sofas_is_the_scenarios():
     assert (ours.margin, ours.alpha, ours.latency) == (theirs.margin, theirs.alpha, theirs.latency)
 
 
-def test_rviz_shows_the_filters_markers():
+@pytest.mark.parametrize("topic", ["markers", "local_map", "ground", "drops"])
+def test_rviz_shows_what_the_filter_draws(topic):
     displays = yaml.safe_load((ROOT / "config/polytope_cbf.rviz").read_text())[
         "Visualization Manager"
     ]["Displays"]
-    assert "safety_filter/markers" in [
+    assert f"safety_filter/{topic}" in [
         display.get("Topic", {}).get("Value") for display in displays
     ]
 

@@ -3,21 +3,24 @@
 import numpy as np
 import pytest
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from support import messages as m
-from support.depth import MOUNTED, depths, millimetres
+from support.depth import MOUNT, MOUNTED, depths, millimetres
 
 from polytope_cbf import Pipeline, SettingsError
+from polytope_cbf.ros._clock import RosClock
 from polytope_cbf.ros._filter_node import check_topics
+from polytope_cbf.ros._reporter import Reporter
 from polytope_cbf.ros._runtime import LATCHED
+from polytope_cbf.sensors._cloud_points import cloud_points
 
 INFO = CameraInfo(width=160, height=120, k=m.camera_info(160, 120, 100.0).k)
 CAMERA = MOUNTED | {"depth.topic": "camera/depth/image"}
 
 
-def send_images(rig, topic="camera/depth/image", encoding="16UC1", **view):
+def send_images(rig, topic="camera/depth/image", encoding="16UC1", wall=2.0, **view):
     def image():
-        pixels = millimetres(depths(2.0 - rig.plant.pose[0], **view))
+        pixels = millimetres(depths(wall - rig.plant.pose[0], **view))
         layout = {"height": 120, "width": 160, "step": 320, "encoding": encoding}
         return Image(header=rig.header("camera"), data=pixels.tobytes(), **layout)
 
@@ -68,3 +71,45 @@ def test_with_no_filter_the_doctor_finds_the_depth_image_and_not_the_colour_one(
     rig.wire()
     _, text = rig.doctor()
     assert "depth_image: no transform from 'camera'" in text and "yuv422" not in text, text
+
+
+def test_the_doctor_gives_the_true_mount(rig):
+    send_images(rig, wall=4.0, mount=[*MOUNT[:4], np.radians(19.5), 0.0])
+    rig.send("camera/depth/camera_info", CameraInfo, lambda: INFO)
+    rig.nominal = (0, 0, 0)
+    rig.wire()
+    rig.spawn(CAMERA | {"use_sim_time": False})
+    rig.until(lambda: rig.commands, 200)
+    code, text = rig.doctor()
+    assert code == 0 and "is 0.60 m over it" in text and "roll 0.0° and pitch 19.5°" in text, text
+
+
+def test_ground_and_drops_are_drawn_for_one_who_watches(rig):
+    rig.node.create_publisher(CameraInfo, "camera/depth/camera_info", LATCHED).publish(INFO)
+    rig.nominal, drawn = (0, 0, 0), {}
+    send_images(rig, wall=4.0, edge=1.5)
+    rig.start(CAMERA)
+    for name in ("ground", "drops"):
+        topic = f"safety_filter/{name}"
+        rig.node.create_subscription(PointCloud2, topic, lambda c, k=name: drawn.update({k: c}), 1)
+    rig.until(lambda: len(drawn) == 2 and all(cloud.width for cloud in drawn.values()))
+    ground, drops = (cloud_points(drawn[name]) for name in ("ground", "drops"))
+    assert drawn["ground"].header.frame_id == drawn["drops"].header.frame_id == "odom"
+    assert len(ground) > 100 and ground[:, 0].max() < 1.6 and abs(ground[:, 2]).max() < 0.02
+    assert drops[:, 0].min() == pytest.approx(1.45, abs=0.1) and np.ptp(drops[:, 1]) > 1.0
+
+
+def test_the_ground_is_not_gathered_while_nobody_watches(rig):
+    pipeline, asked = Pipeline(CAMERA | {"robot_radius": 0.3}), []
+    view = pipeline.local_map._ground()
+    pipeline.local_map._ground = lambda: asked.append(view) or view
+    reporter = Reporter(rig.node, pipeline, RosClock(rig.node))
+
+    def is_gathered():
+        reporter.refresh()
+        reporter.report(pipeline.step(1.0), 1.0, 0.0)
+        return asked
+
+    assert not is_gathered()
+    rig.node.create_subscription(PointCloud2, "rig/drops", lambda _: None, 1)
+    assert rig.spin(20, is_gathered)

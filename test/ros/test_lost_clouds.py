@@ -17,7 +17,7 @@ DRIVER = """
 import sys, numpy as np, rclpy
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2
-from polytope_cbf.ros._sim_node import cloud_message
+from polytope_cbf.ros._cloud_message import cloud_message
 rclpy.init(args=[])
 node = rclpy.create_node("camera", namespace=sys.argv[1])
 publisher = node.create_publisher(PointCloud2, sys.argv[2], qos_profile_sensor_data)

@@ -18,8 +18,8 @@ from sensor_msgs.msg import LaserScan, Range
 from support.driving import wall
 from support.rig import SCAN
 
+from polytope_cbf.ros._cloud_message import cloud_message
 from polytope_cbf.ros._runtime import LATCHED
-from polytope_cbf.ros._sim_node import cloud_message
 
 
 def outline(*corners):

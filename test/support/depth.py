@@ -12,12 +12,16 @@ SOURCE = {"observation_sources": ["depth"], "depth.type": "depth_image"}
 MOUNTED = SOURCE | {"depth.mount_pose": MOUNT}
 
 
-def depths(wall, width=160, height=120, focal=100.0, mount=MOUNT):
-    """In metres along its axis. The wall is across the way, `wall` metres ahead of the base."""
+def depths(wall, width=160, height=120, focal=100.0, mount=MOUNT, edge=math.inf):
+    """In metres along its axis.
+
+    The wall is across the way, `wall` metres ahead of the base. The `edge` is a 0.3 m drop.
+    """
     v, u = np.indices((height, width))
     rays = [np.ones(u.shape), ((width - 1) / 2 - u) / focal, ((height - 1) / 2 - v) / focal]
     x, _, z = np.tensordot(Rotation.from_euler("xyz", mount[3:]).as_matrix(), rays, 1)
     to_floor = np.where(z < 0, mount[2] / np.maximum(-z, 1e-9), np.inf)
+    to_floor = np.where(mount[0] + x * to_floor > edge, to_floor * (1 + 0.3 / mount[2]), to_floor)
     to_wall = np.where(x > 0, (wall - mount[0]) / np.maximum(x, 1e-9), np.inf)
     return np.minimum(to_floor, to_wall).astype(np.float32)
 
