@@ -21,6 +21,7 @@ from polytope_cbf.sensors._depth_pixels import ENCODINGS, depth_pixels, nearest_
 from polytope_cbf.sensors._messages import frame_of
 from polytope_cbf.sensors._observation import Observation
 from polytope_cbf.sensors._range_source import MAX_SENSORS
+from polytope_cbf.sensors._rigid import Matrix
 from polytope_cbf.sensors._source import Context
 
 _BODY = Transform(0.0, 0.0, 0.0, 0.5, -0.5, 0.5, 0.5)  # x forward and z up, in the optical frame
@@ -85,8 +86,9 @@ class DepthImage(Cloud):
         lens, bent = self._lens(frame, *pixels.shape[::-1])
         seen = super().observe(_cloud(message.header, nearest_points(pixels, lens)), stamp, arrival)
         base = self.context.locate(self.context.base_frame, stamp)
-        rise = (base.inverse() @ self.sensor_pose(message.header, stamp)).matrix()[8]
-        tilt = math.asin(min(max(rise, -1.0), 1.0))
+        m = Matrix(*(base.inverse() @ self.sensor_pose(message.header, stamp)).matrix())
+        roll, yaw = math.atan2(m.zy, m.zz), math.atan2(m.yx, m.xx)
+        tilt = math.atan2(m.zx, math.hypot(m.xx, m.yx))
         if tilt > _STEEPEST and self.settings.mount_pose is None:
             self.caveat = (
                 f"by TF it looks {math.degrees(tilt):.0f}° up, so '{frame}' may not be an optical"
@@ -97,7 +99,8 @@ class DepthImage(Cloud):
                 f"its lens bends rays by {math.degrees(bent):.0f}°, which is not undone;"
                 " give it the rectified image"
             )
-        return seen._replace(sensor=seen.sensor._replace(tilt=tilt))  # a cloud's is only a guess
+        # A cloud's angles are only a guess, from where its points lie.
+        return seen._replace(sensor=seen.sensor._replace(roll=roll, tilt=tilt, yaw=yaw))
 
     def _lens(self, frame: str, width: int, height: int) -> tuple[Pinhole, float]:
         """And its distortion in radians. A driver may give its CameraInfo another frame."""
