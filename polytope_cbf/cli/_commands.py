@@ -70,6 +70,11 @@ def _simulate(name: str, overrides: dict[str, Any], filtered: bool) -> Recording
         from polytope_cbf.sim._spatial import run_spatial, spatial_scenario
 
         return run_spatial(spatial_scenario(path, content, overrides), filtered)
+    if "ground" in content:
+        from polytope_cbf.sim._ground_run import run_on_ground
+        from polytope_cbf.sim._ground_scenario import ground_scenario
+
+        return run_on_ground(ground_scenario(path, content, overrides), filtered)
     if "urdf" in content:
         from polytope_cbf.sim._furnished import furnished_scenario, run_furnished
 

@@ -9,8 +9,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from polytope_cbf._jit import Array
+from polytope_cbf.report import _ground
 from polytope_cbf.report._traces import Traces, traces
-from polytope_cbf.sim._recording import Recording
+from polytope_cbf.sim._recording import Recording, Relief
 
 COLOURS = ["#1f77b4", "#e8710a", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#17becf"]
 
@@ -24,7 +25,7 @@ def view_box(recording: Recording) -> Array:
     points = np.vstack([recording.trails.reshape(-1, 2), *rings, *recording.goals])
     low, high = points.min(axis=0), points.max(axis=0)
     around = np.vstack([points, *recording.fixed])
-    room = 3.0 if recording.points or recording.people else 0.3
+    room = 3.0 if recording.points or recording.people else 1.8 if recording.relief else 0.3
     return np.array(
         [
             np.maximum(around.min(axis=0), low - 1.2) - room,
@@ -33,19 +34,29 @@ def view_box(recording: Recording) -> Array:
     )
 
 
-def snapshots(recording: Recording) -> Figure:
+def _plan(recording: Recording) -> tuple[Figure, Any]:
+    """The fixed obstacles, from above."""
     low, high = view_box(recording)
     figure = Figure(
         figsize=(7.5, float(np.clip(7.0 * (high - low)[1] / (high - low)[0], 3.0, 7.5))),
         layout="constrained",
     )
-    axes, count = figure.subplots(), len(recording.log.times)
+    axes = figure.subplots()
     axes.add_collection(
         PolyCollection(
             recording.fixed, facecolors="#7a869466", edgecolors="#5b6570", linewidths=0.4
         )
     )
-    robots = recording.trails.shape[1]
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xlabel="m", ylabel="m")
+    return figure, axes
+
+
+def snapshots(recording: Recording) -> Figure:
+    figure, axes = _plan(recording)
+    count, robots = recording.trails.shape[:2]
+    if recording.relief:
+        _ground.shade(axes, recording.relief, view_box(recording))
+        _ground.draw_edges(axes, recording.relief, view_box(recording))
     steps = np.linspace(
         0, count - 1, 12 if robots == 1 and len(recording.bodies(0)[0]) == 1 else 4
     ).astype(int)
@@ -74,8 +85,7 @@ def snapshots(recording: Recording) -> Figure:
         axes.plot(
             *goal, "*", color=COLOURS[robot % len(COLOURS)], markersize=10, markeredgecolor="white"
         )
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xlabel="m", ylabel="m")
-    return figure
+    return _legend(figure) if recording.relief else figure
 
 
 def _chart(y_label: str, x_label: str = "time (s)") -> tuple[Figure, Any]:
@@ -89,6 +99,18 @@ def _chart(y_label: str, x_label: str = "time (s)") -> tuple[Figure, Any]:
 def _legend(figure: Figure) -> Figure:
     figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize="small")
     return figure
+
+
+def _ground_figures(recording: Recording, relief: Relief) -> Iterator[tuple[str, Figure]]:
+    figure, axes = _chart("height (m)", "from the start (m)")
+    _ground.draw_section(axes, recording, relief, COLOURS[0])
+    yield "The ground from the side, along the line to the farthest place.", _legend(figure)
+    if relief.found:
+        (figure, axes), box = _plan(recording), view_box(recording)
+        _ground.draw_edges(axes, relief, box)
+        _ground.draw_found(axes, relief, box)
+        axes.plot(*recording.trails[:, 0].T, color=COLOURS[0], linewidth=1, label="its way")
+        yield "What the filter made of the ground, over the whole run.", _legend(figure)
 
 
 def _clearance(recording: Recording) -> Figure:
@@ -166,6 +188,8 @@ def figures(recording: Recording) -> Iterator[tuple[str, Figure]]:
     """Each figure with its caption."""
     arrows = " Arrows are what was found to move." if recording.movers else ""
     yield f"Snapshots at equal times; later ones are darker.{arrows}", snapshots(recording)
+    if recording.relief:
+        yield from _ground_figures(recording, recording.relief)
     yield "The least distance to anything.", _clearance(recording)
     yield "Safe commands (solid) and nominal ones (dotted).", _commands(recording)
     found = recording.barrier and traces(recording.barrier, recording.log, recording.margin)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from polytope_cbf._jit import Array
+from polytope_cbf.report import _ground
 from polytope_cbf.report._figures import COLOURS, figures, png, view_box
 from polytope_cbf.report._templates import filled
 from polytope_cbf.robot._footprint import drawn_outline
-from polytope_cbf.sim._recording import Recording, finite_or_none
+from polytope_cbf.sim._recording import Recording, Relief, finite_or_none
 
 _AT_GOAL = 0.25  # m; a scenario may be content with less, and the report then says how far off
 _MAX_FRAMES = 500
@@ -38,6 +39,18 @@ def _animation(recording: Recording) -> dict[str, Any]:
             "points": millimetres(seen[:: len(seen) // _MAX_POINTS + 1]),
         }
 
+    def ground(relief: Relief) -> dict[str, Any]:
+        box = np.array([low, high])
+        return {
+            "image": _ground.shaded_image(relief, box),
+            "edges": [millimetres(line) for line in _ground.edge_lines(relief, box)],
+            "drops": [
+                (round(found.time, 3), millimetres(_ground.distinct(found.drops, _ground.CELL)))
+                for found in relief.found
+            ],
+            "colours": [_ground.EDGE, _ground.DROP],
+        }
+
     steps = np.unique(np.linspace(0, len(log.times) - 1, _MAX_FRAMES).astype(int))
     shown = [
         r for r in recording.fixed if (r.max(axis=0) > low).all() and (r.min(axis=0) < high).all()
@@ -47,6 +60,7 @@ def _animation(recording: Recording) -> dict[str, Any]:
         "fixed": [millimetres(ring) for ring in shown],
         "frames": [frame(int(step)) for step in steps],
         "colours": COLOURS,
+        "ground": recording.relief and ground(recording.relief),
     }
 
 

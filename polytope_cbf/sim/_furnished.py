@@ -28,7 +28,7 @@ from polytope_cbf.sim._judge_3d import SolidJudge
 from polytope_cbf.sim._plant import Plant
 from polytope_cbf.sim._rays import Floor, Solids
 from polytope_cbf.sim._recording import Log, Recording, finite_or_none
-from polytope_cbf.sim._scenario import MAX_STEPS, listed, mapping, naming, numbers, polytopes
+from polytope_cbf.sim._scenario import mapping, naming, numbers, polytopes, timed_commands
 from polytope_cbf.sim._sensed import EPOCH, SensedRobot
 
 _BASE = "base_link"
@@ -80,13 +80,7 @@ def furnished_scenario(
             if base_link_of(urdf, _BASE) is None:
                 raise SettingsError(f"has no link '{_BASE}'")
             model = Model(urdf, _BASE, robot.vertical_margin)
-        commands = [
-            numbers(f"commands[{k}]", one, 4)
-            for k, one in enumerate(listed("commands", keys.commands))
-        ]
-        seconds = [command[0] for command in commands]
-        if not seconds or min(seconds) * robot.rate < 1.0 or sum(seconds) * robot.rate > MAX_STEPS:
-            raise SettingsError(f"commands: each must last a step, and all at most {MAX_STEPS}")
+        commands = timed_commands(keys.commands, robot.rate)
         lift = (0.0, 0.0, model.stature.scale.bottom)
         return Furnished(
             path.stem,

@@ -9,6 +9,7 @@ import numpy as np
 
 from polytope_cbf._jit import Vector3
 from polytope_cbf.control._result import Result, Status
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.sim._depth import level
 from polytope_cbf.sim._ground import Ground
 from polytope_cbf.sim._ground_sensor import EyeSettings, Finish, Flaws, GroundSensor
@@ -18,7 +19,7 @@ from polytope_cbf.sim._real_base import real_odometer, real_plant
 from polytope_cbf.sim._ride import Ride
 from polytope_cbf.sim._sensed import SensedRobot
 
-STEP = 0.05  # m, the default `max_step_height`
+STEP = Settings.max_step_height  # m
 LATENCY, ACCEL = 0.1, (1.0, 0.0, 2.0)  # s; m/s² and rad/s²
 
 

@@ -13,6 +13,7 @@ from polytope_cbf.sim._judge import bodies
 
 _PIECE = 0.05  # m of edge that have one height
 _ASIDE = 1e-5  # m from an edge, where its two levels are measured
+_CRACK = 0.005  # m; where two features do not quite meet, there is no edge
 _STRIDE = 32  # poses that are measured together
 _ON_THING = 0.05  # m from the touched place, within which a ray must have struck
 _AT_EDGE = 0.1  # m along a drop's edge, and before it, within which rays count
@@ -59,6 +60,8 @@ def edges(ground: Ground, bounds: Any, least: float) -> Edges:
     normals = np.column_stack([dy, -dx]) / np.hypot(dx, dy)[:, None]
     behind, ahead = (ground.height(*(middles + side * _ASIDE * normals).T) for side in (-1, 1))
     downhill, sheer = normals * np.sign(behind - ahead)[:, None], abs(behind - ahead) > least
+    wider = [ground.height(*(middles + side * _CRACK * normals).T) for side in (-1, 1)]
+    sheer &= abs(wider[0] - wider[1]) > 0.5 * least
     top, foot = np.maximum(behind, ahead), np.minimum(behind, ahead)
     return Edges(ends[sheer], downhill[sheer], top[sheer], foot[sheer])
 

@@ -16,7 +16,7 @@ _OBLIQUE = math.radians(80.0)  # from square on, at most
 class Site:
     """Lays out features on a line that runs from the origin along `bearing`, from `distance` on.
 
-    `step` and `slope` are the robot's limits. `aim` ends as the distance of the last feature.
+    `step` and `slope`, a gradient, are the robot's limits. `aim` ends at the last feature.
     """
 
     def __init__(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from polytope_cbf._jit import Array
 from polytope_cbf.control._obstacles import Obstacles
@@ -45,6 +45,24 @@ class Barrier:
     alpha: float
 
 
+class Found(NamedTuple):
+    """The filter's ground at one time, as rows of x and y."""
+
+    time: float  # s
+    ground: Array  # the middles of its cells
+    drops: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Relief:
+    """What it takes to draw ground that is not flat."""
+
+    height: Callable[[Array, Array], Array]  # at x and y
+    edges: Callable[[Array], Array]  # within left, bottom, right and top: n × 2 ends × xy
+    step: float  # m; lesser edges are left out
+    found: list[Found]  # none, if the filter was off
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """Rings and trails are in the picture's plane, in metres."""
@@ -66,6 +84,7 @@ class Recording:
     barrier: Barrier | None = None
     notes: list[str] = field(default_factory=list)
     off_goal: float | None = None  # m at the end, for the robot that is farthest from its own
+    relief: Relief | None = None
 
 
 def finite_or_none(value: float) -> float | None:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,16 +23,29 @@ from polytope_cbf.sim._recording import Log, Recording
 from polytope_cbf.sim._scenario import Scenario
 from polytope_cbf.sim._sensed import SensedRobot
 from polytope_cbf.sim._walkers import passers_by
-from polytope_cbf.sim._world import Referee, make_controller, make_plant
+from polytope_cbf.sim._world import Controller, Referee, make_controller, make_plant
 
 Step = Callable[[list[Vector3], list[Vector3], Obstacles, list[Vector3]], list[Result]]
 _JUDGED_TOGETHER = 25  # steps
 
 
-def _filter_step(scenario: Scenario, plant: Plant, filtered: bool, movers: list[Array]) -> Step:
+class Parties(NamedTuple):
+    """All that takes part in a run."""
+
+    plants: list[Plant]
+    controllers: list[Controller]
+    step: Step
+    referee: Referee
+    sense: Callable[[], None] = lambda: None  # before each step, and not timed with it
+    to_the_end: bool = False  # it goes on past the goal
+
+
+def unfiltered(_: Any, nominals: list[Vector3], *rest: Any) -> list[Result]:
+    return [Result(nominal, math.nan, Status.DISABLED) for nominal in nominals]
+
+
+def _filter_step(scenario: Scenario, plant: Plant, movers: list[Array]) -> Step:
     """Each step by a laser adds what it has found moving to `movers`."""
-    if not filtered:
-        return lambda _, nominals, *rest: [Result(n, math.nan, Status.DISABLED) for n in nominals]
     if scenario.laser:
         agent = scenario.agents[0]
         laser = SimulatedLaser(scenario.laser, scenario.polygons, scenario.circles)
@@ -58,20 +71,23 @@ def _filter_step(scenario: Scenario, plant: Plant, filtered: bool, movers: list[
 
 
 def run(scenario: Scenario, filtered: bool = True) -> Recording:
-    """Drive until every robot has arrived, one touches, a planner gives up, or time is over."""
     agents, obstacles = scenario.agents, scenario.obstacles()
     ideal = len(agents) > 1 and scenario.keys.coordination == "centralised"
     plants = [make_plant(agent, ideal) for agent in agents]
     controllers = [
         make_controller(agent, scenario.keys.goal_tolerance, lambda: obstacles) for agent in agents
     ]
-    navigators = [controller for controller in controllers if isinstance(controller, Navigator)]
     movers: list[Array] = []
-    step, referee, log = (
-        _filter_step(scenario, plants[0], filtered, movers),
-        Referee(scenario),
-        Log(),
-    )
+    step = _filter_step(scenario, plants[0], movers) if filtered else unfiltered
+    recording = drive(scenario, Parties(plants, controllers, step, Referee(scenario)), obstacles)
+    return replace(recording, movers=movers.__getitem__) if movers else recording
+
+
+def drive(scenario: Scenario, parties: Parties, obstacles: Obstacles) -> Recording:
+    """Drive until every robot has arrived, one touches, a planner gives up, or time is over."""
+    (plants, controllers, step, referee, sense, to_the_end), log = parties, Log()
+    agents = scenario.agents
+    navigators = [controller for controller in controllers if isinstance(controller, Navigator)]
     period, blocked = 1.0 / agents[0].robot.rate, [False] * len(agents)
     unjudged = [(0, 0.0, tuple(plant.pose for plant in plants))]
     least, notes, reasons = math.inf, [], Counter[str]()
@@ -81,6 +97,7 @@ def run(scenario: Scenario, filtered: bool = True) -> Recording:
             control(pose, stuck)
             for control, pose, stuck in zip(controllers, poses, blocked, strict=True)
         ]
+        sense()
         began = time.perf_counter()
         results = step(poses, nominals, obstacles, [plant.velocity for plant in plants])
         spent = time.perf_counter() - began
@@ -88,7 +105,8 @@ def run(scenario: Scenario, filtered: bool = True) -> Recording:
         reasons.update(result.reason for result in results if result.status.is_fault)
         blocked = [result.status is Status.BLOCKED for result in results]
         notes = [f"planner: {n.state}" for n in navigators if n.state.startswith("no path")]
-        over = now >= scenario.keys.time_limit - 1e-9 or referee.arrived(poses) or bool(notes)
+        arrived = not to_the_end and referee.arrived(poses)
+        over = now >= scenario.keys.time_limit - 1e-9 or arrived or bool(notes)
         if over or len(log.times) % _JUDGED_TOGETHER == 0:
             steps, times, places = zip(*unjudged, strict=True)
             gaps = referee.clearances(places, times)
@@ -105,9 +123,8 @@ def run(scenario: Scenario, filtered: bool = True) -> Recording:
             moved = tuple(plant.advance(period / pieces)[-1] for plant in plants)
             unjudged.append((len(log.times), plants[0].time, moved))
     notes += [f"Braked for {count} steps: {reason}" for reason, count in reasons.most_common(1)]
-    recording = referee.recording(log, least, notes + ([] if filtered else ["The filter was off."]))
-    if movers:
-        recording = replace(recording, movers=movers.__getitem__)
+    notes += ["The filter was off."] * (step is unfiltered)
+    recording = referee.recording(log, least, notes)
     if navigators:
         recording.summary["planning_times"] = [t for n in navigators for t in n.planning_times]
     return recording

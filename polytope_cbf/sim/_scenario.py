@@ -169,6 +169,17 @@ def mapping(key: str, value: Any) -> dict[str, Any]:
     return value or {}
 
 
+def timed_commands(entries: Any, rate: float) -> list[Any]:
+    """Rows of seconds, vx, vy and ω, for a filter of this rate."""
+    commands = [
+        numbers(f"commands[{k}]", one, 4) for k, one in enumerate(listed("commands", entries))
+    ]
+    seconds = [command[0] for command in commands]
+    if not seconds or min(seconds) * rate < 1.0 or sum(seconds) * rate > MAX_STEPS:
+        raise SettingsError(f"commands: each must last a step, and all at most {MAX_STEPS}")
+    return commands
+
+
 def _polytope(folder: Path, entry: Any, dimension: int) -> Polytope:
     keys = sorted(map(str, entry)) if isinstance(entry, dict) else None
     if keys == ["box"] and isinstance(entry["box"], list) and len(entry["box"]) == 2:
@@ -272,8 +283,8 @@ def load_planar(name: str, overrides: Mapping[str, Any] | None = None) -> Scenar
     path, content = read_scenario(name)
     if content.get("dimension") == 3:
         raise InputError(f"{path}: dimension: a 3D scenario runs only in `polytope-cbf sim`")
-    if "urdf" in content:
-        raise InputError(f"{path}: urdf: such a scenario runs only in `polytope-cbf sim`")
+    for key in sorted(content.keys() & {"urdf", "ground"}):
+        raise InputError(f"{path}: {key}: such a scenario runs only in `polytope-cbf sim`")
     return planar_scenario(path, content, overrides or {})
 
 

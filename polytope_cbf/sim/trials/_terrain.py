@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polytope_cbf._jit import Vector3
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.sim._attacker import Attacker
 from polytope_cbf.sim._ground import Ground
 from polytope_cbf.sim._ground_robot import ROVER, STEP, WHEELCHAIR, GroundRobot, Rig, Verdict
@@ -15,7 +16,6 @@ from polytope_cbf.sim._landforms import Feature
 from polytope_cbf.sim._random_ground import EXCESS, HAZARDS, SLOPES, Site
 from polytope_cbf.sim._real_base import real_plant
 
-SLOPE = 0.15  # the default `max_slope`
 MOUNT_ERROR = math.radians(2.0)
 SLOWER = 1.1  # times the unfiltered time, within which the careful driver should finish
 # Each rig, and how far off a hazard begins, in metres: the lidar first meets the ground at 2.6.
@@ -81,7 +81,8 @@ def _lay_out(
     extra: Mapping[str, Any],
 ) -> tuple[Ground, float, float]:
     """The ground, the bearing and the aim. The robot has room at its start, however it faces."""
-    step, slope = extra.get("max_step_height", STEP), extra.get("max_slope", SLOPE)
+    step = extra.get("max_step_height", STEP)
+    slope = math.tan(extra.get("max_slope", Settings.max_slope))
     room = 0.5 * math.hypot(rig.length, rig.width) + _ROOM
     while True:
         bearing = rng.uniform(-math.pi, math.pi)
