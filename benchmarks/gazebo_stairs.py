@@ -39,7 +39,7 @@ _FOOT = 3.0  # m along x, as are the next two
 _CREST = _FOOT + 12.0 * _HEIGHT
 _EDGE = _CREST + 3.0
 _FALLEN = math.radians(15.0)  # of tilt; the ramp has 4.8°
-_TIME_LIMIT, _STILL_FOR, _BACKING = 120.0, 20.0, 3.0  # s
+_TIME_LIMIT, _STILL_FOR, _BACKING = 120.0, 20.0, 7.0  # s; after that wait it backs at unseen_speed
 _ATTITUDE = """<plugin filename="gz-sim-odometry-publisher-system"
 name="gz::sim::systems::OdometryPublisher"><dimensions>3</dimensions><odom_topic>odom</odom_topic>
 <tf_topic>tf</tf_topic><odom_frame>odom</odom_frame><robot_base_frame>base_link</robot_base_frame>
