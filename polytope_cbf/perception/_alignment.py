@@ -8,6 +8,7 @@ import numpy as np
 from polytope_cbf._jit import Array, helper, inlined, kernel
 from polytope_cbf.geometry._plane import Frame, into_frame, norm, out_of_frame
 from polytope_cbf.perception._range_image import RangeImage, obstacle_in
+from polytope_cbf.perception._returns import Return
 from polytope_cbf.sensors._observation import to_sensor
 from polytope_cbf.sensors._rigid import bearing
 
@@ -40,7 +41,7 @@ def real_share(image: RangeImage, returns: Array, keyframe: Keyframe, watched: f
     fixed = [
         k
         for k in facing
-        if image.columns[k].owner < 0 or not returns[image.columns[k].owner].arrived
+        if image.columns[k].owner < 0 or _stays_put(returns[image.columns[k].owner])
     ]
     for k in fixed:
         distance = image.columns[k].obstacle
@@ -51,6 +52,11 @@ def real_share(image: RangeImage, returns: Array, keyframe: Keyframe, watched: f
     best, claimed = np.argmin(misfits), misfits[10]
     clear = claimed - misfits[best] > _LEAST_EVIDENCE and misfits[best] < _CLEARLY * claimed
     return float(0.1 * best) if clear else 1.0
+
+
+@inlined
+def _stays_put(one: Return) -> bool:
+    return not (one.arrived or one.terrain)
 
 
 @inlined

@@ -73,7 +73,10 @@ def _near_end(image: RangeImage, column: Column, stats: Statistics, bottom: floa
         return limit
     if not image.sensor.placed:
         return float(column.nearest_floor)
-    under = (bottom - image.sweep.start.z) / column.lowest if column.lowest < 0.0 else math.inf
+    slope = float(column.lowest)
+    if not stats.needs_floor:  # it may give no return, as the sky gives none
+        slope = -upward_slope(-column.highest, -column.lowest, -image.sensor.tilt)
+    under = (bottom - image.sweep.start.z) / slope if slope < 0.0 else math.inf
     return max(min(under, _MOST_UNDER_VIEW), min(0.8 * limit, column.nearest_floor))
 
 

@@ -65,7 +65,8 @@ def describe_fresh(fresh: Array, image: RangeImage, layer: FreeLayer) -> None:
     """Call it before the reading's own free space is painted."""
     heading, columns = math.atan2(image.base.sin, image.base.cos), image.columns
     for one in fresh:
-        one.arrived, one.heading = was_free(layer, one.x, one.y, _ARRIVED, layer.since), heading
+        one.arrived = not one.terrain and was_free(layer, one.x, one.y, _ARRIVED, layer.since)
+        one.heading = heading
     for k in range(1, len(columns) - 1):
         right, own, left = columns[k - 1].obstacle, columns[k].obstacle, columns[k + 1].obstacle
         speak = columns[k - 1].kind != NO_DATA and columns[k + 1].kind != NO_DATA

@@ -46,6 +46,7 @@ class Return(Record):
     blind: bool  # it is where its sensor cannot look
     arrived: bool  # it turned up in space that was free, so it can move
     thin: bool  # no neighbouring column ends on it, so the next rays may pass it by
+    terrain: bool  # it is on a flat surface, so it slides along as the sensor moves
     moving: bool  # the tracker has found it to be part of a mover
     refuted: bool  # it no longer counts, and is kept a moment to see whether more goes with it
     dropped: bool  # it no longer counts, and goes at its sensor's next reading
@@ -62,7 +63,9 @@ def sight(one: Return, point: Vector3, radius: float, age: float) -> None:
     one.ground = one.seen_for = one.missed_for = one.heading = 0.0
     one.slid_x = one.slid_y = one.swung_x = one.swung_y = one.beyond_x = one.beyond_y = 0.0
     one.fresh = True
-    one.blind = one.arrived = one.thin = one.moving = one.refuted = one.dropped = False
+    one.terrain = one.blind = one.arrived = one.thin = one.moving = one.refuted = one.dropped = (
+        False
+    )
 
 
 @inlined

@@ -82,7 +82,7 @@ def test_the_cloud_that_has_waited_longest_goes_first():
     pipeline = started(names=("a", "b"))
     pipeline.on_reading("b", wall(10.01, 1.8), 10.01)
     pipeline.on_reading("a", wall(10.012, 1.3), 10.012)
-    assert read_some(pipeline, 10.013, 8) == 8
+    assert read_some(pipeline, 10.013, 12) == 12
     assert step(pipeline, 10.02).limiting_obstacle.startswith("b at (1.8")
 
 
@@ -102,7 +102,7 @@ def without_z(cloud):
 def test_a_cloud_that_cannot_be_believed_brakes_and_does_not_hold_the_node(cloud, status):
     pipeline = started()
     pipeline.on_reading("a", cloud, 10.01)
-    assert read_some(pipeline, 10.06) < 10
+    assert read_some(pipeline, 10.06) < 13
     assert step(pipeline, 10.06).status is status
 
 

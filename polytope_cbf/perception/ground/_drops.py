@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel, unsigned
+from polytope_cbf._jit import Array, helper, inlined, kernel, unsigned
 from polytope_cbf.geometry._plane import Frame, norm, out_of_frame
 from polytope_cbf.perception._range_image import RangeImage, pixel_at, wrapped
 from polytope_cbf.perception._returns import RETURN, Return, sight
@@ -37,6 +37,8 @@ _TRUSTED_FOR = 1.0  # m of travel for which a part of a cell is still where it w
 _AROUND = 0.06, 0.3  # m from a drop, between which ground on all sides overrules it
 _SECTORS = 8
 _NEAR_SHARE = 0.25  # of the range past the nearest floor in view, in which the least drop counts
+_FADES_IN = 0.5  # m past that
+_STEEPER, _RAY_GAP = 0.15, 0.035  # a crest turns down from a rise; rad between two rings
 _DIP = 0.03  # m for each m farther; a RealSense 0.6 m over a lab's floor has 0.1 m at 3.5 m
 
 
@@ -50,6 +52,7 @@ class _Look(NamedTuple):
     back_y: float
     length: float  # m
     climb: float  # m that its ray rises for each of those; infinite if it has none
+    afar: float  # m by which it lies past the near part of the view
 
 
 @kernel
@@ -62,12 +65,6 @@ def find_drops(grid: Grid, image: RangeImage, reach: Reach, keep_range: float) -
     for one in drops[:count]:
         one.dropped = norm(one.x - image.base.x, one.y - image.base.y) > keep_range
     return drops[:count]
-
-
-@inlined
-def _at_distance(reach: Reach, distance: float, near: float) -> Reach:
-    """A polished floor seems to dip at a slant. Where a nearer look is to come, ask for more."""
-    return Reach(reach.step + _DIP * max(distance - near, 0.0), reach.slope)
 
 
 @inlined
@@ -97,9 +94,8 @@ def _along_rays(grid: Grid, image: RangeImage, reach: Reach, near: float, drops:
             x, y, z = from_sensor(image.sweep, column.time, d * cos, d * sin, d * pixel.slope)
             x, y = out_of_frame(x, y, image.base)
             climb = -float(pixel.slope) if image.sensor.placed else math.inf
-            look = _Look(x, y, z, (from_x - x) / d, (from_y - y) / d, d, climb)
-            needed = _at_distance(reach, d, near)
-            found = count < len(drops) and _find_edge(grid, look, needed, drops[count])
+            look = _Look(x, y, z, (from_x - x) / d, (from_y - y) / d, d, climb, max(d - near, 0.0))
+            found = count < len(drops) and _find_edge(grid, look, reach, drops[count])
             if found and not _is_lone(image, k, row, reach.step):
                 count += 1
                 break
@@ -114,41 +110,43 @@ def _across_cells(grid: Grid, reach: Reach, near: float, drops: Array, count: in
             if not cells[row, column].fresh:
                 continue
             level, (x, y) = float(cells[row, column].level), middle_of(grid, row, column)
-            needed = _at_distance(reach, CELL * norm(row - middle, column - middle), near)
+            afar = max(CELL * norm(row - middle, column - middle) - near, 0.0)
             for right, up in ((1, 0), (-1, 0), (0, 1), (0, -1)):
                 beside = cells[unsigned(row + up), unsigned(column + right)]
-                if beside.parts and beside.height - level > needed.step:
+                if beside.parts and beside.height - level > reach.step:
                     for side in (-0.25 * CELL, 0.25 * CELL):
                         start = (
                             x + side * up - 0.5 * CELL * right,
                             y + side * right - 0.5 * CELL * up,
                         )
-                        look = _Look(*start, level, 1.0 * right, 1.0 * up, 2.0 * CELL, math.inf)
-                        count += count < len(drops) and _find_edge(grid, look, needed, drops[count])
+                        look = _Look(
+                            *start, level, 1.0 * right, 1.0 * up, 2.0 * CELL, math.inf, afar
+                        )
+                        count += count < len(drops) and _find_edge(grid, look, reach, drops[count])
     return count
 
 
 @helper
 def _find_edge(grid: Grid, look: _Look, reach: Reach, drop: Return) -> bool:
     """Walk back to the last ground that was seen. If the point falls from it, write the drop."""
-    at_u, at_v = place_in(grid, look.x, look.y)
     back, under = CELL, math.inf  # m back to where the ray went under the ground
+    crossed = look.climb == math.inf
     while back < min(look.length, under + _UNSEEN_BEFORE):
         x, y = look.x + back * look.back_x, look.y + back * look.back_y
         u, v = place_in(grid, x, y)
         row, column = nearest_cell(grid, u, v)
         cell, inside = grid.cells[unsigned(row), unsigned(column)], holds(grid, u, v)
-        fall = carried(grid, row, column, at_u, at_v) - look.level
-        falls = fall > reach.step + slack(reach, back)
-        if falls and look.climb < math.inf and under == math.inf:
-            ray = look.level + back * look.climb
-            under = back if ray >= carried(grid, row, column, u, v) else under
+        excess = _excess_fall(grid, x, y, look, reach)
+        if excess <= 0.0 and cell.kind == GROUND and inside:
+            return False
+        if not crossed and look.level + back * look.climb >= carried(grid, row, column, u, v):
+            crossed, under = True, back if excess > reach.slope * cell.gap else under
         if inside and cell.kind == HIGH and cell.fresh and not cell.parts:
             return False  # the thing that hides the edge keeps the robot from it
         for side in (0.0, -_PART, _PART):
             ground_x, ground_y = x - side * look.back_y, y + side * look.back_x
             if _has_ground(grid, ground_x, ground_y):
-                if not _falls_from(grid, ground_x, ground_y, (look.x, look.y, look.level), reach):
+                if _excess_fall(grid, ground_x, ground_y, look, reach) <= 0.0:
                     return False
                 _write(drop, ground_x, ground_y, look)
                 return True
@@ -168,10 +166,19 @@ def _has_ground(grid: Grid, x: float, y: float) -> bool:
 
 
 @inlined
-def _falls_from(grid: Grid, x: float, y: float, to: Vector3, reach: Reach) -> bool:
+def _excess_fall(grid: Grid, x: float, y: float, look: _Look, reach: Reach) -> float:
+    """The metres by which the point is lower than the ground at a place could lead to.
+
+    From afar a polished floor seems to dip, and a crest hides the slope behind it. A nearer look
+    is to come, so until then both are allowed for.
+    """
     row, column = nearest_cell(grid, *place_in(grid, x, y))
-    fall = carried(grid, row, column, *place_in(grid, to[0], to[1])) - to[2]
-    return fall > reach.step + slack(reach, norm(to[0] - x, to[1] - y))
+    fall = carried(grid, row, column, *place_in(grid, look.x, look.y)) - look.level
+    hidden = norm(look.x - x, look.y - y)
+    steep = look.climb > reach.slope + _STEEPER  # no slope hides from it, but between two rays
+    unsampled = min(hidden, _RAY_GAP * look.length / look.climb) if steep else hidden
+    afar = _DIP * look.afar + reach.slope * unsampled * min(look.afar / _FADES_IN, 1.0)
+    return fall - reach.step - slack(reach, hidden) - afar
 
 
 @inlined
@@ -207,10 +214,11 @@ def _is_overruled(grid: Grid, drop: Return, reach: Reach) -> bool:
     """The lower ground has proved to be a slope, or the drop has ground all round it."""
     x, y = drop.x + drop.beyond_x, drop.y + drop.beyond_y
     row, column = nearest_cell(grid, *place_in(grid, drop.x, drop.y))
-    if grid.cells[row, column].gap < _UNSEEN_BEFORE and not drop.fresh:
+    if not drop.fresh:
         fall = carried(grid, row, column, *place_in(grid, x, y)) - drop.ground
         landing = grid.cells[nearest_cell(grid, *place_in(grid, x, y))]
-        if fall < 0.5 * reach.step and landing.kind == GROUND:
+        blind = reach.slope * max(grid.cells[row, column].gap - _UNSEEN_BEFORE, 0.0)
+        if fall < 0.5 * reach.step + blind and landing.kind == GROUND:
             return True
     seen = _sectors_with_ground(grid, drop, (row, column), reach)
     return (seen | seen >> 1 | seen << (_SECTORS - 1)) % 2**_SECTORS == 2**_SECTORS - 1

@@ -28,6 +28,7 @@ class Cell(Record):
     slope_x: Single
     slope_y: Single
     gap: Single  # m over which that was carried, from the last ground that was seen
+    stepped: Single  # m for which the levels have been a step away from that
     kind: Small
 
 

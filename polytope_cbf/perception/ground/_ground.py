@@ -8,7 +8,15 @@ import numpy as np
 from polytope_cbf._jit import Array
 from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.perception._rules import GroundRules
-from polytope_cbf.perception.ground._grid import LEVEL, NO_GRID, Grid, Plane, rolled, side_for
+from polytope_cbf.perception.ground._grid import (
+    LEVEL,
+    NO_GRID,
+    Grid,
+    Plane,
+    Reach,
+    rolled,
+    side_for,
+)
 from polytope_cbf.perception.ground._growth import grow
 from polytope_cbf.perception.ground._heights import Band
 from polytope_cbf.perception.ground._levels import (
@@ -21,10 +29,12 @@ from polytope_cbf.perception.ground._planes import MOST_TILT, Fit, fit_plane, ne
 from polytope_cbf.sensors._observation import Observation
 
 _FEWEST_CELLS = 12  # that make a plane
+_LONGEST_LEVER = 8.0  # a narrower strip, such as the top of a box, says nothing of the wheels
 _PLAIN_FLOOR = 100  # cells in one plane, which are a floor however it lies
 _ON_PLANE = 0.6  # of a step
 _DEEPEST_FLOOR = 0.7  # m under the base frame, which may be in a legged robot's trunk
 _STATED_WITHIN = 0.03  # m; a floor that is measured this near its stated height is taken as there
+_MOST_SUNKEN = 0.25  # of a step; the wheels stand under the top of grass, and a rock does too
 _OVER_NOISE = 0.015  # m; a `min_height` that is no higher over the floor only names the floor
 _LEARNT_OVER, _AT_REST = 5.0, 0.02  # m of travel for the mount; what a reading at rest counts for
 _MOST_MOUNT_ERROR = 0.06  # rad; a floor that seems steeper is taken to slope
@@ -43,6 +53,7 @@ class Ground(NamedTuple):
     horizon: Plane = LEVEL  # it slopes as level ground would
     mount: Plane = LEVEL  # the mean of `wheels`, along the base's axes: the mount's error
     learnt: float = 0.0  # m of travel behind that mean. With none, no floor has been found.
+    reach: Reach = Reach(0.0, 0.0)  # that it was grown with
 
 
 def find_ground(
@@ -65,8 +76,11 @@ def find_ground(
     level = _level(mount if learnt else LEVEL, base, observation.base_slope)
     share = min(travel / _LEARNT_OVER, 1.0) if last.learnt and last.grid is not NO_GRID else 1.0
     horizon = _toward(_added(last.horizon, risen), level, share)._replace(height=0.0)
+    # With no floor to start from, the feet of things would pass for one.
+    reach = reach if learnt else Reach(tolerance, reach.slope)
     grow(grid, base, wheels, horizon, reach)
-    return Ground(grid, base, observation.base_slope, travel, risen, wheels, horizon, mount, learnt)
+    planes = risen, wheels, horizon, mount
+    return Ground(grid, base, observation.base_slope, travel, *planes, learnt, reach)
 
 
 def band_over(ground: Ground, rules: GroundRules, band: tuple[float, float]) -> Band:
@@ -75,11 +89,12 @@ def band_over(ground: Ground, rules: GroundRules, band: tuple[float, float]) -> 
         return Band(rules.floor, *band)
     low, high = band
     lift = rules.floor - ground.mount.height
+    sunken = min(max(-lift - _STATED_WITHIN, 0.0), _MOST_SUNKEN * rules.reach.step)
     lift *= abs(lift) > _STATED_WITHIN
     on_purpose = rules.sets_low and low + lift >= rules.floor + _OVER_NOISE
     return Band(
         rules.floor,
-        low + lift if on_purpose else rules.floor + rules.reach.step,
+        low + lift if on_purpose else rules.floor + rules.reach.step - sunken,
         high + lift * rules.sets_high,
     )
 
@@ -111,7 +126,8 @@ def _is_floor(fit: Fit, usual: Plane, known: bool, rules: GroundRules) -> bool:
     (height, slope_x, slope_y), step = fit.plane, rules.reach.step
     lowest = min(usual.height, rules.floor) - (step if known else _DEEPEST_FLOOR)
     at_wheels = lowest <= height <= max(usual.height * known, rules.floor) + step
-    return fit.inliers >= _FEWEST_CELLS and at_wheels and math.hypot(slope_x, slope_y) <= MOST_TILT
+    spread = fit.inliers >= _FEWEST_CELLS and fit.lever <= _LONGEST_LEVER
+    return spread and at_wheels and math.hypot(slope_x, slope_y) <= MOST_TILT
 
 
 def _motion(last: Ground, base: Frame) -> tuple[tuple[float, float], float]:

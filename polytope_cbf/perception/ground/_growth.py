@@ -29,9 +29,10 @@ from polytope_cbf.perception.ground._grid import (
 _UNDER_WHEELS = 2  # rings of cells
 _ALIKE = 0.7  # of a step, between two neighbours' heights that are of one surface
 _ROUGH = 0.3  # of a step; a level that is farther off than a slope explains is a step, or a face
-_STEP_GAIN = 0.2  # of such an error, for each cell
+_TREAD = 0.25  # m for which such a level must go on, before the ground follows it
 _SLOPE_OVER = 0.5  # m over which a slope is learnt
-_SLOPE_SLACK = 0.02  # so that the height can catch up with a ramp that is at the limit
+_LONGEST_SHADOW = 1.0  # m behind a low kerb; over a longer gap, ground may have sloped down
+_SLOPE_SLACK = 0.035  # a mount that is 2° off, before that has been learnt
 
 
 class _Guess(NamedTuple):
@@ -39,6 +40,7 @@ class _Guess(NamedTuple):
     slope_x: float
     slope_y: float
     gap: float
+    stepped: float
 
 
 @entry
@@ -54,7 +56,7 @@ def grow(grid: Grid, base: Frame, wheels: Plane, horizon: Plane, reach: Reach) -
                     x, y = middle_of(grid, row, column)
                     cell.height = height_on(wheels, x - base.x, y - base.y)
                     cell.slope_x, cell.slope_y = wheels.slope_x, wheels.slope_y
-                    cell.gap, cell.kind = 0.0, GROUND
+                    cell.gap, cell.stepped, cell.kind = 0.0, 0.0, GROUND
                 else:
                     guess, distance = _from_inside(grid, down, across, reach), norm(down, across)
                     _correct(cell, guess, (across / distance, down / distance), horizon, reach)
@@ -74,7 +76,7 @@ def _from_neighbour(grid: Grid, down: int, across: int, k: int) -> _Guess:
     one = grid.cells[unsigned(middle + i), unsigned(middle + j)]
     height = carried(grid, middle + i, middle + j, middle + across + 0.5, middle + down + 0.5)
     gap = one.gap + CELL * (1.0 if i == down or j == across else math.sqrt(2.0))
-    return _Guess(height, 1.0 * one.slope_x, 1.0 * one.slope_y, gap)
+    return _Guess(height, 1.0 * one.slope_x, 1.0 * one.slope_y, gap, 1.0 * one.stepped)
 
 
 @inlined
@@ -93,32 +95,35 @@ def _from_inside(grid: Grid, down: int, across: int, reach: Reach) -> _Guess:
         if joins > joined or (joins == joined and guesses[k].gap < least):
             best, least, joined = guesses[k].height, guesses[k].gap, joins
     total = height = slope_x = slope_y = 0.0
-    gap = math.inf
+    gap = stepped = math.inf
     for k in range(3):
         one = guesses[k]
         if abs(one.height - best) <= _ALIKE * reach.step:
             weight, gap = 1.0 / (one.gap * one.gap), min(gap, one.gap)
+            stepped = min(stepped, one.stepped)
             total, height = total + weight, height + weight * one.height
             slope_x, slope_y = slope_x + weight * one.slope_x, slope_y + weight * one.slope_y
-    return _Guess(height / total, slope_x / total, slope_y / total, gap)
+    return _Guess(height / total, slope_x / total, slope_y / total, gap, stepped)
 
 
 @inlined
 def _correct(
     cell: Cell, guess: _Guess, outward: tuple[float, float], horizon: Plane, reach: Reach
 ) -> None:
-    cell.height, cell.slope_x, cell.slope_y, cell.gap = guess
+    cell.height, cell.slope_x, cell.slope_y, cell.gap, cell.stepped = guess
     error, run = cell.level - guess.height, guess.gap
+    most = reach.step + slack(reach, run)
     if cell.age == math.inf:
         cell.kind = UNSEEN
-    elif abs(error) > reach.step + slack(reach, run):
+    elif not -most - reach.slope * max(run - _LONGEST_SHADOW, 0.0) <= error <= most:
         cell.kind = HIGH if error > 0.0 else LOW
     elif cell.upright:
         cell.kind = HIGH
     else:
         cell.kind, cell.gap = GROUND, 0.0
         smooth = abs(error) <= reach.slope * run + _ROUGH * reach.step
-        gain = run / (run + CELL) if smooth else _STEP_GAIN
+        cell.stepped = 0.0 if smooth else guess.stepped + CELL
+        gain = run / (run + CELL) if smooth or cell.stepped > _TREAD else 0.0
         cell.height += run * _climbable(guess, outward, gain * error / run, horizon, reach)
         change = _climbable(guess, outward, smooth * error / (run + _SLOPE_OVER), horizon, reach)
         cell.slope_x += change * outward[0]

@@ -7,7 +7,7 @@ from polytope_cbf._jit import Array, entry, helper, unsigned
 from polytope_cbf.geometry._plane import Frame, out_of_frame
 from polytope_cbf.perception.ground._grid import (
     CELL,
-    HIGH,
+    GROUND,
     Grid,
     Plane,
     Reach,
@@ -21,7 +21,8 @@ from polytope_cbf.perception.ground._grid import (
 )
 from polytope_cbf.sensors._observation import HIT, IGNORED
 
-_REACHED_WITHIN = 0.25  # m of seen ground; a lidar's ring moves on by less between two sweeps
+_LOW_THING, _KNEE = 0.1, 0.5  # m over a step; little hangs lower, and little that moves is flat
+_STRAY = 0.01  # m more for a point whose cell is ground as a whole; 2 σ of a camera's floor
 _SURELY_GROUND = 0.6  # of the height at which an obstacle begins
 
 
@@ -34,8 +35,14 @@ class Band(NamedTuple):
 
 
 @entry
-def flatten(grid: Grid, ends: Array, kinds: Array, base: Frame, band: Band, reach: Reach) -> None:
-    """Take the ground's rise out of each point's height, and say anew which rays are HIT."""
+def flatten(
+    grid: Grid, ends: Array, kinds: Array, base: Frame, band: Band, reach: Reach, keep_range: float
+) -> None:
+    """Take the ground's rise out of each point's height, and say anew which rays are HIT.
+
+    Past `keep_range` a point becomes no obstacle anyway, so any slope may lead to it.
+    """
+    middle = 0.5 * len(grid.cells)
     for i in range(len(kinds)):
         if kinds[i] > IGNORED:
             continue
@@ -43,17 +50,30 @@ def flatten(grid: Grid, ends: Array, kinds: Array, base: Frame, band: Band, reac
         row, column = nearest_cell(grid, u, v)
         cell, over = grid.cells[unsigned(row), unsigned(column)], ends[2, i]
         over -= carried(grid, row, column, u, v)
-        ends[2, i], allowed = band.floor + over, slack(reach, cell.gap)
+        ends[2, i], allowed = (
+            band.floor + over,
+            slack(reach, cell.gap) + _STRAY * (cell.kind == GROUND),
+        )
+        past = CELL * max(abs(u - middle), abs(v - middle)) - keep_range - CELL
+        allowed += reach.slope * max(past, 0.0)
         kinds[i] = HIT if band.low + allowed <= ends[2, i] <= band.high else IGNORED
         if abs(over) <= reach.step and cell.fresh and holds(grid, u, v):
             cell.parts |= part_at(u, v)
 
 
 @entry
-def stand_on_ground(fresh: Array, grid: Grid, floor: float) -> None:
+def stand_on_ground(fresh: Array, grid: Grid, band: Band) -> None:
+    """A low thing goes down to the ground, so that a ray which skims its top does not clear it."""
     for one in fresh:
         u, v = place_in(grid, one.x, one.y)
-        one.ground = carried(grid, *nearest_cell(grid, u, v), u, v) - floor
+        row, column = nearest_cell(grid, u, v)
+        one.ground, cell = carried(grid, row, column, u, v) - band.floor, grid.cells[row, column]
+        lowest_layer = abs(one.top + one.ground - cell.level) < band.low - band.floor
+        one.terrain = (
+            cell.fresh and not cell.upright and lowest_layer and one.top < band.low + _KNEE
+        )
+        if one.z < band.low + _LOW_THING:
+            one.z = min(one.z, band.floor)
 
 
 @entry
@@ -67,8 +87,7 @@ def follow_ground(
         row, column = nearest_cell(grid, u, v)
         over = one.top + one.ground - carried(grid, row, column, u, v)
         if over < _SURELY_GROUND * (band.low - band.floor) and holds(grid, u, v):
-            cell = grid.cells[row, column]
-            reached = cell.gap <= _REACHED_WITHIN and cell.kind != HIGH
+            reached = grid.cells[row, column].kind == GROUND
             one.dropped |= reached and not _is_at_edge(grid, row, column, reach)
 
 

@@ -86,7 +86,15 @@ class GroundLayer:
         ground = find_ground(self._last, observation, ends, ground_rules, rules.limits.keep_range)
         yield
         band = band_over(ground, ground_rules, (rules.limits.low, rules.limits.high))
-        flatten(ground.grid, ends, observation.kinds, ground.base, band, ground_rules.reach)
+        flatten(
+            ground.grid,
+            ends,
+            observation.kinds,
+            ground.base,
+            band,
+            ground.reach,
+            rules.limits.keep_range,
+        )
         yield
         return Survey(ground, ground_rules, band)
 
@@ -124,7 +132,7 @@ class GroundLayer:
 def with_drops(survey: Survey, image: RangeImage, fresh: Array, keep_range: float) -> Survey:
     """The last stage. It also gives the fresh returns their ground, and the columns its end."""
     ground, rules, sensor = survey.ground, survey.rules, image.sensor
-    stand_on_ground(fresh, ground.grid, rules.floor)
+    stand_on_ground(fresh, ground.grid, survey.band)
     expects_floor = ground.learnt or sensor.tilt < -_LOOKS_DOWN
     drops, bare = _NO_DROPS, 0
     if rules.detect_drops and expects_floor:

@@ -20,6 +20,7 @@ class Fit(NamedTuple):
     plane: Plane
     weight: float  # of the samples that lie on it
     inliers: int
+    lever: float  # how far they are from the base, in their own standard deviations
 
 
 @entry
@@ -28,7 +29,7 @@ def fit_plane(samples: Array, start: Plane, tolerance: float) -> Fit:
 
     The band of samples that count begins as wide as a tilt could make it, and narrows.
     """
-    plane, total, count = start, 0.0, 0
+    plane, total, count, lever = start, 0.0, 0, math.inf
     for turn in range(_ROUNDS):
         opening = 0.5**turn * (turn < _ROUNDS - 2)
         total = sx = sy = sz = xx = xy = yy = xz = yz = 0.0
@@ -43,7 +44,7 @@ def fit_plane(samples: Array, start: Plane, tolerance: float) -> Fit:
                 xx, xy, yy = xx + w * x * x, xy + w * x * y, yy + w * y * y
                 xz, yz = xz + w * x * z, yz + w * y * z
         if total <= 0.0:
-            return Fit(start, 0.0, 0)
+            return Fit(start, 0.0, 0, math.inf)
         x, y, z = sx / total, sy / total, sz / total
         xx, yy = xx / total - x * x + _DAMPING, yy / total - y * y + _DAMPING
         xy, xz, yz = xy / total - x * y, xz / total - x * z, yz / total - y * z
@@ -51,7 +52,8 @@ def fit_plane(samples: Array, start: Plane, tolerance: float) -> Fit:
         along_x, along_y = (xz * yy - yz * xy) / size, (yz * xx - xz * xy) / size
         height = plane.height + z - along_x * x - along_y * y
         plane = Plane(height, plane.slope_x + along_x, plane.slope_y + along_y)
-    return Fit(plane, total, count)
+        lever = math.sqrt(max(x * x * yy - 2.0 * x * y * xy + y * y * xx, 0.0) / size)
+    return Fit(plane, total, count, lever)
 
 
 @kernel

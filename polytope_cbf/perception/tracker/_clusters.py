@@ -73,7 +73,7 @@ def find_clusters(
     per_metre = (SIDE // 2 - 2) / (layer.reach + 0.3)
     for k in range(fresh):
         column, row = (returns[k].x - x) * per_metre, (returns[k].y - y) * per_metre
-        if column * column + row * row < (SIDE // 2 - 2) ** 2:
+        if column * column + row * row < (SIDE // 2 - 2) ** 2 and not returns[k].terrain:
             places[k] = int(row + SIDE // 2) * SIDE + int(column + SIDE // 2)
             one = returns[k]
             distance = norm(one.x - x, one.y - y)

@@ -26,6 +26,7 @@ RIGS = {
 _CLOSE = 0.1  # the share of hostile episodes that start beside the hazard, facing anywhere
 _ATTACK = 6.0  # s after the approach
 _PATIENCE = 1.5  # times the unfiltered time
+_RUN_UP = 0.5  # m; on any ground, a robot sets off at a crawl over what lies under its view
 _ROOM = 0.15  # m round the robot at its start
 
 Driver = Callable[[Vector3, float], Vector3]
@@ -160,18 +161,21 @@ def episode(
 
 
 def careful(seed: int, extra: Mapping[str, Any] | None = None, yaw_error: bool = False) -> Passage:
-    """From rest, straight over the slope at a steady speed, to 2 m beyond it."""
+    """Straight over the slope at a steady speed, to 2 m beyond it. It is timed after a run-up."""
     robot, bearing, aim = course(seed, False, extra, yaw_error)
     driver, end = _follower(bearing, np.random.default_rng(seed).uniform(0.5, 1.0)), aim + 2.0
     plant, period = robot.plant, 1.0 / robot.pipeline.config.filter.rate
     free = real_plant(plant.pose, robot.params["latency"], robot.params["max_accel"])
-    while _along(free.pose, bearing) < end:
+    free_start = start = 0.0
+    while (gone := _along(free.pose, bearing)) < end:
+        free_start = free.time if gone < _RUN_UP else free_start
         free.send(driver(free.pose, free.time))
         free.advance(period)
     status = ""
     while _along(plant.pose, bearing) < end and plant.time < _PATIENCE * free.time:
+        start = plant.time if _along(plant.pose, bearing) < _RUN_UP else start
         status = robot.drive(driver(plant.pose, plant.time))[0].status.value
     done = min(_along(plant.pose, bearing) / end, 1.0)
     finished = done == 1.0 and robot.verdict() is None
-    ratio = plant.time / free.time if finished else math.inf
+    ratio = (plant.time - start) / (free.time - free_start) if finished else math.inf
     return Passage(Setting.of(seed, SLOPES), ratio, done, status)
