@@ -46,7 +46,7 @@ class Return(Record):
     blind: bool  # it is where its sensor cannot look
     arrived: bool  # it turned up in space that was free, so it can move
     thin: bool  # no neighbouring column ends on it, so the next rays may pass it by
-    terrain: bool  # it is on a flat surface, so it slides along as the sensor moves
+    terrain: bool  # it is on a fixed terrace, over which hits slide as the sensor moves
     moving: bool  # the tracker has found it to be part of a mover
     refuted: bool  # it no longer counts, and is kept a moment to see whether more goes with it
     dropped: bool  # it no longer counts, and goes at its sensor's next reading

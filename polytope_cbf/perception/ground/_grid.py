@@ -22,6 +22,7 @@ class Cell(Record):
     age: Single  # m of travel since; infinite if it has no level
     parts: Small  # that have had a point on the ground, as bits
     upright: bool  # something rises from that layer, so it may be a thing's foot
+    covered: bool  # its level has jumped up, so something has come to stand in it
     fresh: bool  # it is from the latest reading
     # As grown from the wheels, through cells that are not ground too
     height: Single  # m, of the ground at its middle
@@ -69,12 +70,12 @@ def rolled(old: Grid, side: int, base: Frame, travel: float) -> Grid:
         for j in range(side):
             cell, was_i, was_j = grid.cells[i, j], i + row - old.row, j + column - old.column
             cell.level, cell.age, cell.parts, cell.kind = 0.0, math.inf, 0, UNSEEN
-            cell.upright = cell.fresh = False
+            cell.upright = cell.covered = cell.fresh = False
             if 0 <= was_i < size and 0 <= was_j < size:
                 was = old.cells[unsigned(was_i), unsigned(was_j)]
                 if was.age + travel < _KEPT_FOR:
                     cell.level, cell.age, cell.parts = was.level, was.age + travel, was.parts
-                    cell.upright, cell.kind = was.upright, was.kind
+                    cell.upright, cell.covered, cell.kind = was.upright, was.covered, was.kind
     return grid
 
 

@@ -35,6 +35,7 @@ _ON_PLANE = 0.6  # of a step
 _DEEPEST_FLOOR = 0.7  # m under the base frame, which may be in a legged robot's trunk
 _STATED_WITHIN = 0.03  # m; a floor that is measured this near its stated height is taken as there
 _MOST_SUNKEN = 0.25  # of a step; the wheels stand under the top of grass, and a rock does too
+_BRIDGED = 0.6  # m of slope by which a crest between the wheels, and drift, put the ground off
 _OVER_NOISE = 0.015  # m; a `min_height` that is no higher over the floor only names the floor
 _LEARNT_OVER, _AT_REST = 5.0, 0.02  # m of travel for the mount; what a reading at rest counts for
 _MOST_MOUNT_ERROR = 0.06  # rad; a floor that seems steeper is taken to slope
@@ -70,7 +71,7 @@ def find_ground(
     if match.inliers >= _FEWEST_CELLS and abs(match.plane.height - risen.height) < bounce:
         risen = match.plane
     raise_levels(grid, risen, base)
-    take_levels(grid, layers)
+    take_levels(grid, layers, reach.step)
     before = _added(_moved(last.wheels, moved), risen)
     wheels, mount, learnt = _stand(last, grid, base, before, rules, travel)
     level = _level(mount if learnt else LEVEL, base, observation.base_slope)
@@ -111,7 +112,9 @@ def _stand(
     if not last.learnt:
         before = Plane(float(np.average(samples[:, 2], weights=samples[:, 3])), 0.0, 0.0)
     fits = [fit_plane(samples, start, _ON_PLANE * step) for start in (usual, before)]
-    possible = [fit for fit in fits if _is_floor(fit, usual, bool(last.learnt), rules)]
+    possible = [
+        fit for fit in fits if _is_floor(fit, usual, before if last.learnt else None, rules)
+    ]
     if not possible:
         best = max(fits, key=lambda fit: fit.inliers)
         plain = not last.learnt and best.inliers >= max(_PLAIN_FLOOR, 0.5 * len(samples))
@@ -122,10 +125,14 @@ def _stand(
     return wheels, _toward(last.mount, seen, min(weight / learnt, 1.0)), learnt
 
 
-def _is_floor(fit: Fit, usual: Plane, known: bool, rules: GroundRules) -> bool:
+def _is_floor(fit: Fit, usual: Plane, before: Plane | None, rules: GroundRules) -> bool:
     (height, slope_x, slope_y), step = fit.plane, rules.reach.step
-    lowest = min(usual.height, rules.floor) - (step if known else _DEEPEST_FLOOR)
-    at_wheels = lowest <= height <= max(usual.height * known, rules.floor) + step
+    under, over = (step, step) if before else (_DEEPEST_FLOOR, step)
+    if before and abs(height - before.height) < _ON_PLANE * step:
+        under = over = step + rules.reach.slope * _BRIDGED
+    at_wheels = (
+        min(usual.height, rules.floor) - under <= height <= max(usual.height, rules.floor) + over
+    )
     spread = fit.inliers >= _FEWEST_CELLS and fit.lever <= _LONGEST_LEVER
     return spread and at_wheels and math.hypot(slope_x, slope_y) <= MOST_TILT
 

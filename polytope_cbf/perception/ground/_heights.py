@@ -21,7 +21,8 @@ from polytope_cbf.perception.ground._grid import (
 )
 from polytope_cbf.sensors._observation import HIT, IGNORED
 
-_LOW_THING, _KNEE = 0.1, 0.5  # m over a step; little hangs lower, and little that moves is flat
+_LOW_THING = 0.1  # m over a step; little hangs lower than that
+_HIGHEST_FACE = 0.5  # m; a higher surface may be a table over someone's legs
 _STRAY = 0.01  # m more for a point whose cell is ground as a whole; 2 σ of a camera's floor
 _SURELY_GROUND = 0.6  # of the height at which an obstacle begins
 
@@ -67,13 +68,24 @@ def stand_on_ground(fresh: Array, grid: Grid, band: Band) -> None:
     for one in fresh:
         u, v = place_in(grid, one.x, one.y)
         row, column = nearest_cell(grid, u, v)
-        one.ground, cell = carried(grid, row, column, u, v) - band.floor, grid.cells[row, column]
-        lowest_layer = abs(one.top + one.ground - cell.level) < band.low - band.floor
-        one.terrain = (
-            cell.fresh and not cell.upright and lowest_layer and one.top < band.low + _KNEE
+        one.ground = carried(grid, row, column, u, v) - band.floor
+        one.terrain = _is_by_terrace(
+            grid, row, column, one.top + one.ground - band.low + band.floor
         )
         if one.z < band.low + _LOW_THING:
             one.z = min(one.z, band.floor)
+
+
+@helper
+def _is_by_terrace(grid: Grid, row: int, column: int, level: float) -> bool:
+    """Whether a flat surface lies at this level or higher beside a cell, and always has."""
+    for i in range(max(row - 1, 0), min(row + 2, len(grid.cells))):
+        for j in range(max(column - 1, 0), min(column + 2, len(grid.cells))):
+            cell = grid.cells[unsigned(i), unsigned(j)]
+            flat = cell.age < math.inf and not (cell.upright or cell.covered)
+            if flat and level <= cell.level <= level + _HIGHEST_FACE:
+                return True
+    return False
 
 
 @entry

@@ -115,10 +115,12 @@ def raise_levels(grid: Grid, by: Plane, base: Frame) -> None:
 
 
 @entry
-def take_levels(grid: Grid, layers: Array) -> None:
+def take_levels(grid: Grid, layers: Array, step: float) -> None:
     """The newest look counts. For what lies ahead it is the nearest, and so the best."""
     for layer in layers:
         cell = grid.cells[layer.row, layer.column]
         cell.parts *= cell.age < _PARTS_KEPT_FOR
+        if cell.age < math.inf and abs(layer.level - cell.level) > step:
+            cell.covered = layer.level > cell.level
         cell.level, cell.upright = layer.level, layer.over > _STRAYS * layer.count
         cell.age, cell.fresh = 0.0, True
