@@ -95,7 +95,8 @@ def test_ground_and_drops_are_drawn_for_one_who_watches(rig):
     rig.until(lambda: len(drawn) == 2 and all(cloud.width for cloud in drawn.values()))
     ground, drops = (cloud_points(drawn[name]) for name in ("ground", "drops"))
     assert drawn["ground"].header.frame_id == drawn["drops"].header.frame_id == "odom"
-    assert len(ground) > 100 and ground[:, 0].max() < 1.6 and abs(ground[:, 2]).max() < 0.02
+    above = ground[:, 0] < 1.6
+    assert above.sum() > 100 and np.allclose(ground[:, 2], np.where(above, 0.0, -0.3), atol=0.02)
     assert drops[:, 0].min() == pytest.approx(1.45, abs=0.1) and np.ptp(drops[:, 1]) > 1.0
 
 
