@@ -32,6 +32,8 @@ def warm_up_map(shape: Footprint) -> None:
 def warm_up_sensor(example: Callable[[], Observation], rules: Rules) -> None:
     """Two sensors of its kind, which move between their readings."""
     trial = LocalMap()
+    if rules.ground:  # it may be switched on while the robot drives
+        rules = rules.replaced(ground=rules.ground._replace(detect_drops=True))
     trial._follow(rules.body.footprint, _HOME, 0.0)
     for time, frame in enumerate("abab"):
         observation = example()._replace(base=_AT_HOME._replace(x=0.2 * time), stamp=float(time))

@@ -185,8 +185,8 @@ class RangeFeed(Feed):
         if not any(sensor.ground.is_missing for sensor in sensors):
             return said
         missing = (
-            "sees no ground where it should, and takes that for a drop or for unseen space; if the"
-            f" floor is only dark or shiny, set {self.name}.detect_drops to false"
+            "sees no ground where it should: a drop, or a dark or shiny floor. Only where there"
+            f" are no drops at all, set {self.name}.detect_drops to false"
         )
         return "; ".join(filter(None, (said, missing)))
 

@@ -98,7 +98,9 @@ class Cloud(RangeSource):
         )
 
     def example(self) -> Observation:
-        return observe_cloud(np.ones((1, 3)), IDENTITY, IDENTITY, IDENTITY, 0.0)
+        """It looks down, so that the ground's kernels run too."""
+        mount = Transform.from_rpy(0.0, 0.0, 1.0, 0.0, 0.5, 0.0)
+        return observe_cloud([[1.0, 1.0, 0.0]], mount, mount, IDENTITY, 0.0)
 
 
 def observe_cloud(

@@ -2,6 +2,8 @@
 
 import math
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -172,6 +174,24 @@ def test_a_base_frame_over_the_floor_needs_no_setting():
     robot = GroundRobot(CHAIR, Ground(land.box(3.0, 0.1)), STRAIGHT | {"eye.mount_pose": pose})
     robot.run(AHEAD, 5.5)
     assert robot.verdict() is None and gap(robot) < 0.2
+
+
+def test_the_warm_up_leaves_no_kernel_to_compile():
+    program = """
+from polytope_cbf._jit import KERNELS
+from polytope_cbf.sim import _landforms as land
+from polytope_cbf.sim._ground import Ground
+from polytope_cbf.sim._ground_robot import WHEELCHAIR, GroundRobot
+robot = GroundRobot(WHEELCHAIR, Ground(land.ditch(2.0, 0.5), land.box(1.5, 0.2)))
+robot.pipeline.warm_up()
+ours = [one for one in KERNELS if ".sim." not in one.__module__]
+before = [len(one.signatures) for one in ours]
+robot.run((1.0, 0.0, 0.0), 0.5)
+robot.pipeline.local_map.occupancy([[0, 0]])
+print([one.__name__ for one, count in zip(ours, before) if len(one.signatures) != count])
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout == "[]\n", done.stderr
 
 
 def test_clear_map_forgets_a_drop_that_is_out_of_view():

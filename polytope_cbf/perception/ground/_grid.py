@@ -11,6 +11,8 @@ from polytope_cbf.geometry._plane import Frame
 
 CELL = 0.1  # m; a slope at the default limit rises by a third of a step over it
 PARTS = 4  # across a cell, for the place at which the ground ends
+PART = CELL / PARTS
+LONGEST_SHADOW = 1.0  # m behind a low kerb; over a longer gap, the ground may have sloped down
 UNSEEN, GROUND, HIGH, LOW = range(4)
 _BEYOND_RANGE, _WIDEST = 2.4, 12.8  # m; rays that pass over an edge in range land farther off
 _KEPT_FOR = 10.0  # m of travel; by then the odometry has misplaced a cell by several
@@ -20,6 +22,7 @@ class Cell(Record):
     # As measured
     level: Single  # m; the mean of its lowest layer of points
     age: Single  # m of travel since; infinite if it has no level
+    seen_from: Single  # m from the base
     parts: Small  # that have had a point on the ground, as bits
     upright: bool  # something rises from that layer, so it may be a thing's foot
     covered: bool  # its level has jumped up, so something has come to stand in it
@@ -75,6 +78,7 @@ def rolled(old: Grid, side: int, base: Frame, travel: float) -> Grid:
                 was = old.cells[unsigned(was_i), unsigned(was_j)]
                 if was.age + travel < _KEPT_FOR:
                     cell.level, cell.age, cell.parts = was.level, was.age + travel, was.parts
+                    cell.seen_from = was.seen_from
                     cell.upright, cell.covered, cell.kind = was.upright, was.covered, was.kind
     return grid
 

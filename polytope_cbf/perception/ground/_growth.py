@@ -14,6 +14,7 @@ from polytope_cbf.perception.ground._grid import (
     CELL,
     GROUND,
     HIGH,
+    LONGEST_SHADOW,
     LOW,
     UNSEEN,
     Cell,
@@ -31,7 +32,6 @@ _ALIKE = 0.7  # of a step, between two neighbours' heights that are of one surfa
 _ROUGH = 0.3  # of a step; a level that is farther off than a slope explains is a step, or a face
 _TREAD = 0.25  # m for which such a level must go on, before the ground follows it
 _SLOPE_OVER = 0.5  # m over which a slope is learnt
-_LONGEST_SHADOW = 1.0  # m behind a low kerb; over a longer gap, ground may have sloped down
 _SLOPE_SLACK = 0.035  # a mount that is 2° off, before that has been learnt
 
 
@@ -115,7 +115,7 @@ def _correct(
     most = reach.step + slack(reach, run)
     if cell.age == math.inf:
         cell.kind = UNSEEN
-    elif not -most - reach.slope * max(run - _LONGEST_SHADOW, 0.0) <= error <= most:
+    elif not -most - reach.slope * max(run - LONGEST_SHADOW, 0.0) <= error <= most:
         cell.kind = HIGH if error > 0.0 else LOW
     elif cell.upright:
         cell.kind = HIGH

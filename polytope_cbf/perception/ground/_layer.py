@@ -15,8 +15,9 @@ from polytope_cbf.perception._range_image import RangeImage
 from polytope_cbf.perception._returns import Return, as_discs
 from polytope_cbf.perception._rules import GroundRules, Rules
 from polytope_cbf.perception._self_filter import drop_covered
-from polytope_cbf.perception.ground._drops import find_drops, kept_drops
-from polytope_cbf.perception.ground._grid import CELL, GROUND, PARTS, UNSEEN, Grid, Plane
+from polytope_cbf.perception.ground._drops import kept_drops
+from polytope_cbf.perception.ground._edges import find_edges
+from polytope_cbf.perception.ground._grid import CELL, GROUND, PART, UNSEEN, Grid, Plane
 from polytope_cbf.perception.ground._ground import Ground, band_over, find_ground
 from polytope_cbf.perception.ground._heights import Band, flatten, follow_ground, stand_on_ground
 from polytope_cbf.perception.ground._missing import end_ground
@@ -118,7 +119,7 @@ class GroundLayer:
         if self._obstacles is None:
             growth = rules.limits.drift, float(rules.margin)
             discs, _ = as_discs(self.drops, NO_SCALE, rules.shapes.body, self._last.base, *growth)
-            self._obstacles = from_arrays(discs, noise=0.5 * CELL / PARTS)
+            self._obstacles = from_arrays(discs, noise=0.5 * PART)
         return self._obstacles
 
     def seen(self) -> Array:
@@ -136,7 +137,7 @@ def with_drops(survey: Survey, image: RangeImage, fresh: Array, keep_range: floa
     expects_floor = ground.learnt or sensor.tilt < -_LOOKS_DOWN
     drops, bare = _NO_DROPS, 0
     if rules.detect_drops and expects_floor:
-        drops = find_drops(ground.grid, image, rules.reach, keep_range)
+        drops = find_edges(ground.grid, image, rules.reach, keep_range)
         if sensor.placed and (rise := image.sweep.start.z - ground.wheels.height) > 0.0:
             axis = math.inf if ground.learnt else math.tan(sensor.tilt)
             bare = end_ground(image, survey.band, rules.reach.step, rise, axis)

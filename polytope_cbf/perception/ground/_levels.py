@@ -6,8 +6,9 @@ import numpy as np
 
 from polytope_cbf._jit import Array, entry, helper, kernel, unsigned
 from polytope_cbf._records import Record, Single, Small, dtype_of
-from polytope_cbf.geometry._plane import Frame, out_of_frame
+from polytope_cbf.geometry._plane import Frame, norm, out_of_frame
 from polytope_cbf.perception.ground._grid import (
+    CELL,
     GROUND,
     Grid,
     Plane,
@@ -117,6 +118,7 @@ def raise_levels(grid: Grid, by: Plane, base: Frame) -> None:
 @entry
 def take_levels(grid: Grid, layers: Array, step: float) -> None:
     """The newest look counts. For what lies ahead it is the nearest, and so the best."""
+    middle = len(grid.cells) // 2
     for layer in layers:
         cell = grid.cells[layer.row, layer.column]
         cell.parts *= cell.age < _PARTS_KEPT_FOR
@@ -124,3 +126,4 @@ def take_levels(grid: Grid, layers: Array, step: float) -> None:
             cell.covered = layer.level > cell.level
         cell.level, cell.upright = layer.level, layer.over > _STRAYS * layer.count
         cell.age, cell.fresh = 0.0, True
+        cell.seen_from = CELL * norm(layer.row - middle, layer.column - middle)
