@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.reporting.command import in_parallel, parser, verdict
-from polytope_cbf.sim.trials._terrain import SLOWER, Outcome, Passage, careful, episode
+from polytope_cbf.sim.trials._terrain import RIGS, SLOWER, Outcome, Passage, careful, episode
 
 FINISHING = 0.99
 _LISTED = 40  # seeds
@@ -76,12 +76,14 @@ def main() -> int:
     options.add_argument("--careful", type=int, help="careful runs; unset: a quarter of --count")
     options.add_argument("--yaw", action="store_true", help="the mount's yaw is off too")
     options.add_argument("--step", type=float, help="max_step_height, in metres")
+    options.add_argument("--eye", choices=RIGS, help="only this sensor")
     args = options.parse_args()
     extra = {"formulation": args.formulation}
     extra |= {} if args.step is None else {"max_step_height": args.step}
 
     def runs(trial: Any, count: int) -> dict[int, Any]:
         seeds = range(args.seed, args.seed + count)
+        seeds = seeds[(list(RIGS).index(args.eye) - args.seed) % 2 :: 2] if args.eye else seeds
         found = in_parallel(trial, [(seed, extra, args.yaw) for seed in seeds])
         return dict(zip(seeds, found, strict=True))
 

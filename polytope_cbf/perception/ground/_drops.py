@@ -13,6 +13,7 @@ from polytope_cbf.perception.ground._grid import (
     LONGEST_SHADOW,
     PART,
     PARTS,
+    UNSEEN,
     Grid,
     Plane,
     Reach,
@@ -57,7 +58,7 @@ def _is_overruled(grid: Grid, drop: Return, reach: Reach) -> bool:
     """The lower ground has proved to be a slope, or the drop has ground all round it."""
     x, y = drop.x + drop.beyond_x, drop.y + drop.beyond_y
     row, column = nearest_cell(grid, *place_in(grid, drop.x, drop.y))
-    if not drop.fresh:
+    if not drop.fresh and grid.cells[row, column].kind in (UNSEEN, GROUND):
         fall = carried(grid, row, column, *place_in(grid, x, y)) - drop.ground
         landing = grid.cells[nearest_cell(grid, *place_in(grid, x, y))]
         blind = reach.slope * max(grid.cells[row, column].gap - LONGEST_SHADOW, 0.0)

@@ -18,6 +18,7 @@ from polytope_cbf.perception.ground._grid import (
     GROUND,
     HIGH,
     LONGEST_SHADOW,
+    LOW,
     PART,
     PARTS,
     Grid,
@@ -47,7 +48,7 @@ class _Ray(NamedTuple):
     back: Point  # a unit vector toward the sensor
     length: float  # m, from above
     climb: float  # m that it rises for each of those; infinite if the sensor's place is not known
-    afar: float  # m by which it ends past the near part of the view
+    afar: float  # m by which it would meet a flat floor past the near part of the view
 
 
 @kernel
@@ -62,14 +63,16 @@ def find_edges(grid: Grid, image: RangeImage, reach: Reach, keep_range: float) -
 
 
 @inlined
-def _excess_fall(grid: Grid, place: Point, to: Vector3, reach: Reach) -> float:
-    """The metres by which a point is lower than the ground at a place could lead to."""
+def _excess_fall(grid: Grid, place: Point, to: Vector3, unswept: float, reach: Reach) -> float:
+    """The metres by which a point is lower than the ground at a place could lead to.
+
+    It may slope down over the `unswept` metres between, and over any that no kerb would hide.
+    """
     row, column = nearest_cell(grid, *place_in(grid, place[0], place[1]))
     fall = carried(grid, row, column, *place_in(grid, to[0], to[1])) - to[2]
     hidden = norm(to[0] - place[0], to[1] - place[1])
-    return (
-        fall - reach.step - slack(reach, hidden) - reach.slope * max(hidden - LONGEST_SHADOW, 0.0)
-    )
+    sloping = max(min(unswept, hidden), hidden - LONGEST_SHADOW)
+    return fall - reach.step - slack(reach, hidden) - reach.slope * sloping
 
 
 @inlined
@@ -86,6 +89,7 @@ def _write(drop: Return, place: Point, to: Vector3, age: float) -> None:
 def _along_rays(grid: Grid, image: RangeImage, reach: Reach, near: float, drops: Array) -> int:
     """The first edge in each column."""
     count, mount = 0, image.sweep.start
+    floor = grid.cells[len(grid.cells) // 2, len(grid.cells) // 2].height
     from_x, from_y = out_of_frame(mount.x, mount.y, image.base)
     for k in range(len(image.columns)):
         column, angle = image.columns[k], image.projection.first + k * image.projection.step
@@ -98,9 +102,8 @@ def _along_rays(grid: Grid, image: RangeImage, reach: Reach, near: float, drops:
             x, y, z = from_sensor(image.sweep, column.time, d * cos, d * sin, d * pixel.slope)
             x, y = out_of_frame(x, y, image.base)
             climb = -1.0 * pixel.slope if image.sensor.placed else math.inf
-            ray = _Ray(
-                (x, y, z), ((from_x - x) / d, (from_y - y) / d), d, climb, max(d - near, 0.0)
-            )
+            afar = max((mount.z - floor) / climb if image.sensor.placed else d, near) - near
+            ray = _Ray((x, y, z), ((from_x - x) / d, (from_y - y) / d), d, climb, afar)
             if _walk_back(grid, ray, reach, drops[count]) and not _is_lone(image, k, row, reach):
                 count += 1
                 break
@@ -120,14 +123,15 @@ def _is_lone(image: RangeImage, k: int, row: int, reach: Reach) -> bool:
 
 
 @inlined
-def _doubt(ray: _Ray, hidden: float, reach: Reach) -> float:
+def _ray_fall(grid: Grid, place: Point, ray: _Ray, reach: Reach) -> float:
     """From afar a polished floor seems to dip, and a crest hides the slope behind it.
 
-    A nearer look is to come, so until then these metres of fall are allowed for.
+    A nearer look is to come, so until then both are allowed for.
     """
     steep = ray.climb > reach.slope + _STEEPER  # no slope hides from it, but between two rays
-    unsampled = min(hidden, _RAY_GAP * ray.length / ray.climb) if steep else hidden
-    return _DIP * ray.afar + reach.slope * unsampled * min(ray.afar / _FADES_IN, 1.0)
+    unswept = _RAY_GAP * ray.length / ray.climb if steep else ray.length
+    unswept *= min(ray.afar / _FADES_IN, 1.0)
+    return _excess_fall(grid, place, ray.end, unswept, reach) - _DIP * ray.afar
 
 
 @helper
@@ -142,7 +146,7 @@ def _walk_back(grid: Grid, ray: _Ray, reach: Reach, drop: Return) -> bool:
         u, v = place_in(grid, x, y)
         row, column = nearest_cell(grid, u, v)
         cell, inside = grid.cells[unsigned(row), unsigned(column)], holds(grid, u, v)
-        excess = _excess_fall(grid, (x, y), ray.end, reach) - _doubt(ray, back, reach)
+        excess = _ray_fall(grid, (x, y), ray, reach)
         if inside and excess <= 0.0 and cell.kind == GROUND:
             return found
         over = ray.end[2] + back * ray.climb - carried(grid, row, column, u, v)
@@ -156,7 +160,7 @@ def _walk_back(grid: Grid, ray: _Ray, reach: Reach, drop: Return) -> bool:
                 place = x - side * ray.back[1], y + side * ray.back[0]
                 age = _age_of_ground(grid, place)
                 if age < math.inf:
-                    if _excess_fall(grid, place, ray.end, reach) <= _doubt(ray, back, reach):
+                    if _ray_fall(grid, place, ray, reach) <= 0.0:
                         return found
                     _write(drop, place, ray.end, age)
                     return True
@@ -170,7 +174,7 @@ def _age_of_ground(grid: Grid, place: Point) -> float:
     if not holds(grid, u, v):
         return math.inf
     cell = grid.cells[unsigned(v), unsigned(u)]
-    return 1.0 * cell.age if cell.parts & part_at(u, v) else math.inf
+    return 1.0 * cell.age if cell.parts & part_at(u, v) and cell.kind != LOW else math.inf
 
 
 @helper
@@ -181,14 +185,15 @@ def _among_cells(
     rings = min(int(keep_range / CELL), middle)
     for row in range(middle - rings, middle + rings + 1):
         for column in range(middle - rings, middle + rings + 1):
-            if not grid.cells[unsigned(row), unsigned(column)].parts:
+            cell = grid.cells[unsigned(row), unsigned(column)]
+            if not cell.parts or cell.kind == LOW:
                 continue
             for way in ((1, 0), (-1, 0), (0, 1), (0, -1)):
                 to, fresh = _lower_ground(grid, (row, column), way, reach, near)
                 for lane in range(0, PARTS if to[2] < math.inf else 0, 2):
                     place = _last_ground(grid, (row, column), way, lane)
                     if place[0] < math.inf and count < len(drops):
-                        _write(drops[count], place, to, grid.cells[row, column].age)
+                        _write(drops[count], place, to, cell.age)
                         drops[count].fresh, count = fresh, count + 1
     return count
 
@@ -200,6 +205,7 @@ def _lower_ground(
     """The next level from a cell, and whether it is fresh. It is infinite if it is no fall."""
     (row, column), side, passed = start, len(grid.cells), False
     high, place = grid.cells[unsigned(row), unsigned(column)], middle_of(grid, row, column)
+    lag = 0.0 if high.upright else max(high.height - high.level, 0.0)  # as over a crest
     for k in range(1, int(_WIDEST_SHADOW / CELL)):
         i, j = row + k * way[0], column + k * way[1]
         if not (0 <= i < side and 0 <= j < side):
@@ -207,13 +213,15 @@ def _lower_ground(
         low = grid.cells[unsigned(i), unsigned(j)]
         if low.age == math.inf:
             continue
-        if carried(grid, row, column, j + 0.5, i + 0.5) - low.level < _SINKING * reach.step:
+        if carried(grid, row, column, j + 0.5, i + 0.5) - low.level - lag < _SINKING * reach.step:
             break
         x, y = middle_of(grid, i, j)
-        unswept = min(max(CELL * norm(row - side // 2, column - side // 2) - near, 0.0), _FADES_IN)
-        doubt = _DIP * max(low.seen_from - near, 0.0) + reach.slope * CELL * k * unswept / _FADES_IN
-        to = x, y, 1.0 * low.level
-        if _excess_fall(grid, place, to, reach) > doubt and abs(low.age - high.age) < _SAME_VISIT:
+        afar = max(CELL * norm(row - side // 2, column - side // 2) - near, 0.0)
+        to, unswept = (x, y, low.level + lag), CELL * k * min(afar / _FADES_IN, 1.0)
+        falls = _excess_fall(grid, place, to, unswept, reach) > _DIP * max(
+            low.seen_from - near, 0.0
+        )
+        if falls and abs(low.age - high.age) < _SAME_VISIT:
             return to, bool(low.fresh)
         if passed:
             break

@@ -32,6 +32,7 @@ class Cell(Record):
     slope_x: Single
     slope_y: Single
     gap: Single  # m over which that was carried, from the last ground that was seen
+    behind: Single  # m by which it lags behind the levels, as at the foot of a ramp
     stepped: Single  # m for which the levels have been a step away from that
     kind: Small
 
@@ -73,9 +74,11 @@ def rolled(old: Grid, side: int, base: Frame, travel: float) -> Grid:
         for j in range(side):
             cell, was_i, was_j = grid.cells[i, j], i + row - old.row, j + column - old.column
             cell.level, cell.age, cell.parts, cell.kind = 0.0, math.inf, 0, UNSEEN
+            cell.slope_x = cell.slope_y = 0.0
             cell.upright = cell.covered = cell.fresh = False
             if 0 <= was_i < size and 0 <= was_j < size:
                 was = old.cells[unsigned(was_i), unsigned(was_j)]
+                cell.slope_x, cell.slope_y = was.slope_x, was.slope_y
                 if was.age + travel < _KEPT_FOR:
                     cell.level, cell.age, cell.parts = was.level, was.age + travel, was.parts
                     cell.seen_from = was.seen_from

@@ -40,6 +40,7 @@ class _Guess(NamedTuple):
     slope_x: float
     slope_y: float
     gap: float
+    behind: float
     stepped: float
 
 
@@ -56,7 +57,10 @@ def grow(grid: Grid, base: Frame, wheels: Plane, horizon: Plane, reach: Reach) -
                     x, y = middle_of(grid, row, column)
                     cell.height = height_on(wheels, x - base.x, y - base.y)
                     cell.slope_x, cell.slope_y = wheels.slope_x, wheels.slope_y
-                    cell.gap, cell.stepped, cell.kind = 0.0, 0.0, GROUND
+                    cell.gap, cell.behind, cell.stepped, cell.kind = 0.0, 0.0, 0.0, GROUND
+                    flat = cell.age < math.inf and not cell.upright
+                    if flat and abs(cell.level - cell.height) < reach.step:
+                        cell.behind = cell.level - cell.height
                 else:
                     guess, distance = _from_inside(grid, down, across, reach), norm(down, across)
                     _correct(cell, guess, (across / distance, down / distance), horizon, reach)
@@ -76,7 +80,9 @@ def _from_neighbour(grid: Grid, down: int, across: int, k: int) -> _Guess:
     one = grid.cells[unsigned(middle + i), unsigned(middle + j)]
     height = carried(grid, middle + i, middle + j, middle + across + 0.5, middle + down + 0.5)
     gap = one.gap + CELL * (1.0 if i == down or j == across else math.sqrt(2.0))
-    return _Guess(height, 1.0 * one.slope_x, 1.0 * one.slope_y, gap, 1.0 * one.stepped)
+    return _Guess(
+        height, 1.0 * one.slope_x, 1.0 * one.slope_y, gap, 1.0 * one.behind, 1.0 * one.stepped
+    )
 
 
 @inlined
@@ -94,23 +100,23 @@ def _from_inside(grid: Grid, down: int, across: int, reach: Reach) -> _Guess:
         joins = cell.age < math.inf and abs(cell.level - guesses[k].height) <= reach.step
         if joins > joined or (joins == joined and guesses[k].gap < least):
             best, least, joined = guesses[k].height, guesses[k].gap, joins
-    total = height = slope_x = slope_y = 0.0
+    total = height = slope_x = slope_y = behind = 0.0
     gap = stepped = math.inf
     for k in range(3):
         one = guesses[k]
         if abs(one.height - best) <= _ALIKE * reach.step:
             weight, gap = 1.0 / (one.gap * one.gap), min(gap, one.gap)
-            stepped = min(stepped, one.stepped)
+            behind, stepped = behind + weight * one.behind, min(stepped, one.stepped)
             total, height = total + weight, height + weight * one.height
             slope_x, slope_y = slope_x + weight * one.slope_x, slope_y + weight * one.slope_y
-    return _Guess(height / total, slope_x / total, slope_y / total, gap, stepped)
+    return _Guess(height / total, slope_x / total, slope_y / total, gap, behind / total, stepped)
 
 
 @inlined
 def _correct(
     cell: Cell, guess: _Guess, outward: tuple[float, float], horizon: Plane, reach: Reach
 ) -> None:
-    cell.height, cell.slope_x, cell.slope_y, cell.gap, cell.stepped = guess
+    cell.height, cell.slope_x, cell.slope_y, cell.gap, cell.behind, cell.stepped = guess
     error, run = cell.level - guess.height, guess.gap
     most = reach.step + slack(reach, run)
     if cell.age == math.inf:
@@ -121,10 +127,13 @@ def _correct(
         cell.kind = HIGH
     else:
         cell.kind, cell.gap = GROUND, 0.0
-        smooth = abs(error) <= reach.slope * run + _ROUGH * reach.step
+        smooth = (
+            min(abs(error), abs(error - guess.behind)) <= reach.slope * run + _ROUGH * reach.step
+        )
         cell.stepped = 0.0 if smooth else guess.stepped + CELL
         gain = run / (run + CELL) if smooth or cell.stepped > _TREAD else 0.0
         cell.height += run * _climbable(guess, outward, gain * error / run, horizon, reach)
+        cell.behind = smooth * (cell.level - cell.height)
         change = _climbable(guess, outward, smooth * error / (run + _SLOPE_OVER), horizon, reach)
         cell.slope_x += change * outward[0]
         cell.slope_y += change * outward[1]

@@ -140,7 +140,7 @@ def with_drops(survey: Survey, image: RangeImage, fresh: Array, keep_range: floa
         drops = find_edges(ground.grid, image, rules.reach, keep_range)
         if sensor.placed and (rise := image.sweep.start.z - ground.wheels.height) > 0.0:
             axis = math.inf if ground.learnt else math.tan(sensor.tilt)
-            bare = end_ground(image, survey.band, rules.reach.step, rise, axis)
+            bare = end_ground(image, ground.grid, survey.band, rules.reach.step, rise, axis)
     return survey._replace(drops=drops, bare=bare)
 
 

@@ -33,7 +33,7 @@ class Layer(Record):
     row: Small
     column: Small
     lowest: Single
-    level: Single
+    level: Single  # their mean, carried to the cell's middle
     count: Small
     over: Small  # points just over it
 
@@ -45,25 +45,26 @@ _LAYER = dtype_of(Layer)
 def lowest_layers(grid: Grid, ends: Array, kinds: Array, base: Frame, step: float) -> Array:
     stride = len(kinds) // _ENOUGH | 1  # odd, so that it misses no ring of a lidar
     owners = np.empty((len(kinds) + stride - 1) // stride, np.int32)
+    heights = np.empty(len(owners), np.float32)
     layers = np.empty(min(len(owners), grid.cells.size), _LAYER)
     numbers = np.full(grid.cells.shape, -1, np.int32)
-    count = _find_lowest(grid, ends, kinds, base, stride, numbers, owners, layers)
-    _average(ends[2], stride, owners, layers[:count], step)
+    count = _find_lowest(grid, (ends, kinds, stride), base, numbers, owners, heights, layers)
+    _average(heights, owners, layers[:count], step)
     return layers[:count]
 
 
 @helper
 def _find_lowest(
     grid: Grid,
-    ends: Array,
-    kinds: Array,
+    cloud: tuple[Array, Array, int],
     base: Frame,
-    stride: int,
     numbers: Array,
     owners: Array,
+    heights: Array,
     layers: Array,
 ) -> int:
-    count = 0
+    """A ring crosses a cell from one side to the other. On a slope that must not seem a rise."""
+    (ends, kinds, stride), count = cloud, 0
     for k in range(len(owners)):
         i, owners[k] = unsigned(k * stride), -1
         u, v = place_in(grid, *out_of_frame(float(ends[0, i]), float(ends[1, i]), base))
@@ -76,15 +77,18 @@ def _find_lowest(
             layer.level, layer.count, layer.over = 0.0, 0, 0
         owners[k] = numbers[row, column]
         layer = layers[unsigned(owners[k])]
-        layer.lowest = min(layer.lowest, ends[2, i])
+        cell = grid.cells[row, column]
+        rise = cell.slope_x * (u - column - 0.5) + cell.slope_y * (v - row - 0.5)
+        heights[k] = ends[2, i] - CELL * rise
+        layer.lowest = min(layer.lowest, heights[k])
     return count
 
 
 @helper
-def _average(heights: Array, stride: int, owners: Array, layers: Array, step: float) -> None:
+def _average(heights: Array, owners: Array, layers: Array, step: float) -> None:
     for k in range(len(owners)):
         if owners[k] >= 0:
-            layer, height = layers[unsigned(owners[k])], heights[unsigned(k * stride)]
+            layer, height = layers[unsigned(owners[k])], heights[k]
             if height <= layer.lowest + step:
                 layer.level, layer.count = layer.level + height, layer.count + 1
             elif height <= layer.lowest + step + _OVERHANG:
