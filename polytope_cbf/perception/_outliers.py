@@ -16,7 +16,7 @@ from polytope_cbf.perception._range_image import (
     wrapped,
 )
 from polytope_cbf.perception._returns import SAME_SURFACE, Return
-from polytope_cbf.sensors._observation import IGNORED
+from polytope_cbf.sensors._observation import HIT, IGNORED
 
 _ROOM = 2048  # outliers; past that, lone returns are simply believed
 _WINDOW = 0.55  # s in which a lone return must come again
@@ -55,6 +55,7 @@ def screen_outliers(
     for i in range(len(owners)):
         if owners[i] >= 0:
             points[owners[i]], places[owners[i]] = points[owners[i]] + 1, pixels[i]
+    hits = points.sum()
     lone, distances = np.zeros(len(returns), np.bool_), np.empty(len(returns))
     origin_x, origin_y = out_of_frame(image.sweep.start.x, image.sweep.start.y, image.base)
     for k in range(len(returns)):
@@ -66,10 +67,9 @@ def screen_outliers(
             lone[k] = _is_lone(image, places[k], image.pixels[places[k]].distance, 1)
             lone[k] = lone[k] and was_free(layer, one.x, one.y, 0.0, layer.since)
         else:
+            points[k] += _SOLID * _is_in_line(image, places[k], distances[k])
             lone[k] = points[k] < _SOLID and _is_lone(image, places[k], distances[k], _SOLID - 1)
-    if not flat and lone.sum() > _MOST_DUST * (
-        points.sum() + (image.pixels["kind"] == IGNORED).sum()
-    ):
+    if not flat and lone.sum() > _MOST_DUST * (hits + (image.pixels["kind"] == IGNORED).sum()):
         return returns  # the cloud is sparse, so all its points are lone
     _forget_old(outliers, now)
     renumbered, count, dusty = (
@@ -89,6 +89,16 @@ def screen_outliers(
         for i in range(len(owners)):
             owners[i] = renumbered[owners[i]] if owners[i] >= 0 else -1
     return returns[:count]
+
+
+@inlined
+def _is_in_line(image: RangeImage, place: int, distance: float) -> bool:
+    """With the hits on both sides of it, as a ring's single points are along a surface."""
+    middle, row = divmod(place, image.projection.rows)
+    right, left = wrapped(image, middle - 1), wrapped(image, middle + 1)
+    one, other = pixel_at(image, max(right, 0), row), pixel_at(image, max(left, 0), row)
+    bend = abs(0.5 * (one.distance + other.distance) - distance)
+    return min(right, left) >= 0 and one.kind == HIT and other.kind == HIT and bend < SAME_SURFACE
 
 
 @helper
