@@ -38,7 +38,8 @@ _BESIDE = 0.1  # m from a thing, in which the floor may fairly be occupied
 _READINGS, _PERIOD, _STEP = 5, 0.1, 0.02
 _BOX, _EDGE = (0.62, -0.2), (0.85, 0.95)  # m: the box's middle; between which the table ends
 _UNDER_VIEW = 0.7  # m that the lab's camera has never seen when it sets off
-_OPEN_FROM, _SPEED = 30, 0.5  # the first frame with no furniture straight ahead; m/s
+_FURNITURE, _CLEARED = 0.15, 2.5  # m high; m within which it is taken out of the lab's frames
+_SPEED = 0.5  # m/s
 _STILL = (0.0, 0.0, 0.0)
 
 
@@ -84,7 +85,6 @@ class Rig:
             pipeline.on_odometry(_messages.odometry(now + passed, later, twist), now + passed)
             results.append(pipeline.step(now + passed))
         self.faults += sum(one.status.is_fault for one in results)
-        self.reason = results[-1].reason, results[-1].limiting_obstacle, results[-1].status
         return float(np.mean([one.command[0] for one in results]))
 
     def occupied(self, xy: Array) -> Array:
@@ -217,12 +217,22 @@ def lab_floor(data: Path) -> tuple[str, bool]:
     return f"lab_drive: at most {max(lost):.1%} of the floor lost", max(lost) <= MOST_LOST
 
 
+def _cleared(frame: Frame) -> Frame:
+    """With no depth where near furniture stands."""
+    assert frame.depth is not None
+    points = np.nan_to_num(frame.in_base())
+    tall = (points[:, 2] > _FURNITURE) & (points[:, 0] < _CLEARED)
+    places = KDTree(_cells(np.vstack([points[tall, :2], [1e3, 1e3]])))
+    beside = places.query(points[:, :2], distance_upper_bound=2.0 * _BESIDE)[0] < math.inf
+    return frame._replace(depth=frame.depth * ~beside.reshape(frame.depth.shape))
+
+
 def lab_speed(data: Path) -> tuple[str, bool]:
-    """The robot drives straight on as the filter lets it, and is shown the lab's open floor.
+    """The robot drives straight on as the filter lets it, and is shown the lab's floor.
 
     The rig's own track passes within 0.1 m of furniture, so it says little about the floor.
     """
-    frames, kept = [frame for _, frame in recordings.lab_drive(data)][_OPEN_FROM:], []
+    frames, kept = [_cleared(frame) for _, frame in recordings.lab_drive(data)], []
     for error in ERRORS:
         rig, speeds = Rig(recordings.mount_of(*recordings.LAB_MOUNT), error, frames[0]), []
         x = speed = 0.0

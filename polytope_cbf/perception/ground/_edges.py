@@ -16,7 +16,6 @@ from polytope_cbf.perception._returns import RETURN, Return, sight
 from polytope_cbf.perception.ground._grid import (
     CELL,
     GROUND,
-    HIGH,
     LONGEST_SHADOW,
     LOW,
     PART,
@@ -154,8 +153,8 @@ def _walk_back(grid: Grid, ray: _Ray, reach: Reach, drop: Return) -> bool:
             crossing, found = back, excess > reach.slope * cell.gap
             _write(drop, (x, y), ray.end, 0.0)
         if inside and over > -_SINKING * reach.step:
-            if cell.kind == HIGH and cell.fresh and not cell.parts:
-                return False  # the thing that hides the edge keeps the robot from it
+            if cell.occupied:  # the ray is a false one through a wall, or the thing guards the edge
+                return False
             for side in (0.0, -PART, PART):
                 place = x - side * ray.back[1], y + side * ray.back[0]
                 age = _age_of_ground(grid, place)
@@ -186,7 +185,7 @@ def _among_cells(
     for row in range(middle - rings, middle + rings + 1):
         for column in range(middle - rings, middle + rings + 1):
             cell = grid.cells[unsigned(row), unsigned(column)]
-            if not cell.parts or cell.kind == LOW:
+            if not cell.parts or cell.kind == LOW or cell.occupied:
                 continue
             for way in ((1, 0), (-1, 0), (0, 1), (0, -1)):
                 to, fresh = _lower_ground(grid, (row, column), way, reach, near)
@@ -213,7 +212,8 @@ def _lower_ground(
         low = grid.cells[unsigned(i), unsigned(j)]
         if low.age == math.inf:
             continue
-        if carried(grid, row, column, j + 0.5, i + 0.5) - low.level - lag < _SINKING * reach.step:
+        fall = carried(grid, row, column, j + 0.5, i + 0.5) - low.level - lag
+        if fall < _SINKING * reach.step or (low.occupied and k <= 2):  # as at a wall
             break
         x, y = middle_of(grid, i, j)
         afar = max(CELL * norm(row - side // 2, column - side // 2) - near, 0.0)

@@ -26,6 +26,7 @@ class Cell(Record):
     parts: Small  # that have had a point on the ground, as bits
     upright: bool  # something rises from that layer, so it may be a thing's foot
     covered: bool  # its level has jumped up, so something has come to stand in it
+    occupied: bool  # the latest reading has an obstacle in it
     fresh: bool  # it is from the latest reading
     # As grown from the wheels, through cells that are not ground too
     height: Single  # m, of the ground at its middle
@@ -75,7 +76,7 @@ def rolled(old: Grid, side: int, base: Frame, travel: float) -> Grid:
             cell, was_i, was_j = grid.cells[i, j], i + row - old.row, j + column - old.column
             cell.level, cell.age, cell.parts, cell.kind = 0.0, math.inf, 0, UNSEEN
             cell.slope_x = cell.slope_y = 0.0
-            cell.upright = cell.covered = cell.fresh = False
+            cell.upright = cell.covered = cell.occupied = cell.fresh = False
             if 0 <= was_i < size and 0 <= was_j < size:
                 was = old.cells[unsigned(was_i), unsigned(was_j)]
                 cell.slope_x, cell.slope_y = was.slope_x, was.slope_y

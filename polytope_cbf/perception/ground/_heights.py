@@ -23,6 +23,7 @@ from polytope_cbf.sensors._observation import HIT, IGNORED
 
 _LOW_THING = 0.1  # m over a step; little hangs lower than that
 _HIGHEST_FACE = 0.5  # m; a higher surface may be a table over someone's legs
+_OVERHEAD = 0.3  # m; a ray to the ground may pass under what is higher
 _STRAY = 0.01  # m more for a point whose cell is ground as a whole; 2 σ of a camera's floor
 _SURELY_GROUND = 0.6  # of the height at which an obstacle begins
 
@@ -58,6 +59,7 @@ def flatten(
         past = CELL * max(abs(u - middle), abs(v - middle)) - keep_range - CELL
         allowed += reach.slope * max(past, 0.0)
         kinds[i] = HIT if band.low + allowed <= ends[2, i] <= band.high else IGNORED
+        cell.occupied |= kinds[i] == HIT and over < _OVERHEAD
         if abs(over) <= reach.step and cell.fresh and holds(grid, u, v):
             cell.parts |= part_at(u, v)
 
