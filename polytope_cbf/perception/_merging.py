@@ -20,7 +20,14 @@ def inherit(heir: Return, one: Return, whole: bool, passed: float) -> None:
     heir.seen_for = max(heir.seen_for, one.seen_for * stayed + passed)
     heir.seen_by |= one.seen_by
     if whole and one.top > one.z:
-        heir.z, heir.top = min(heir.z, one.z), max(heir.top, one.top)
+        _add_heights(heir, one)
+
+
+@inlined
+def _add_heights(heir: Return, one: Return) -> None:
+    """The ground that they count from may have been found anew."""
+    lower = heir.ground - one.ground
+    heir.z, heir.top = min(heir.z, one.z - lower), max(heir.top, one.top - lower)
 
 
 @helper
@@ -46,7 +53,7 @@ def merge_cells(
         covering = min(norm(one.x - newer.x, one.y - newer.y) + newer.radius, 0.75 * cell)
         newer.x, newer.y = one.x, one.y  # the older place stays, or it would creep along
         newer.radius = max(newer.radius, min(one.radius, cell), covering)
-        newer.z, newer.top = min(newer.z, one.z), max(newer.top, one.top)
+        _add_heights(newer, one)
         newer.seen_by, newer.arrived = newer.seen_by | one.seen_by, newer.arrived and one.arrived
     return count
 

@@ -72,19 +72,6 @@ class Floor(NamedTuple):
         np.minimum(ranges, (self.height - origin[2]) / np.minimum(rays[2], -1e-12), out=ranges)
 
 
-class Terrain(NamedTuple):
-    """Ground that is bilinear between heights on a grid, and goes on as at its edge."""
-
-    heights: Array  # m, by row (y) and column (x)
-    left: float
-    bottom: float
-    spacing: float
-
-    def cast(self, origin: Vector3, rays: Array, ranges: Array) -> None:
-        corner = float(self.left), float(self.bottom), float(self.spacing)
-        _meet_terrain(origin, rays, Terrain(float_array(self.heights), *corner), ranges)
-
-
 class _Cone(NamedTuple):
     """It holds a bundle of rays."""
 
@@ -213,28 +200,3 @@ def _meet_solid(
     for i in range(len(ranges)):
         met = (enters[i] > 0.0) & (enters[i] <= leaves[i]) & (enters[i] < ranges[i])
         ranges[i] = enters[i] if met else ranges[i]
-
-
-@entry
-def _meet_terrain(origin: Vector3, rays: Array, terrain: Terrain, ranges: Array) -> None:
-    """Each ray walks on in half cells until it is under the ground."""
-    stride = 0.5 * terrain.spacing
-    for i in range(len(ranges)):
-        gone, above = 0.0, origin[2] - _height_at(terrain, origin[0], origin[1])
-        while gone < ranges[i] and above > 0.0:
-            gone, before = gone + stride, above
-            x, y = origin[0] + gone * rays[0, i], origin[1] + gone * rays[1, i]
-            above = origin[2] + gone * rays[2, i] - _height_at(terrain, x, y)
-            if above <= 0.0:
-                ranges[i] = min(ranges[i], gone + stride * above / (before - above))
-
-
-@inlined
-def _height_at(terrain: Terrain, x: float, y: float) -> float:
-    heights, (rows, columns) = terrain.heights, terrain.heights.shape
-    u = min(max((x - terrain.left) / terrain.spacing, 0.0), columns - 1.000001)
-    v = min(max((y - terrain.bottom) / terrain.spacing, 0.0), rows - 1.000001)
-    j, i = int(u), int(v)
-    near = heights[i, j] + (u - j) * (heights[i, j + 1] - heights[i, j])
-    far = heights[i + 1, j] + (u - j) * (heights[i + 1, j + 1] - heights[i + 1, j])
-    return float(near + (v - i) * (far - near))

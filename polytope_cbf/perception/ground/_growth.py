@@ -24,6 +24,7 @@ from polytope_cbf.perception.ground._grid import (
     carried,
     height_on,
     middle_of,
+    nearest_cell,
     slack,
 )
 
@@ -32,6 +33,7 @@ _ALIKE = 0.7  # of a step, between two neighbours' heights that are of one surfa
 _ROUGH = 0.3  # of a step; a level that is farther off than a slope explains is a step, or a face
 _TREAD = 0.25  # m for which such a level must go on, before the ground follows it
 _SLOPE_OVER = 0.5  # m over which a slope is learnt
+_UNSEEN_FOOT = 0.35  # m of gap, in which a ramp may have begun
 _SLOPE_SLACK = 0.035  # a mount that is 2° off, before that has been learnt
 
 
@@ -63,7 +65,10 @@ def grow(grid: Grid, base: Frame, wheels: Plane, horizon: Plane, reach: Reach) -
                         cell.behind = cell.level - cell.height
                 else:
                     guess, distance = _from_inside(grid, down, across, reach), norm(down, across)
-                    _correct(cell, guess, (across / distance, down / distance), horizon, reach)
+                    outward = across / distance, down / distance
+                    if guess.gap > _UNSEEN_FOOT and cell.age < math.inf and not cell.upright:
+                        guess = _up_a_ramp(grid, (row, column), guess, outward, horizon, reach)
+                    _correct(cell, guess, outward, horizon, reach)
 
 
 @inlined
@@ -110,6 +115,36 @@ def _from_inside(grid: Grid, down: int, across: int, reach: Reach) -> _Guess:
             total, height = total + weight, height + weight * one.height
             slope_x, slope_y = slope_x + weight * one.slope_x, slope_y + weight * one.slope_y
     return _Guess(height / total, slope_x / total, slope_y / total, gap, behind / total, stepped)
+
+
+@inlined
+def _up_a_ramp(
+    grid: Grid,
+    place: tuple[int, int],
+    guess: _Guess,
+    outward: tuple[float, float],
+    horizon: Plane,
+    reach: Reach,
+) -> _Guess:
+    """A rise after a gap is a ramp if its own slope leads back to the ground within that gap.
+
+    The top of a thing does not.
+    """
+    (row, column), (cos, sin) = place, outward
+    error, rises = grid.cells[row, column].level - guess.height, 0.0
+    for stride in (0.5 * _SLOPE_OVER, _SLOPE_OVER):
+        u, v = column + 0.5 + stride / CELL * cos, row + 0.5 + stride / CELL * sin
+        i, j = nearest_cell(grid, u, v)
+        beyond, run = grid.cells[i, j], CELL * norm(i - row, j - column)
+        if error <= reach.step or beyond.age == math.inf or beyond.upright or run == 0.0:
+            return guess
+        rise = (beyond.level - grid.cells[row, column].level) / run
+        rises = rise - guess.slope_x * cos - guess.slope_y * sin
+        climbable = _climbable(guess, outward, rises, horizon, reach) > rises - _SLOPE_SLACK
+        if not (climbable and rises * guess.gap >= error - 0.5 * reach.step):
+            return guess
+    slope_x, slope_y = guess.slope_x + rises * cos, guess.slope_y + rises * sin
+    return _Guess(guess.height + error, slope_x, slope_y, guess.gap, 0.0, 0.0)
 
 
 @inlined

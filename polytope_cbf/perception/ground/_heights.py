@@ -100,7 +100,9 @@ def follow_ground(
         u, v = place_in(grid, one.x, one.y)
         row, column = nearest_cell(grid, u, v)
         over = one.top + one.ground - carried(grid, row, column, u, v)
-        if over < _SURELY_GROUND * (band.low - band.floor) and holds(grid, u, v):
+        if over < (1.0 if one.terrain else _SURELY_GROUND) * (band.low - band.floor) and holds(
+            grid, u, v
+        ):
             reached = grid.cells[row, column].kind == GROUND
             one.dropped |= reached and not _is_at_edge(grid, row, column, reach)
 
