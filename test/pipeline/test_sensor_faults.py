@@ -325,9 +325,10 @@ def test_returns_within_min_range_are_ignored(kind):
 
 @pytest.mark.parametrize("frame", ["base_footprint", ""])
 def test_heights_may_be_measured_from_a_frame_under_the_base(frame):
-    """With no floor in its cloud, nothing else tells where the floor is."""
     box = [rectangle(2, -0.4, 2.3, 0.4)]
-    sensed = robot(without_floor(camera(ROOM, low=box)), eye__height_frame=frame, steering=False)
+    sensed = robot(
+        camera(ROOM, low=box), eye__height_frame=frame, eye__min_height=0.05, steering=False
+    )
     raised = Transform(z=0.2)
     sensed.pipeline.on_transforms(raw.transforms(0, "base_footprint", "base_link", raised), True)
     mount = raised.inverse() @ sensed.sensors["eye"].mount

@@ -53,7 +53,7 @@ class _Ray(NamedTuple):
 @kernel
 def find_edges(grid: Grid, image: RangeImage, reach: Reach, keep_range: float) -> Array:
     drops = np.empty(len(image.columns) + 16 * len(grid.cells), RETURN)
-    near = image.columns["nearest_floor"].min() + _NEAR_SHARE * keep_range
+    near = min(image.columns["nearest_floor"].min(), keep_range) + _NEAR_SHARE * keep_range
     count = _along_rays(grid, image, reach, near, drops)
     count = _among_cells(grid, reach, near, keep_range, drops, count)
     for one in drops[:count]:

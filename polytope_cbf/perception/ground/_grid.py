@@ -24,7 +24,7 @@ class Cell(Record):
     age: Single  # m of travel since; infinite if it has no level
     seen_from: Single  # m from the base
     parts: Small  # that have had a point on the ground, as bits
-    upright: bool  # something rises from that layer, so it may be a thing's foot
+    upright: bool  # that layer may be a thing's foot, or dust
     covered: bool  # its level has jumped up, so something has come to stand in it
     occupied: bool  # the latest reading has an obstacle in it
     fresh: bool  # it is from the latest reading

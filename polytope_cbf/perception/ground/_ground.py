@@ -68,7 +68,7 @@ def find_ground(
     risen, tolerance = _rocking(last, observation), _ON_PLANE * reach.step
     match = fit_plane(mismatches(grid, layers, base), risen, tolerance)
     bounce = reach.step + reach.slope * math.hypot(*moved)
-    if match.inliers >= _FEWEST_CELLS and abs(match.plane.height - risen.height) < bounce:
+    if _is_spread(match) and abs(match.plane.height - risen.height) < bounce:
         risen = match.plane
     raise_levels(grid, risen, base)
     take_levels(grid, layers, reach.step)
@@ -125,6 +125,10 @@ def _stand(
     return wheels, _toward(last.mount, seen, min(weight / learnt, 1.0)), learnt
 
 
+def _is_spread(fit: Fit) -> bool:
+    return fit.inliers >= _FEWEST_CELLS and fit.lever <= _LONGEST_LEVER
+
+
 def _is_floor(fit: Fit, usual: Plane, before: Plane | None, rules: GroundRules) -> bool:
     (height, slope_x, slope_y), step = fit.plane, rules.reach.step
     under, over = (step, step) if before else (_DEEPEST_FLOOR, step)
@@ -133,8 +137,7 @@ def _is_floor(fit: Fit, usual: Plane, before: Plane | None, rules: GroundRules) 
     at_wheels = (
         min(usual.height, rules.floor) - under <= height <= max(usual.height, rules.floor) + over
     )
-    spread = fit.inliers >= _FEWEST_CELLS and fit.lever <= _LONGEST_LEVER
-    return spread and at_wheels and math.hypot(slope_x, slope_y) <= MOST_TILT
+    return _is_spread(fit) and at_wheels and math.hypot(slope_x, slope_y) <= MOST_TILT
 
 
 def _motion(last: Ground, base: Frame) -> tuple[tuple[float, float], float]:

@@ -21,7 +21,6 @@ from polytope_cbf.perception.ground._grid import (
 )
 from polytope_cbf.sensors._observation import HIT, IGNORED
 
-_LOW_THING = 0.1  # m over a step; little hangs lower than that
 _HIGHEST_FACE = 0.5  # m; a higher surface may be a table over someone's legs
 _OVERHEAD = 0.3  # m; a ray to the ground may pass under what is higher
 _STRAY = 0.01  # m more for a point whose cell is ground as a whole; 2 σ of a camera's floor
@@ -42,7 +41,7 @@ def flatten(
 ) -> None:
     """Take the ground's rise out of each point's height, and say anew which rays are HIT.
 
-    Past `keep_range` a point becomes no obstacle anyway, so any slope may lead to it.
+    Past `keep_range` or the grid, any slope may lead to a point.
     """
     middle = 0.5 * len(grid.cells)
     for i in range(len(kinds)):
@@ -52,11 +51,9 @@ def flatten(
         row, column = nearest_cell(grid, u, v)
         cell, over = grid.cells[unsigned(row), unsigned(column)], ends[2, i]
         over -= carried(grid, row, column, u, v)
-        ends[2, i], allowed = (
-            band.floor + over,
-            slack(reach, cell.gap) + _STRAY * (cell.kind == GROUND),
-        )
-        past = CELL * max(abs(u - middle), abs(v - middle)) - keep_range - CELL
+        ends[2, i] = band.floor + over
+        allowed = slack(reach, cell.gap) + _STRAY * (cell.kind == GROUND)
+        past = CELL * max(abs(u - middle), abs(v - middle)) - min(keep_range + CELL, CELL * middle)
         allowed += reach.slope * max(past, 0.0)
         kinds[i] = HIT if band.low + allowed <= ends[2, i] <= band.high else IGNORED
         cell.occupied |= kinds[i] == HIT and over < _OVERHEAD
@@ -66,7 +63,6 @@ def flatten(
 
 @entry
 def stand_on_ground(fresh: Array, grid: Grid, band: Band) -> None:
-    """A low thing goes down to the ground, so that a ray which skims its top does not clear it."""
     for one in fresh:
         u, v = place_in(grid, one.x, one.y)
         row, column = nearest_cell(grid, u, v)
@@ -74,8 +70,6 @@ def stand_on_ground(fresh: Array, grid: Grid, band: Band) -> None:
         one.terrain = _is_by_terrace(
             grid, row, column, one.top + one.ground - band.low + band.floor
         )
-        if one.z < band.low + _LOW_THING:
-            one.z = min(one.z, band.floor)
 
 
 @helper

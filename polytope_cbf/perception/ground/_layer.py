@@ -111,7 +111,7 @@ class GroundLayer:
         follow_ground(returns, *where, survey.band, reach)
         fresh = survey.drops if rules.limits.detect_drops else _NO_DROPS
         self.drops = kept_drops(fresh, self.drops, *where, reach, _DROPS_LAST * rules.limits.memory)
-        drop_covered(self.drops, rules.shapes.body, NO_SCALE, ground.base)
+        drop_covered(self.drops, rules.shapes.body, rules.scale, ground.base)
         bare = survey.bare >= _BARE_COLUMNS and rules.limits.detect_drops
         self._since_bare = 0.0 if bare else self._since_bare + ground.travel
 

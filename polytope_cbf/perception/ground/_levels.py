@@ -22,6 +22,7 @@ from polytope_cbf.sensors._observation import IGNORED
 _ENOUGH = 40_000  # points of a cloud; more add nothing to the cells' means
 _OVERHANG = 0.25  # m over a step; what is higher may hang over the ground, as a table's top does
 _STRAYS = 0.1  # of a layer's points may lie over it, as noise or dust
+_SCATTERED = 4.0  # times as many points stand beside a layer that is only their noise
 _PARTS_KEPT_FOR = 0.5  # m of travel, in which odometry drifts by less than a part
 _MATCHED_WITHIN = 3.0  # m of travel
 _OFF_GROUND = 0.1  # the weight of a match on a thing, whose hits slide as the sensor moves
@@ -36,6 +37,7 @@ class Layer(Record):
     level: Single  # their mean, carried to the cell's middle
     count: Small
     over: Small  # points just over it
+    flat: bool  # it is part of a surface that lies, and not of one that stands, or dust
 
 
 _LAYER = dtype_of(Layer)
@@ -50,6 +52,7 @@ def lowest_layers(grid: Grid, ends: Array, kinds: Array, base: Frame, step: floa
     numbers = np.full(grid.cells.shape, -1, np.int32)
     count = _find_lowest(grid, (ends, kinds, stride), base, numbers, owners, heights, layers)
     _average(heights, owners, layers[:count], step)
+    _find_flat(layers[:count], numbers, step)
     return layers[:count]
 
 
@@ -97,13 +100,27 @@ def _average(heights: Array, owners: Array, layers: Array, step: float) -> None:
         layer.level /= layer.count
 
 
+@helper
+def _find_flat(layers: Array, numbers: Array, step: float) -> None:
+    """Noise scatters a few of a wall's points into the cell before it, at any height."""
+    for layer in layers:
+        joined, layer.flat = False, layer.over <= _STRAYS * layer.count
+        for i in range(max(layer.row - 1, 0), min(layer.row + 2, len(numbers))):
+            for j in range(max(layer.column - 1, 0), min(layer.column + 2, len(numbers))):
+                if numbers[i, j] >= 0 and (i != layer.row or j != layer.column):
+                    other = layers[unsigned(numbers[i, j])]
+                    joined |= abs(other.level - layer.level) < 0.5 * step
+                    layer.flat &= other.over < _SCATTERED * layer.count
+        layer.flat &= joined
+
+
 @kernel
 def mismatches(grid: Grid, layers: Array, base: Frame) -> Array:
     """For `fit_plane`: by how much each new level is over the one that the cell had."""
     samples, count = np.empty((len(layers), 4)), 0
     for layer in layers:
         cell = grid.cells[layer.row, layer.column]
-        if cell.age < _MATCHED_WITHIN and not cell.upright and layer.over <= _STRAYS * layer.count:
+        if cell.age < _MATCHED_WITHIN and not cell.upright and layer.flat:
             (x, y), sample = middle_of(grid, layer.row, layer.column), samples[count]
             sample[0], sample[1], sample[2] = x - base.x, y - base.y, layer.level - cell.level
             weight = 1.0 if cell.kind == GROUND else _OFF_GROUND
@@ -128,6 +145,6 @@ def take_levels(grid: Grid, layers: Array, step: float) -> None:
         cell.parts *= cell.age < _PARTS_KEPT_FOR
         if cell.age < math.inf and abs(layer.level - cell.level) > step:
             cell.covered = layer.level > cell.level
-        cell.level, cell.upright = layer.level, layer.over > _STRAYS * layer.count
+        cell.level, cell.upright = layer.level, not layer.flat
         cell.age, cell.fresh = 0.0, True
         cell.seen_from = CELL * norm(layer.row - middle, layer.column - middle)
