@@ -25,6 +25,7 @@ _CLEARLY = 0.5  # of the misfit is left, at most
 class Keyframe(NamedTuple):
     distances: Array  # of each column's nearest obstacle
     base: Frame
+    tilt: tuple[float, float]  # the slope of level ground, as the sensor had it
 
 
 @kernel

@@ -67,7 +67,7 @@ def screen_outliers(
             lone[k] = _is_lone(image, places[k], image.pixels[places[k]].distance, 1)
             lone[k] = lone[k] and was_free(layer, one.x, one.y, 0.0, layer.since)
         else:
-            points[k] += _SOLID * _is_in_line(image, places[k], distances[k])
+            points[k] += _SOLID * _is_on_low_thing(image, places[k], distances[k])
             lone[k] = points[k] < _SOLID and _is_lone(image, places[k], distances[k], _SOLID - 1)
     if not flat and lone.sum() > _MOST_DUST * (hits + (image.pixels["kind"] == IGNORED).sum()):
         return returns  # the cloud is sparse, so all its points are lone
@@ -92,9 +92,12 @@ def screen_outliers(
 
 
 @inlined
-def _is_in_line(image: RangeImage, place: int, distance: float) -> bool:
-    """With the hits on both sides of it, as a ring's single points are along a surface."""
+def _is_on_low_thing(image: RangeImage, place: int, distance: float) -> bool:
+    """A ring's single points are all that shows of it: in a line, with nothing over them."""
     middle, row = divmod(place, image.projection.rows)
+    for above in range(row + 1, min(row + ROWS_ABOUT + 1, image.projection.rows)):
+        if abs(pixel_at(image, middle, above).distance - distance) < SAME_SURFACE:
+            return False
     right, left = wrapped(image, middle - 1), wrapped(image, middle + 1)
     one, other = pixel_at(image, max(right, 0), row), pixel_at(image, max(left, 0), row)
     bend = abs(0.5 * (one.distance + other.distance) - distance)

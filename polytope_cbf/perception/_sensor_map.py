@@ -30,6 +30,7 @@ from polytope_cbf.sensors._observation import TOO_NEAR, Observation
 
 _STILL = 2e-4  # m or rad between two readings
 _KEYFRAME_TURN = 0.2  # rad; over more, a late stamp looks like a wrong distance
+_KEYFRAME_TILT = 0.015  # rad; it moves the top of a wall by less than a misfit
 _LEAST_NOISE = 0.002  # m
 
 
@@ -119,15 +120,17 @@ class SensorMap:
         if image is None or image.sensor.cone or not (self.rules.watched and image.sensor.placed):
             return share
         alike = keyframe is not None and len(keyframe.distances) == len(image.columns)
+        tilt = self.ground.horizon.slope_x, self.ground.horizon.slope_y
         if (
             keyframe is not None
             and alike
             and abs(_turn(keyframe.base, image.base)) < _KEYFRAME_TURN
+            and math.dist(keyframe.tilt, tilt) < _KEYFRAME_TILT
         ):
             if math.dist(keyframe.base[:2], image.base[:2]) < KEYFRAME_SPACING:
                 return share
             share = real_share(image, self.returns, keyframe, self.rules.limits.keep_range)
-        self._keyframe = Keyframe(image.columns["obstacle"].copy(), image.base)
+        self._keyframe = Keyframe(image.columns["obstacle"].copy(), image.base, tilt)
         return share
 
     def _motion(self, observation: Observation) -> Motion:

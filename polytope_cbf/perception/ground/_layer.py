@@ -73,6 +73,10 @@ class GroundLayer:
         return self._last.mount
 
     @property
+    def horizon(self) -> Plane:
+        return self._last.horizon
+
+    @property
     def grid(self) -> Grid:
         return self._last.grid
 

@@ -52,7 +52,7 @@ def lowest_layers(grid: Grid, ends: Array, kinds: Array, base: Frame, step: floa
     numbers = np.full(grid.cells.shape, -1, np.int32)
     count = _find_lowest(grid, (ends, kinds, stride), base, numbers, owners, heights, layers)
     _average(heights, owners, layers[:count], step)
-    _find_flat(layers[:count], numbers, step)
+    _find_flat(grid, layers[:count], numbers, step)
     return layers[:count]
 
 
@@ -101,13 +101,18 @@ def _average(heights: Array, owners: Array, layers: Array, step: float) -> None:
 
 
 @helper
-def _find_flat(layers: Array, numbers: Array, step: float) -> None:
+def _find_flat(grid: Grid, layers: Array, numbers: Array, step: float) -> None:
     """Noise scatters a few of a wall's points into the cell before it, at any height."""
     for layer in layers:
         joined, layer.flat = False, layer.over <= _STRAYS * layer.count
         for i in range(max(layer.row - 1, 0), min(layer.row + 2, len(numbers))):
             for j in range(max(layer.column - 1, 0), min(layer.column + 2, len(numbers))):
-                if numbers[i, j] >= 0 and (i != layer.row or j != layer.column):
+                if i == layer.row and j == layer.column:
+                    continue
+                if numbers[i, j] < 0:  # a sparse cloud adds up
+                    was = grid.cells[unsigned(i), unsigned(j)]
+                    joined |= was.kind == GROUND and abs(was.level - layer.level) < 0.5 * step
+                else:
                     other = layers[unsigned(numbers[i, j])]
                     joined |= abs(other.level - layer.level) < 0.5 * step
                     layer.flat &= other.over < _SCATTERED * layer.count
