@@ -80,7 +80,7 @@ def _surveying(observe: Observe) -> Look:
     """With what a Pipeline adds: free space, sensor health and movers."""
     rules = Rules(Body.of(BARN_BODY), _BAND, 30.0, drift=0.04, margin=ROBOT["margin"])
     local_map = LocalMap(4.0, 20.0)
-    movers = Movers(local_map._free.static, 0.04)
+    movers = Movers(local_map._aligned.static, 0.04)
 
     def look(moment: Moment) -> Obstacles:
         now, pose, velocity, _, _ = moment

@@ -7,6 +7,7 @@ import numpy as np
 from polytope_cbf._errors import GeometryError, quote
 from polytope_cbf._jit import Array, float_array
 from polytope_cbf._records import stacked, table
+from polytope_cbf.control._causes import Cause
 from polytope_cbf.geometry._levels import EVERY_LEVEL
 from polytope_cbf.geometry._outline import parse_points
 from polytope_cbf.geometry._packing import corners, pack
@@ -36,6 +37,7 @@ class Obstacles:
     """
 
     __slots__ = (
+        "_cause",
         "_discs",
         "_edges",
         "_endless",
@@ -63,6 +65,7 @@ class Obstacles:
         self._edges, self._parts = NO_PARTS
         self._seen = NO_LATTICE  # with none, all that is not an obstacle is free
         self._zones = NO_ZONES
+        self._cause = Cause.OBSTACLE  # of a command that one of these changes
         self._endless = False  # one of them may go on past what is known of it
         self._noise = 0.0  # m by which the discs may scatter about their surfaces
         self._merged: dict[str, Obstacles] = {}  # the sets that it was made of, by name
@@ -124,27 +127,36 @@ class Obstacles:
         return np.asarray(np.hypot(xs - x, ys - y) - radii)
 
     def _describe(self, item: int) -> str:
-        """Name an item, counted through points, then discs, then parts."""
+        """Name and place an item, counted through points, then discs, then parts."""
+        group, index = self._row_of(item)
+        row = getattr(self, group)[index]
+        x, y = (row.centre_x, row.centre_y) if group == "_parts" else row[:2]
+        return f"{self._identify(item)[0]} at ({x:.2f}, {y:.2f})"
+
+    def _identify(self, item: int) -> tuple[str, Cause]:
+        """The name and the cause of the merged set that gave an item, or else its own."""
+        group, index = self._row_of(item)
+        left = index
+        for name, one in self._merged.items():
+            left -= len(getattr(one, group))
+            if left < 0:
+                return name, one._cause
+        if group != "_parts":
+            return "point" if group == "_points" else "circle", self._cause
+        part = self._parts[index]
+        is_round = part.end_edge - part.first_edge == 1
+        return "circle" if is_round else f"polygon {part.owner}", self._cause
+
+    def _row_of(self, item: int) -> tuple[str, int]:
+        """Its table's name, and its index there."""
         points, discs = len(self._points), len(self._discs)
         if item < points:
-            kind, group, index, (x, y) = "point", "_points", item, self._points[item]
-        elif item < points + discs:
-            kind, group, index = "circle", "_discs", item - points
-            x, y, _ = self._discs[index]
-        else:
-            group, index = "_parts", item - points - discs
-            part = self._parts[index]
-            kind = "circle" if part.end_edge - part.first_edge == 1 else f"polygon {part.owner}"
-            x, y = part.centre_x, part.centre_y
-        return f"{self._origin_of(group, index) or kind} at ({x:.2f}, {y:.2f})"
-
-    def _origin_of(self, group: str, index: int) -> str:
-        """The name of the merged set that gave a row of one of the tables."""
-        for name, one in self._merged.items():
-            index -= len(getattr(one, group))
-            if index < 0:
-                return name
-        return ""
+            return "_points", item
+        return (
+            ("_discs", item - points)
+            if item < points + discs
+            else ("_parts", item - points - discs)
+        )
 
 
 def check_vertex_count(in_polygon: int, in_all: int) -> None:

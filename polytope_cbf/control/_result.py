@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._jit import Vector3
+from polytope_cbf.control._causes import Cause
 from polytope_cbf.control._obstacles import Obstacles, convex_item
 from polytope_cbf.geometry._pairs import Pair, closest_pair
 from polytope_cbf.robot._footprint import Footprint, place
@@ -51,6 +52,14 @@ _WORKING = {
     Status.DISABLED,
     Status.STOPPED,
 }
+_CAUSES = {
+    Status.OK: Cause.NONE,
+    Status.DISABLED: Cause.NONE,
+    Status.FILTERED: Cause.OBSTACLE,
+    Status.BLOCKED: Cause.OBSTACLE,
+    Status.INSIDE_MARGIN: Cause.OBSTACLE,
+    Status.STOPPED: Cause.STOP,
+}
 
 
 class Scene(NamedTuple):
@@ -66,12 +75,23 @@ class Result:
     """One step's outcome.
 
     `command` is (vx, vy, wz) in the body frame. `clearance` is the signed distance in metres to the
-    nearest obstacle: infinite if there is none, NaN if the input does not tell. `reason` explains a
-    fault, a velocity mismatch or a slowing for unseen space or a zone. `changed` says whether
-    more than the limits altered the nominal.
+    nearest obstacle: infinite if there is none, NaN if the input does not tell. `changed` says
+    whether more than the limits altered the nominal. If so, `cause` is the kind of thing that did,
+    `cause_position` its x and y in the frame of the pose or None, and `reason` says it in words.
     """
 
-    __slots__ = ("_idle", "_scene", "changed", "clearance", "command", "reason", "status")
+    __slots__ = (
+        "_idle",
+        "_scene",
+        "_thing",
+        "cause",
+        "cause_position",
+        "changed",
+        "clearance",
+        "command",
+        "reason",
+        "status",
+    )
 
     def __init__(
         self,
@@ -85,15 +105,18 @@ class Result:
         self.command, self.clearance, self.status, self.reason = command, clearance, status, reason
         self._scene, self.changed = _scene, changed
         self._idle = False  # nothing is wrong but that nobody drives
+        self.cause = _CAUSES.get(status, Cause.FAULT) if changed else Cause.NONE
+        self.cause_position: tuple[float, float] | None = None
+        self._thing = ""  # the obstacle that is the cause, if one is
 
     def __repr__(self) -> str:
         return f"Result({self.command}, {self.clearance:.4f}, {self.status}, {self.reason!r})"
 
     @property
     def limiting_obstacle(self) -> str:
-        """The nearest obstacle's name and place."""
-        if self._scene is None or self._scene.nearest < 0:
-            return ""
+        """The name and place of the obstacle that changed the command, or else of the nearest."""
+        if self._thing or self._scene is None or self._scene.nearest < 0:
+            return self._thing
         return self._scene.obstacles._describe(self._scene.nearest)
 
     @property

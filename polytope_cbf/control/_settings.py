@@ -161,6 +161,15 @@ class Settings(BarrierSettings):
         infinite=True,
         live=True,
     )
+    occlusion_speed: float = setting(
+        math.inf,
+        "number",
+        "The fastest that the robot meets someone who steps out from behind something.",
+        "m/s",
+        low=0.01,
+        infinite=True,
+        live=True,
+    )
     max_step_height: float = setting(
         0.05,
         "number",

@@ -45,7 +45,7 @@ def _sources(bag: Bag, given: Mapping[str, Any], notes: list[str]) -> dict[str, 
     return params
 
 
-def _guess(bag: Bag, given: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
+def guess_params(bag: Bag, given: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
     """Parameters for a bag that comes with none."""
     odometry, commands = (
         of_type(bag.topics, [ODOMETRY], "odom"),
@@ -161,7 +161,7 @@ def _describe(bag: Bag, pipeline: Pipeline, notes: list[str]) -> None:
     notes.append(f"Read the robot's shape from {topic}.")
 
 
-def _clock_offset(bag: Bag, odometry: str, notes: list[str]) -> float:
+def clock_offset(bag: Bag, odometry: str, notes: list[str]) -> float:
     """How far the recorder's clock is ahead of the robot's, in seconds; 0 if they are one."""
     early = itertools.islice(bag.messages([odometry]), 50)
     offset = min((at - (seconds(m.header.stamp) or at) for _, at, m in early), default=0.0)
@@ -220,7 +220,7 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
             raise InputError(
                 f"{path}: lasts {bag.duration / 3600:.1f} h; the limit is {MAX_DURATION / 3600:g} h"
             )
-        params = _guess(bag, overrides, notes) if params is None else {**params, **overrides}
+        params = guess_params(bag, overrides, notes) if params is None else {**params, **overrides}
         # The base obeyed the recorded commands, so the filter's own would teach it nonsense.
         pipeline = Pipeline({**params, "learn_base": False})
         _describe(bag, pipeline, notes)
@@ -233,7 +233,7 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
         for _, _, message in bag.messages(static):
             pipeline.on_transforms(message, static=True)
         offset, run = (
-            _clock_offset(bag, odometry, notes),
+            clock_offset(bag, odometry, notes),
             _Replay(pipeline, bag.duration * robot.rate),
         )
         scans, with_movers, due, now = 0, 0, math.nan, -math.inf

@@ -1,88 +1,146 @@
-"""How much of the motion that the odometry claims has really happened, by a sensor's own ranges."""
+"""Scan matching by point-to-line ICP (Censi, 2008), with the odometry as the prior."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, helper, inlined, kernel
-from polytope_cbf.geometry._plane import Frame, into_frame, norm, out_of_frame
+from polytope_cbf._jit import Array, allocating, helper, inlined, kernel
+from polytope_cbf._records import Record, dtype_of
+from polytope_cbf.geometry._plane import (
+    Frame,
+    composed,
+    frame_of_pose,
+    into_frame,
+    norm,
+    out_of_frame,
+    turned_out_of,
+)
 from polytope_cbf.perception._range_image import RangeImage, obstacle_in
-from polytope_cbf.perception._returns import Return
-from polytope_cbf.sensors._observation import to_sensor
-from polytope_cbf.sensors._rigid import bearing
 
-KEYFRAME_SPACING = 0.1  # m, which is several times a range's noise
-_SHARES = 16  # of the claimed motion that are tried, in tenths from zero
-_COLUMNS = 240  # that are compared, at most
-_MISFIT = 0.04  # m; a column that is off by more is of something else
-_NORMAL_OVER = 0.06  # m on each side of a column
-FACING = 0.6  # the cosine between a surface's normal and the motion; a side wall tells nothing
-_LEAST_EVIDENCE = 1.0  # m of surface that fit better; two people who walk ahead are narrower
-_CLEARLY = 0.5  # of the misfit is left, at most
+_SPACING, _FARTHEST = 0.12, 12.0  # m between two samples, and from the sensor
+_JOINED = 0.4  # m between two samples of one surface; far walls are hit sparsely
+_LEAST_SURFACE = 1.0  # m; a person, or the front of a cart, is narrower
+_MOST_SAMPLES = 256
+_NOISE = 0.03  # m, of a metre of surface
+_SCALES = (0.4, 0.4, 0.2, 0.2, 0.1, 0.1, 0.05, 0.05)  # m of the Cauchy loss, at each iteration
+_FITS = 0.04  # m; a sample that is off by more is of something else
 
 
-class Keyframe(NamedTuple):
-    distances: Array  # of each column's nearest obstacle
-    base: Frame
-    tilt: tuple[float, float]  # the slope of level ground, as the sensor had it
+class Sample(Record):
+    """A point of a long surface in the base frame, and the surface's normal."""
+
+    x: float
+    y: float
+    nx: float
+    ny: float
+
+
+class Prior(NamedTuple):
+    """The odometry's pose in the keyframe, and its standard deviations in the base frame."""
+
+    pose: Frame
+    ahead: float  # m
+    aside: float
+    turn: float  # rad
+
+
+_SAMPLE = dtype_of(Sample)
 
 
 @kernel
-def real_share(image: RangeImage, returns: Array, keyframe: Keyframe, watched: float) -> float:
-    """Of the distance since the keyframe. It is 1 unless the ranges clearly say otherwise.
-
-    It goes by fixed things. Within `watched` metres, the `returns` say which those are.
-    In a bare corridor, a crowd or an open field they say little, and the odometry stands.
-    """
-    misfits, stride = np.zeros(_SHARES), (len(image.columns) - 1) // _COLUMNS + 1
-    facing = [
-        k for k in range(0, len(image.columns), stride) if _faces_motion(image, k, keyframe.base)
-    ]
-    fixed = [
-        k
-        for k in facing
-        if image.columns[k].owner < 0 or _stays_put(returns[image.columns[k].owner])
-    ]
-    for k in fixed:
-        distance = image.columns[k].obstacle
-        if distance < watched or len(fixed) == len(facing):  # what has arrived may go on farther
-            for tenths in range(_SHARES):
-                width = distance * abs(image.projection.step) * stride
-                misfits[tenths] += width * _misfit(image, k, keyframe, 0.1 * tenths)
-    best, claimed = np.argmin(misfits), misfits[10]
-    clear = claimed - misfits[best] > _LEAST_EVIDENCE and misfits[best] < _CLEARLY * claimed
-    return float(0.1 * best) if clear else 1.0
+def surfaces_of(image: RangeImage) -> Array:
+    """Samples of what is too long to be someone who walks."""
+    points, count = np.empty((len(image.columns) + 1, 2)), 0
+    for k in range(len(image.columns)):
+        if image.columns[k].obstacle < _FARTHEST:
+            x, y = obstacle_in(image, k)
+            if not count or norm(x - points[count - 1, 0], y - points[count - 1, 1]) >= _SPACING:
+                points[count, 0], points[count, 1], count = x, y, count + 1
+    points[count] = math.inf
+    samples, kept, first = np.empty(count, _SAMPLE), 0, 0
+    for last in range(count):
+        if _apart(points, last, last + 1) > _JOINED:
+            for k in range(first + 1, last if _apart(points, first, last) > _LEAST_SURFACE else 0):
+                sample, chord, kept = samples[kept], _apart(points, k - 1, k + 1), kept + 1
+                sample.x, sample.y = points[k, 0], points[k, 1]
+                sample.nx = (points[k + 1, 1] - points[k - 1, 1]) / max(chord, _SPACING)
+                sample.ny = (points[k - 1, 0] - points[k + 1, 0]) / max(chord, _SPACING)
+            first = last + 1
+    return samples[: kept : kept // _MOST_SAMPLES + 1].copy()
 
 
 @inlined
-def _stays_put(one: Return) -> bool:
-    return not (one.arrived or one.terrain)
+def _apart(points: Array, i: int, j: int) -> float:
+    return norm(points[i, 0] - points[j, 0], points[i, 1] - points[j, 1])
 
 
-@inlined
-def _faces_motion(image: RangeImage, k: int, before: Frame) -> bool:
-    distance = image.columns[k].obstacle
-    apart = int(min(_NORMAL_OVER / (distance * abs(image.projection.step)), len(image.columns))) + 1
-    if not apart <= k < len(image.columns) - apart:
-        return False
-    (right_x, right_y), (left_x, left_y) = (
-        obstacle_in(image, k - apart),
-        obstacle_in(image, k + apart),
-    )
-    (x, y), dx, dy = into_frame(before.x, before.y, image.base), left_x - right_x, left_y - right_y
-    return bool(distance < math.inf and abs(x * dy - y * dx) > FACING * norm(x, y) * norm(dx, dy))
+@kernel
+def align(samples: Array, keyframe: Array, prior: Prior) -> Frame:
+    """The base's pose in the keyframe. The prior stands unless clearly more surface fits."""
+    misfit = _misfit(samples, keyframe, prior.pose)
+    if misfit <= _LEAST_SURFACE or not len(keyframe):
+        return prior.pose
+    shift = np.zeros(3)  # from the prior, in its frame
+    for scale in _SCALES:
+        shift += _step(samples, keyframe, prior, shift, scale)
+    pose = composed(prior.pose, frame_of_pose(shift[0], shift[1], shift[2]))
+    return pose if misfit - _misfit(samples, keyframe, pose) > _LEAST_SURFACE else prior.pose
+
+
+@allocating
+def _step(samples: Array, keyframe: Array, prior: Prior, shift: Array, scale: float) -> Array:
+    """One Gauss-Newton step."""
+    pose = composed(prior.pose, frame_of_pose(shift[0], shift[1], shift[2]))
+    system = np.zeros((3, 4))  # the normal equations, with their right side
+    for i, sigma in enumerate((prior.ahead, prior.aside, prior.turn)):
+        system[i, i], system[i, 3] = 1.0 / sigma**2, -shift[i] / sigma**2
+    for one in samples:
+        residual = _residual(one, keyframe, pose, 2.0 * scale + _JOINED)
+        if residual < math.inf:
+            weight = _SPACING / _NOISE**2 / (1.0 + (residual / scale) ** 2)
+            row = one.nx, one.ny, one.x * one.ny - one.y * one.nx, -residual
+            for i in range(3):
+                for j in range(4):
+                    system[i, j] += weight * row[i] * row[j]
+    for i in range(3):  # it is positive definite, so no pivot is zero
+        for k in range(3):
+            share = system[k, i] / system[i, i] if k != i else 0.0
+            for j in range(4):
+                system[k, j] -= share * system[i, j]
+    return np.array([system[i, 3] / system[i, i] for i in range(3)])
 
 
 @helper
-def _misfit(image: RangeImage, k: int, keyframe: Keyframe, share: float) -> float:
-    """From 0 to 1."""
-    (first, step, count, _), base = image.projection, image.base
-    x, y = into_frame(*out_of_frame(*obstacle_in(image, k), base), keyframe.base)
-    went_x, went_y = into_frame(base.x, base.y, keyframe.base)
-    x, y = x + (share - 1.0) * went_x, y + (share - 1.0) * went_y
-    ahead, left, _ = to_sensor(image.sweep, image.columns[k].time, x, y, image.sweep.start.z)
-    place = ((bearing(left, ahead) - first) / step + 0.5) % abs(math.tau / step)
-    if not place < count:
-        return 1.0
-    return float(min(((keyframe.distances[int(place)] - norm(ahead, left)) / _MISFIT) ** 2, 1.0))
+def _misfit(samples: Array, keyframe: Array, pose: Frame) -> float:
+    """The metres of surface that are not where the keyframe has them."""
+    total = 0.0
+    for one in samples:
+        total += _SPACING * min((_residual(one, keyframe, pose, _JOINED) / _FITS) ** 2, 1.0)
+    return total
+
+
+@helper
+def _residual(one: Sample, keyframe: Array, pose: Frame, reach: float) -> float:
+    """Along its normal, from the nearest sample that faces its way. Infinite if none is near."""
+    (x, y), (nx, ny) = out_of_frame(one.x, one.y, pose), turned_out_of(one.nx, one.ny, pose)
+    least, residual = reach * reach, math.inf
+    for other in keyframe:
+        squared = (x - other.x) ** 2 + (y - other.y) ** 2
+        if squared < least and nx * other.nx + ny * other.ny > 0.5:
+            least, residual = squared, nx * (x - other.x) + ny * (y - other.y)
+    return residual
+
+
+@kernel
+def seen_from_frame(frame: Frame, other: Frame) -> Frame:
+    """A frame's pose in another."""
+    x, y = into_frame(frame.x, frame.y, other)
+    cos, sin = into_frame(frame.cos, frame.sin, Frame(0.0, 0.0, other.cos, other.sin))
+    return Frame(x, y, cos / norm(cos, sin), sin / norm(cos, sin))
+
+
+@kernel
+def placed_in(frame: Frame, parent: Frame) -> Frame:
+    """The opposite."""
+    return composed(parent, frame)

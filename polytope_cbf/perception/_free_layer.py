@@ -8,7 +8,7 @@ import numpy as np
 from polytope_cbf._jit import Array, entry, inlined, single, unsigned, view
 from polytope_cbf.geometry._levels import NO_SCALE, Scale
 from polytope_cbf.geometry._parts import PartSet, outline_of
-from polytope_cbf.geometry._plane import Frame, out_of_frame
+from polytope_cbf.geometry._plane import Frame, Point, out_of_frame
 
 
 class FreeLayer(NamedTuple):
@@ -129,6 +129,18 @@ def paint_parts(
         for k in range(len(layers.levels)):
             if layers.levels[k] & part.levels:
                 paint(height_layer(layers, k, layer), room[: len(outline)])
+
+
+@entry
+def erase(layers: Array, middle: Point, radius: float, before: float) -> None:
+    """Times under `before` become zero, within a disc that is given in columns and rows."""
+    u, v = middle
+    for times in layers:
+        for row in range(max(math.ceil(v - radius), 0), min(math.ceil(v + radius), len(times))):
+            half = math.sqrt(max(radius**2 - (row - v) ** 2, 0.0))
+            span = times[row, max(math.ceil(u - half), 0) : max(math.ceil(u + half), 0)]
+            for k in range(len(span)):
+                span[k] = span[k] if span[k] >= single(before) else single(0.0)
 
 
 @entry

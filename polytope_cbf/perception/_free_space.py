@@ -14,10 +14,10 @@ from polytope_cbf.perception._free_layer import (
     NO_LAYER,
     FreeLayer,
     HeightLayers,
+    erase,
     paint_parts,
     paint_placed,
 )
-from polytope_cbf.perception._static_occupancy import new_cells
 from polytope_cbf.perception._window import Window
 from polytope_cbf.robot._footprint import Footprint, Stature
 from polytope_cbf.verifier._world import Lattice
@@ -47,7 +47,6 @@ class FreeSpace:
         self._spacing, self._covered = 0.0, np.empty((0, 2))
         self.version = 0  # how often it has been cleared
         self._footprint: Footprint | None = None
-        self.static = new_cells()
         self._crossings = np.zeros((_SIDE, _SIDE), np.int8)
         self.configure(keep_range, lifetime)
 
@@ -62,7 +61,6 @@ class FreeSpace:
         self._list_levels()
         self._window = Window(len(self._levels), _SIDE)
         self.version += 1
-        self.static["occupied"] = 0.0
         self._corner: tuple[int, int] | None = None  # in spacings from the origin
         self._left = self._bottom = self._epoch = 0.0
 
@@ -133,6 +131,13 @@ class FreeSpace:
             self._window.layers[
                 :, row : row + 2 * _DOUBTED + 1, column : column + 2 * _DOUBTED + 1
             ] = 0.0
+
+    def forget_older(self, x: float, y: float, radius: float, stamp: float) -> None:
+        """Within a disc, what has not been seen since a time becomes unknown."""
+        place = (x - self._left) / self._spacing, (y - self._bottom) / self._spacing
+        erase(
+            self._window.layers, *with_floats((place, radius / self._spacing, stamp - self._epoch))
+        )
 
     def cover(self, footprint: Footprint, pose: Vector3, now: float) -> None:
         """The ground under the body is free."""

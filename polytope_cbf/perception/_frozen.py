@@ -7,8 +7,8 @@ import numpy as np
 from polytope_cbf._jit import Array, inlined, kernel
 from polytope_cbf._records import Record, Single, table
 from polytope_cbf.geometry._plane import Frame, into_frame, norm, out_of_frame
-from polytope_cbf.perception._alignment import FACING
 from polytope_cbf.perception._range_image import RangeImage, obstacle_in
+from polytope_cbf.perception._slip import FACING
 
 FROZEN_AFTER = 0.25  # s until it is a fault; a merger of unlike lasers repeats one for less
 _BELIED, _BELIED_CONE = 0.03, 0.3  # m that a surface should have moved by

@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Generator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, Vector3, with_floats
+from polytope_cbf.control._causes import Cause
 from polytope_cbf.control._obstacles import Obstacles, merge
+from polytope_cbf.control._settings import Settings
 from polytope_cbf.geometry._plane import Frame
+from polytope_cbf.perception._aligned_layer import AlignedLayer, Changes
 from polytope_cbf.perception._clearing import clear_space
 from polytope_cbf.perception._doubt import spread_doubt, wait_for
 from polytope_cbf.perception._free_layer import NO_HEIGHT_LAYERS, FreeLayer
 from polytope_cbf.perception._free_space import FreeSpace
 from polytope_cbf.perception._known_cells import paint_known
 from polytope_cbf.perception._memory import cross_check
+from polytope_cbf.perception._occlusion import NO_EDGES, shadow_edges
 from polytope_cbf.perception._occupancy import UNKNOWN, OccupancyGrid, occupancy_grid
 from polytope_cbf.perception._preparation import prepare
 from polytope_cbf.perception._rules import Rules
@@ -33,21 +37,13 @@ _REPAINT_AFTER, _REPAINT_BEYOND = 0.5, 0.4  # s and m; a layer reaches 0.5 m pas
 _SLIPPING, _MISREPORTED = 0.35, 0.25  # of the claimed motion that happened; that did not
 
 
-class Changes(NamedTuple):
-    """What a reading has done to the map, for the tracker."""
-
-    returns: Array  # the fresh ones come first
-    layer: FreeLayer  # with the reading's free space, and that of earlier ones
-    origin: tuple[float, float]  # of the sensor, in the odometry frame
-    blur: float  # rad by which its free space may overlap what it sees
-    stamp: float
-
-
 class LocalMap:
     """It rolls with the robot, in the odometry frame. Only `occupancy` is public."""
 
     def __init__(self, keep_range: float = 1.0, seen_time: float = 0.0) -> None:
         self._free = FreeSpace(keep_range, seen_time)
+        self._aligned = AlignedLayer(keep_range, seen_time)
+        self._tracks, self._finds_shadows = True, False  # the work that settings can leave out
         self._sensors: dict[Key, SensorMap] = {}
         self._now = 0.0
         self._trusted: dict[str, tuple[Any, float, Vector3]] = {}  # how each grid was last painted
@@ -83,7 +79,21 @@ class LocalMap:
     def _drops(self) -> Obstacles | None:
         sensors = [sensor for sensor in self._sensors.values() if len(sensor.ground.drops)]
         found = {str(k): one.ground.obstacles(one.rules) for k, one in enumerate(sensors)}
-        return drops if len(drops := merge(found)) else None
+        drops = merge(found)
+        drops._cause = Cause.DROP
+        return drops if len(drops) else None
+
+    def _shadow_edges(self) -> Array:
+        return np.concatenate([NO_EDGES, *(sensor.shadows for sensor in self._sensors.values())])
+
+    def _configure(self, robot: Settings, keep_range: float, seen_time: float) -> None:
+        self._free.configure(keep_range, seen_time)
+        self._aligned.free.configure(keep_range, seen_time)
+        self._tracks, self._finds_shadows = robot.track_movers, robot.occlusion_speed < math.inf
+
+    def _forget_free(self) -> None:
+        self._free.clear()
+        self._aligned.clear()
 
     def _follow(self, shape: Footprint, pose: Vector3, now: float) -> None:
         """Roll with the robot. The ground under its body is free."""
@@ -134,7 +144,7 @@ class LocalMap:
         share = sensor.check_odometry()
         self._misreported += abs(share - 1.0) > _MISREPORTED
         if share < _SLIPPING:  # what lies behind was not driven over
-            self._free.clear()
+            self._forget_free()
             return None
         if cone:
             lattice, memory = self._free.lattice(stamp), sensor.rules.limits.memory
@@ -150,10 +160,11 @@ class LocalMap:
             if len(dropped := cross_check(peer.returns, findings, image, sensor.bit)):
                 spread_doubt(peer.returns, dropped)
                 peer.changed()
-        (x, y, cos, sin), mount = image.base, image.sweep.start
-        origin = x + cos * mount.x - sin * mount.y, y + sin * mount.x + cos * mount.y
-        blur = 0.0 if flat else image.projection.step
-        return None if cone else Changes(sensor.returns, layer, origin, blur, stamp)
+        if cone:
+            return None
+        shadows = self._finds_shadows and image.sensor.placed
+        sensor.shadows = shadow_edges(image, sensor.shadows) if shadows else NO_EDGES
+        return self._aligned.integrate(key, sensor, image, low) if self._tracks else None
 
     def _peers_of(self, sensor: SensorMap) -> list[SensorMap]:
         """The others that it may refute. A cone has none: it cannot tell where its echo is from."""
@@ -175,12 +186,13 @@ class LocalMap:
         for frame, sensor in self._sensors_of(source).items():
             del self._sensors[source, frame]
             self._free.release((source, frame))
+            self._aligned.free.release((source, frame))
             for other in self._sensors.values():
                 other.returns["seen_by"] &= ~sensor.bit
-        self._free.clear()  # its obstacles go, so its word that space is free goes too
+        self._forget_free()  # its obstacles go, so its word that space is free goes too
 
     def _clear(self) -> None:
-        self._free.clear()
+        self._forget_free()
         for sensor in self._sensors.values():
             sensor.forget_remembered()
 

@@ -10,19 +10,20 @@ from polytope_cbf._records import stacked, table
 from polytope_cbf.control._obstacles import NO_LEVELS, Obstacles, from_arrays
 from polytope_cbf.geometry._levels import NO_SCALE
 from polytope_cbf.geometry._plane import Frame
-from polytope_cbf.perception._alignment import KEYFRAME_SPACING, Keyframe, real_share
 from polytope_cbf.perception._averaging import allowance, new_history
 from polytope_cbf.perception._free_layer import FreeLayer
 from polytope_cbf.perception._frozen import FROZEN_AFTER, new_repeats
 from polytope_cbf.perception._health import STRUCK_FOR, check_echoes
 from polytope_cbf.perception._memory import Motion, describe_fresh, note_motion, remembered
 from polytope_cbf.perception._missing_echo import near_zone_of
+from polytope_cbf.perception._occlusion import NO_EDGES
 from polytope_cbf.perception._outliers import new_outliers
 from polytope_cbf.perception._range_image import RangeImage
 from polytope_cbf.perception._returns import Return, as_discs, touching_returns
 from polytope_cbf.perception._rules import Rules
 from polytope_cbf.perception._self_filter import are_own, drop_covered
 from polytope_cbf.perception._sensor_model import learn_noise, new_model
+from polytope_cbf.perception._slip import KEYFRAME_SPACING, Keyframe, real_share
 from polytope_cbf.perception._visibility import look_for
 from polytope_cbf.perception._voxels import CELL
 from polytope_cbf.perception.ground._layer import GroundLayer, Survey
@@ -57,6 +58,7 @@ class SensorMap:
     def forget(self) -> None:
         """Drop the returns, but not what is known of the sensor itself."""
         self.returns, self.stamp, self.surveyed = table(Return, 0), -math.inf, -math.inf
+        self.shadows = NO_EDGES
         self.endless = False  # it hears something that no other sensor sees
         self.outliers, self.repeats = new_outliers(), new_repeats(0)
         self._obstacles: Obstacles | None = None
@@ -70,7 +72,7 @@ class SensorMap:
         self.returns = self.returns[self.returns["fresh"] & (stats.blank_for < 0.0)]
         self.model.sectors["struck"] = STRUCK_FOR if stats.blank_for >= 0.0 else 0.0
         stats.blank_for, stats.frozen_for, stats.floor_columns = -1.0, -1.0, 0
-        self.repeats, self._obstacles = new_repeats(0), None
+        self.repeats, self._obstacles, self.shadows = new_repeats(0), None, NO_EDGES
         self.ground.forget_remembered()
 
     def follow(self, rules: Rules) -> None:

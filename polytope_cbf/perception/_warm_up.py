@@ -12,6 +12,7 @@ from polytope_cbf.perception._clearing import upward_slope
 from polytope_cbf.perception._doubt import spread_doubt
 from polytope_cbf.perception._free_layer import NO_HEIGHT_LAYERS, NO_LAYER, paint_parts
 from polytope_cbf.perception._local_map import LocalMap
+from polytope_cbf.perception._occlusion import hiding_zones
 from polytope_cbf.perception._returns import Return
 from polytope_cbf.perception._rules import Rules
 from polytope_cbf.perception._self_filter import are_own
@@ -34,12 +35,15 @@ def warm_up_sensor(example: Callable[[], Observation], rules: Rules) -> None:
     trial = LocalMap()
     if rules.ground:  # it may be switched on while the robot drives
         rules = rules.replaced(ground=rules.ground._replace(detect_drops=True))
+    trial._finds_shadows = True
     trial._follow(rules.body.footprint, _HOME, 0.0)
     for time, frame in enumerate("abab"):
         observation = example()._replace(base=_AT_HOME._replace(x=0.2 * time), stamp=float(time))
         trial._integrate(("", frame), observation, rules)
     trial._obstacles("")
     trial._wait(_HOME, 0.0)
+    trial._free.forget_older(0.0, 0.0, 1.0, 0.0)
+    hiding_zones(np.array([[1.0, 0.0, 2.0, 0.0]]), (0.0, 0.0), (0.0, 0.0), 1.0)
     trial._grid()
     returns = trial._sensors["", "a"].returns
     if rules.ground:  # the example shows no drop

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._jit import Array, Vector3
+from polytope_cbf.control._causes import Cause
 from polytope_cbf.control._obstacles import Obstacles
 from polytope_cbf.control._result import Fault, Result, Status
 from polytope_cbf.control.planar._filter import SafetyFilter
@@ -305,7 +306,7 @@ class Pipeline:
             if self._placed_by_tf not in (None, self.frames.placed_by_tf):
                 self._senses.forget_places()  # what was placed by the other one is elsewhere
             self._placed_by_tf = self.frames.placed_by_tf
-            self._senses.movers.note_motion(self._odometry.velocity, now)
+            self._senses.note_motion(self._odometry.velocity, now)
         found = self._senses.look(now, pose, hurried, fault)
         if isinstance(found, Obstacles):
             self.obstacles = found
@@ -342,12 +343,14 @@ class Pipeline:
         if _is_held_up(permitted, result) and odometry.pose is not None:
             self.local_map._wait(odometry.pose, self.filter._cadence.elapsed)
         if permitted != nominal and result.status is Status.OK:
-            result.status, result.changed = Status.FILTERED, True
+            result.status, result.changed, result.cause = Status.FILTERED, True, Cause.ZONE
         if result.status is Status.POSE_JUMP:
             self._senses.after_pose_jump()
         elif not fresh and not result.status.is_fault:
             result.status, result.reason = Status.STALE_INPUT, self._why_no_nominal()
             result._idle = self._nominal_delay <= self.config.node.cmd_vel_timeout
+            if not result._idle:
+                result.cause, result.cause_position = Cause.FAULT, None
         elif self._senses.caveat and not result.status.is_fault:
             result.reason = "; ".join(filter(None, (result.reason, self._senses.caveat)))
         return result

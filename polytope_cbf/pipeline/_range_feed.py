@@ -13,8 +13,9 @@ from polytope_cbf.control._obstacles import Obstacles
 from polytope_cbf.control._result import Status
 from polytope_cbf.control._settings import Settings
 from polytope_cbf.geometry._levels import EVERY_LEVEL
+from polytope_cbf.perception._aligned_layer import Changes
 from polytope_cbf.perception._coverage import bearings_of, sees_top_from
-from polytope_cbf.perception._local_map import Changes, LocalMap
+from polytope_cbf.perception._local_map import LocalMap
 from polytope_cbf.perception._rules import GroundRules, Rules
 from polytope_cbf.perception._sensor_map import Reading
 from polytope_cbf.perception._warm_up import warm_up_sensor

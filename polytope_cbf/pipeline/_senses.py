@@ -5,10 +5,12 @@ from functools import partial
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Vector3
-from polytope_cbf.control._obstacles import MAX_POINTS, Obstacles, merge
+from polytope_cbf.control._obstacles import MAX_POINTS, Obstacles, merge, zones_of_both
 from polytope_cbf.control._result import Fault, Status
 from polytope_cbf.geometry._transform import Transform, TransformError
+from polytope_cbf.perception._aligned_layer import Changes
 from polytope_cbf.perception._local_map import LocalMap
+from polytope_cbf.perception._occlusion import hiding_zones
 from polytope_cbf.perception._warm_up import warm_up_map
 from polytope_cbf.perception.tracker._movers import Movers
 from polytope_cbf.pipeline._blind import blind_advice
@@ -21,8 +23,10 @@ from polytope_cbf.sensors._shape_source import ShapeSource
 from polytope_cbf.sensors._source import SOURCES, Context, keep_range_of
 from polytope_cbf.sensors._tree import FrameTree
 from polytope_cbf.sensors._unexpected import UnexpectedErrors
+from polytope_cbf.verifier._world import SpeedZones
 
 _MOVERS, _DROP = "something that moves", "a drop"
+_IN_VIEW = 0.6  # s; what a slow sensor or a grid shows is painted again within this
 
 
 class Senses:
@@ -30,8 +34,9 @@ class Senses:
         self._config, self._frames, self._now = config, frames, -math.inf
         self.map = LocalMap(keep_range_of(config.filter), config.node.seen_time)
         self._jumps = 0
-        self.movers = Movers(self.map._free.static, config.node.odom_drift)
-        self.movers.enabled = config.filter.track_movers
+        self.map._configure(config.filter, keep_range_of(config.filter), config.node.seen_time)
+        self.movers = Movers(self.map._aligned.static, config.node.odom_drift)
+        self._velocity: Vector3 = (0.0, 0.0, 0.0)
         self.errors = UnexpectedErrors()
         self.feeds = {source: self._feed(source, name, map_range) for source in config.sources}
         self.caveat = ""  # what limits a source that otherwise works
@@ -64,8 +69,17 @@ class Senses:
         )
         made = SOURCES[settings.type](settings, self._config.filter, context)
         if isinstance(made, RangeSource):
-            return RangeFeed(source, made, self.map, self.movers.see, node.odom_drift)
+            return RangeFeed(source, made, self.map, self._track, node.odom_drift)
         return ShapeFeed(source, made) if isinstance(made, ShapeSource) else Feed(source, made)
+
+    def _track(self, changes: Changes) -> None:
+        self.movers.see(changes)
+        for x, y, radius in self.movers.roamed(changes.stamp):
+            self.map._free.forget_older(x, y, radius, changes.stamp - _IN_VIEW)
+
+    def note_motion(self, velocity: Vector3, now: float) -> None:
+        self._velocity = velocity
+        self.movers.note_motion(velocity, now)
 
     def warm_up(self) -> None:
         for feed in self.feeds.values():
@@ -76,9 +90,8 @@ class Senses:
 
     def configure(self, config: Config) -> None:
         before, self._config = self._config, config
-        self.map._free.configure(keep_range_of(config.filter), config.node.seen_time)
-        self.movers.enabled = config.filter.track_movers
-        if not self.movers.enabled:
+        self.map._configure(config.filter, keep_range_of(config.filter), config.node.seen_time)
+        if not config.filter.track_movers:
             self.movers.clear()
         for name, feed in self.feeds.items():
             feed.configure(config.sources[name], config.filter)
@@ -96,7 +109,7 @@ class Senses:
     def forget_places(self) -> None:
         """The robot is no longer placed as it was."""
         self._jumps += 1
-        self.map._free.clear()
+        self.map._forget_free()
         self.movers.clear()
         for feed in self.feeds.values():
             if feed.source.latest_only:
@@ -154,10 +167,20 @@ class Senses:
                 obstacles = feed.source.admit(obstacles, now, pose)
         if drops is not None:  # they came last, and no dock makes room at one
             obstacles._discs[-len(drops) :] = drops._discs
+        if pose is not None and self._config.filter.occlusion_speed < math.inf:
+            obstacles._zones = zones_of_both(obstacles._zones, self._blind_corners(pose))
         if shows_free:
             obstacles._seen = self.map._free.lattice(now)
         self.caveat = "; ".join(f"{f.name}: {said}" for f in feeds if (said := f.remark()))
         return obstacles
+
+    def _blind_corners(self, pose: Vector3) -> SpeedZones:
+        (vx, vy, _), cos, sin = self._velocity, math.cos(pose[2]), math.sin(pose[2])
+        velocity, speed = (
+            (cos * vx - sin * vy, sin * vx + cos * vy),
+            self._config.filter.occlusion_speed,
+        )
+        return hiding_zones(self.map._shadow_edges(), pose[:2], velocity, speed)
 
     def permitted(self, nominal: Vector3) -> Vector3:
         for feed in self._enabled():

@@ -10,6 +10,7 @@ import numpy as np
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf._schema import setting
+from polytope_cbf.control._causes import Cause
 from polytope_cbf.control._obstacles import Obstacles, merge, zones_of_both
 from polytope_cbf.control._result import Status
 from polytope_cbf.control._settings import Settings
@@ -100,7 +101,9 @@ class Keepout(_Zones):
 
     def obstacles(self, now: float, pose: Vector3) -> Obstacles:
         zones = super().obstacles(now, pose)
-        return self._escape.opened(zones, self.robot.shape, pose, self.keep_range)
+        opened = self._escape.opened(zones, self.robot.shape, pose, self.keep_range)
+        opened._cause = Cause.ZONE
+        return opened
 
     def permitted(self, nominal: Vector3) -> Vector3:
         return self._escape.permitted(nominal)

@@ -11,6 +11,8 @@ from polytope_cbf.verifier._margins import PAD, Near, lower_clearances, note_wal
 from polytope_cbf.verifier._world import MOVER, Drift, Group, World
 
 _ABSURD = 3e8  # m
+HURRY = 1.3  # times its speed, that a tracked mover may reach
+_TRACKED = 0.25  # of the bounds, by which a tracked mover leaves its line
 
 
 class Found(Record):
@@ -36,6 +38,8 @@ class Room(NamedTuple):
 def stray(part: Part, drift: Drift, time: float) -> float:
     """How far a part may be off its line after a time. A peer's velocity does not jump."""
     jump = min(drift.jump, norm(part.vx, part.vy)) if part.share == 1.0 else 0.0
+    if part.guessed and part.moving:
+        return (max(part.drift, _TRACKED * jump) + 0.5 * _TRACKED * drift.accel * time) * time
     return (part.drift + jump + 0.5 * drift.accel * time) * time if part.moving else 0.0
 
 
@@ -81,7 +85,7 @@ def find_near(
                         found.walls = note_wall(room.walls, found.walls, gap, radius, group.noise)
         for item in range(max(first, first_part), group.end):
             part = world.parts[item - first_part]
-            roam = norm(part.vx, part.vy) * time + stray(part, drift, time)
+            roam = HURRY * norm(part.vx, part.vy) * time + stray(part, drift, time)
             x, y = into_frame(part.centre_x, part.centre_y, pose)
             if near_box(box, x, y, reach + kept + part.bound + roam):
                 moved = _add_part(body, world.edges, part, pose, group, room)

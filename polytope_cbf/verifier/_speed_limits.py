@@ -7,11 +7,11 @@ Both rules follow the arc of a twist, and brake softly, since no barrier guards 
 import math
 from typing import NamedTuple
 
-from polytope_cbf._jit import helper, inlined
+from polytope_cbf._jit import Vector3, helper, inlined
 from polytope_cbf.geometry._convex import ANY_HEIGHT
 from polytope_cbf.geometry._parts import outline_of
-from polytope_cbf.geometry._plane import Frame, composed, into_frame, near_box, norm
-from polytope_cbf.geometry._twist import Twist, advance, scaled
+from polytope_cbf.geometry._plane import Frame, composed, near_box, norm
+from polytope_cbf.geometry._twist import Twist
 from polytope_cbf.verifier._actuator import stop_time
 from polytope_cbf.verifier._near import Room, find_near, near_in
 from polytope_cbf.verifier._prediction import PredictedState
@@ -35,25 +35,22 @@ class Approach(NamedTuple):
 
 
 @helper
-def unseen_share(robot: Robot, world: World, approach: Approach, room: Room) -> tuple[float, float]:
-    """The share from which the base can stop in seen space, or else a crawl; and the direction, in
-    radians, of the body's point that would enter."""
+def unseen_share(robot: Robot, world: World, approach: Approach, room: Room) -> Vector3:
+    """The share from which the base can stop in seen space, or else a crawl; and where that ends."""
     (pose, start, twist, hold, brakes), body, speed = approach, robot.body, 0.0
     for corner in body.edges:
         speed = max(speed, norm(twist.vx - twist.wz * corner.y, twist.vy + twist.wz * corner.x))
     speed += body.parts[0].radius * abs(twist.wz)
     if not len(world.seen.times) or speed <= robot.unseen_speed + 1e-9:
-        return 1.0, math.nan
+        return 1.0, math.nan, math.nan
     braking, frame = 0.5 * stop_time(twist, start.decel) / brakes, composed(pose, start.frame)
     spare = _LOOK_AHEAD * world.seen.spacing / speed
     span = hold + braking + spare
     tube = room.tube[: write_arc(frame, 0.0, twist, span, robot.radius, room.tube)]
     time, x, y = first_unknown(body, world.seen, tube, room.edges)
     if time == math.inf or (time > spare and _is_blocked(robot, world, approach, time, room)):
-        return 1.0, math.nan
-    x, y = into_frame(x, y, advance(frame, scaled(twist, time)))
-    share = max(_share_for(max(time - spare, 0.0), hold, braking), robot.unseen_speed / speed)
-    return share, math.atan2(twist.vy + twist.wz * x, twist.vx - twist.wz * y)
+        return 1.0, math.nan, math.nan
+    return max(_share_for(max(time - spare, 0.0), hold, braking), robot.unseen_speed / speed), x, y
 
 
 @helper
@@ -80,9 +77,11 @@ def zone_share(robot: Robot, world: World, approach: Approach, room: Room) -> tu
         swept = swept_box(robot.body, tube)
         for k in range(len(zones.parts)):
             part, limit = zones.parts[k], zones.limits[k]
-            in_reach = near_box(swept, part.centre_x, part.centre_y, part.bound + berth)
+            slowing = start.time + hold + 2.0 * braking * (1.0 - limit / max(pace, 1e-9))
+            spread = berth + part.drift * slowing  # a blind corner's zone grows meanwhile
+            in_reach = near_box(swept, part.centre_x, part.centre_y, part.bound + spread)
             if in_reach and pace > limit + 1e-9:
-                outline, clearance = outline_of(zones.edges, part), berth + part.radius
+                outline, clearance = outline_of(zones.edges, part), spread + part.radius
                 time = body_breach(robot.body, ANY_HEIGHT, outline, clearance, tube, room.edges)
                 inside = _UNDER * limit / pace
                 allowed = max(inside, _share_for(time + inside * inside * braking, hold, braking))

@@ -8,11 +8,12 @@ from polytope_cbf.geometry._convex import body_gap, bounding_box
 from polytope_cbf.geometry._parts import Outline, Part, PartSet, outline_of, seen_from
 from polytope_cbf.geometry._plane import Box, Frame, as_frame, near_box, norm, out_of_frame
 from polytope_cbf.verifier._margins import Near, conceded
-from polytope_cbf.verifier._near import stray
+from polytope_cbf.verifier._near import HURRY, stray
 from polytope_cbf.verifier._separation import STILL, Motion, Pair, first_breach, strayed
 from polytope_cbf.verifier._world import PASSED, Drift, Verdict
 
 _NEIGHBOURS = 0.04  # m by which a disc is first grown, to stand for the next ones of a scan
+_PACES, _HARMLESS = 4, 0.02  # a mover's speeds that are tried besides zero; m/s toward it
 
 
 class Sweep(NamedTuple):
@@ -52,8 +53,8 @@ def first_in_the_way(sweep: Sweep, near: Near, first_pair: int) -> tuple[Verdict
                     return Verdict(disc.cause, disc.owner, time), first + k
         for k in range(max(first_pair - first, len(near.discs)), count):
             part = near.parts[k - len(near.discs)]
-            roam = norm(part.vx, part.vy) * max(end, -tube[0].time) + stray(part, sweep.drift, end)
-            reach = part.bound + max(part.min_clearance, 0.0) + roam
+            roam = HURRY * norm(part.vx, part.vy) * max(end, -tube[0].time)
+            reach = part.bound + max(part.min_clearance, 0.0) + roam + stray(part, sweep.drift, end)
             if near_box(box, part.centre_x, part.centre_y, reach):
                 time = _part_breach(sweep, mine, part, outline_of(near.edges, part))
                 if time < math.inf:
@@ -67,13 +68,15 @@ def _part_breach(sweep: Sweep, mine: Part, part: Part, theirs: Outline) -> float
     tube, room, need = sweep.tube, sweep.room, conceded(part.min_clearance, sweep.concession)
     if not part.moving:
         return first_breach(Pair(outline, theirs, need + radii, STILL), tube, room)
+    if part.guessed:
+        return _first_at_fault(sweep, part, theirs)
     growth = 0.5 * sweep.drift.accel
     bounded = Motion(part.vx, part.vy, stray(part, sweep.drift, 1.0) - growth, growth)
-    gap = _gap_at(sweep, part, theirs, tube[0].time)
+    gap = _gap_at(sweep, part, theirs, 0, tube[0].time)
     if min(gap, part.gap) <= 0.0:
         return 0.0  # stand still while something that moves is touching
     time = first_breach(Pair(outline, theirs, need + radii, bounded), tube, room)
-    soon = _gap_at(sweep, part, theirs, sweep.soonest) - strayed(bounded, sweep.soonest)
+    soon = _gap_at(sweep, part, theirs, 0, sweep.soonest) - strayed(bounded, sweep.soonest)
     if time == math.inf or soon >= need:
         return time
     # It is too near for even the shortest move. Allow only one that opens the gap, whether the
@@ -84,9 +87,29 @@ def _part_breach(sweep: Sweep, mine: Part, part: Part, theirs: Outline) -> float
     return min(first_breach(steady, tube, room), first_breach(stopped, tube, room))
 
 
+@helper
+def _first_at_fault(sweep: Sweep, part: Part, theirs: Outline) -> float:
+    """For a tracked mover, only a contact that the robot's own motion closes. The mover may stop,
+    slow or hurry along its line, and may stray from it."""
+    for step in range(_PACES + 1):
+        pace, before = HURRY * step / _PACES, math.inf
+        for k in range(1, len(sweep.tube)):
+            time, dt = sweep.tube[k].time, sweep.tube[k].time - sweep.tube[k - 1].time
+            gap = _gap_at(sweep, part, theirs, k, pace * time)
+            if gap < -part.radius:
+                break  # it has walked into the robot
+            slack = gap - part.min_clearance - stray(part, sweep.drift, time) - sweep.tube[k].along
+            if slack < min(before, 0.0) and (
+                _gap_at(sweep, part, theirs, k - 1, pace * time) - gap > _HARMLESS * dt
+            ):
+                return float(time)
+            before = slack
+    return math.inf
+
+
 @inlined
-def _gap_at(sweep: Sweep, part: Part, outline: Outline, time: float) -> float:
-    x, y, cos, sin = as_frame(sweep.tube[0].frame)
+def _gap_at(sweep: Sweep, part: Part, outline: Outline, sample: int, time: float) -> float:
+    x, y, cos, sin = as_frame(sweep.tube[sample].frame)
     frame = Frame(x - part.vx * time, y - part.vy * time, cos, sin)
     return body_gap(sweep.body, seen_from(outline, frame, sweep.room)).distance - part.radius
 

@@ -27,8 +27,8 @@ def room(left=-3.0, bottom=-2.0, right=3.0, top=2.0):
     ]
 
 
-def laser(polygons=(), circles=(), degrees=360.0, **changes):
-    return real_laser(polygons, circles, 0, degrees, **{"dust": 0.0} | changes)
+def laser(polygons=(), circles=(), degrees=360.0, seed=0, **changes):
+    return real_laser(polygons, circles, seed, degrees, **{"dust": 0.0} | changes)
 
 
 def camera(polygons=(), settings=CAMERA, low=(), **changes):

@@ -19,6 +19,7 @@ from polytope_cbf.control.planar import _step
 from polytope_cbf.control.planar._cadence import Cadence
 from polytope_cbf.control.planar._copying import writable
 from polytope_cbf.control.planar._corrections import corrections
+from polytope_cbf.control.planar._explain import explain
 from polytope_cbf.control.planar._history import MAX_POSE_AGE, history_for, is_short, lengthened
 from polytope_cbf.control.planar._robot import robot_of, set_times
 from polytope_cbf.control.planar._scratch import scratch_for
@@ -35,7 +36,6 @@ _STATUSES = {
     _step.MISMATCH: Status.VELOCITY_MISMATCH,
 }
 _BAD_INPUTS = {_step.BAD_POSE: "pose", _step.BAD_VELOCITY: "velocity", _step.BAD_NOMINAL: "nominal"}
-_SIDES = ("ahead, at the front", "on the left", "behind, at the rear", "on the right")
 _NEVER = -math.inf
 _LATE = 0.06  # s; a step this much, and half a hold, later than was proved is an overrun
 
@@ -164,14 +164,16 @@ class SafetyFilter:
             raw = {"pose": pose, "velocity": velocity, "nominal": nominal}
             return self._brake_seeing(*self._refusal(decision.outcome, raw, obstacles), now)
         self._now = now
-        return Result(
+        result = Result(
             self._model.to_body((decision.vx, decision.vy, decision.wz)),
             clearance,
             _STATUSES[decision.outcome],
-            self._reason(decision, measured),
+            "",
             Scene(self._settings.shape, (x, y, yaw), obstacles, nearest),
             decision.changed,
         )
+        self._explain(result, obstacles, measured)
+        return result
 
     def brake(self, status: Status, reason: str = "", *, time: float | None = None) -> Result:
         """In place of `step`, when the caller cannot trust its inputs: brake on the proved path.
@@ -270,15 +272,10 @@ class SafetyFilter:
             reason = f"{name} is not finite or is absurdly large: {quote(raw[name])}"
         return Status.INVALID_INPUT, reason
 
-    def _reason(self, decision: _step.Decision, measured: Vector3) -> str:
-        if decision.outcome == _step.MISMATCH:
+    def _explain(self, result: Result, obstacles: Obstacles, measured: Vector3) -> None:
+        if result.changed:
+            found = explain(self._work.scratch.blame, obstacles, self._settings)
+            result.cause, result.cause_position, result.reason, result._thing = found
+        if result.status is Status.VELOCITY_MISMATCH:
             vx, vy, wz = self._model.to_body(measured)
-            return f"the base moves at ({vx:.2f}, {vy:.2f}, {wz:.2f}), not as commanded"
-        if not decision.changed:
-            return ""
-        proposal: Any = self._work.scratch.proposal
-        side, limit = proposal["unseen_side"], proposal["zone_limit"]
-        if math.isnan(side):
-            return "" if math.isnan(limit) else f"slowed for a speed zone of {limit:.3g} m/s"
-        quarter = round((side + self._model.drive_angle) / (0.5 * math.pi))
-        return f"slowed to unseen_speed: unseen space {_SIDES[quarter % 4]}"
+            result.reason = f"the base moves at ({vx:.2f}, {vy:.2f}, {wz:.2f}), not as commanded"

@@ -96,6 +96,19 @@ class Progress(Record):
     proved_decel: Twist  # with which the last stop was proved; the settings may have changed since
 
 
+class Blame(Record):
+    """What changes the command. The place is in the frame of the pose."""
+
+    cause: int  # one of the verifier's, or of `_cause.py`
+    item: int  # the obstacle or the zone, or -1
+    placed: bool
+    x: float
+    y: float
+    gap: float  # m from the body
+    limit: float  # m/s in a zone
+    side: float  # rad in the drive frame, toward which the body enters unseen space
+
+
 class History(NamedTuple):
     commands: Array  # of Command
     base: Observed

@@ -6,6 +6,7 @@ from polytope_cbf._jit import Array, inlined
 from polytope_cbf._records import Record, record, table
 from polytope_cbf.control.barrier._clumps import Clump
 from polytope_cbf.control.barrier._row import Row
+from polytope_cbf.control.planar._history import Blame
 from polytope_cbf.control.steering._headings import free_runs
 from polytope_cbf.geometry._parts import Edge, Part
 from polytope_cbf.geometry._plane import Frame
@@ -33,8 +34,8 @@ class Proposal(Record):
     relaxed: bool  # the answer is to the QP without that box
     on_line: bool  # it is on the target's own arc, and may lie outside the box too
     tolerance: float  # m/s by which the answer may break a row
-    unseen_side: float  # rad in the drive frame, if unseen space slows the robot; else NaN
-    zone_limit: float  # m/s in the zone that slows the robot; else NaN
+    steered: Twist  # the target before any row has slowed it
+    pose: Frame  # the measured one
     clearance: float  # m to the nearest obstacle
     nearest: int  # its item
     clumps: int  # how many rows of these tables are in use
@@ -43,6 +44,7 @@ class Proposal(Record):
 
 class Scratch(NamedTuple):
     proposal: Proposal
+    blame: Blame
     near: Room  # with the obstacles that the steering and the QP see
     clumps: Array  # of Clump
     rows: Array  # of Row
@@ -55,6 +57,7 @@ def scratch_for(items: int, rows: int) -> Scratch:
     """Room for this many points, discs and vertices together, and this many rows."""
     return Scratch(
         record(Proposal),
+        record(Blame),
         room_for(items, 0),
         table(Clump, items),
         table(Row, rows),

@@ -13,6 +13,7 @@ from polytope_cbf.control.barrier._one_row import solve_by_one_row
 from polytope_cbf.control.barrier._row import has_unreachable
 from polytope_cbf.control.planar._arcs import onto_arc
 from polytope_cbf.control.planar._blocked import is_blocked
+from polytope_cbf.control.planar._cause import STEERING, active_item, blame_on, locate
 from polytope_cbf.control.planar._gather import gather, surroundings_in
 from polytope_cbf.control.planar._guard import Question, guard
 from polytope_cbf.control.planar._history import Given, History
@@ -32,14 +33,24 @@ from polytope_cbf.control.planar._robot import (
 )
 from polytope_cbf.control.planar._scratch import Scratch, box_of
 from polytope_cbf.control.planar._solve import REDUCED_TOLERANCE
-from polytope_cbf.control.planar._speed_limits import note_refusal, slowed
+from polytope_cbf.control.planar._speed_limits import slowed
 from polytope_cbf.control.steering._steer import steer
-from polytope_cbf.geometry._plane import MAX_COORDINATE, frame_of_pose, store_frame
+from polytope_cbf.geometry._plane import MAX_COORDINATE, as_frame, frame_of_pose, store_frame
 from polytope_cbf.geometry._twist import ZERO, Twist, as_twist, greatest, rim_speed, scaled
 from polytope_cbf.robot._command_log import last_command, log_command
 from polytope_cbf.verifier._actuator import braked
 from polytope_cbf.verifier._commands import Hold
-from polytope_cbf.verifier._world import OBSTACLE, Lattice, SpeedZones, World
+from polytope_cbf.verifier._world import (
+    FAULT,
+    OBSTACLE,
+    PASSED,
+    SAFE,
+    UNSEEN,
+    Lattice,
+    SpeedZones,
+    Verdict,
+    World,
+)
 
 _MAX_SPEED = 100.0  # m/s or rad/s; a measured velocity beyond this is garbage
 _COASTING = 0.05  # m/s; a base that still moves this fast is not yet blocked
@@ -118,9 +129,15 @@ def _propose(work: Work, world: World, given: Given) -> int:
         return JUMPED
 
     nominal, near = within_limits(tuning, given.nominal), surroundings_in(scratch)
+    blame_on(scratch.blame, STEERING, -1)
     target = steer(robot, history.progress, near, forecast, nominal, scratch)
+    if target == nominal:
+        blame_on(scratch.blame, SAFE, -1)
     target = slowed(robot, world, pose, forecast, target, scratch)
-    target = _within_pull(target, history.base.unanswered) if history.base.held else target
+    if history.base.held and _within_pull(target, history.base.unanswered) != target:
+        target = _within_pull(target, history.base.unanswered)
+        blame_on(scratch.blame, FAULT, -1)
+    store_frame(proposal.pose, pose)
     rows = write_rows(robot, near, forecast, nominal, target, scratch)
     _hand_over(scratch, given.now, forecast, nominal, target, rows)
     if rows > len(scratch.rows):
@@ -137,14 +154,13 @@ def _decide(work: Work, world: World) -> Decision:
     if not answer_holds(proposal, rows):
         return Decision(WRONG_ANSWER, 0.0, 0.0, 0.0, True)
 
-    command, braking = as_command(tuning, proposal, rows, last), ZERO
+    command, braking, verdict = as_command(tuning, proposal, rows, last), ZERO, PASSED
     if tuning.guarded:
         braking = braked(last, _brakes(tuning, history), time_to_use(tuning, progress))
         state, actuators = state_of(tuning, history, proposal.now), actuators_of(tuning, history)
         hold, wanted = Hold(tuning.soonest, tuning.dt, tuning.overrun), command
         question = Question(as_verified(robot), state, actuators, world, hold, scratch.room)
         command, verdict = guard(question, wanted, braking, not is_car(tuning))
-        note_refusal(proposal, world, wanted, verdict)
         if command != braking or command == ZERO:
             store_twist(progress.proved_decel, as_twist(tuning.limits.decel))
 
@@ -161,8 +177,29 @@ def _decide(work: Work, world: World) -> Decision:
     use_time(tuning, progress, last, command)
 
     changed = rim_speed(difference(command, unhindered), 1.0) > 1e-6
+    if changed:
+        _find_cause(work, world, command, verdict)
     outcome = _outcome(tuning, history, proposal.clearance, changed)
     return Decision(outcome, command.vx, command.vy, command.wz, changed)
+
+
+@helper
+def _find_cause(work: Work, world: World, command: Twist, verdict: Verdict) -> None:
+    """The last stage that altered the command has the blame."""
+    robot, history, scratch, _ = work
+    proposal, blame = scratch.proposal, scratch.blame
+    item = active_item(scratch.rows[: proposal.rows], as_twist(proposal.steered), command)
+    if verdict.cause == UNSEEN != blame.cause:
+        blame.side = math.atan2(proposal.steered.vy, proposal.steered.vx)
+    if verdict.cause != SAFE and not verdict.cause == UNSEEN == blame.cause:
+        blame_on(blame, verdict.cause, verdict.item)
+    elif verdict.cause == SAFE and item >= 0:
+        blame_on(blame, OBSTACLE, item)
+    elif blame.cause == SAFE and history.progress.blocked:  # until the nearest has backed off
+        blame_on(blame, OBSTACLE, proposal.nearest)
+    elif blame.cause == SAFE:
+        blame_on(blame, STEERING, -1)
+    locate(blame, robot.body, world, as_frame(proposal.pose), scratch.room.edges)
 
 
 @entry
@@ -221,6 +258,7 @@ def _hand_over(
     store_frame(proposal.frame, forecast.slowest.frame)
     store_twist(proposal.nominal, nominal)
     store_twist(proposal.target, target)
+    store_twist(proposal.steered, target)
     store_twist(proposal.box.low, forecast.box.low)
     store_twist(proposal.box.high, forecast.box.high)
 

@@ -225,6 +225,8 @@ def _in_the_way(
     sweep = Sweep(robot.body, tube, STEADY, start.time, 0.0, scratch.room.edges)
     while True:
         verdict, pair = first_in_the_way(sweep, Near(near.discs, near.edges, near.parts), pair)
+        if verdict.cause != SAFE:
+            scratch.blame.item = verdict.item  # if the target changes, it is for this
         if verdict.cause != MOVER:
             return cause if verdict.cause == SAFE else OBSTACLE
         cause, pair = MOVER, pair + 1

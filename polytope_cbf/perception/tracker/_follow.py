@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._held import Held
-from polytope_cbf._jit import Array, helper, inlined, kernel
+from polytope_cbf._jit import Array, allocating, helper, inlined, kernel
 from polytope_cbf._records import Record, dtype_of
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.perception._free_layer import FreeLayer, was_free
@@ -67,8 +67,24 @@ def follow(held: Held[Tracker], returns: Array, layer: FreeLayer, origin: Sensor
         heeded |= is_suspect(tracks[k]) or has_paused(tracks[k])
     if heeded:
         _unite_legs(tracks[: count.tracks])
+        _measure_breadths(tracks[: count.tracks], found, returns)
     _settle(tracks, found, returns, static, layer.now)
     return count.tracks if heeded else 0
+
+
+@allocating
+def _measure_breadths(tracks: Array, found: Grouping, returns: Array) -> None:
+    """A long cart in its own lane takes less room than a disc round it would."""
+    halves = np.zeros(len(tracks))
+    for k in range(len(found.owners)):
+        index = found.clusters[found.owners[k]].track if found.owners[k] >= 0 else -1
+        if index >= 0:
+            track, one = tracks[index], returns[k]
+            across = (one.x - track.x) * track.vy - (one.y - track.y) * track.vx
+            halves[index] = max(halves[index], abs(across) / max(norm(track.vx, track.vy), 1e-9))
+    for k in range(len(tracks)):
+        if halves[k]:
+            tracks[k].breadth += 0.5 * (2.0 * halves[k] - tracks[k].breadth)
 
 
 @helper
@@ -171,7 +187,7 @@ def _update(track: Track, cluster: Cluster, one: Return, now: float) -> None:
     x, y = 0.5 * (cluster.min_x + cluster.max_x), 0.5 * (cluster.min_y + cluster.max_y)
     if track.measured == -math.inf:
         start(track, x, y, _NOISE, now)
-        track.width = width_of(cluster)
+        track.width = track.breadth = width_of(cluster)
         _mark(track.older, track, one)
         _mark(track.newer, track, one)
     else:

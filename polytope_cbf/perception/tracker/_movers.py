@@ -7,20 +7,31 @@ import numpy as np
 from polytope_cbf._held import Held, hold
 from polytope_cbf._jit import Array, Vector3, helper, inlined, kernel, with_floats
 from polytope_cbf._records import record, table
+from polytope_cbf.control._causes import Cause
 from polytope_cbf.control._obstacles import NO_PARTS, Obstacles, from_arrays
 from polytope_cbf.geometry._parts import Edge, Part, PartSet
-from polytope_cbf.geometry._plane import Point, norm
+from polytope_cbf.geometry._plane import (
+    ORIGIN,
+    Frame,
+    Point,
+    into_frame,
+    norm,
+    out_of_frame,
+    turned_into,
+)
+from polytope_cbf.perception._aligned_layer import Changes
 from polytope_cbf.perception._free_layer import NO_LAYER
-from polytope_cbf.perception._local_map import Changes
-from polytope_cbf.perception._returns import WALKING, Return
+from polytope_cbf.perception._returns import Return, count_fresh
 from polytope_cbf.perception._static_occupancy import new_cells
 from polytope_cbf.perception.tracker._clusters import SIDE, SensorOrigin
 from polytope_cbf.perception.tracker._follow import COASTS_FOR, Count, Tracker, follow
+from polytope_cbf.perception.tracker._lost import LostMovers
 from polytope_cbf.perception.tracker._signs import SLOWEST, has_paused, is_suspect
 from polytope_cbf.perception.tracker._track import Track
 
 MAX_TRACKS = 256  # past that, things are fixed obstacles only
 _LEAST_RADIUS = 0.3  # m; a laser sees a walker's shins, which are narrower than the rest
+_BEYOND = 0.03  # m round its returns
 _DOUBT, _MOST_DOUBT = 0.5, 0.5  # standard deviations of the velocity that are allowed for; m/s
 _RECENT, _DRIFTS_FOR = 0.6, 1.2  # s for which the robot's fastest motion counts, and its drift
 # A suspect has only just turned up. One that has paused keeps its size, but is fixed.
@@ -29,18 +40,33 @@ _NONE = Obstacles()
 
 
 @kernel
+def _aligned_returns(returns: Array, odometry: Frame) -> Array:
+    """A copy of the fresh ones."""
+    fresh = returns[: count_fresh(returns)].copy()
+    for one in fresh:
+        one.x, one.y = out_of_frame(one.x, one.y, odometry)
+    return fresh
+
+
+@kernel
 def _write_parts(
-    held: Held[Tracker], now: float, robot: Point, edges: Array, parts: Array
+    held: Held[Tracker], now: float, robot: Point, odometry: Frame, shapes: PartSet
 ) -> tuple[int, int]:
-    """Write the discs that tracks stand for at a time. Count them, and the movers, which lead."""
-    tracks, counts, _, _ = held.value
+    """Write the shapes that tracks stand for at a time, in the odometry frame.
+
+    It counts them, and the movers, which lead.
+    """
+    (tracks, counts, _, _), (edges, parts) = held.value, shapes
     k = movers = 0
     for wanted in (_MOVER, _SUSPECT, _PAUSED):
         for track in tracks[: counts.tracks]:
             if _role(track, now) == wanted:
-                _write_disc(track, wanted, now, robot, parts[k])
-                edges[k].x, edges[k].y = parts[k].centre_x, parts[k].centre_y
-                parts[k].first_edge, parts[k].end_edge, parts[k].owner = k, k + 1, k
+                part = parts[k]
+                _place(track, wanted, now, out_of_frame(*robot, odometry), part)
+                part.centre_x, part.centre_y = into_frame(part.centre_x, part.centre_y, odometry)
+                part.vx, part.vy = turned_into(part.vx, part.vy, odometry)
+                part.first_edge, part.owner = parts[k - 1].end_edge if k else 0, k
+                _write_outline(part, track.breadth if wanted == _MOVER else math.inf, edges)
                 k, movers = k + 1, movers + (wanted == _MOVER)
     return k, movers
 
@@ -55,19 +81,29 @@ def _role(track: Track, now: float) -> int:
 
 
 @helper
-def _write_disc(track: Track, role: int, now: float, robot: Point, part: Part) -> None:
+def _place(track: Track, role: int, now: float, robot: Point, part: Part) -> None:
     away_x, away_y = track.x - robot[0], track.y - robot[1]
     distance, part.share, part.moving = max(norm(away_x, away_y), 0.25), 1.0, role != _PAUSED
-    if role == _SUSPECT and track.measured == track.born:  # until it has a velocity
-        part.vx, part.vy = -WALKING * away_x / distance, -WALKING * away_y / distance
-    elif part.moving:
+    if part.moving:
         part.vx, part.vy = track.vx, track.vy
         part.drift = min(_DOUBT * math.sqrt(track.speed_variance), _MOST_DOUBT)
     part.guessed = True
     behind = 0.25 * min(track.width, 0.5) / distance  # only its near side is seen
     part.centre_x = track.x + part.vx * (now - track.time) + behind * away_x
     part.centre_y = track.y + part.vy * (now - track.time) + behind * away_y
-    part.radius = part.bound = max(0.5 * track.width + 0.03, _LEAST_RADIUS)
+    part.bound = max(0.5 * track.width + _BEYOND, _LEAST_RADIUS)
+
+
+@helper
+def _write_outline(part: Part, breadth: float, edges: Array) -> None:
+    """A disc, or a capsule along the velocity of what is longer than it is broad."""
+    part.radius = min(max(0.5 * breadth + _BEYOND, _LEAST_RADIUS), part.bound)
+    half, speed = part.bound - part.radius, norm(part.vx, part.vy)
+    part.end_edge = part.first_edge + (2 if half > 0.0 else 1)
+    for k in range(part.first_edge, part.end_edge):
+        edge, way = edges[k], (1.0 if k == part.first_edge else -1.0) / speed if half else 0.0
+        edge.dx, edge.dy, edge.length = way * part.vx, way * part.vy, 2.0 * half
+        edge.x, edge.y = part.centre_x - half * edge.dx, part.centre_y - half * edge.dy
 
 
 class Movers:
@@ -76,18 +112,19 @@ class Movers:
         cells = np.full(SIDE * SIDE, -1, np.int32)
         self._count, self._drift = record(Count), float(drift)
         self._held = hold(Tracker(table(Track, MAX_TRACKS), self._count, cells, static))
-        self.enabled = True
         self.clear()
 
     def clear(self) -> None:
         self._count.tracks = self._to_heed = self._movers = 0
         self._speed = self._spin = self._travelled = self._turned = 0.0
-        self._moved_at, self._latest = -math.inf, _NONE
+        self._moved_at, self._latest, self._odometry = -math.inf, _NONE, ORIGIN
+        self._lost = LostMovers()
 
     def warm_up(self) -> None:
         trial = Movers(new_cells(), 0.0)
-        trial.see(Changes(table(Return, 0), NO_LAYER._replace(reach=1.0), (0.0, 0.0), 0.0, 0.0))
-        _write_parts(trial._held, 0.0, (0.0, 0.0), *NO_PARTS)
+        layer = NO_LAYER._replace(reach=1.0)
+        trial.see(Changes(table(Return, 0), ORIGIN, layer, (0.0, 0.0), 0.0, 0.0))
+        _write_parts(trial._held, 0.0, (0.0, 0.0), ORIGIN, NO_PARTS)
 
     def note_motion(self, velocity: Vector3, now: float) -> None:
         """The robot's own, which makes fixed things seem to move if a stamp or a pose is off."""
@@ -100,23 +137,33 @@ class Movers:
         self._turned = kept * self._turned + spin * elapsed
 
     def see(self, changes: Changes) -> None:
-        returns, layer, origin, blur, stamp = changes
-        if self.enabled and layer.reach:
-            motion = self._speed, self._spin, self._travelled, self._turned, self._drift
-            viewpoint = SensorOrigin(*origin, stamp, blur, *motion)
-            self._to_heed = follow(self._held, returns, *with_floats((layer, viewpoint)))
+        returns, self._odometry, layer, origin, blur, stamp = changes
+        motion = self._speed, self._spin, self._travelled, self._turned, self._drift
+        viewpoint = SensorOrigin(*origin, stamp, blur, *motion)
+        fresh = _aligned_returns(returns, self._odometry)
+        self._to_heed = follow(self._held, fresh, *with_floats((layer, viewpoint)))
+        if self._to_heed:
+            returns["moving"][: len(fresh)] = fresh["moving"]
+            self._lost.note(self._held.value.tracks[: self._to_heed], self._odometry)
+
+    def roamed(self, now: float) -> list[tuple[float, float, float]]:
+        """Discs in the odometry frame, in which a mover that has left the view may be by now."""
+        return self._lost.roamed(now)
 
     def obstacles(self, now: float, pose: Vector3) -> Obstacles:
         self._latest = _NONE
         if self._to_heed:
-            edges, parts = table(Edge, self._to_heed), table(Part, self._to_heed)
+            edges, parts = shapes = PartSet(
+                table(Edge, 2 * self._to_heed), table(Part, self._to_heed)
+            )
             time, place = with_floats((now, (pose[0], pose[1])))
-            count, self._movers = _write_parts(self._held, time, place, edges, parts)
-            self._latest = from_arrays(packed=PartSet(edges[:count], parts[:count]))
+            count, self._movers = _write_parts(self._held, time, place, self._odometry, shapes)
+            self._latest = from_arrays(packed=PartSet(edges[: 2 * count], parts[:count]))
+            self._latest._cause = Cause.MOVER
         return self._latest
 
     @property
     def rows(self) -> Array:
         """x, y, radius, vx and vy of each, as `obstacles` last gave them."""
         parts = self._latest._parts[: self._movers]
-        return np.column_stack([parts[k] for k in ("centre_x", "centre_y", "radius", "vx", "vy")])
+        return np.column_stack([parts[k] for k in ("centre_x", "centre_y", "bound", "vx", "vy")])

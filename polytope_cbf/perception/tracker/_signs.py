@@ -57,8 +57,8 @@ def look_for_motion(
 
 @inlined
 def is_suspect(track: Track) -> bool:
-    """Whether it turned up a moment ago, in the open, and may yet prove to be a mover."""
-    unproved = track.measured == track.born or norm(track.vx, track.vy) > SLOWEST
+    """Whether it turned up a moment ago, in the open, and has moved since. A flash does not."""
+    unproved = norm(track.vx, track.vy) > SLOWEST
     return track.sudden and unproved and track.time - track.born < _PROVED_WITHIN
 
 

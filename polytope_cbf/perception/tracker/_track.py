@@ -32,6 +32,7 @@ class Track(Record):
     speed_variance: float
     miss: float  # m by which its forecasts have been off, of late
     width: float  # m across its returns, of late
+    breadth: float  # the same, across its velocity
     time: float  # s; the state is for this instant
     born: float
     measured: float

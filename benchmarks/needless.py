@@ -1,0 +1,126 @@
+"""How often the filter would have slowed a real drive that touched nothing.
+
+The command is the real motion, and the base goes where it went. It counts the time above 0.1 m/s in
+which the filter faults, or cuts the speed by over 20 %.
+"""
+
+import math
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from benchmarks.carmen import read_log
+from benchmarks.reporting.command import in_parallel, parser, verdict
+from polytope_cbf import Pipeline
+from polytope_cbf._jit import Vector3
+from polytope_cbf.onboarding._bag import open_bag
+from polytope_cbf.onboarding._replay import clock_offset, guess_params, replay
+from polytope_cbf.pipeline._discovery import TRANSFORMS, of_type
+from polytope_cbf.sensing import Transform
+from polytope_cbf.sim import _messages
+
+TARGET, MOVING, CUT = 0.03, 0.1, 0.8
+_PERIOD, _AVERAGED = 0.02, 1.0  # s of a step, and over which a log's poses give its velocity
+_SPARSE = 1.0  # s between scans; such a log keeps only a few of those that its robot took
+# The logs do not state their robots. This is the round one that `replay` assumes.
+_ROBOT = {"robot_radius": 0.2, "max_velocity": [1.5, 0.0, 2.0], "source_timeout": 1.0}
+_LASER = {"observation_sources": ["scan"], "scan.type": "scan", "scan.mount_pose": [0.0] * 6}
+Steps = Iterator[tuple[Pipeline, float, Vector3]]  # with the time and the real twist
+
+
+def _log_steps(path: Path, extra: dict[str, Any]) -> Steps:
+    """Its poses are joined by straight lines, to give odometry at each step."""
+    scans = sorted(read_log(path), key=lambda scan: scan.time)
+    stamps = np.array([1.0 + scan.time - scans[0].time for scan in scans])
+    sparse = {"source_timeout": 0.0} if np.median(np.diff(stamps)) > _SPARSE else {}
+    pipeline = Pipeline(_ROBOT | _LASER | sparse | extra)
+    xs, ys, yaws = np.transpose([scan.pose for scan in scans])
+    times = np.arange(stamps[0], stamps[-1], _PERIOD)
+    poses = np.array([np.interp(times, stamps, one) for one in (xs, ys, np.unwrap(yaws))])
+    dx, dy, turn = np.gradient(poses, _PERIOD, axis=1)
+    ahead = dx * np.cos(poses[2]) + dy * np.sin(poses[2])
+    twists = uniform_filter1d([ahead, 0.0 * ahead, turn], round(_AVERAGED / _PERIOD))
+    sent = 0
+    for now, pose, twist in zip(times.tolist(), poses.T.tolist(), twists.T.tolist(), strict=True):
+        pipeline.on_odometry(_messages.odometry(now, Transform.planar(*pose), twist), now)
+        while stamps[sent] <= now:
+            pipeline.on_reading("scan", scans[sent].message(stamps[sent]), now)
+            sent += 1
+        yield pipeline, now, twist
+
+
+def _bag_steps(path: Path, extra: dict[str, Any]) -> Steps:
+    with open_bag(path) as bag:
+        params = guess_params(bag, extra, [])
+        pipeline, odometry = Pipeline(params), params["odom_topic"]
+        sources = {params[f"{name}.topic"]: name for name in params["observation_sources"]}
+        transforms = of_type(bag.topics, [TRANSFORMS])
+        offset, due = clock_offset(bag, odometry, []), math.inf
+        for topic, recorded, message in bag.messages([odometry, *sources, *transforms]):
+            now = recorded - offset
+            due = min(due, now)
+            while due < now:
+                yield pipeline, due, pipeline.velocity
+                due += _PERIOD
+            if topic == odometry:
+                pipeline.on_odometry(message, now)
+            elif topic in sources:
+                pipeline.on_reading(sources[topic], message, now)
+            else:
+                pipeline.on_transforms(message, topic.endswith("tf_static"))
+
+
+def slowing(path: Path, tracking: bool, seconds: float) -> tuple[float, Counter[str]]:
+    """The seconds for which it moved, and those in which it was slowed, by cause."""
+    # The base did not obey the filter's commands, so there is nothing to learn from it.
+    extra = {"track_movers": tracking, "learn_base": False}
+    moving, slowed, unhindered, cause = 0.0, Counter[str](), 0.0, ""
+    for k, (pipeline, now, twist) in enumerate(
+        (_bag_steps if path.is_dir() else _log_steps)(path, extra)
+    ):
+        if k * _PERIOD > seconds:
+            break
+        pipeline.on_nominal(_messages.twist(*twist), now)
+        result, most = pipeline.step(now), _PERIOD * pipeline.config.filter.max_accel[0]
+        unhindered += min(max(twist[0] - unhindered, -most), most)
+        if abs(twist[0]) > MOVING:
+            cut = abs(result.command[0]) < CUT * min(abs(unhindered), abs(twist[0]))
+            moving += _PERIOD
+            # Gaining speed again counts. What the limits alone hold back does not.
+            cause = cause if result.cause == "none" else str(result.cause)
+            cause = cause if cut or result.status.is_fault else ""
+            slowed.update({cause: _PERIOD} if cause else {})
+    return moving, slowed
+
+
+def replays(data: Path) -> bool:
+    holds = True
+    for path in sorted(data.glob("laser/bags/*")):
+        summary = replay(path, None, {}).summary
+        changed, commands = summary["interventions"], summary["commands"]
+        print(f"replay of {path.name}: {changed} of {commands} commands are changed")
+        holds = holds and changed <= TARGET * commands
+    return holds
+
+
+def main() -> int:
+    options = parser(__doc__, 3600, needs_data=True)
+    options.add_argument("--untracked", action="store_true", help="with `track_movers: false`")
+    args = options.parse_args()
+    patterns = "recordings/laser/*.bz2", "laser/*.log.gz", "laser/bags/*"
+    paths = [path for pattern in patterns for path in sorted(args.data.glob(pattern))]
+    runs = in_parallel(slowing, [(path, not args.untracked, args.count) for path in paths])
+    for path, (moving, slowed) in zip(paths, runs, strict=True):
+        causes = ", ".join(f"{cause} {time / moving:.1%}" for cause, time in slowed.most_common())
+        print(f"{path.name:32}{slowed.total() / moving:6.1%} of {moving:4.0f} s   {causes}")
+    holds = bool(runs) and all(slowed.total() < TARGET * moving for moving, slowed in runs)
+    return verdict(replays(args.data) and holds)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
