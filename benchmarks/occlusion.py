@@ -19,7 +19,7 @@ def main() -> int:
         met, toward, speeds = np.array(in_parallel(corner, [(seed, extra) for seed in some])).T
         print(
             f"occlusion_speed {name}: {met.sum():.0f} of {len(some)} are met; the touching point"
-            f" moves toward them at up to {toward.max():.2f} m/s, and the base at {speeds.max():.2f}"
+            f" moves toward them at up to {toward.max():.2f} m/s, the base at {speeds.max():.2f}"
         )
     holds = bool(toward.max() <= SPEED)
     if not holds:

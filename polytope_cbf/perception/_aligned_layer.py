@@ -19,7 +19,9 @@ from polytope_cbf.perception._range_image import RangeImage
 from polytope_cbf.perception._sensor_map import SensorMap
 from polytope_cbf.perception._static_occupancy import new_cells
 
-_NEW_KEYFRAME = 0.4  # m, with two metres for each radian
+_LEVER = 2.0  # m that a radian counts for
+_NEW_KEYFRAME = 0.4  # m
+_POOR, _POOR_FOR = 0.05, 30.0  # m of one correction, and s for which the odometry is then doubted
 _OLDEST = 1.0  # s of a keyframe
 _WIDER = 2.0  # times the samples, with which another sensor takes over the alignment
 # The prior's standard deviations: at rest, and as a share of the motion between two readings.
@@ -57,6 +59,7 @@ class AlignedLayer:
         self.free.clear()
         self.static["occupied"] = 0.0
         self._keyframe: _Keyframe | None = None
+        self._poor_until = -math.inf
         self._last, self._moved, self._turned = ORIGIN, 0.0, 0.0
 
     def integrate(self, key: Hashable, sensor: SensorMap, image: RangeImage, low: float) -> Changes:
@@ -71,14 +74,19 @@ class AlignedLayer:
         return Changes(sensor.returns, self._odometry, layer, origin[:2], blur, sensor.stamp)
 
     def _align(self, key: Hashable, image: RangeImage, stamp: float) -> None:
-        samples, keyframe = surfaces_of(image), self._keyframe
+        # A crowd looks like clutter. So clutter counts only once walls have belied the odometry.
+        samples, keyframe = surfaces_of(image, stamp < self._poor_until), self._keyframe
         base = placed_in(image.base, self._odometry)
         if keyframe is not None and keyframe.sensor == key:
-            pose = align(samples, keyframe.samples, self._prior(image.base, base, keyframe))
+            prior = self._prior(image.base, base, keyframe)
+            pose = align(samples, keyframe.samples, prior)
+            moved, turned = _size_of(seen_from_frame(pose, prior.pose))
+            if moved + _LEVER * turned > _POOR:
+                self._poor_until = stamp + _POOR_FOR
             base = placed_in(pose, keyframe.base)
             self._odometry = placed_in(seen_from_frame(ORIGIN, image.base), base)
             moved, turned = _size_of(pose)
-            renew = moved + 2.0 * turned > _NEW_KEYFRAME
+            renew = moved + _LEVER * turned > _NEW_KEYFRAME
         else:
             renew = keyframe is None or len(samples) > _WIDER * len(keyframe.samples)
         if renew or keyframe is None or abs(stamp - keyframe.stamp) > _OLDEST:

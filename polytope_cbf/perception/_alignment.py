@@ -19,7 +19,8 @@ from polytope_cbf.geometry._plane import (
 from polytope_cbf.perception._range_image import RangeImage, obstacle_in
 
 _SPACING, _FARTHEST = 0.12, 12.0  # m between two samples, and from the sensor
-_JOINED = 0.4  # m between two samples of one surface; far walls are hit sparsely
+_JOINED, _SPREAD = 0.4, 0.05  # m between two hits on one surface, and for each metre of range
+_POST = 0.35  # m; a narrower thing has no normal
 _LEAST_SURFACE = 1.0  # m; a person, or the front of a cart, is narrower
 _MOST_SAMPLES = 256
 _NOISE = 0.03  # m, of a metre of surface
@@ -28,7 +29,7 @@ _FITS = 0.04  # m; a sample that is off by more is of something else
 
 
 class Sample(Record):
-    """A point of a long surface in the base frame, and the surface's normal."""
+    """A point of a surface in the base frame, and the surface's normal."""
 
     x: float
     y: float
@@ -49,25 +50,48 @@ _SAMPLE = dtype_of(Sample)
 
 
 @kernel
-def surfaces_of(image: RangeImage) -> Array:
-    """Samples of what is too long to be someone who walks."""
+def surfaces_of(image: RangeImage, with_clutter: bool) -> Array:
+    """Samples of what is too long to be someone who walks; or, `with_clutter`, of everything."""
     points, count = np.empty((len(image.columns) + 1, 2)), 0
     for k in range(len(image.columns)):
         if image.columns[k].obstacle < _FARTHEST:
-            x, y = obstacle_in(image, k)
-            if not count or norm(x - points[count - 1, 0], y - points[count - 1, 1]) >= _SPACING:
-                points[count, 0], points[count, 1], count = x, y, count + 1
+            points[count, 0], points[count, 1] = obstacle_in(image, k)
+            count += 1
     points[count] = math.inf
-    samples, kept, first = np.empty(count, _SAMPLE), 0, 0
+    samples, kept, first = np.empty(2 * count, _SAMPLE), 0, 0
     for last in range(count):
-        if _apart(points, last, last + 1) > _JOINED:
-            for k in range(first + 1, last if _apart(points, first, last) > _LEAST_SURFACE else 0):
-                sample, chord, kept = samples[kept], _apart(points, k - 1, k + 1), kept + 1
-                sample.x, sample.y = points[k, 0], points[k, 1]
-                sample.nx = (points[k + 1, 1] - points[k - 1, 1]) / max(chord, _SPACING)
-                sample.ny = (points[k - 1, 0] - points[k + 1, 0]) / max(chord, _SPACING)
-            first = last + 1
+        joined = min(_SPACING + _SPREAD * norm(points[last, 0], points[last, 1]), _JOINED)
+        if _apart(points, last, last + 1) > joined:
+            run, length, first = points[first : last + 1], _apart(points, first, last), last + 1
+            if length > (_POST if with_clutter else _LEAST_SURFACE):
+                kept += _sample_surface(run, samples[kept:])
+            elif with_clutter:
+                kept += _sample_post(run, samples[kept:])
     return samples[: kept : kept // _MOST_SAMPLES + 1].copy()
+
+
+@helper
+def _sample_surface(run: Array, samples: Array) -> int:
+    count = before = here = 0
+    for after in range(len(run)):
+        if _apart(run, here, after) >= _SPACING:
+            if here:
+                sample, chord = samples[count], max(_apart(run, before, after), _SPACING)
+                sample.x, sample.y, count = run[here, 0], run[here, 1], count + 1
+                sample.nx = (run[after, 1] - run[before, 1]) / chord
+                sample.ny = (run[before, 0] - run[after, 0]) / chord
+            before, here = here, after
+    return count
+
+
+@helper
+def _sample_post(run: Array, samples: Array) -> int:
+    """Its middle is held both along the line of sight and across it."""
+    x, y = 0.5 * (run[0, 0] + run[-1, 0]), 0.5 * (run[0, 1] + run[-1, 1])
+    along, across, distance = samples[0], samples[1], max(norm(x, y), _SPACING)
+    along.x, along.y, along.nx, along.ny = x, y, x / distance, y / distance
+    across.x, across.y, across.nx, across.ny = x, y, -along.ny, along.nx
+    return 2
 
 
 @inlined

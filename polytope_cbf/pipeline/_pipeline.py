@@ -15,6 +15,7 @@ from polytope_cbf.control._obstacles import Obstacles
 from polytope_cbf.control._result import Fault, Result, Status
 from polytope_cbf.control.planar._filter import SafetyFilter
 from polytope_cbf.geometry._transform import IDENTITY, TransformError
+from polytope_cbf.pipeline._articulation import Articulation
 from polytope_cbf.pipeline._footprint_message import outline_of_message
 from polytope_cbf.pipeline._odometry import Odometry
 from polytope_cbf.pipeline._open_loop import OpenLoopWatch
@@ -83,7 +84,7 @@ class Pipeline:
         self._footprint_fault: Fault | None = None
         self._unplaced_footprint: Any = None
         self._outfit, self._unworn = Outfit(self.frames), Outfit(self.frames)
-        self._open_loop = OpenLoopWatch()
+        self._open_loop, self._articulation = OpenLoopWatch(), Articulation()
         self._posed_at = -math.inf
         self._placed_by_tf: bool | None = None
         self._result: Result | None = None
@@ -197,6 +198,7 @@ class Pipeline:
                 frames = (node.base_frame_id, frame_of(message.header))
                 pose = self.frames.lookup(*frames, stamp, node.transform_tolerance)
             outline = outline_of_message(getattr(message, "polygon", message).points, pose)
+            self._articulation.note(outline, self._odometry.pose, self._odometry.velocity)
             if outline.tolist() != self._params.get("footprint"):
                 self.update({"footprint": outline.tolist()})
             self._footprint_fault = None
@@ -336,6 +338,7 @@ class Pipeline:
         if self._open_loop.is_found(odometry.velocity, self.local_map._misreported):
             self._configure_filter()
         velocity = None if self._open_loop.found else odometry.velocity
+        self.filter._bends = self._articulation.bends(odometry.pose)
         result = self.filter.step(
             odometry.pose, velocity, permitted, self.obstacles, time=now, pose_age=age
         )

@@ -36,7 +36,7 @@ class Approach(NamedTuple):
 
 @helper
 def unseen_share(robot: Robot, world: World, approach: Approach, room: Room) -> Vector3:
-    """The share from which the base can stop in seen space, or else a crawl; and where that ends."""
+    """The share from which the base can stop in seen space, or a crawl; and where that ends."""
     (pose, start, twist, hold, brakes), body, speed = approach, robot.body, 0.0
     for corner in body.edges:
         speed = max(speed, norm(twist.vx - twist.wz * corner.y, twist.vy + twist.wz * corner.x))

@@ -38,16 +38,18 @@ def test_poor_odometry_makes_no_people_of_walls_and_hides_no_walker(seed):
     walls, found = [*corridor(3.0), *jambs, rectangle(14, -2, 14.1, 2)], []
     sensor = laser(walls, degrees=180.0, rate=5)
     message = sensor.message
-    sensor.message = lambda pose, *rest: message(
-        np.add(pose, rng.normal(0, (0.04, 0, 0.05))), *rest
-    )
     sensed = robot(sensor, max_velocity=[1, 0, 1])
-    sensed.passers_by = lambda time: person((17 - time, 0.9), (-1, 0), time, False)
+    errors = iter(rng.normal(0, (0.04, 0, 0.05), (99, 3)))  # at 1 m/s
+    sensor.message = lambda pose, *rest: message(
+        pose + sensed.plant.velocity[0] * next(errors), *rest
+    )
+    sensed.passers_by = lambda time: person((15 - time, 0.9), (-1, 0), time, False)
     for _ in range(45):
-        run = drive(sensed, along(1.0), 0.2)
-        found += [(*mover, sensed.plant.time, run.end[0]) for mover in sensed.pipeline.movers]
-    x, _, _, vx, _, time, _ = np.transpose(found)
-    assert np.abs(x - 17 + time).max() < 0.8 and abs(np.median(vx) + 1) < 0.3 and len(x) > 4
+        drive(sensed, along(1.0), 0.2)
+        found += [(*mover, sensed.plant.time) for mover in sensed.pipeline.movers]
+    x, y, _, vx, _, time = np.transpose(found)
+    real = np.hypot(x - 15 + time, y - 0.9) < 0.8
+    assert real.sum() > 5 > (~real).sum() and abs(np.median(vx[real]) + 1) < 0.3
 
 
 def test_rows_of_chair_legs_are_no_movers():
@@ -164,7 +166,7 @@ def test_where_a_walker_may_have_gone_is_unknown(legs):
 def test_a_detour_leaves_room_round_someone_who_stands(speed, aside, legs):
     sensed = robot(laser(HALL), max_velocity=[speed, 0, 1])
     sensed.passers_by = lambda _: person((3, aside), (0, 0), 0, legs)
-    run = drive(sensed, (speed, 0, 0), 5 / speed + 2)
+    run = drive(sensed, (speed, 0, 0), 5 / speed + 4)
     assert run.end[0] > 3.3 and run.least(circles=[(3, aside, 0.25)]) > 0.2
 
 

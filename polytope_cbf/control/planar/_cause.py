@@ -24,7 +24,7 @@ def blame_on(blame: Blame, cause: int, item: int) -> None:
 
 @helper
 def active_item(rows: Array, wanted: Twist, answer: Twist) -> int:
-    """Of the rows that the wanted twist breaks, the obstacle of the tightest. -1 if there is none."""
+    """The obstacle of the tightest row that the wanted twist breaks; -1 if it breaks none."""
     item, least = -1, math.inf
     for row in rows:
         slack = row.limit - dot(as_twist(row.normal), answer)

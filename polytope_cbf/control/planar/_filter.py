@@ -84,7 +84,7 @@ class SafetyFilter:
         set_times(self._work.robot.tuning, self._settings, self._cadence)
         self._renew(history=history_for(self._settings))
         self._solver = solver_for(self._settings)
-        self._now = _NEVER
+        self._now, self._bends = _NEVER, False
 
     def update(self, params: Mapping[str, Any]) -> None:
         """Change settings while the robot moves. A bad change raises and alters nothing."""
@@ -236,7 +236,7 @@ class SafetyFilter:
             self._renew(zones=obstacles._zones)
         if items > len(self._work.scratch.clumps):
             self._renew(scratch=scratch_for(2 * items, len(self._work.scratch.rows)))
-        self._work.history.progress.keeps_line, solved = obstacles._endless, False
+        self._work.history.progress.keeps_line, solved = obstacles._endless or self._bends, False
         while True:
             values, clearance, nearest = _step.step(
                 self._held, world, obstacles._seen, given, solved

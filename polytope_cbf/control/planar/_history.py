@@ -22,7 +22,8 @@ SMOOTHING = 0.1  # s over which odometry may average its twist, as ros2_control 
     ON_LINE,  # slowed for what is ahead, and bent only by what it grazes
     YIELDING,  # only slowed, for someone who crosses
     DETOURING,  # steered round
-) = range(4)
+    CLEAR,  # not at all: its arc has room for a stop, so only the verifier is asked
+) = range(5)
 
 
 class Given(NamedTuple):
@@ -76,14 +77,26 @@ class Learning(Record):
     older: int  # of the two checkpoints
 
 
+class Surging(Record):
+    """Speeds are in m/s."""
+
+    dips: int  # since it last had room
+    dipping: bool
+    peak: float  # since the last dip
+    ceiling: float
+    roomy_for: float  # s
+
+
 class Progress(Record):
     """How the robot is getting on with what it is asked."""
 
     manner: int
+    surging: Surging
     way_open: bool  # it is blocked, and yet its arc is free for some way
-    keeps_line: bool  # something near has no known ends, so there is no known way round it
+    keeps_line: bool  # something near has no known ends, or the body bends: no way round is known
     asked_speed: float  # m/s, of late
     steering_for: float  # s for which the steering stays at work, once its way is free
+    courteous: bool  # the detour is round something that may be a person
     turn: float  # rad that the last detour asked for
     side: float  # on which the steering passes: 1 left, -1 right, 0 neither
     stalled_for: float  # s spent with no way on since the nominal's arc was last free

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from polytope_cbf._held import Held
 from polytope_cbf._jit import Unnamed, entry, helper, inlined, kernel
 from polytope_cbf.control._twists import difference, store_twist, with_rest
+from polytope_cbf.control.barrier._clumps import Surroundings
 from polytope_cbf.control.barrier._one_row import solve_by_one_row
 from polytope_cbf.control.barrier._row import has_unreachable
 from polytope_cbf.control.planar._arcs import onto_arc
@@ -16,7 +17,7 @@ from polytope_cbf.control.planar._blocked import is_blocked
 from polytope_cbf.control.planar._cause import STEERING, active_item, blame_on, locate
 from polytope_cbf.control.planar._gather import gather, surroundings_in
 from polytope_cbf.control.planar._guard import Question, guard
-from polytope_cbf.control.planar._history import Given, History
+from polytope_cbf.control.planar._history import CLEAR, Given, History
 from polytope_cbf.control.planar._nearest import nearest_obstacle
 from polytope_cbf.control.planar._observe import observe, start_history
 from polytope_cbf.control.planar._on_line import answer_on_line
@@ -34,6 +35,7 @@ from polytope_cbf.control.planar._robot import (
 from polytope_cbf.control.planar._scratch import Scratch, box_of
 from polytope_cbf.control.planar._solve import REDUCED_TOLERANCE
 from polytope_cbf.control.planar._speed_limits import slowed
+from polytope_cbf.control.planar._steady import note_surges, steadied
 from polytope_cbf.control.steering._steer import steer
 from polytope_cbf.geometry._plane import MAX_COORDINATE, as_frame, frame_of_pose, store_frame
 from polytope_cbf.geometry._twist import ZERO, Twist, as_twist, greatest, rim_speed, scaled
@@ -133,11 +135,16 @@ def _propose(work: Work, world: World, given: Given) -> int:
     target = steer(robot, history.progress, near, forecast, nominal, scratch)
     if target == nominal:
         blame_on(scratch.blame, SAFE, -1)
+    if steadied(history.progress.surging, target) != target:
+        target = steadied(history.progress.surging, target)
+        blame_on(scratch.blame, OBSTACLE, proposal.nearest)
     target = slowed(robot, world, pose, forecast, target, scratch)
     if history.base.held and _within_pull(target, history.base.unanswered) != target:
         target = _within_pull(target, history.base.unanswered)
         blame_on(scratch.blame, FAULT, -1)
     store_frame(proposal.pose, pose)
+    if history.progress.manner == CLEAR:
+        near = Surroundings(near.discs[:0], near.clumps[:0], near.edges, near.parts[:0])
     rows = write_rows(robot, near, forecast, nominal, target, scratch)
     _hand_over(scratch, given.now, forecast, nominal, target, rows)
     if rows > len(scratch.rows):
@@ -179,6 +186,9 @@ def _decide(work: Work, world: World) -> Decision:
     changed = rim_speed(difference(command, unhindered), 1.0) > 1e-6
     if changed:
         _find_cause(work, world, command, verdict)
+    noisy = tuning.guarded and world.groups[0].noise > 0.0
+    cut = changed and command != onto_arc(last, as_twist(proposal.steered), box_of(proposal))
+    note_surges(tuning, progress.surging, command, proposal.clearance if noisy else math.inf, cut)
     outcome = _outcome(tuning, history, proposal.clearance, changed)
     return Decision(outcome, command.vx, command.vy, command.wz, changed)
 

@@ -27,6 +27,7 @@ _MIN_GAIN = 0.08  # m of progress that a detour must win
 _SAME_RUN = 0.15  # m; runs that differ by less go through the same opening
 _FLICKER, _SMOOTHED_OVER = 0.1, 0.15  # rad; s
 _SWITCH_COST = 0.12  # m, for changing sides
+_OTHER_SIDE = 2.0  # times the turn, for changing sides round a person
 _OFFSET_COST = 0.1  # m/rad
 _COSINES = np.cos(np.arange(MIDDLE + 1) * STEP).astype(np.float32)
 
@@ -36,6 +37,7 @@ class Scope(NamedTuple):
     horizon: float  # m past the bumper
     widest: float  # rad from the intended heading
     only_gaps: bool  # an opening counts only if it is narrow, as a door is
+    berth: float  # m to leave round obstacles, if more than the margin; it needs a free heading
 
 
 class Choice(NamedTuple):
@@ -68,6 +70,8 @@ def detour(
     # An omnidirectional base that fits no opening sideways on may fit one nose first.
     best, straight, room = _choose(robot, progress, near, scope, nominal, False, free)
     turn = _smoothed(progress, (best - straight) * STEP, tuning.elapsed)
+    if best == MIDDLE and scope.berth:
+        return nominal
     if best == MIDDLE:
         behind = turn - (MIDDLE - straight) * STEP if progress.side else 0.0
         return Twist(nominal.vx, nominal.vy, nominal.wz + TURN_GAIN * behind * (abs(behind) > STEP))
@@ -99,10 +103,10 @@ def _choose(
     intended = round(math.atan2(nominal.vy, nominal.vx) / STEP)
     intended += round(intended_turn(nominal, tuning.holonomic) / STEP)
     fan = fan_about(robot.headings[1 if sideways else 0], intended, free)
-    front, pad = fan.front[MIDDLE], tuning.margin + BUFFER
-    far = front + scope.horizon
+    front, pad = fan.front[MIDDLE], max(tuning.margin + BUFFER, scope.berth)
+    far, buffer = front + scope.horizon, pad - tuning.margin
     way = Frame(0.0, 0.0, nominal.vx / speed, nominal.vy / speed)
-    look = Look(robot.body, bounding_box(robot.body), scope.frame, way, far, pad, BUFFER, speed)
+    look = Look(robot.body, bounding_box(robot.body), scope.frame, way, far, pad, buffer, speed)
     if measure_runs(fan, look, near):
         progress.side = -1.0  # peers all pass on the right, which breaks their symmetry
 
@@ -111,10 +115,14 @@ def _choose(
     low, high = MIDDLE - widest, MIDDLE + widest
     if not sideways:  # less than a quarter turn either way
         low, high = max(low, straight - quarter + 1), min(high, straight + quarter - 1)
-    best = _best_heading(free, low, high, progress.side)
+    if scope.berth:
+        best = _nearest_free(free, low, high, progress.side, far)
+    else:
+        best = _best_heading(free, low, high, progress.side)
     if best == MIDDLE or (scope.only_gaps and max(free[low], free[high]) > free[best] - _MIN_GAIN):
         return Choice(MIDDLE, straight, 0.0)
-    best = _centred(free, best, low, high, max(free[MIDDLE], front, 0.1))
+    if not scope.berth:
+        best = _centred(free, best, low, high, max(free[MIDDLE], front, 0.1))
     progress.side = math.copysign(1.0, best - MIDDLE)
     return Choice(best, straight, 0.0 if sideways else max(float(free[straight] - front), 0.0))
 
@@ -130,6 +138,17 @@ def _best_heading(free: Array, low: int, high: int, side: float) -> int:
             score -= _SWITCH_COST
         if score > best_score:
             best, best_score = k, score
+    return best
+
+
+@helper
+def _nearest_free(free: Array, low: int, high: int, side: float, far: float) -> int:
+    """The heading that is free all the way with the least turn; the intended one if none is."""
+    best, least = MIDDLE, math.inf
+    for k in range(low, high + 1):
+        cost = abs(k - MIDDLE) * (_OTHER_SIDE if (k - MIDDLE) * side < 0.0 else 1.0)
+        if free[k] > far - _MIN_GAIN and cost < least:
+            best, least = k, cost
     return best
 
 

@@ -72,6 +72,14 @@ def is_crossed(tuning: Tuning, parts: Array, frame: Frame, nominal: Twist) -> bo
 
 
 @helper
+def has_mover(parts: Array) -> bool:
+    found = False
+    for part in parts:
+        found |= part.moving
+    return found
+
+
+@helper
 def way_before_movers(tuning: Tuning, parts: Array, frame: Frame, nominal: Twist) -> float:
     """The metres that the body can go before it may meet a mover's returns where they are now."""
     speed, least = norm(nominal.vx, nominal.vy), math.inf

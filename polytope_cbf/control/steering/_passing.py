@@ -2,33 +2,59 @@
 
 import math
 
-from polytope_cbf._jit import Array, entry, helper
+from polytope_cbf._jit import Array, entry, helper, inlined
 from polytope_cbf.control.steering._intent import TURN_GAIN, intended_turn
-from polytope_cbf.geometry._plane import Frame, into_frame, norm, turned_into
+from polytope_cbf.geometry._parts import Part
+from polytope_cbf.geometry._plane import (
+    Frame,
+    Point,
+    frame_of_pose,
+    into_frame,
+    norm,
+    turned_into,
+    turned_out_of,
+)
 from polytope_cbf.geometry._twist import Twist
 
-_HORIZON = 5.0  # s
-_HEADWAY = 0.4  # s of travel to keep between the robots' bounding discs
+_HORIZON = 2.5  # m; as a time it would shrink with a planner that slows for each turn
+_HEADWAY = 0.2  # m to keep between the robots' bounding discs
 _VEER_STEP, _VEER_STEPS = 0.08, 22  # rad, and how many are tried
-_VEER_COST = 1.0  # s of free travel that one radian is worth
+_VEER_COST = 0.5  # m of free travel that one radian is worth
+_PARKED = 0.01  # m/s; a slower peer is steered round as any obstacle is
 
 
 @helper
-def _free_time(parts: Array, frame: Frame, vx: float, vy: float, radius: float) -> float:
-    """How long a disc at this velocity stays clear of the peers that are ahead of it."""
-    time = _HORIZON
+def _free_run(parts: Array, frame: Frame, way: Frame, speed: float, radius: float) -> float:
+    """How far a disc gets before it meets a peer that keeps its velocity."""
+    run = _HORIZON
     for peer in parts:
-        if peer.share == 1.0:
-            continue
-        x, y = into_frame(peer.centre_x, peer.centre_y, frame)
-        ux, uy = turned_into(peer.vx, peer.vy, frame)
-        closing = x * (vx - ux) + y * (vy - uy)
-        if closing > 0.0 and x * vx + y * vy > 0.0:
-            outside = max(x * x + y * y - (radius + peer.bound) ** 2, 0.0)
-            square = closing * closing - ((vx - ux) ** 2 + (vy - uy) ** 2) * outside
-            if square > 0.0:
-                time = min(time, outside / (closing + math.sqrt(square)))
-    return time
+        if peer.share < 1.0 and norm(peer.vx, peer.vy) > _PARKED:
+            vx, vy = turned_into(peer.vx / speed, peer.vy / speed, frame)
+            run = min(run, _run_to(peer, frame, way, (vx, vy), radius))
+    return run
+
+
+@helper
+def _shared_run(parts: Array, frame: Frame, way: Frame, turn: float, radius: float) -> float:
+    """The same, if each peer turns as far and goes as fast. They follow this rule too."""
+    run, turned = _HORIZON, frame_of_pose(0.0, 0.0, turn)
+    for peer in parts:
+        speed = norm(peer.vx, peer.vy)
+        if peer.share < 1.0 and speed > _PARKED:
+            heading = turned_out_of(*turned_into(peer.vx / speed, peer.vy / speed, frame), turned)
+            run = min(run, _run_to(peer, frame, way, heading, radius))
+    return run
+
+
+@inlined
+def _run_to(peer: Part, frame: Frame, way: Frame, pace: Point, radius: float) -> float:
+    """`pace` is the peer's motion for each metre of ours. Only one that is ahead counts."""
+    x, y = into_frame(peer.centre_x, peer.centre_y, frame)
+    dx, dy = way.cos - pace[0], way.sin - pace[1]
+    closing, outside = x * dx + y * dy, max(x * x + y * y - (radius + peer.bound) ** 2, 0.0)
+    square = closing * closing - (dx * dx + dy * dy) * outside
+    meets = closing > 0.0 and x * way.cos + y * way.sin > 0.0 and square > 0.0
+    return outside / (closing + math.sqrt(square)) if meets else math.inf
 
 
 @entry
@@ -38,14 +64,17 @@ def keep_right(parts: Array, frame: Frame, nominal: Twist, radius: float, holono
     if speed < 1e-3 or not len(parts):
         return nominal
     facing, intent = math.atan2(nominal.vy, nominal.vx), intended_turn(nominal, holonomic)
-    veer, best = 0.0, -math.inf
+    veer, best, room = 0.0, -math.inf, radius + _HEADWAY
     for step in range(_VEER_STEPS):
-        angle = facing + intent - step * _VEER_STEP
-        vx, vy = speed * math.cos(angle), speed * math.sin(angle)
-        time = _free_time(parts, frame, vx, vy, radius + _HEADWAY * speed)
-        if time - _VEER_COST * step * _VEER_STEP > best:
-            veer, best = step * _VEER_STEP, time - _VEER_COST * step * _VEER_STEP
-        if time == _HORIZON:
+        turn = intent - step * _VEER_STEP
+        way = frame_of_pose(0.0, 0.0, facing + turn)
+        # In a crowd no heading is free unless the others turn too.
+        run = max(
+            _free_run(parts, frame, way, speed, room), _shared_run(parts, frame, way, turn, room)
+        )
+        if run - _VEER_COST * step * _VEER_STEP > best:
+            veer, best = step * _VEER_STEP, run - _VEER_COST * step * _VEER_STEP
+        if run == _HORIZON:
             break
     if veer == 0.0:
         return nominal

@@ -10,13 +10,22 @@ from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf.control.barrier._clumps import Surroundings
 from polytope_cbf.control.barrier._law import binding_distance
 from polytope_cbf.control.planar._gather import steering_horizon
-from polytope_cbf.control.planar._history import DETOURING, ON_LINE, PROJECTING, YIELDING, Progress
+from polytope_cbf.control.planar._history import (
+    CLEAR,
+    DETOURING,
+    ON_LINE,
+    PROJECTING,
+    YIELDING,
+    Progress,
+)
 from polytope_cbf.control.planar._predict import Forecast
 from polytope_cbf.control.planar._robot import Controlled, Tuning, feasible, is_car, law_of
 from polytope_cbf.control.planar._scratch import Scratch
 from polytope_cbf.control.steering._detour import Scope, detour
+from polytope_cbf.control.steering._headings import COMFORT
 from polytope_cbf.control.steering._intent import (
     backs_straight_up,
+    has_mover,
     is_crossed,
     is_pressing_on,
     is_turning,
@@ -24,7 +33,8 @@ from polytope_cbf.control.steering._intent import (
     way_before_movers,
 )
 from polytope_cbf.control.steering._passing import has_peer, keep_right
-from polytope_cbf.geometry._plane import norm
+from polytope_cbf.control.steering._situations import is_threading, stands_alone
+from polytope_cbf.geometry._plane import Frame, norm
 from polytope_cbf.geometry._twist import ZERO, Twist, scaled
 from polytope_cbf.verifier._margins import Near
 from polytope_cbf.verifier._prediction import PredictedState
@@ -38,6 +48,7 @@ _FREE_SHARE = 0.7  # of the horizon; an arc that is free so far needs no detour
 _FREED_SHARE = 0.85  # to end one, so that the two do not take turns
 _ON_THE_SPOT = 0.25  # of the rim's speed; a driver who goes slower than that only wants to turn
 _OPEN_WAY = 0.1  # m along the arc of a blocked robot; noise never opens as much
+_BERTH = 0.38  # m from a laser's returns of shins, which is 0.2 m from the shoulders over them
 _STAYS_FOR = 0.5  # s
 _GLANCING = 0.22  # rad from where it now heads, that a driver who does not press on may be aimed
 _LEAST_EASING = 0.1  # rad/s, to overcome a dead band
@@ -117,8 +128,17 @@ def _past_obstacles(
 ) -> Twist:
     """Steering begins when the driver presses on into something, and lasts until it is passed."""
     tuning, start, speed = robot.tuning, forecast.slowest, norm(nominal.vx, nominal.vy)
-    scope = Scope(start.frame, steering_horizon(tuning, forecast), math.pi, False)
+    scope = Scope(start.frame, steering_horizon(tuning, forecast), math.pi, False, 0.0)
     pressing = is_pressing_on(tuning, progress, nominal)
+    way = Frame(0.0, 0.0, nominal.vx / speed, nominal.vy / speed)
+    if is_threading(robot.body, near, start.frame, way, scope.horizon):
+        progress.steering_for = progress.side = 0.0
+        return nominal
+    if progress.courteous and pressing:
+        target = _round_a_person(robot, progress, near, scope, nominal, scratch)
+        if progress.courteous:
+            return target
+    progress.courteous = False
     begun = progress.steering_for > 0.0 or progress.blocked
     on_the_spot = speed < _ON_THE_SPOT * abs(nominal.wz) * tuning.radius
     if has_peer(near.parts) or (begun and (pressing or (is_turning(nominal) and not on_the_spot))):
@@ -133,18 +153,57 @@ def _past_obstacles(
     if backs_straight_up(tuning, nominal) or _arc_is_free(
         robot, near, start, nominal, far, scratch
     ):
+        if _can_stop_on_arc(robot, near, start, nominal, scratch):
+            progress.manner = CLEAR
         return nominal
+    straight_at = pressing and not (is_turning(nominal) or is_car(tuning))
+    if straight_at and stands_alone(near, scratch.blame.item):
+        target = _round_a_person(robot, progress, near, scope, nominal, scratch)
+        if progress.courteous:
+            return target
     early = soon < far and _arc_is_free(robot, near, start, nominal, soon, scratch)
     if pressing and not early:
         return _round(robot, progress, near, start, scope, nominal, scratch)
     if early and not (pressing or glancing):
         return nominal
     # A long body must line up with a door well before it.
-    glance = Scope(scope.frame, scope.horizon, _GLANCING, early and pressing)
+    glance = Scope(scope.frame, scope.horizon, _GLANCING, early and pressing, 0.0)
     target = detour(robot, progress, near, glance, nominal, scratch.free)
     if target != nominal:
         progress.manner, progress.steering_for = DETOURING, _STAYS_FOR if pressing else 0.0
     return target
+
+
+@helper
+def _round_a_person(
+    robot: Controlled,
+    progress: Progress,
+    near: Surroundings,
+    scope: Scope,
+    nominal: Twist,
+    scratch: Scratch,
+) -> Twist:
+    """It lasts until the intended heading leaves them room, or no heading does."""
+    wide = Scope(scope.frame, scope.horizon, scope.widest, False, _BERTH)
+    target = detour(robot, progress, near, wide, nominal, scratch.free)
+    progress.courteous = target != nominal
+    if progress.courteous:
+        progress.manner, scratch.blame.item = DETOURING, scratch.proposal.nearest
+    return target
+
+
+@helper
+def _can_stop_on_arc(
+    robot: Controlled, near: Surroundings, start: PredictedState, twist: Twist, scratch: Scratch
+) -> bool:
+    """With room all round. The rows go by straight lines, and would brake a turn before a wall."""
+    speed, tube = norm(twist.vx, twist.vy), scratch.room.tube
+    if robot.tuning.dual or not is_turning(twist) or has_mover(near.parts):
+        return False
+    duration = binding_distance(law_of(robot.tuning, start.decel), speed) / speed
+    tube = tube[: write_arc(start.frame, start.time, twist, duration, robot.tuning.radius, tube)]
+    sweep = Sweep(robot.body, tube, STEADY, start.time, -COMFORT, scratch.room.edges)
+    return first_in_the_way(sweep, Near(near.discs, near.edges, near.parts), 0)[0].cause == SAFE
 
 
 @helper

@@ -31,6 +31,7 @@ _MARKED_EVERY = 0.5  # s
 _NOISE = 0.05  # m of a measurement
 _STRIDE = 0.42  # m between the two legs of a new track
 _LOST_SPEED = 0.4  # m/s by which a mover that is hidden may be off
+_BROAD, _LONGEST = 0.65, 1.5  # m across a mover that is no person, and along one
 _PASSING = 0.2  # m²/s² of opposed velocities, which are two people who pass
 _CLUSTER = dtype_of(Cluster)
 
@@ -210,7 +211,10 @@ def _mark(mark: Mark, track: Track, one: Return) -> None:
 
 @helper
 def _unite_legs(tracks: Array) -> None:
-    """Of two narrow tracks within a stride that both show motion, the younger goes."""
+    """Of two narrow tracks within a stride that both show motion, the younger goes.
+
+    So does a piece of a broad mover.
+    """
     for i in range(len(tracks)):
         for j in range(len(tracks) if tracks[i].confirmed else 0):
             one, other = tracks[i], tracks[j]
@@ -219,5 +223,15 @@ def _unite_legs(tracks: Array) -> None:
             if other.confirmed and one.vx * other.vx + one.vy * other.vy < -_PASSING:
                 continue
             apart = norm(one.x - other.x, one.y - other.y)
-            if apart < _STRIDE and apart + 0.5 * (one.width + other.width) < 1.5 * _STRIDE:
+            legs = apart < _STRIDE and apart + 0.5 * (one.width + other.width) < 1.5 * _STRIDE
+            if legs or _is_flank(one, other):
                 _drop(other)
+
+
+@inlined
+def _is_flank(one: Track, other: Track) -> bool:
+    """Of a broad mover. Its side is seen at a slant, in pieces that trail its front."""
+    dx, dy, speed = other.x - one.x, other.y - one.y, max(norm(one.vx, one.vy), 1e-9)
+    behind, across = -(dx * one.vx + dy * one.vy) / speed, (dx * one.vy - dy * one.vx) / speed
+    in_lane = abs(across) < 0.5 * one.breadth + _NOISE and 0.0 < behind < _LONGEST
+    return in_lane and one.breadth > _BROAD and other.breadth < 0.5 * one.breadth

@@ -31,6 +31,7 @@ from polytope_cbf.perception.tracker._track import Track
 
 MAX_TRACKS = 256  # past that, things are fixed obstacles only
 _LEAST_RADIUS = 0.3  # m; a laser sees a walker's shins, which are narrower than the rest
+_SWERVE = 0.25  # of its speed across the way; who crosses may turn or stop as they see the robot
 _BEYOND = 0.03  # m round its returns
 _DOUBT, _MOST_DOUBT = 0.5, 0.5  # standard deviations of the velocity that are allowed for; m/s
 _RECENT, _DRIFTS_FOR = 0.6, 1.2  # s for which the robot's fastest motion counts, and its drift
@@ -50,11 +51,11 @@ def _aligned_returns(returns: Array, odometry: Frame) -> Array:
 
 @kernel
 def _write_parts(
-    held: Held[Tracker], now: float, robot: Point, odometry: Frame, shapes: PartSet
+    held: Held[Tracker], now: float, robot: Frame, odometry: Frame, shapes: PartSet
 ) -> tuple[int, int]:
     """Write the shapes that tracks stand for at a time, in the odometry frame.
 
-    It counts them, and the movers, which lead.
+    It counts them, and the movers, which lead. `robot` faces the way that it goes.
     """
     (tracks, counts, _, _), (edges, parts) = held.value, shapes
     k = movers = 0
@@ -62,9 +63,10 @@ def _write_parts(
         for track in tracks[: counts.tracks]:
             if _role(track, now) == wanted:
                 part = parts[k]
-                _place(track, wanted, now, out_of_frame(*robot, odometry), part)
+                _place(track, wanted, now, out_of_frame(robot.x, robot.y, odometry), part)
                 part.centre_x, part.centre_y = into_frame(part.centre_x, part.centre_y, odometry)
                 part.vx, part.vy = turned_into(part.vx, part.vy, odometry)
+                part.drift += _SWERVE * abs(turned_into(part.vx, part.vy, robot)[1])
                 part.first_edge, part.owner = parts[k - 1].end_edge if k else 0, k
                 _write_outline(part, track.breadth if wanted == _MOVER else math.inf, edges)
                 k, movers = k + 1, movers + (wanted == _MOVER)
@@ -116,7 +118,7 @@ class Movers:
 
     def clear(self) -> None:
         self._count.tracks = self._to_heed = self._movers = 0
-        self._speed = self._spin = self._travelled = self._turned = 0.0
+        self._speed = self._spin = self._travelled = self._turned = self._course = 0.0
         self._moved_at, self._latest, self._odometry = -math.inf, _NONE, ORIGIN
         self._lost = LostMovers()
 
@@ -124,12 +126,13 @@ class Movers:
         trial = Movers(new_cells(), 0.0)
         layer = NO_LAYER._replace(reach=1.0)
         trial.see(Changes(table(Return, 0), ORIGIN, layer, (0.0, 0.0), 0.0, 0.0))
-        _write_parts(trial._held, 0.0, (0.0, 0.0), ORIGIN, NO_PARTS)
+        _write_parts(trial._held, 0.0, ORIGIN, ORIGIN, NO_PARTS)
 
     def note_motion(self, velocity: Vector3, now: float) -> None:
         """The robot's own, which makes fixed things seem to move if a stamp or a pose is off."""
         elapsed, self._moved_at = min(max(now - self._moved_at, 0.0), 1.0), now
         speed, spin = math.hypot(velocity[0], velocity[1]), abs(float(velocity[2]))
+        self._course = math.atan2(velocity[1], velocity[0]) if speed > SLOWEST else self._course
         kept = math.exp(-elapsed / _RECENT)
         self._speed, self._spin = max(speed, kept * self._speed), max(spin, kept * self._spin)
         kept = math.exp(-elapsed / _DRIFTS_FOR)
@@ -156,7 +159,8 @@ class Movers:
             edges, parts = shapes = PartSet(
                 table(Edge, 2 * self._to_heed), table(Part, self._to_heed)
             )
-            time, place = with_floats((now, (pose[0], pose[1])))
+            way = pose[2] + self._course
+            time, place = with_floats((now, Frame(pose[0], pose[1], math.cos(way), math.sin(way))))
             count, self._movers = _write_parts(self._held, time, place, self._odometry, shapes)
             self._latest = from_arrays(packed=PartSet(edges[: 2 * count], parts[:count]))
             self._latest._cause = Cause.MOVER

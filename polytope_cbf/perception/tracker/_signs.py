@@ -8,6 +8,8 @@ from polytope_cbf.perception.tracker._clusters import ARRIVED_BY, Cluster, Senso
 from polytope_cbf.perception.tracker._track import Track
 
 SLOWEST, _FASTEST = 0.2, 4.0  # m/s of a mover
+_PARALLAX = 0.25  # of the robot's speed, at which the seen side of a fixed thing seems to move
+_STILL = 0.1  # m/s at which fixed things pass the sensor
 _LEAST_SHIFT = 0.1  # m that it has gone since the older mark
 _FAR_SHIFT = 0.3  # m; more than a flicker of clutter explains
 _STEADY = 0.15  # m by which a new mover's forecasts may miss
@@ -21,7 +23,7 @@ _PROVED_WITHIN, _PAUSES_FOR = 0.35, 5.0  # s
 def look_for_motion(
     track: Track, cluster: Cluster, layer: FreeLayer, static: Array, origin: SensorOrigin
 ) -> None:
-    """A mover is where it was free, or has left free where it was.
+    """A mover is where it was free, and has left free where it was.
 
     It has also gone farther than drift or a late reading can make a fixed thing seem to go.
     """
@@ -30,7 +32,8 @@ def look_for_motion(
     seeming = origin.speed + origin.spin * distance
     error = seeming * (_LATE + origin.drift * (origin.now - was.time))
     gone = norm(track.x - was.x, track.y - was.y) - error
-    moves, steady = gone > _LEAST_SHIFT and SLOWEST < speed < _FASTEST, track.miss < _STEADY
+    slowest = SLOWEST + _PARALLAX * origin.speed
+    moves, steady = gone > _LEAST_SHIFT and slowest < speed < _FASTEST, track.miss < _STEADY
     track.travels = moves and (steady or track.confirmed)
 
     arrived = cluster.arrived >= max(2, 0.3 * cluster.returns)
@@ -43,14 +46,21 @@ def look_for_motion(
     track.sudden = arrived and in_open and trusted
     if not (arrived or left):
         track.signs = max(track.signs - 1, 0)
+        track.came, track.went = track.came and track.signs > 0, track.went and track.signs > 0
         return
+    # Along the line of sight it hides one of the two places itself.
+    dx, dy = track.x - origin.x, track.y - origin.y
+    across = abs((track.x - was.x) * dy - (track.y - was.y) * dx) / distance
+    outward = ((track.x - was.x) * dx + (track.y - was.y) * dy) / distance
+    track.came |= arrived or outward > across
+    track.went |= left or -outward > across
     # In clutter a track hops from one thing to the next. Someone who sets off looks the same.
     hopped = is_static(static, was.return_x, was.return_y, layer.now)
     needed = _MOST_SIGNS if hopped or cluster.returns < 3 or distance > _NO_HURRY else 2
     track.signs = min(track.signs + 1, _MOST_SIGNS)
-    track.confirmed |= (
-        moves and steady and in_open and track.signs >= needed and origin.now > was.time
-    )
+    # A sensor that stands still misplaces nothing, so either sign will do.
+    proved = (seeming < _STILL or (track.came and track.went)) and track.signs >= needed
+    track.confirmed |= moves and steady and in_open and proved and origin.now > was.time
     track.signed = origin.now if moves or not track.confirmed else track.signed
     track.moved = track.signed if track.confirmed else track.moved
 
