@@ -1,7 +1,6 @@
 """Real maps, footprints, Nav2 files, bags and laser logs: each loads, and clearance is right."""
 
 import csv
-import gzip
 import math
 import sys
 import tempfile
@@ -13,9 +12,10 @@ import numpy as np
 import shapely
 from rosbags.highlevel import AnyReader
 
+from benchmarks.carmen import read_log
 from benchmarks.reporting.command import parser, verdict
 from polytope_cbf import InputError, Pipeline, SafetyFilter, Status
-from polytope_cbf._jit import Array, Vector3
+from polytope_cbf._jit import Vector3
 from polytope_cbf.onboarding._nav2 import convert
 from polytope_cbf.onboarding._replay import replay
 from polytope_cbf.pipeline._settings import read_params
@@ -91,14 +91,6 @@ def nav2_files_and_bags(data: Path) -> Iterator[Check]:
         )
 
 
-def _logged_scans(path: Path) -> Iterator[tuple[Array, Vector3]]:
-    with gzip.open(path, "rt") as file:
-        for fields in (line.split() for line in file if line.startswith("FLASER")):
-            count = int(fields[1])
-            x, y, yaw = map(float, fields[count + 2 : count + 5])
-            yield np.array(fields[2 : count + 2], dtype=float), (x, y, yaw)
-
-
 def _sensor_faults(name: str, readings: Iterable[tuple[Any, Vector3]]) -> Check:
     """Scans, each with the pose that it was taken from, through a Pipeline."""
     source = {"observation_sources": ["scan"], "scan.type": "scan", "scan.mount_pose": [0.0] * 6}
@@ -119,17 +111,8 @@ def _sensor_faults(name: str, readings: Iterable[tuple[Any, Vector3]]) -> Check:
 def sensor_health(data: Path) -> Iterator[Check]:
     """A log's times are not all in order, so its scans are given 0.2 s apart."""
     for path in sorted(data.glob("laser/*.log.gz")):
-        readings = [
-            (_messages.header(1.0 + 0.2 * k, "laser"), ranges, math.pi / len(ranges), pose)
-            for k, (ranges, pose) in enumerate(_logged_scans(path))
-        ]
-        yield _sensor_faults(
-            path.name,
-            (
-                (_messages.scan(header, ranges, (-math.pi / 2, step), (0.0, 80.0)), pose)
-                for header, ranges, step, pose in readings
-            ),
-        )
+        scans = enumerate(read_log(path))
+        yield _sensor_faults(path.name, ((s.message(1.0 + 0.2 * k), s.pose) for k, s in scans))
     for path in sorted(data.glob("laser/people/*.bag")):
         with AnyReader([path]) as bag:
             scans = [
@@ -148,7 +131,7 @@ def laser_logs(data: Path) -> Iterator[Check]:
     safety = SafetyFilter.from_params({"footprint": BODY})
     for path in sorted(data.glob("laser/*.log.gz")):
         errors = []
-        for ranges, (x, y, yaw) in _logged_scans(path):
+        for _, (x, y, yaw), ranges in read_log(path):
             step, at = math.pi / len(ranges), Transform.planar(x, y, yaw)
             source = ScanSource(Body.of(BODY))
             seen = source.update(ranges, (-math.pi / 2, step), (0.0, 80.0), at, at, 0.0)

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.reporting.command import in_parallel, parser, verdict
 from polytope_cbf import FleetFilter
 from polytope_cbf.sim._scenario import read_scenario
-from polytope_cbf.sim.trials._swap import swap
+from polytope_cbf.sim.trials._swap import circle, swap
 
 
 def step_time_per_robot(count: int) -> float:
@@ -36,8 +36,25 @@ def step_time_per_robot(count: int) -> float:
     return float(np.median(times[5:])) / count
 
 
+def circles(first_seed: int, count: int) -> bool:
+    """From 2 to 12 like robots, exactly symmetric and then `count` times each with jitter."""
+    starts = [(0.0, 0)] + [((0.1, 0.01)[k % 2], first_seed + k) for k in range(count)]
+    jobs = [(robots, *start) for robots in range(2, 13) for start in starts]
+    runs = dict(zip(jobs, in_parallel(circle, jobs), strict=True))
+    failed = [job for job, run in runs.items() if run["contact"] or not run["reached"]]
+    for robots in range(2, 13):
+        times = [f"{run['time']:.0f}" for job, run in runs.items() if job[0] == robots]
+        print(f"{robots:2} robots: {times[0]} s if exactly symmetric, else", *times[1:])
+    print(f"{len(jobs) - len(failed)} of {len(jobs)} end with all there and no contact", *failed)
+    return not failed
+
+
 def main() -> int:
-    args, holds = parser(__doc__, 200).parse_args(), True
+    options = parser(__doc__, 200)
+    options.add_argument("--circles", type=int, metavar="N", help="only the circles of like robots")
+    args, holds = options.parse_args(), True
+    if args.circles is not None:
+        return verdict(circles(args.seed, args.circles))
     for coordination in ("decentralised", "centralised"):
         runs = np.array(
             in_parallel(swap, [(args.seed + k, coordination) for k in range(args.count)])

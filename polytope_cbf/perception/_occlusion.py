@@ -15,6 +15,7 @@ from polytope_cbf.verifier._world import SpeedZones
 
 WALKER_SPEED = 1.6  # m/s, as in ISO 13855
 _WALKER = 0.35  # m; a narrower shadow hides nobody, and a narrower opening lets nobody out
+_SLIT = 0.4  # of an opening; if more is hidden, it is only seen through a slit in something nearer
 _BEHIND = 0.5  # m behind a corner at which its shadow is measured
 _LONGEST = 1.5  # m of an edge that count; someone who is farther along it arrives later
 _FARTHEST = 10.0  # m; what a robot at 2 m/s and a walker cover while it brakes softly
@@ -65,16 +66,21 @@ def _opens(image: RangeImage, k: int, side: int) -> bool:
     after = _next_column(image, k, side)
     if after < 0 or image.columns[after].kind in (SELF, NO_DATA):
         return False
-    if _length(image, k, side) < 0.5 * _WALKER:
+    # The hits on a wall that is seen at a slant are far apart too, but each as far as the last.
+    before = _next_column(image, k, -side)
+    stride = max(_length(image, before, side), 0.0) if before >= 0 else 0.0
+    if _length(image, k, side) < min(0.5 * _WALKER + 2.0 * stride, _LONGEST):
         return False
     (x, y), apart = obstacle_in(image, k), math.atan2(_WALKER, image.columns[k].obstacle)
-    for step in range(1, int(apart / abs(image.projection.step)) + 2):
+    columns, nearer = int(apart / abs(image.projection.step)) + 1, 0
+    for step in range(1, columns + 1):
         other = wrapped(image, k + side * step)
         if other >= 0 and image.columns[other].obstacle < math.inf:
+            nearer += image.columns[other].obstacle < image.columns[k].obstacle
             other_x, other_y = obstacle_in(image, other)
             if norm(other_x - x, other_y - y) < _WALKER:
                 return False
-    return True
+    return nearer <= _SLIT * columns
 
 
 @helper

@@ -1,7 +1,4 @@
-"""Every rule by which the body may come nearer to an obstacle than its margin.
-
-What is already nearer may stay as near. The rules here are those that go beyond that.
-"""
+"""Every rule by which the body may come nearer than its margin, and nearer than it now is."""
 
 from typing import NamedTuple
 

@@ -38,9 +38,9 @@ class Room(NamedTuple):
 def stray(part: Part, drift: Drift, time: float) -> float:
     """How far a part may be off its line after a time. A peer's velocity does not jump."""
     jump = min(drift.jump, norm(part.vx, part.vy)) if part.share == 1.0 else 0.0
-    if part.guessed and part.moving:
-        return (max(part.drift, _TRACKED * jump) + 0.5 * _TRACKED * drift.accel * time) * time
-    return (part.drift + jump + 0.5 * drift.accel * time) * time if part.moving else 0.0
+    speed = max(part.drift, _TRACKED * jump) if part.guessed else part.drift + jump
+    accel = _TRACKED * drift.accel if part.guessed else drift.accel
+    return (speed + 0.5 * accel * time) * time if part.moving else 0.0
 
 
 @view

@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-from polytope_cbf._jit import Array, helper, inlined
+from polytope_cbf._jit import Array, helper
 from polytope_cbf.geometry._plane import Frame, as_frame
 from polytope_cbf.geometry._twist import ZERO, Twist, TwistBox, advance, scaled
 from polytope_cbf.verifier._actuator import Actuator, Bounds
 from polytope_cbf.verifier._commands import Hold, plan_of
 from polytope_cbf.verifier._rollout import State, roll_out
-
-_NOISE = Twist(0.015, 0.015, 0.025)  # of a measured velocity
 
 
 class PredictedState(NamedTuple):
@@ -29,13 +27,3 @@ def predict(state: State, base: Actuator, lead: Twist, until: float, room: Array
     samples, side = roll_out(sharp, bounds, timing, plan, until, room, 0.0)
     frame = advance(as_frame(room[samples - 1].frame), scaled(side.velocity, base.lag))
     return PredictedState(frame, side.ramped, until + base.lag, base.decel)
-
-
-@inlined
-def denoised(measured: Twist, expected: Twist) -> Twist:
-    """Noise toward a wall that is already too near would forbid every move."""
-    return Twist(
-        expected.vx if abs(measured.vx - expected.vx) < _NOISE.vx else measured.vx,
-        expected.vy if abs(measured.vy - expected.vy) < _NOISE.vy else measured.vy,
-        expected.wz if abs(measured.wz - expected.wz) < _NOISE.wz else measured.wz,
-    )

@@ -77,11 +77,9 @@ def zone_share(robot: Robot, world: World, approach: Approach, room: Room) -> tu
         swept = swept_box(robot.body, tube)
         for k in range(len(zones.parts)):
             part, limit = zones.parts[k], zones.limits[k]
-            slowing = start.time + hold + 2.0 * braking * (1.0 - limit / max(pace, 1e-9))
-            spread = berth + part.drift * slowing  # a blind corner's zone grows meanwhile
-            in_reach = near_box(swept, part.centre_x, part.centre_y, part.bound + spread)
+            in_reach = near_box(swept, part.centre_x, part.centre_y, part.bound + berth)
             if in_reach and pace > limit + 1e-9:
-                outline, clearance = outline_of(zones.edges, part), spread + part.radius
+                outline, clearance = outline_of(zones.edges, part), berth + part.radius
                 time = body_breach(robot.body, ANY_HEIGHT, outline, clearance, tube, room.edges)
                 inside = _UNDER * limit / pace
                 allowed = max(inside, _share_for(time + inside * inside * braking, hold, braking))

@@ -70,9 +70,8 @@ def _part_breach(sweep: Sweep, mine: Part, part: Part, theirs: Outline) -> float
         return first_breach(Pair(outline, theirs, need + radii, STILL), tube, room)
     if part.guessed:
         return _first_at_fault(sweep, part, theirs)
-    growth = 0.5 * sweep.drift.accel
+    growth, gap = 0.5 * sweep.drift.accel, _gap_at(sweep, part, theirs, 0, tube[0].time)
     bounded = Motion(part.vx, part.vy, stray(part, sweep.drift, 1.0) - growth, growth)
-    gap = _gap_at(sweep, part, theirs, 0, tube[0].time)
     if min(gap, part.gap) <= 0.0:
         return 0.0  # stand still while something that moves is touching
     time = first_breach(Pair(outline, theirs, need + radii, bounded), tube, room)
@@ -89,8 +88,7 @@ def _part_breach(sweep: Sweep, mine: Part, part: Part, theirs: Outline) -> float
 
 @helper
 def _first_at_fault(sweep: Sweep, part: Part, theirs: Outline) -> float:
-    """For a tracked mover, only a contact that the robot's own motion closes. The mover may stop,
-    slow or hurry along its line, and may stray from it."""
+    """When the body moves toward a tracked mover that is too near. That may stop, slow or hurry."""
     for step in range(_PACES + 1):
         pace, before = HURRY * step / _PACES, math.inf
         for k in range(1, len(sweep.tube)):
@@ -99,9 +97,8 @@ def _first_at_fault(sweep: Sweep, part: Part, theirs: Outline) -> float:
             if gap < -part.radius:
                 break  # it has walked into the robot
             slack = gap - part.min_clearance - stray(part, sweep.drift, time) - sweep.tube[k].along
-            if slack < min(before, 0.0) and (
-                _gap_at(sweep, part, theirs, k - 1, pace * time) - gap > _HARMLESS * dt
-            ):
+            closed = _gap_at(sweep, part, theirs, k - 1, pace * time) - gap
+            if slack < min(before, 0.0) and closed > _HARMLESS * dt:
                 return float(time)
             before = slack
     return math.inf

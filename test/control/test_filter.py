@@ -7,6 +7,8 @@ import pytest
 from support.driving import ROBOT, cruising, drive, make, wall
 
 from polytope_cbf import Obstacles, SafetyFilter, SettingsError, Status
+from polytope_cbf.control.planar._predict import denoised
+from polytope_cbf.geometry._twist import Twist
 from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._plant import Plant
 
@@ -222,3 +224,12 @@ def test_a_copy_goes_on_as_the_filter_does_and_shares_nothing_with_it(formulatio
     list(commands(safety, plant, 40))
     twin = list(commands(copied(safety), copy.deepcopy(plant), 40))
     np.testing.assert_allclose(twin, list(commands(safety, plant, 40)), atol=1e-5)
+
+
+@pytest.mark.parametrize("axis", range(3))
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+def test_a_velocity_within_its_noise_is_taken_as_expected(axis, sign):
+    expected, noise = Twist(1.0, 2.0, 3.0), sign * np.eye(3)[axis] * (0.015, 0.015, 0.025)
+    within, beyond = (Twist(*(expected + share * noise)) for share in (0.99, 1.01))
+    assert denoised.py_func(within, expected) == expected
+    assert denoised.py_func(beyond, expected) == beyond

@@ -22,12 +22,14 @@ from polytope_cbf.geometry._twist import (
 from polytope_cbf.robot._candidates import FASTEST_RATE
 from polytope_cbf.robot._command_log import last_command
 from polytope_cbf.verifier._actuator import AT_ONCE, Actuator, Bounds, stop_time
-from polytope_cbf.verifier._prediction import PredictedState, denoised, predict
+from polytope_cbf.verifier._prediction import PredictedState, predict
 from polytope_cbf.verifier._rollout import State
 from polytope_cbf.verifier._verify import Actuators
 
 _READS_SHORT = 0.04  # the share by which the odometry may understate the speed to brake from
 _DEAD_BAND = Twist(0.02, 0.02, 0.05)  # of a common base
+
+_NOISE = Twist(0.015, 0.015, 0.025)  # of a measured velocity
 
 
 class Forecast(NamedTuple):
@@ -99,4 +101,14 @@ def _share_of(rates: Twist, shares: Twist) -> Twist:
         rates.vx if shares.vx == 1.0 else shares.vx * min(rates.vx, FASTEST_RATE),
         rates.vy if shares.vy == 1.0 else shares.vy * min(rates.vy, FASTEST_RATE),
         rates.wz if shares.wz == 1.0 else shares.wz * min(rates.wz, FASTEST_RATE),
+    )
+
+
+@inlined
+def denoised(measured: Twist, expected: Twist) -> Twist:
+    """Noise toward a wall that is already too near would forbid every move."""
+    return Twist(
+        expected.vx if abs(measured.vx - expected.vx) < _NOISE.vx else measured.vx,
+        expected.vy if abs(measured.vy - expected.vy) < _NOISE.vy else measured.vy,
+        expected.wz if abs(measured.wz - expected.wz) < _NOISE.wz else measured.wz,
     )

@@ -12,8 +12,8 @@ from polytope_cbf.geometry._twist import Twist, scaled
 
 _TIGHT, _ROOMY_FOR = 0.06, 0.4  # m past the margin; s with more than that, which end it
 _SURGES, _SURGE = 3, 0.04  # dips of the speed after which it holds; m/s of one
-_RECOVERY = 0.015  # m/s²
-_LEAST = 0.5  # of the asked speed; it is no reason to crawl
+_FOLLOWS, _RECOVERY = 0.15, 0.02  # s in which the ceiling follows a dip; m/s² at which it rises
+_LEAST = 0.4  # of the asked speed; it is no reason to crawl
 
 
 @inlined
@@ -37,6 +37,7 @@ def note_surges(tuning: Tuning, surging: Surging, command: Twist, gap: float, cu
         surging.dips, surging.dipping = surging.dips + 1, True
     if surging.dipping and cut:
         surging.peak = speed
-        surging.ceiling = min(speed, surging.ceiling) if surging.dips > _SURGES else speed
+        follows = min(tuning.elapsed / _FOLLOWS, 1.0) if surging.dips > _SURGES else 1.0
+        surging.ceiling += follows * (speed - surging.ceiling)
     elif speed > surging.peak:
         surging.peak, surging.dipping = speed, False

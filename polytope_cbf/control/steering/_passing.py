@@ -16,7 +16,7 @@ from polytope_cbf.geometry._plane import (
 )
 from polytope_cbf.geometry._twist import Twist
 
-_HORIZON = 2.5  # m; as a time it would shrink with a planner that slows for each turn
+_HORIZON, _LOOKS_FOR = 2.5, 15.0  # m and s; a planner slows for each turn, and must still see far
 _HEADWAY = 0.2  # m to keep between the robots' bounding discs
 _VEER_STEP, _VEER_STEPS = 0.08, 22  # rad, and how many are tried
 _VEER_COST = 0.5  # m of free travel that one radian is worth
@@ -65,6 +65,7 @@ def keep_right(parts: Array, frame: Frame, nominal: Twist, radius: float, holono
         return nominal
     facing, intent = math.atan2(nominal.vy, nominal.vx), intended_turn(nominal, holonomic)
     veer, best, room = 0.0, -math.inf, radius + _HEADWAY
+    horizon = min(_HORIZON, _LOOKS_FOR * speed)
     for step in range(_VEER_STEPS):
         turn = intent - step * _VEER_STEP
         way = frame_of_pose(0.0, 0.0, facing + turn)
@@ -72,9 +73,10 @@ def keep_right(parts: Array, frame: Frame, nominal: Twist, radius: float, holono
         run = max(
             _free_run(parts, frame, way, speed, room), _shared_run(parts, frame, way, turn, room)
         )
+        run = min(run, horizon)
         if run - _VEER_COST * step * _VEER_STEP > best:
             veer, best = step * _VEER_STEP, run - _VEER_COST * step * _VEER_STEP
-        if run == _HORIZON:
+        if run == horizon:
             break
     if veer == 0.0:
         return nominal

@@ -134,14 +134,17 @@ def _past_obstacles(
     if is_threading(robot.body, near, start.frame, way, scope.horizon):
         progress.steering_for = progress.side = 0.0
         return nominal
-    if progress.courteous and pressing:
+    if pressing and (
+        progress.courteous or _heads_for_a_person(robot, near, scope, start, nominal, scratch)
+    ):
         target = _round_a_person(robot, progress, near, scope, nominal, scratch)
         if progress.courteous:
             return target
     progress.courteous = False
     begun = progress.steering_for > 0.0 or progress.blocked
     on_the_spot = speed < _ON_THE_SPOT * abs(nominal.wz) * tuning.radius
-    if has_peer(near.parts) or (begun and (pressing or (is_turning(nominal) and not on_the_spot))):
+    among_peers = has_peer(near.parts) and not on_the_spot
+    if among_peers or (begun and (pressing or (is_turning(nominal) and not on_the_spot))):
         return _round(robot, progress, near, start, scope, nominal, scratch)
 
     glancing, progress.side = progress.side != 0.0, 0.0
@@ -156,11 +159,6 @@ def _past_obstacles(
         if _can_stop_on_arc(robot, near, start, nominal, scratch):
             progress.manner = CLEAR
         return nominal
-    straight_at = pressing and not (is_turning(nominal) or is_car(tuning))
-    if straight_at and stands_alone(near, scratch.blame.item):
-        target = _round_a_person(robot, progress, near, scope, nominal, scratch)
-        if progress.courteous:
-            return target
     early = soon < far and _arc_is_free(robot, near, start, nominal, soon, scratch)
     if pressing and not early:
         return _round(robot, progress, near, start, scope, nominal, scratch)
@@ -172,6 +170,22 @@ def _past_obstacles(
     if target != nominal:
         progress.manner, progress.steering_for = DETOURING, _STAYS_FOR if pressing else 0.0
     return target
+
+
+@helper
+def _heads_for_a_person(
+    robot: Controlled,
+    near: Surroundings,
+    scope: Scope,
+    start: PredictedState,
+    nominal: Twist,
+    scratch: Scratch,
+) -> bool:
+    """Room for them takes an earlier start than other steering has."""
+    if is_turning(nominal) or is_car(robot.tuning) or has_peer(near.parts):
+        return False
+    ahead = _in_the_way(robot, near, start, nominal, _FREED_SHARE * scope.horizon, scratch)
+    return ahead == OBSTACLE and stands_alone(near, scratch.blame.item)
 
 
 @helper

@@ -77,7 +77,8 @@ def route(hall: bool, seed: int, extra: dict[str, Any], racks: int = 3) -> float
         world += [rectangle(x, y, x + 0.1, y + 0.1) for x in pallets[::3] for y in (-2.0, 2.0)]
     else:
         starts = np.arange(racks + 1) * (_RACK + _CROSS_AISLE) - 0.5 * _RACK
-        rows = (0.5 * _AISLE, -0.5 * _AISLE - _PALLET)
+        left = 0.5 * _AISLE + np.array([0.0, _PALLET + _GAP])  # two rows, back to back
+        rows = (*left, *(-left - _PALLET))
         xs = np.add.outer(starts, pallets).ravel()
         world = [rectangle(x, y, x + _PALLET, y + _PALLET) for x in xs for y in rows]
     robot = _robot(world, seed, extra)

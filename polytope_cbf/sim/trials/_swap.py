@@ -9,7 +9,7 @@ from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._run import run
 from polytope_cbf.sim._scenario import planar_scenario, read_scenario
 
-_RADIUS = 2.5  # m
+_RADIUS, _LONGEST = 2.5, 300.0  # m and s
 
 
 def swap(seed: int, coordination: str, name: str = "swap") -> tuple[bool, bool, float, float]:
@@ -34,4 +34,4 @@ def circle(count: int, jitter: float, seed: int = 0, model: str = "diff_drive") 
         {"robot": robot, "start": start, "goal": goal}
         for start, goal in zip(starts.tolist(), (-places).tolist(), strict=True)
     ]
-    return run(planar_scenario(path, content, {})).summary
+    return run(planar_scenario(path, content | {"time_limit": _LONGEST}, {})).summary

@@ -8,10 +8,10 @@ from pytest import approx
 from support.verifying import NOW, RATES, base, exactly, log, room, state, tube, up_to
 
 from polytope_cbf.geometry._plane import frame_of_pose
-from polytope_cbf.geometry._twist import ZERO, Twist, TwistBox, scaled
+from polytope_cbf.geometry._twist import ZERO, Twist, TwistBox
 from polytope_cbf.verifier._actuator import AT_ONCE, braked, lag_over, ramp, stop_time, trail
 from polytope_cbf.verifier._commands import Hold, commanded, in_force, plan_of
-from polytope_cbf.verifier._prediction import denoised, predict
+from polytope_cbf.verifier._prediction import predict
 from polytope_cbf.verifier._rollout import roll_out
 from polytope_cbf.verifier._tube import begin, extend, write_arc
 
@@ -233,10 +233,3 @@ def test_a_prediction_follows_the_commands_in_flight_and_pays_the_lag():
     rising = state(AHEAD, log((on(0, 5.0), 9)), smoothing=0.1)
     assert predict(rising, base(0.1), ZERO, 0.1, space).velocity.vx == approx(1.2)
     assert lagging.decel == RATES and AT_ONCE[:2] == (0.0, 0.0)
-
-
-@AXES
-def test_a_velocity_within_its_noise_is_taken_as_expected(axis, sign):
-    expected, noise = Twist(1.0, 2.0, 3.0), on(axis, sign * (0.015, 0.015, 0.025)[axis])
-    within, beyond = (Twist(*np.add(expected, scaled(noise, share))) for share in (0.99, 1.01))
-    assert denoised(within, expected) == expected and denoised(beyond, expected) == beyond

@@ -51,7 +51,7 @@ def test_it_keeps_just_what_a_move_can_bring_within_the_margin(beyond, found):
     assert len(search(world(points=[(edge, 0)])).discs) == found
     assert len(search(world(discs=[(edge + 0.3, 0, 0.3)])).discs) == found
     assert len(search(world(shapes=parts([(edge + 0.3, 0)], radius=0.3))).parts) == found
-    mover = parts([(edge + 10 + 7, 0)], moving=True, vx=3.0, vy=4.0)
+    mover = parts([(edge + 13 + 7, 0)], moving=True, vx=3.0, vy=4.0)
     assert len(search(world(shapes=mover), 1.0, 2.0, Drift(0.5, 3.0)).parts) == found
 
 

@@ -97,33 +97,25 @@ def test_it_can_stop_two_spacings_short_of_the_unknown_and_may_always_crawl():
             ROBOT, world(seen=seen(lambda x, y: x < edge)), approach(speed, 0, 0), room()
         )
 
-    allowed, direction = share(2.0)
-    assert 2.0 * (allowed * 0.2 + allowed**2 * 1.0) == approx(2.0 - 0.5 - 0.5) and direction == 0.0
-    assert share(0.75) == (0.05, 0.0) and share(0.75, 0.1 + 1.1e-9)[0] < 1.0
+    allowed, x, _ = share(2.0)
+    assert 2.0 * (allowed * 0.2 + allowed**2 * 1.0) == approx(2.0 - 0.5 - 0.5) and x == 2.0
+    assert share(0.75)[:2] == (0.05, 0.75) and share(0.75, 0.1 + 1.1e-9)[0] < 1.0
     assert share(1.5, 0.83)[0] < 1.0
     for free in (
         share(0.75, 0.1 + 0.9e-9),
         share(1.5, 0.81),
         unseen_share(ROBOT, world(), approach(2, 0, 0), room()),
     ):
-        assert free[0] == 1.0 and math.isnan(free[1])
+        assert free[0] == 1.0 and np.isnan(free[1:]).all()
 
 
 @pytest.mark.parametrize("turn", [2.0, -2.0])
-def test_the_crawl_and_its_direction_are_those_of_points_of_the_body(turn):
+def test_the_crawl_is_that_of_points_of_the_body(turn):
     point, robot = (0.5, 0.25), ROBOT._replace(body=parts([(0.5, 0.25)], radius=0.1))
     lattice = seen(lambda x, y: (x != point[0]) | (y != point[1]))
-    share, direction = unseen_share(robot, world(seen=lattice), approach(0.3, 0.4, turn), room())
+    share, *place = unseen_share(robot, world(seen=lattice), approach(0.3, 0.4, turn), room())
     vx, vy = 0.3 - turn * point[1], 0.4 + turn * point[0]
-    assert (share, direction) == approx((0.1 / (math.hypot(vx, vy) + 0.2), math.atan2(vy, vx)))
-
-
-def test_the_direction_is_that_at_which_the_point_is_met():
-    robot = ROBOT._replace(body=parts(box(0.2, -0.05, 0.8, 0.0)), radius=0.8)
-    lattice = seen(lambda x, y: (x != 0.0) | (y != 0.5))
-    assert unseen_share(robot, world(seen=lattice), approach(0, 0, 4.0), room())[1] == approx(
-        math.pi / 2, abs=0.02
-    )
+    assert (share, *place) == approx((0.1 / (math.hypot(vx, vy) + 0.2), *point))
 
 
 def test_the_unknown_behind_an_obstacle_slows_nothing_unless_it_is_close():

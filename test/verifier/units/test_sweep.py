@@ -272,3 +272,59 @@ def test_from_a_mover_that_is_too_near_for_any_move_it_may_only_move_away(y):
     assert not passes(0.1, -0.1, -0.19) and passes(0.1, -0.1, -0.191, 0.01)
     assert passes(0.05, 0.1, -0.001) and not passes(0.05, 0.1, 0.001)
     assert passes(0.05, 0.1, 0.009, 0.01) and not passes(0.05, 0.1, 0.011, 0.01)
+
+
+def at_fault(place, velocity, path, drift=STEADY, **columns):
+    """The time, for a tracked mover of 0.3 m radius."""
+    vx, vy = velocity
+    mover = parts([place], radius=0.3, moving=True, guessed=True, vx=vx, vy=vy, **columns)
+    return swept(world(shapes=mover), path, drift=drift)[0].time
+
+
+def driving(speed, seconds=1.0, **doubt):
+    times = np.linspace(0, seconds, 11)
+    return tube([(speed * time, 0, 0) for time in times], times, **doubt)
+
+
+@pytest.mark.parametrize(("beyond", "time"), [(1e-3, math.inf), (-1e-3, 1.0)])
+@pytest.mark.parametrize(("vx", "gone"), [(1.0, 0.0), (-1.0, 1.3)], ids=["stops", "hurries"])
+def test_a_tracked_mover_ahead_may_stop_or_hurry(vx, gone, beyond, time):
+    place = (0.5 + 1.0 + gone + 0.3 + KEPT + 0.07 + beyond, 0)
+    assert at_fault(place, (vx, 0), driving(1.0, along=0.07)) == time
+
+
+@pytest.mark.parametrize("pace", [0.325, 0.65, 0.975])
+def test_it_may_slow_to_any_pace_and_so_be_in_the_way(pace):
+    assert 0.8 < at_fault((1.7, -9 * pace), (0, 9), driving(1.0)) <= 1.0
+
+
+@pytest.mark.parametrize(("beyond", "time"), [(1e-3, math.inf), (-1e-3, 1.0)])
+@pytest.mark.parametrize(("doubt", "speed"), [(0.0, 0.2), (0.3, 0.3)])
+def test_it_strays_by_a_quarter_of_the_bounds_or_by_the_doubt_of_its_velocity(
+    doubt, speed, beyond, time
+):
+    place = (1.8 + KEPT + speed + 0.25 + beyond, 0)
+    mover = parts([place], radius=0.3, moving=True, guessed=True, vx=1.0, drift=doubt)
+    assert swept(world(shapes=mover), driving(1.0), drift=Drift(0.8, 2.0))[0].time == time
+
+
+@pytest.mark.parametrize(
+    ("place", "velocity"),
+    [((0, 0.51), (1, 0)), ((-0.61, 0), (3, 0)), ((0, 0.6), (0.25, -0.7))],
+    ids=["alongside", "from behind", "into its side"],
+)
+def test_what_comes_near_by_its_own_motion_is_not_the_robots_fault(place, velocity):
+    assert at_fault(place, velocity, driving(0.25)) == math.inf
+
+
+@pytest.mark.parametrize(("speed", "time"), [(0.019, math.inf), (0.021, 0.1)])
+def test_a_robot_that_is_nearly_at_rest_is_not_at_fault(speed, time):
+    assert at_fault((0.51, 0), (-1e-3, 0), driving(speed)) == approx(time)
+
+
+def test_nor_is_one_from_which_the_mover_draws_away(monkeypatch):
+    monkeypatch.setattr(
+        _sweep, "range", lambda *ends: range(*ends)[-1:] if len(ends) == 1 else range(*ends), False
+    )
+    path = tube([(0, 0, 0), (0, 0, 0), (0.01, 0, 0)], [0, 0.1, 0.2])
+    assert at_fault((0.6, 0), (0.2, 0), path) == math.inf > at_fault((0.6, 0), (0.05, 0), path)
