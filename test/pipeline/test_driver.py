@@ -39,6 +39,7 @@ def test_a_driver_who_parks_ends_where_they_meant_to(top, style, short, aside, p
     end = drive(sensed, nominal, 10).end
     free = robot(laser(HALL), drifts=False, **limits)
     meant = drive(free, nominal, 10).end
+    assert meant[0] > 0.5
     assert math.dist(end[:2], meant[:2]) < 0.02 and abs(end[2]) < math.radians(3)
 
 

@@ -15,6 +15,7 @@ _BACKING = 0.5  # m/s
 _RECENT, _SLOWER = 0.3, 0.97  # s over which the asked speed is averaged; the share that is slowing
 _CROSSING = 0.2  # m/s across the robot's way
 _CROSSING_AHEAD = 1.5  # s of the two's travel within which a crossing counts
+_CLOSE = 0.7  # s of a mover's travel
 _STRAGGLING = 0.2  # m outside a mover's disc at which its own returns may lie
 
 
@@ -69,6 +70,17 @@ def is_crossed(tuning: Tuning, parts: Array, frame: Frame, nominal: Twist) -> bo
         ):
             return True
     return False
+
+
+@helper
+def is_about_to_meet(parts: Array, nominal: Twist) -> bool:
+    """Whether a tracked mover comes at the robot from close ahead. A dodge could only strike it."""
+    found = False
+    for part in parts:
+        ahead = part.centre_x * nominal.vx + part.centre_y * nominal.vy > 0.0
+        comes = part.centre_x * part.vx + part.centre_y * part.vy < 0.0
+        found |= part.guessed and ahead and comes and part.gap < _CLOSE * norm(part.vx, part.vy)
+    return found
 
 
 @helper

@@ -20,7 +20,7 @@ _HORIZON, _LOOKS_FOR = 2.5, 15.0  # m and s; a planner slows for each turn, and 
 _HEADWAY = 0.2  # m to keep between the robots' bounding discs
 _VEER_STEP, _VEER_STEPS = 0.08, 22  # rad, and how many are tried
 _VEER_COST = 0.5  # m of free travel that one radian is worth
-_PARKED = 0.01  # m/s; a slower peer is steered round as any obstacle is
+_PARKED = 0.01  # m/s; close by, a slower peer is steered round as any obstacle is
 
 
 @helper
@@ -28,7 +28,7 @@ def _free_run(parts: Array, frame: Frame, way: Frame, speed: float, radius: floa
     """How far a disc gets before it meets a peer that keeps its velocity."""
     run = _HORIZON
     for peer in parts:
-        if peer.share < 1.0 and norm(peer.vx, peer.vy) > _PARKED:
+        if peer.share < 1.0:
             vx, vy = turned_into(peer.vx / speed, peer.vy / speed, frame)
             run = min(run, _run_to(peer, frame, way, (vx, vy), radius))
     return run
@@ -39,8 +39,8 @@ def _shared_run(parts: Array, frame: Frame, way: Frame, turn: float, radius: flo
     """The same, if each peer turns as far and goes as fast. They follow this rule too."""
     run, turned = _HORIZON, frame_of_pose(0.0, 0.0, turn)
     for peer in parts:
-        speed = norm(peer.vx, peer.vy)
-        if peer.share < 1.0 and speed > _PARKED:
+        speed = max(norm(peer.vx, peer.vy), _PARKED)
+        if peer.share < 1.0:
             heading = turned_out_of(*turned_into(peer.vx / speed, peer.vy / speed, frame), turned)
             run = min(run, _run_to(peer, frame, way, heading, radius))
     return run
@@ -54,6 +54,7 @@ def _run_to(peer: Part, frame: Frame, way: Frame, pace: Point, radius: float) ->
     closing, outside = x * dx + y * dy, max(x * x + y * y - (radius + peer.bound) ** 2, 0.0)
     square = closing * closing - (dx * dx + dy * dy) * outside
     meets = closing > 0.0 and x * way.cos + y * way.sin > 0.0 and square > 0.0
+    meets &= outside > 0.0 or norm(peer.vx, peer.vy) > _PARKED
     return outside / (closing + math.sqrt(square)) if meets else math.inf
 
 

@@ -2,34 +2,56 @@
 
 import math
 
-from polytope_cbf._jit import helper, inlined
+from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf.control.barrier._clumps import Surroundings
 from polytope_cbf.geometry._convex import point_gap
-from polytope_cbf.geometry._parts import PartSet, outline_of
+from polytope_cbf.geometry._parts import Part, PartSet, outline_of
 from polytope_cbf.geometry._plane import Frame, Point, into_frame, norm, turned_into
 
-_PERSON, _ALONE = 0.6, 0.9  # m across a person; and from one to anything else, if they stand alone
+_WAIST, _SHOULDERS = 0.3, 0.6  # m across a person, at the least and at the most
+_ROUNDED = 0.22  # of its width, by which a body bulges toward a sensor
+_SLIT = 0.005  # m
+_ALONE = 0.9  # m from a person who stands in the open to anything else
 _NOTCH = 0.25  # m deep, at least
 
 
 @helper
-def stands_alone(near: Surroundings, item: int) -> bool:
-    """Whether an obstacle is part of something as narrow as a person, with open floor round it."""
-    x = y = size = math.inf
+def may_be_a_person(near: Surroundings, item: int) -> bool:
+    """Whether an obstacle is part of a track that stands, or stands alone like a body."""
+    x = y = math.inf
     for disc in near.discs:
-        if disc.owner == item:
-            x, y, size = disc.x, disc.y, 2.0 * disc.radius
+        x, y = (disc.x, disc.y) if disc.owner == item else (x, y)
     for part in near.parts:
-        if part.owner == item:
-            x, y, size = part.centre_x, part.centre_y, 0.0 if part.guessed else 2.0 * part.bound
-    alone = size <= _PERSON
-    for disc in near.discs:
-        distance = norm(disc.x - x, disc.y - y)
-        alone &= distance + disc.radius <= _PERSON or distance - disc.radius >= _ALONE
-    for part in near.parts:
-        gap = point_gap(outline_of(near.edges, part), x, y).distance - part.radius
-        alone &= part.owner == item or part.guessed or gap >= _ALONE
-    return bool(alone)
+        if part.guessed and (part.owner == item or _gap_to(near, part, x, y) < 0.0):
+            return True
+        if not part.guessed and x < math.inf and _gap_to(near, part, x, y) < _ALONE:
+            return False
+    return _is_a_body(near.discs, Frame(x, y, x / norm(x, y), y / norm(x, y)))
+
+
+@helper
+def _is_a_body(discs: Array, sight: Frame) -> bool:
+    """A round body, and nothing else, about a point. `sight` looks at it from there."""
+    right, left, front, back = (math.inf, 0.0), (-math.inf, 0.0), math.inf, -math.inf
+    for disc in discs:
+        along, across = into_frame(disc.x, disc.y, sight)
+        if norm(along, across) - disc.radius < _ALONE:
+            right = (across - disc.radius, along) if across - disc.radius < right[0] else right
+            left = (across + disc.radius, along) if across + disc.radius > left[0] else left
+            front, back = min(front, along - disc.radius), max(back, along + disc.radius)
+    width, middle = left[0] - right[0], math.inf  # how far off its middle is
+    for disc in discs:
+        along, across = into_frame(disc.x, disc.y, sight)
+        if abs(along) < _ALONE and abs(across - right[0] - 0.5 * width) < disc.radius + _SLIT:
+            middle = min(middle, along - disc.radius)
+    bulge = 0.5 * (left[1] + right[1]) - middle
+    fits = _WAIST < width <= _SHOULDERS and back - front <= _SHOULDERS
+    return bool(fits and bulge > _ROUNDED * width)
+
+
+@inlined
+def _gap_to(near: Surroundings, part: Part, x: float, y: float) -> float:
+    return point_gap(outline_of(near.edges, part), x, y).distance - part.radius
 
 
 @helper

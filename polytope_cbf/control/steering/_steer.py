@@ -26,6 +26,7 @@ from polytope_cbf.control.steering._headings import COMFORT
 from polytope_cbf.control.steering._intent import (
     backs_straight_up,
     has_mover,
+    is_about_to_meet,
     is_crossed,
     is_pressing_on,
     is_turning,
@@ -33,7 +34,7 @@ from polytope_cbf.control.steering._intent import (
     way_before_movers,
 )
 from polytope_cbf.control.steering._passing import has_peer, keep_right
-from polytope_cbf.control.steering._situations import is_threading, stands_alone
+from polytope_cbf.control.steering._situations import is_threading, may_be_a_person
 from polytope_cbf.geometry._plane import Frame, norm
 from polytope_cbf.geometry._twist import ZERO, Twist, scaled
 from polytope_cbf.verifier._margins import Near
@@ -44,11 +45,13 @@ from polytope_cbf.verifier._world import MOVER, OBSTACLE, SAFE, STEADY
 
 _UNSTEERED_FROM, _UNSTEERED_UNTIL = 0.3, 0.8  # s of being blocked; the plain nominal gets one try
 _IMMINENT = 0.55  # s along the nominal's arc within which an obstacle starts the steering
+_COURTEOUS = 1.4  # s, the same for a person
 _FREE_SHARE = 0.7  # of the horizon; an arc that is free so far needs no detour
 _FREED_SHARE = 0.85  # to end one, so that the two do not take turns
 _ON_THE_SPOT = 0.25  # of the rim's speed; a driver who goes slower than that only wants to turn
 _OPEN_WAY = 0.1  # m along the arc of a blocked robot; noise never opens as much
-_BERTH = 0.38  # m from a laser's returns of shins, which is 0.2 m from the shoulders over them
+_BERTH = 0.25  # m that a detour aims to leave a person, so that 0.2 m are left
+_NEARLY = 0.04  # m of that, which a turn back to the line may take
 _STAYS_FOR = 0.5  # s
 _GLANCING = 0.22  # rad from where it now heads, that a driver who does not press on may be aimed
 _LEAST_EASING = 0.1  # rad/s, to overcome a dead band
@@ -80,6 +83,9 @@ def steer(
     )
     if pivots:
         progress.steering_for = max(progress.steering_for - tuning.elapsed, 0.0)
+        stops = nominal == ZERO and tuning.steering and not tuning.step_aside
+        if stops and _can_stop_on_arc(robot, near, forecast.slowest, forecast.last, scratch):
+            progress.manner = CLEAR
     elif progress.keeps_line or (
         tuning.yields and _gives_way(robot, near, forecast, nominal, scratch)
     ):
@@ -106,6 +112,8 @@ def _gives_way(
     In a busy place someone always crosses, and a robot that only slowed would stay behind a post.
     """
     tuning, start = robot.tuning, forecast.slowest
+    if is_about_to_meet(near.parts, nominal):
+        return True
     if not is_crossed(tuning, near.parts, start.frame, nominal):
         return False
     length = min(
@@ -182,10 +190,12 @@ def _heads_for_a_person(
     scratch: Scratch,
 ) -> bool:
     """Room for them takes an earlier start than other steering has."""
-    if is_turning(nominal) or is_car(robot.tuning) or has_peer(near.parts):
+    tuning = robot.tuning
+    if is_turning(nominal) or is_car(tuning) or has_peer(near.parts):
         return False
-    ahead = _in_the_way(robot, near, start, nominal, _FREED_SHARE * scope.horizon, scratch)
-    return ahead == OBSTACLE and stands_alone(near, scratch.blame.item)
+    soon = min(_COURTEOUS * norm(nominal.vx, nominal.vy), _FREED_SHARE * scope.horizon)
+    ahead = _in_the_way(robot, near, start, nominal, soon, scratch)
+    return ahead == OBSTACLE and may_be_a_person(near, scratch.blame.item)
 
 
 @helper
@@ -197,9 +207,15 @@ def _round_a_person(
     nominal: Twist,
     scratch: Scratch,
 ) -> Twist:
-    """It lasts until the intended heading leaves them room, or no heading does."""
+    """It lasts until the intended heading and the turn toward it leave them room."""
     wide = Scope(scope.frame, scope.horizon, scope.widest, False, _BERTH)
     target = detour(robot, progress, near, wide, nominal, scratch.free)
+    if target == nominal and progress.courteous and nominal.wz * progress.side < 0.0:
+        duration = min(scope.horizon / norm(nominal.vx, nominal.vy), 1.0 / abs(nominal.wz))
+        start, room = scope.frame, max(_BERTH - _NEARLY - robot.tuning.margin, 0.0)
+        item = _first_within(robot, near, start, nominal, (duration, room), scratch)
+        if item >= 0 and may_be_a_person(near, item):
+            target = Twist(nominal.vx, nominal.vy, 0.0)
     progress.courteous = target != nominal
     if progress.courteous:
         progress.manner, scratch.blame.item = DETOURING, scratch.proposal.nearest
@@ -211,13 +227,27 @@ def _can_stop_on_arc(
     robot: Controlled, near: Surroundings, start: PredictedState, twist: Twist, scratch: Scratch
 ) -> bool:
     """With room all round. The rows go by straight lines, and would brake a turn before a wall."""
-    speed, tube = norm(twist.vx, twist.vy), scratch.room.tube
-    if robot.tuning.dual or not is_turning(twist) or has_mover(near.parts):
+    speed = norm(twist.vx, twist.vy)
+    if robot.tuning.dual or not (speed and is_turning(twist)) or has_mover(near.parts):
         return False
     duration = binding_distance(law_of(robot.tuning, start.decel), speed) / speed
-    tube = tube[: write_arc(start.frame, start.time, twist, duration, robot.tuning.radius, tube)]
-    sweep = Sweep(robot.body, tube, STEADY, start.time, -COMFORT, scratch.room.edges)
-    return first_in_the_way(sweep, Near(near.discs, near.edges, near.parts), 0)[0].cause == SAFE
+    return _first_within(robot, near, start.frame, twist, (duration, COMFORT), scratch) < 0
+
+
+@helper
+def _first_within(
+    robot: Controlled,
+    near: Surroundings,
+    start: Frame,
+    twist: Twist,
+    extent: tuple[float, float],
+    scratch: Scratch,
+) -> int:
+    """An item by the arc, or -1. `extent` is the arc's seconds, and the metres past the margin."""
+    (duration, room), tube = extent, scratch.room.tube
+    tube = tube[: write_arc(start, 0.0, twist, duration, robot.tuning.radius, tube)]
+    sweep = Sweep(robot.body, tube, STEADY, 0.0, -room, scratch.room.edges)
+    return first_in_the_way(sweep, Near(near.discs, near.edges, near.parts), 0)[0].item
 
 
 @helper

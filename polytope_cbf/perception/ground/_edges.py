@@ -16,6 +16,7 @@ from polytope_cbf.perception._returns import RETURN, Return, sight
 from polytope_cbf.perception.ground._grid import (
     CELL,
     GROUND,
+    HIGH,
     LONGEST_SHADOW,
     LOW,
     PART,
@@ -39,6 +40,7 @@ _FADES_IN = 0.5  # m past that
 _STEEPER, _RAY_GAP = 0.15, 0.035  # a crest turns down from a rise; rad between two rings
 _DIP = 0.03  # m for each m farther; a RealSense 0.6 m over a lab's floor has 0.1 m at 3.5 m
 _SAME_VISIT = 3.0  # m of travel between two levels, over which drift makes no step
+_BESIDE = 15  # cells from the base
 _SINKING = 0.3  # of a step, for a cell that is partly over an edge
 
 
@@ -56,6 +58,7 @@ def find_edges(grid: Grid, image: RangeImage, reach: Reach, keep_range: float) -
     near = min(image.columns["nearest_floor"].min(), keep_range) + _NEAR_SHARE * keep_range
     count = _along_rays(grid, image, reach, near, drops)
     count = _among_cells(grid, reach, near, keep_range, drops, count)
+    count = _risen_unseen(grid, drops, count)
     for one in drops[:count]:
         one.dropped = norm(one.x - image.base.x, one.y - image.base.y) > keep_range
     return drops[:count]
@@ -194,6 +197,30 @@ def _among_cells(
                     if place[0] < math.inf and count < len(drops):
                         _write(drops[count], place, to, cell.age)
                         drops[count].fresh, count = fresh, count + 1
+    return count
+
+
+@helper
+def _risen_unseen(grid: Grid, drops: Array, count: int) -> int:
+    """Ground that was level with the wheels, until they went down where nothing has been seen.
+
+    It gave no returns then, and is now under the view. These last for one reading.
+    """
+    middle = len(grid.cells) // 2
+    for row in range(middle - _BESIDE, middle + _BESIDE + 1):
+        for column in range(middle - _BESIDE, middle + _BESIDE + 1):
+            cell = grid.cells[unsigned(row), unsigned(column)]
+            if cell.kind != HIGH or cell.fresh or cell.upright or not cell.parts:
+                continue
+            for up, right in ((1, 0), (-1, 0), (0, 1), (0, -1)):
+                inward = up * (row - middle) + right * (column - middle) < 0
+                unseen = grid.cells[unsigned(row + up), unsigned(column + right)].age == math.inf
+                if inward and unseen and count < len(drops):
+                    x, y = middle_of(grid, row, column)
+                    place = x + 0.5 * CELL * right, y + 0.5 * CELL * up
+                    to = place[0] + CELL * right, place[1] + CELL * up, float(cell.height)
+                    _write(drops[count], place, to, cell.age)
+                    drops[count].age, count = math.inf, count + 1
     return count
 
 

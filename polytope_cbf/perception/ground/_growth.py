@@ -128,10 +128,14 @@ def _up_a_ramp(
 ) -> _Guess:
     """A rise after a gap is a ramp if its own slope leads back to the ground within that gap.
 
-    The top of a thing does not.
+    The top of a thing does not, and nor does level ground beside a ramp that the wheels go down.
     """
     (row, column), (cos, sin) = place, outward
     error, rises = grid.cells[row, column].level - guess.height, 0.0
+    middle, level_rise = len(grid.cells) // 2, horizon.slope_x * cos + horizon.slope_y * sin
+    down, across = row - middle, column - middle
+    over_wheels = grid.cells[row, column].level - grid.cells[middle, middle].height
+    over_wheels -= level_rise * CELL * norm(down, across)
     for stride in (0.5 * _SLOPE_OVER, _SLOPE_OVER):
         u, v = column + 0.5 + stride / CELL * cos, row + 0.5 + stride / CELL * sin
         i, j = nearest_cell(grid, u, v)
@@ -142,6 +146,8 @@ def _up_a_ramp(
         rises = rise - guess.slope_x * cos - guess.slope_y * sin
         climbable = _climbable(guess, outward, rises, horizon, reach) > rises - _SLOPE_SLACK
         if not (climbable and rises * guess.gap >= error - 0.5 * reach.step):
+            return guess
+        if over_wheels > reach.step + max(rise - level_rise, 0.0) * CELL * norm(down, across):
             return guess
     slope_x, slope_y = guess.slope_x + rises * cos, guess.slope_y + rises * sin
     return _Guess(guess.height + error, slope_x, slope_y, guess.gap, 0.0, 0.0)

@@ -20,6 +20,7 @@ from polytope_cbf.perception.tracker._clusters import (
     may_move,
     width_of,
 )
+from polytope_cbf.perception.tracker._legs import look_for_legs
 from polytope_cbf.perception.tracker._signs import has_paused, is_suspect, look_for_motion
 from polytope_cbf.perception.tracker._track import GATE, Mark, Track, advance, correct, start
 
@@ -61,6 +62,7 @@ def follow(held: Held[Tracker], returns: Array, layer: FreeLayer, origin: Sensor
     for k in range(count.tracks):
         if merged[k].returns:
             _update(tracks[k], merged[k], returns[merged[k].middle], origin.now)
+            look_for_legs(tracks[k], k, found, returns, origin)
             if found.well_placed:
                 look_for_motion(tracks[k], merged[k], layer, static, origin)
         elif _is_seen_through(tracks[k], layer):

@@ -21,7 +21,7 @@ from polytope_cbf.geometry._plane import (
 )
 from polytope_cbf.perception._aligned_layer import Changes
 from polytope_cbf.perception._free_layer import NO_LAYER
-from polytope_cbf.perception._returns import Return, count_fresh
+from polytope_cbf.perception._returns import WALKING, Return, count_fresh
 from polytope_cbf.perception._static_occupancy import new_cells
 from polytope_cbf.perception.tracker._clusters import SIDE, SensorOrigin
 from polytope_cbf.perception.tracker._follow import COASTS_FOR, Count, Tracker, follow
@@ -86,7 +86,9 @@ def _role(track: Track, now: float) -> int:
 def _place(track: Track, role: int, now: float, robot: Point, part: Part) -> None:
     away_x, away_y = track.x - robot[0], track.y - robot[1]
     distance, part.share, part.moving = max(norm(away_x, away_y), 0.25), 1.0, role != _PAUSED
-    if part.moving:
+    if role == _SUSPECT and track.measured == track.born:  # until it has a velocity
+        part.vx, part.vy = -WALKING * away_x / distance, -WALKING * away_y / distance
+    elif part.moving:
         part.vx, part.vy = track.vx, track.vy
         part.drift = min(_DOUBT * math.sqrt(track.speed_variance), _MOST_DOUBT)
     part.guessed = True

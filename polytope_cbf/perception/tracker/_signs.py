@@ -5,6 +5,7 @@ from polytope_cbf.geometry._plane import norm
 from polytope_cbf.perception._free_layer import FreeLayer, was_free
 from polytope_cbf.perception._static_occupancy import is_static
 from polytope_cbf.perception.tracker._clusters import ARRIVED_BY, Cluster, SensorOrigin
+from polytope_cbf.perception.tracker._legs import stands
 from polytope_cbf.perception.tracker._track import Track
 
 SLOWEST, _FASTEST = 0.2, 4.0  # m/s of a mover
@@ -15,6 +16,7 @@ _FAR_SHIFT = 0.3  # m; more than a flicker of clutter explains
 _STEADY = 0.15  # m by which a new mover's forecasts may miss
 _LATE = 0.1  # s by which a reading's stamp may be wrong
 _CALM_SPIN = 0.3  # rad/s; in a faster turn, a late reading puts fixed things in the open
+_FLASH = 6  # returns of a laser; sunlight gives up to four
 _MOST_SIGNS, _NO_HURRY = 4, 3.0  # readings; m beyond which there is time for them all
 _PROVED_WITHIN, _PAUSES_FOR = 0.35, 5.0  # s
 
@@ -43,7 +45,10 @@ def look_for_motion(
     room = max(ARRIVED_BY, origin.blur * distance)
     left = away and was_free(layer, was.return_x, was.return_y, room, layer.now - 1e-3)
     trusted = origin.spin < _CALM_SPIN and (cluster.arrived > 2 or track.signs > 0)
-    track.sudden = arrived and in_open and trusted
+    track.sudden, track.solid = (
+        arrived and in_open and trusted,
+        origin.blur > 0.0 or cluster.arrived > _FLASH,
+    )
     if not (arrived or left):
         track.signs = max(track.signs - 1, 0)
         track.came, track.went = track.came and track.signs > 0, track.went and track.signs > 0
@@ -67,12 +72,12 @@ def look_for_motion(
 
 @inlined
 def is_suspect(track: Track) -> bool:
-    """Whether it turned up a moment ago, in the open, and has moved since. A flash does not."""
-    unproved = norm(track.vx, track.vy) > SLOWEST
+    """Whether it turned up a moment ago, in the open, and may yet prove to be a mover."""
+    unproved = (track.solid and track.measured == track.born) or norm(track.vx, track.vy) > SLOWEST
     return track.sudden and unproved and track.time - track.born < _PROVED_WITHIN
 
 
 @inlined
 def has_paused(track: Track) -> bool:
-    """Whether it was a mover a moment ago."""
-    return track.time - track.moved < _PAUSES_FOR
+    """Whether it was a mover a moment ago, or is someone who stands."""
+    return track.time - track.moved < _PAUSES_FOR or stands(track)

@@ -41,8 +41,10 @@ class Track(Record):
     signs: int  # readings in a row that showed it to have moved
     signed: float  # s; the last of them
     moved: float  # s; the last of them while it was a mover
+    legs: float  # readings that showed it as a pair of them, less a little for each other
     came: bool  # one of them showed it in space that was free, or that only it had hidden
     went: bool  # one showed its old place free, or hidden by nothing but itself
+    solid: bool  # it has more returns than a flash of sunlight gives
     sudden: bool  # it is in the open, in space that was free
     travels: bool  # it has gone steadily since the older mark
     confirmed: bool  # it is a mover
@@ -55,7 +57,7 @@ def start(track: Track, x: float, y: float, noise: float, now: float) -> None:
     track.time = track.born = track.measured = now
     track.miss, track.moved, track.sudden, track.travels = 0.0, -math.inf, False, False
     track.signs, track.signed, track.confirmed = 0, -math.inf, False
-    track.came = track.went = False
+    track.came, track.went, track.legs = False, False, 0.0
 
 
 @helper
