@@ -72,7 +72,7 @@ bench-safety: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 	  "hostile --shapes" "hostile --late" \
 	  proposals rings zones barn "barn --laser" "barn --real" \
 	  doorway driver crowds "crowds --laser" movers real_data descriptions furnished spatial swap \
-	  deadlock demos strandings ground terrain; do \
+	  "swap --circles 2" deadlock demos strandings ground terrain needless occlusion; do \
 	  $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
 
 # A short seeded form of each safety benchmark that needs no data.
@@ -80,7 +80,7 @@ bench-short: $(VENV)/.has-dev $(VENV)/.has-coal
 	for name in "hostile --count 200" "hostile --sensed --count 48" "hostile --misstated --count 40" \
 	  "hostile --smoothed --count 40" "hostile --shapes --count 60" "hostile --late --count 200" "rings --count 3000" \
 	  "proposals --count 2000" "zones --count 30" "doorway --count 100" "swap --count 4" "furnished --count 4" \
-	  "spatial --count 10" "terrain --count 56 --careful 20"; do \
+	  "spatial --count 10" "terrain --count 56 --careful 20" "occlusion --count 20"; do \
 	  $(BIN)/python -m benchmarks.$$name || exit; done
 	$(BIN)/python -m benchmarks.strandings --count 2 --rig "360° laser"
 

@@ -1,5 +1,7 @@
 """Square layers of single-precision values, as a window that moves over an endless plane."""
 
+from typing import Any
+
 import numpy as np
 
 from polytope_cbf._jit import Array
@@ -13,6 +15,14 @@ class Window:
         self._size = count * side * side
         self._row = np.zeros(self._size + 2 * self._spare, np.float32)
         self._slide_to(self._spare)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "layers"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The layers must be a view of the row again."""
+        vars(self).update(state)
+        self._slide_to(self._start)
 
     def with_new_first_layer(self) -> "Window":
         count, side, _ = self._shape

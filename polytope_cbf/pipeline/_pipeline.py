@@ -8,6 +8,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from polytope_cbf._copying import Copyable
 from polytope_cbf._errors import InputError, SettingsError, quote
 from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.control._causes import Cause
@@ -57,7 +58,7 @@ def _is_held_up(nominal: Vector3, result: Result) -> bool:
     return along < min(_STANDING, 0.5 * asked) * asked and not result.status.is_fault
 
 
-class Pipeline:
+class Pipeline(Copyable):
     """The node's whole work, with no ROS.
 
     Give it each message with the time at which it came, in seconds, and call `step` at least
@@ -66,7 +67,12 @@ class Pipeline:
 
     def __init__(self, params: Mapping[str, Any], name: str = "", map_range: float = 0.0) -> None:
         """`name` is the robot's in a fleet. Maps are read at least `map_range` metres out."""
-        self._params, self.config = dict(params), Config.from_params(params)
+        self._params, self._name, self._map_range = dict(params), name, map_range
+        self.reset()
+
+    def reset(self) -> None:
+        """As new, with the settings that it has now. Send latched messages again after it."""
+        self.config, name, map_range = Config.from_params(self._params), self._name, self._map_range
         self.filter = SafetyFilter(self.config.filter)
         self.frames = FrameTree(self.config.node.odom_frame_id, self.config.node.base_frame_id)
         self._odometry, self._senses = (
@@ -88,6 +94,11 @@ class Pipeline:
         self._posed_at = -math.inf
         self._placed_by_tf: bool | None = None
         self._result: Result | None = None
+
+    def __getstate__(self) -> bytes:
+        """A message that is half read cannot be copied, so what waits is read first."""
+        self._senses.finish_shapes(self._now)
+        return super().__getstate__()
 
     @property
     def pose(self) -> Vector3 | None:

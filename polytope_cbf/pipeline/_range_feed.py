@@ -65,6 +65,10 @@ class RangeFeed(Feed):
         self._begun: _Begun | None = None
         self.rules = self._rules()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy begins anew the reading that is half done."""
+        return vars(self) | {"_begun": None}
+
     def _rules(self) -> Rules:
         source = self.source
         settings, shape = source.settings, source.robot.shape

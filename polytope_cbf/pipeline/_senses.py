@@ -41,29 +41,29 @@ class Senses:
         self.feeds = {source: self._feed(source, name, map_range) for source in config.sources}
         self.caveat = ""  # what limits a source that otherwise works
 
-    def _feed(self, source: str, robot_name: str, map_range: float) -> Feed:
-        def relate(target: str, frame: str, stamp: float | None) -> Transform:
-            tolerance, exact = self._config.node.transform_tolerance, self.feeds[source].exact
-            try:
-                return self._frames.lookup(target, frame, stamp, tolerance, exact)
-            except TransformError:
-                if (
-                    stamp is None
-                    or self._now - stamp <= 1.0
-                    or self._config.timeout(source) < math.inf
-                ):
-                    raise
-                return self._frames.lookup(target, frame)  # latched before the history
+    def _relate(self, source: str, target: str, frame: str, stamp: float | None) -> Transform:
+        tolerance, exact = self._config.node.transform_tolerance, self.feeds[source].exact
+        try:
+            return self._frames.lookup(target, frame, stamp, tolerance, exact)
+        except TransformError:
+            if stamp is None or self._now - stamp <= 1.0 or self._timeout(source) < math.inf:
+                raise
+            return self._frames.lookup(target, frame)  # latched before the history
 
+    def _timeout(self, source: str) -> float:
+        return self._config.timeout(source)
+
+    def _feed(self, source: str, robot_name: str, map_range: float) -> Feed:
         settings, node = self._config.sources[source], self._config.node
+        relate = partial(self._relate, source)
         context = Context(
             partial(relate, node.odom_frame_id),
             node.base_frame_id,
             robot_name,
-            lambda: self._config.timeout(source),
+            partial(self._timeout, source),
             map_range,
             self._frames,
-            lambda: self._jumps,
+            partial(getattr, self, "_jumps"),
             relate,
             self.errors,
         )
@@ -123,6 +123,11 @@ class Senses:
         self.forget_places()
         for feed in self.feeds.values():
             feed.after_pose_jump()
+
+    def finish_shapes(self, now: float) -> None:
+        for feed in self.feeds.values():
+            while isinstance(feed, ShapeFeed) and feed.take_some(now):
+                pass
 
     def read_some(self, now: float) -> bool:
         heavy = [feed for feed in self.feeds.values() if feed.source.heavy and feed.reads]

@@ -162,12 +162,14 @@ class FilterView:
         colour = _RED if halted else _AMBER if result.changed else _GREEN
         arrows = [point for mover in pipeline.movers for point in _arrow(*mover)]
         outline = _closed(place(pipeline.config.filter.shape.drawn(), pose))
+        cause = [result.cause_position] if result.cause_position else []
         layers: list[tuple[str, int, Any, Vector3, float]] = [
             ("footprint", Marker.LINE_STRIP, outline, colour, 0.02),
             ("obstacles", Marker.LINE_LIST, edges, _GREY, 0.015),
             ("returns", Marker.POINTS, dots, _GREY, 0.02),
             ("movers", Marker.LINE_LIST, arrows, _AMBER, 0.03),
             ("closest_points", Marker.SPHERE_LIST, closest, _RED, 0.04),
+            ("cause", Marker.SPHERE_LIST, cause, _AMBER, 0.15),
             ("separating_lines", Marker.LINE_LIST, planes, _AMBER, 0.006),
             ("nominal_command", Marker.LINE_STRIP, _arc(pose, pipeline.nominal), _GREY, 0.015),
             ("safe_command", Marker.LINE_STRIP, _arc(pose, result.command), _GREEN, 0.025),

@@ -14,6 +14,7 @@ from visualization_msgs.msg import MarkerArray
 
 from polytope_cbf.control._result import Result, Status
 from polytope_cbf.pipeline._absent import absent_advice
+from polytope_cbf.pipeline._interventions import Interventions
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._range_feed import RangeFeed
 from polytope_cbf.ros._bypass import BypassWatch
@@ -25,6 +26,7 @@ from polytope_cbf.ros._runtime import LATCHED
 
 _DIAGNOSTICS_PERIOD, _MARKERS_PERIOD, _MAP_PERIOD = 1.0, 0.1, 0.5  # s
 _SETTLING = 1.0  # s
+_HELD_FOR = 2.0  # s, after which it is logged; Nav2's progress checker allows 10
 _ABSENT_AFTER = 5.0  # s; DDS can take 3 s to connect a topic
 _SETTLED_AFTER = 5  # diagnoses
 
@@ -61,6 +63,7 @@ class Reporter:
         ]
         self._bypass = BypassWatch(node, pipeline.config.node.cmd_vel_out_topic)
         self._last: Status | None = None
+        self._interventions = Interventions()
         self._spent: deque[float] = deque(maxlen=100)
         self._diagnosed = self._drawn = self._mapped = self._ground_drawn = -math.inf
         self._watched = self._map_watched = self._ground_watched = False
@@ -97,6 +100,7 @@ class Reporter:
             self._step_time.publish(Float64(data=spent))
         alarm = result.status.is_fault and not result._idle
         self._advise(wall, alarm)
+        self._tell_held_back(result, now)
         if result.status is not self._last:
             if result.status is Status.STOPPED:
                 self._node.get_logger().warning(f"stopped: {result.reason}")
@@ -136,6 +140,16 @@ class Reporter:
             )
             for publisher in self._fleets:
                 publisher.publish(message)
+
+    def _tell_held_back(self, result: Result, now: float) -> None:
+        pipeline = self._pipeline
+        nominal = pipeline.nominal if pipeline.nominal_is_fresh(now) else (0.0, 0.0, 0.0)
+        self._interventions.note(nominal, result, now)
+        held = self._interventions.held_for(now) > _HELD_FOR
+        if held and result.changed and result.status is not Status.STOPPED:
+            self._node.get_logger().warning(
+                f"held back: {result.reason}", throttle_duration_sec=5.0
+            )
 
     def _draw_ground(self, now: float) -> None:
         """As clouds: a marker needs an object for each point, which would hold up a step."""
@@ -214,10 +228,13 @@ class Reporter:
             "status": result.status.value,
             "clearance": f"{result.clearance:.4f}",
             "limiting_obstacle": result.limiting_obstacle,
+            "cause": result.cause.value,
+            "cause_position": ", ".join(f"{one:.2f}" for one in result.cause_position or ()),
             "step_time": f"{sum(self._spent) / len(self._spent):.6f}",
             "step_time_max": f"{max(self._spent):.6f}",
         } | {f"{name}.age": f"{now - stamp:.3f}" for name, stamp in ages.items()}
         values |= {f"{name}.noise": f"{noise:.4f}" for name, noise in self._noises().items()}
+        values |= {f"interventions.{k}": str(n) for k, n in self._interventions.counts.items()}
         values["learnt"] = self._learnt
         values["bypassed_by"] = bypass = self._bypass.names
         values["unguarded"] = self._unguarded

@@ -62,28 +62,44 @@ class FleetFilter:
         self._fixed: tuple[Obstacles | None, list[Polytope]] = (None, [])
         self._sent: list[Vector3] = [ZERO] * len(robots)
         if not self._filters:
-            if any(model.car_like for model in self._models):
-                raise SettingsError(
-                    "model: ackermann has no convex set of inputs; use decentralised"
-                )
-            bodies = [
-                [covering_polytope(p, r.shape.radius) for p in r.shape.parts] for r in self._robots
-            ]
-            system = planar_fleet(self._models, bodies, [robot.limits for robot in self._robots])
-            first, margin = self._robots[0], max(robot.margin for robot in self._robots)
-            speed = max(
-                r.limits.highest.vx + r.limits.highest.vy + r.limits.highest.wz * r.shape.reach
-                for r in self._robots
-            )
-            self._central = SystemFilter(
-                system,
-                np.zeros(3 * len(robots)),
-                margin=margin,
-                rate=first.rate,
-                alpha=first.alpha,
-                solver=first.solver,
-                reach=margin + 2.0 * float(speed) / first.alpha,
-            )
+            self._central = self._one_for_all()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A System is made of functions, which cannot be pickled. So a copy builds its own."""
+        return {name: value for name, value in vars(self).items() if name != "_central"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if not self._filters:
+            self._central = self._one_for_all()
+
+    def _one_for_all(self) -> SystemFilter:
+        if any(model.car_like for model in self._models):
+            raise SettingsError("model: ackermann has no convex set of inputs; use decentralised")
+        bodies = [
+            [covering_polytope(p, r.shape.radius) for p in r.shape.parts] for r in self._robots
+        ]
+        system = planar_fleet(self._models, bodies, [robot.limits for robot in self._robots])
+        first, margin = self._robots[0], max(robot.margin for robot in self._robots)
+        speed = max(
+            r.limits.highest.vx + r.limits.highest.vy + r.limits.highest.wz * r.shape.reach
+            for r in self._robots
+        )
+        return SystemFilter(
+            system,
+            np.zeros(3 * len(self._robots)),
+            margin=margin,
+            rate=first.rate,
+            alpha=first.alpha,
+            solver=first.solver,
+            reach=margin + 2.0 * float(speed) / first.alpha,
+        )
+
+    def reset(self) -> None:
+        """Forget the past, as before a new run."""
+        self._sent = [ZERO] * len(self._robots)
+        for one in self._filters or [self._central]:
+            one.reset()
 
     def step(
         self, poses: Any, nominals: Any, obstacles: Obstacles | None = None, velocities: Any = None

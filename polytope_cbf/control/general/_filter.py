@@ -88,6 +88,10 @@ class SystemFilter:
             0.5 * (cost + cost.T), np.zeros(count), G, np.full(len(upper), -UNBOUNDED), upper
         )
         self._smallest = solve_daqp(self._inputs)[0]
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the past, as before a new run. All that it keeps is its solvers' last answers."""
         solver = self._settings.solver
         self._qp = DualQp(solver, self._settings.epsilon_2, self._settings.max_lambda_rate)
         self._dual_distance = None if solver == "daqp" else DualDistance()

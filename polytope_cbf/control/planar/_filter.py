@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from polytope_cbf._copying import Copyable
 from polytope_cbf._errors import SettingsError, quote
 from polytope_cbf._held import hold
 from polytope_cbf._jit import Unnamed, Vector3
@@ -17,7 +18,6 @@ from polytope_cbf.control._settings import Settings
 from polytope_cbf.control.barrier._solvers import SolverError
 from polytope_cbf.control.planar import _step
 from polytope_cbf.control.planar._cadence import Cadence
-from polytope_cbf.control.planar._copying import writable
 from polytope_cbf.control.planar._corrections import corrections
 from polytope_cbf.control.planar._explain import explain
 from polytope_cbf.control.planar._history import MAX_POSE_AGE, history_for, is_short, lengthened
@@ -40,7 +40,7 @@ _NEVER = -math.inf
 _LATE = 0.06  # s; a step this much, and half a hold, later than was proved is an overrun
 
 
-class SafetyFilter:
+class SafetyFilter(Copyable):
     """Changes a velocity command as little as it can, so that the robot touches nothing.
 
     It remembers its recent commands, so use one filter for each robot, call `step` once in each
@@ -58,10 +58,6 @@ class SafetyFilter:
             NO_ZONES,
         )
         self.reset()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _work=writable(state["_work"]))
-        self._renew()
 
     @classmethod
     def from_params(cls, params: Mapping[str, Any]) -> "SafetyFilter":
