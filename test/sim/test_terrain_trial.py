@@ -44,3 +44,7 @@ def test_many_low_things_are_just_3_cm_over_the_step_on_a_ramp_too():
 def test_a_robot_that_is_held_back_does_not_finish():
     passage = careful(0, {"max_velocity": [0.2, 0.0, 1.0], "rate": 10})
     assert passage.failed and passage.ratio == math.inf and 0.0 < passage.done < 0.7
+
+
+def test_ground_that_has_risen_while_the_wheels_went_down_unseen_is_kept_clear_of():
+    assert episode(1669).verdict is None
