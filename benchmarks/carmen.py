@@ -29,11 +29,32 @@ class Scan(NamedTuple):
         return _messages.scan(_messages.header(stamp, "laser"), self.ranges, self.angles, limits)
 
 
-def read_log(path: Path) -> list[Scan]:
-    scans = []
+def read_log(path: Path, raw: bool = False) -> list[Scan]:
+    """With `raw`, a log that GMapping has corrected gets its odometry back.
+
+    There the ODOM line before a scan is the last corrected pose, moved on by odometry alone.
+    """
+    scans, predicted, corrected = [], [], False
+    odometry = [0.0, 0.0, 0.0]
     with (bz2.open if path.suffix == ".bz2" else gzip.open)(path, "rt") as file:
-        for fields in (line.split() for line in file if line.startswith("FLASER")):
-            end = 2 + int(fields[1])
-            x, y, yaw = map(float, fields[end : end + 3])
-            scans.append(Scan(float(fields[end + 6]), (x, y, yaw), np.array(fields[2:end], float)))
-    return scans
+        for kind, *fields in filter(None, map(str.split, file)):
+            corrected |= kind == "NEFF"
+            if kind == "ODOM":
+                odometry = list(map(float, fields[:3]))
+            elif kind == "FLASER":
+                end = 1 + int(fields[0])
+                x, y, yaw = map(float, fields[end : end + 3])
+                ranges = np.array(fields[1:end], float)
+                scans.append(Scan(float(fields[end + 6]), (x, y, yaw), ranges))
+                predicted.append(odometry)
+    return _dead_reckoned(scans, predicted) if raw and corrected else scans
+
+
+def _dead_reckoned(scans: list[Scan], predicted: list[list[float]]) -> list[Scan]:
+    result = scans[:1]
+    for before, scan, guess in zip(scans, scans[1:], predicted[1:], strict=False):
+        (x, y, yaw), (dx, dy, turn) = result[-1].pose, np.subtract(guess, before.pose).tolist()
+        cos, sin = math.cos(yaw - before.pose[2]), math.sin(yaw - before.pose[2])
+        pose = x + cos * dx - sin * dy, y + sin * dx + cos * dy, yaw + turn
+        result.append(scan._replace(pose=pose))
+    return result

@@ -27,7 +27,7 @@ from polytope_cbf.sim import _messages
 TARGET, MOVING, CUT = 0.03, 0.1, 0.8
 _PERIOD, _AVERAGED = 0.02, 1.0  # s of a step, and over which a log's poses give its velocity
 _SPARSE = 1.0  # s between scans; such a log keeps only a few of those that its robot took
-# The logs do not state their robots. This is the round one that `replay` assumes.
+# One robot for all the logs: the round one that `replay` assumes.
 _ROBOT = {"robot_radius": 0.2, "max_velocity": [1.5, 0.0, 2.0], "source_timeout": 1.0}
 _LASER = {"observation_sources": ["scan"], "scan.type": "scan", "scan.mount_pose": [0.0] * 6}
 Steps = Iterator[tuple[Pipeline, float, Vector3]]  # with the time and the real twist
@@ -35,7 +35,7 @@ Steps = Iterator[tuple[Pipeline, float, Vector3]]  # with the time and the real 
 
 def _log_steps(path: Path, extra: dict[str, Any]) -> Steps:
     """Its poses are joined by straight lines, to give odometry at each step."""
-    scans = sorted(read_log(path), key=lambda scan: scan.time)
+    scans = sorted(read_log(path, raw=True), key=lambda scan: scan.time)
     stamps = np.array([1.0 + scan.time - scans[0].time for scan in scans])
     sparse = {"source_timeout": 0.0} if np.median(np.diff(stamps)) > _SPARSE else {}
     pipeline = Pipeline(_ROBOT | _LASER | sparse | extra)
