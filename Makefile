@@ -80,7 +80,7 @@ bench-short: $(VENV)/.has-dev $(VENV)/.has-coal
 	for name in "hostile --count 200" "hostile --sensed --count 48" "hostile --misstated --count 40" \
 	  "hostile --smoothed --count 40" "hostile --shapes --count 60" "hostile --late --count 200" "rings --count 3000" \
 	  "proposals --count 2000" "zones --count 30" "doorway --count 100" "swap --count 4" "furnished --count 4" \
-	  "spatial --count 10" "terrain --count 56 --careful 20" "occlusion --count 20"; do \
+	  "spatial --count 10" "terrain --count 56 --careful 20" "occlusion --corners --count 20"; do \
 	  $(BIN)/python -m benchmarks.$$name || exit; done
 	$(BIN)/python -m benchmarks.strandings --count 2 --rig "360° laser"
 

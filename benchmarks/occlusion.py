@@ -13,7 +13,9 @@ _UNSET_SHARE = 10  # of the corners, that are also driven without it
 
 
 def main() -> int:
-    args, careful = parser(__doc__, 1000).parse_args(), {"occlusion_speed": SPEED}
+    options = parser(__doc__, 1000)
+    options.add_argument("--corners", action="store_true", help="only the meetings, not the cost")
+    args, careful = options.parse_args(), {"occlusion_speed": SPEED}
     seeds = range(args.seed, args.seed + args.count)
     for name, extra, some in (("unset", {}, seeds[::_UNSET_SHARE]), (SPEED, careful, seeds)):
         met, toward, speeds = np.array(in_parallel(corner, [(seed, extra) for seed in some])).T
@@ -24,7 +26,7 @@ def main() -> int:
     holds = bool(toward.max() <= SPEED)
     if not holds:
         print("too fast:", *np.flatnonzero(toward > SPEED)[:30] + args.seed)
-    for name, longest in _LONGEST.items():
+    for name, longest in () if args.corners else _LONGEST.items():
         jobs = [(name == "open hall", args.seed, extra) for extra in ({}, careful)]
         plain, slowed = in_parallel(route, jobs)
         print(f"{name}, with nobody there: {slowed:.1f} s, or {slowed / plain:.2f}× {plain:.1f} s")

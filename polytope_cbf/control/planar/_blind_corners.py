@@ -17,7 +17,7 @@ from polytope_cbf.verifier._tube import write_arc
 from polytope_cbf.verifier._world import SpeedZones
 
 _REACTION = 0.25  # s beyond the latency: a period and the age of a 10 Hz scan, and the base's lag
-_HALVINGS = 7  # which find a speed to 1 %
+_HALVINGS = 10  # which find a speed to 0.1 % of the wanted one
 
 
 @helper
