@@ -98,8 +98,10 @@ class FleetFilter:
     def reset(self) -> None:
         """Forget the past, as before a new run."""
         self._sent = [ZERO] * len(self._robots)
-        for one in self._filters or [self._central]:
+        for one in self._filters:
             one.reset()
+        if not self._filters:
+            self._central.reset()
 
     def step(
         self, poses: Any, nominals: Any, obstacles: Obstacles | None = None, velocities: Any = None

@@ -8,7 +8,7 @@ import numpy as np
 from polytope_cbf._jit import Array, helper, inlined, single, unsigned, view
 from polytope_cbf.control.barrier._clumps import Surroundings, frame_against
 from polytope_cbf.geometry._convex import ANY_HEIGHT, exposed_gap, point_gap
-from polytope_cbf.geometry._parts import Outline, PartSet, outline_of
+from polytope_cbf.geometry._parts import Outline, Part, PartSet, outline_of
 from polytope_cbf.geometry._plane import Box, Frame, into_frame, near_box, norm, turned_into
 from polytope_cbf.robot._footprint import Footprint, rotation
 from polytope_cbf.robot._models import Model
@@ -17,6 +17,7 @@ HEADINGS = 512  # round the circle; a door with 2 cm to spare needs steps under 
 STEP = math.tau / HEADINGS
 MIDDLE = 112  # a fan has this many headings on each side of the intended one
 COMFORT = 0.1  # m of extra room to take where there is any
+_PARKED = 0.01  # m/s
 _SPACING = 0.02  # m between the points that stand for a surface
 
 
@@ -69,6 +70,12 @@ def fan_about(table: Array, heading: int, free: Array) -> Fan:
     return Fan(table[0, rest], table[1, rest], table[2, rest], table[3, rest], table[4, rest], free)
 
 
+@inlined
+def is_under_way(part: Part) -> bool:
+    """Whether it is a peer that moves. One that is parked is passed on either side."""
+    return part.share < 1.0 and norm(part.vx, part.vy) > _PARKED
+
+
 @helper
 def measure_runs(fan: Fan, look: Look, near: Surroundings) -> bool:
     """Fill `fan.free`. True if a peer robot is ahead."""
@@ -91,7 +98,7 @@ def measure_runs(fan: Fan, look: Look, near: Surroundings) -> bool:
             frame, pad = frame_against(part, frame, time), pad + COMFORT
         x, y = into_frame(part.centre_x, part.centre_y, frame)
         if norm(x, y) <= reach + part.bound:
-            peer_ahead |= part.share < 1.0 and x * fan.cos[MIDDLE] + y * fan.sin[MIDDLE] > 0.0
+            peer_ahead |= is_under_way(part) and x * fan.cos[MIDDLE] + y * fan.sin[MIDDLE] > 0.0
             _cast_outline(fan, look, outline, frame, part.radius, pad, reach)
     return peer_ahead
 

@@ -10,6 +10,7 @@ from polytope_cbf.geometry._twist import Twist
 
 TURN_GAIN = 2.5  # 1/s: ω for each radian of heading, and so the heading that a nominal's ω means
 _MAX_INTENT = 1.2  # rad
+_NOSE = 0.2  # m ahead of the axle; that point's direction of travel is the one that is meant
 _TURNING, _STRAIGHT = 0.2, 0.02  # rad/s; 1/m
 _BACKING = 0.5  # m/s
 _RECENT, _SLOWER = 0.3, 0.97  # s over which the asked speed is averaged; the share that is slowing
@@ -23,6 +24,15 @@ _STRAGGLING = 0.2  # m outside a mover's disc at which its own returns may lie
 def intended_turn(nominal: Twist, holonomic: bool) -> float:
     """How far, in radians, the nominal command means to turn the direction of travel."""
     return 0.0 if holonomic else min(max(nominal.wz / TURN_GAIN, -_MAX_INTENT), _MAX_INTENT)
+
+
+@inlined
+def unsaturated(tuning: Tuning, nominal: Twist) -> Twist:
+    """With the ω that a driver at full lock would ask for: the slower, the sharper the turn."""
+    if tuning.holonomic or tuning.limits.lowest.wz < nominal.wz < tuning.limits.highest.wz:
+        return nominal
+    turn = min(math.atan2(abs(nominal.wz) * _NOSE, abs(nominal.vx)), _MAX_INTENT)
+    return Twist(nominal.vx, 0.0, math.copysign(max(abs(nominal.wz), TURN_GAIN * turn), nominal.wz))
 
 
 @inlined

@@ -3,6 +3,7 @@
 import math
 
 from polytope_cbf._jit import Array, entry, helper, inlined
+from polytope_cbf.control.steering._headings import is_under_way
 from polytope_cbf.control.steering._intent import TURN_GAIN, intended_turn
 from polytope_cbf.geometry._parts import Part
 from polytope_cbf.geometry._plane import (
@@ -20,7 +21,7 @@ _HORIZON, _LOOKS_FOR = 2.5, 15.0  # m and s; a planner slows for each turn, and 
 _HEADWAY = 0.2  # m to keep between the robots' bounding discs
 _VEER_STEP, _VEER_STEPS = 0.08, 22  # rad, and how many are tried
 _VEER_COST = 0.5  # m of free travel that one radian is worth
-_PARKED = 0.01  # m/s; close by, a slower peer is steered round as any obstacle is
+_UNEVEN = 0.5  # of that, by which it varies round the compass; so no two robots are exactly alike
 
 
 @helper
@@ -28,7 +29,7 @@ def _free_run(parts: Array, frame: Frame, way: Frame, speed: float, radius: floa
     """How far a disc gets before it meets a peer that keeps its velocity."""
     run = _HORIZON
     for peer in parts:
-        if peer.share < 1.0:
+        if is_under_way(peer):
             vx, vy = turned_into(peer.vx / speed, peer.vy / speed, frame)
             run = min(run, _run_to(peer, frame, way, (vx, vy), radius))
     return run
@@ -39,8 +40,8 @@ def _shared_run(parts: Array, frame: Frame, way: Frame, turn: float, radius: flo
     """The same, if each peer turns as far and goes as fast. They follow this rule too."""
     run, turned = _HORIZON, frame_of_pose(0.0, 0.0, turn)
     for peer in parts:
-        speed = max(norm(peer.vx, peer.vy), _PARKED)
-        if peer.share < 1.0:
+        if is_under_way(peer):
+            speed = norm(peer.vx, peer.vy)
             heading = turned_out_of(*turned_into(peer.vx / speed, peer.vy / speed, frame), turned)
             run = min(run, _run_to(peer, frame, way, heading, radius))
     return run
@@ -54,7 +55,6 @@ def _run_to(peer: Part, frame: Frame, way: Frame, pace: Point, radius: float) ->
     closing, outside = x * dx + y * dy, max(x * x + y * y - (radius + peer.bound) ** 2, 0.0)
     square = closing * closing - (dx * dx + dy * dy) * outside
     meets = closing > 0.0 and x * way.cos + y * way.sin > 0.0 and square > 0.0
-    meets &= outside > 0.0 or norm(peer.vx, peer.vy) > _PARKED
     return outside / (closing + math.sqrt(square)) if meets else math.inf
 
 
@@ -67,6 +67,7 @@ def keep_right(parts: Array, frame: Frame, nominal: Twist, radius: float, holono
     facing, intent = math.atan2(nominal.vy, nominal.vx), intended_turn(nominal, holonomic)
     veer, best, room = 0.0, -math.inf, radius + _HEADWAY
     horizon = min(_HORIZON, _LOOKS_FOR * speed)
+    cost = _VEER_COST * (1.0 + _UNEVEN * (0.8 * frame.cos + 0.6 * frame.sin))
     for step in range(_VEER_STEPS):
         turn = intent - step * _VEER_STEP
         way = frame_of_pose(0.0, 0.0, facing + turn)
@@ -75,8 +76,8 @@ def keep_right(parts: Array, frame: Frame, nominal: Twist, radius: float, holono
             _free_run(parts, frame, way, speed, room), _shared_run(parts, frame, way, turn, room)
         )
         run = min(run, horizon)
-        if run - _VEER_COST * step * _VEER_STEP > best:
-            veer, best = step * _VEER_STEP, run - _VEER_COST * step * _VEER_STEP
+        if run - cost * step * _VEER_STEP > best:
+            veer, best = step * _VEER_STEP, run - cost * step * _VEER_STEP
         if run == horizon:
             break
     if veer == 0.0:

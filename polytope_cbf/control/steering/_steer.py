@@ -31,6 +31,7 @@ from polytope_cbf.control.steering._intent import (
     is_pressing_on,
     is_turning,
     note_speed,
+    unsaturated,
     way_before_movers,
 )
 from polytope_cbf.control.steering._passing import has_peer, keep_right
@@ -271,6 +272,7 @@ def _round(
 ) -> Twist:
     tuning, progress.manner = robot.tuning, PROJECTING
     berth = tuning.radius + tuning.margin
+    nominal = unsaturated(tuning, nominal) if has_peer(near.parts) else nominal
     nominal = keep_right(near.parts, start.frame, nominal, berth, tuning.holonomic)
     share = _FREED_SHARE if progress.side else _FREE_SHARE
     if _arc_is_free(robot, near, start, nominal, share * scope.horizon, scratch):
