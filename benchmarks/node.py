@@ -19,6 +19,7 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2
 from std_msgs.msg import Header
+from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker, MarkerArray
 
 from benchmarks.reporting.command import verdict
@@ -30,6 +31,7 @@ from polytope_cbf.ros._cloud_message import cloud_message
 from polytope_cbf.ros._markers import marker, set_pose
 from polytope_cbf.ros._processes import NodeProcess, isolate
 from polytope_cbf.ros._sim_node import scan_message
+from polytope_cbf.sensors._messages import twist_of
 from polytope_cbf.sim._outlines import star
 
 SCAN = ROBOT | {"observation_sources": ["scan"], "scan.type": "scan", "stop_pub_timeout": 1e6}
@@ -54,6 +56,8 @@ class Robot:
             [],
             0,
         )
+        self.commands: list[tuple[float, ...]] = []  # the system's time, and the twist
+        self.saver = self.node.create_client(Trigger, "safety_filter/save_incident")
         states = record(Obstacles(circles=slalom(60)))
         self._states, self._index = (
             [(s, 1.0) for s in states] + [(s, -1.0) for s in states[::-1]],
@@ -71,6 +75,7 @@ class Robot:
 
     def _on_command(self, message: Any) -> None:
         self.arrivals.append(time.monotonic())
+        self.commands.append((time.time(), *twist_of(message)))
         self.moving += message.linear.x != 0.0
 
     def _header(self, frame: str) -> Any:
@@ -113,13 +118,18 @@ class Robot:
         self.node.destroy_node()
 
 
-def cpu_share(executable: str, params: dict[str, Any], seconds: float) -> float:
-    import psutil
-
+def with_laser(executable: str, params: dict[str, Any]) -> Robot:
     robot, laser = Robot(executable, params), room_laser(1080)
     robot.sense(
         "scan", LaserScan, 40, lambda header, pose: scan_message(laser, header, laser.scan(pose))
     )
+    return robot
+
+
+def cpu_share(executable: str, params: dict[str, Any], seconds: float) -> float:
+    import psutil
+
+    robot = with_laser(executable, params)
     robot.spin(120, lambda: len(robot.arrivals) > 100)
     process = psutil.Process(robot.child.process.pid)
     process.cpu_percent()
@@ -215,16 +225,28 @@ def _made_beforehand(make: Callable[[Any], Any], stride: int) -> Callable[[Any, 
     return nearest
 
 
-def soak(seconds: float) -> bool:
-    robot, laser = Robot("safety_filter_node", CLOUD), room_laser(300_000 // 64)
+def soak(seconds: float, incident_dir: str = "") -> bool:
+    params = CLOUD | {"incident_dir": incident_dir}
+    robot, laser = Robot("safety_filter_node", params), room_laser(300_000 // 64)
     clouds = _made_beforehand(lambda pose: cloud_message(cloud_at(laser, pose, 64)), 3)
     # A little fast, so that clouds arrive at every phase of the period, not at a lucky one.
     robot.sense("cloud", PointCloud2, 10.01, clouds)
-    return _endure(robot, "300,000-point clouds at 10 Hz", seconds, busy=True)
+    what = "300,000-point clouds at 10 Hz"
+    if not incident_dir:
+        return _endure(robot, what, seconds, busy=True)
+    robot.node.create_timer(20.0, lambda: robot.saver.call_async(Trigger.Request()))
+    holds = _endure(robot, f"{what} with the recorder on", seconds, busy=True, megabytes=500)
+    print(f"{len(os.listdir(incident_dir))} incidents are in the folder")
+    return holds
 
 
-def depth(seconds: float, busy: bool) -> bool:
-    robot, laser = Robot("safety_filter_node", DEPTH), room_laser(2160)
+def recorded_soak(seconds: float) -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        return soak(seconds, folder)
+
+
+def with_camera(params: dict[str, Any]) -> Robot:
+    robot, laser = Robot("safety_filter_node", params), room_laser(2160)
     size, focal = {"width": 640, "height": 480}, 385.0
 
     def image(pose: Any) -> Any:
@@ -234,10 +256,14 @@ def depth(seconds: float, busy: bool) -> bool:
     k = [focal, 0.0, 319.5, 0.0, focal, 239.5, 0.0, 0.0, 1.0]
     robot.sense("depth", Image, 30.03, _made_beforehand(image, 1))
     robot.sense("camera_info", CameraInfo, 30.03, lambda at, _: CameraInfo(header=at, k=k, **size))
-    return _endure(robot, "640 × 480 depth images at 30 Hz", seconds, busy)
+    return robot
 
 
-def _endure(robot: Robot, what: str, seconds: float, busy: bool) -> bool:
+def depth(seconds: float, busy: bool) -> bool:
+    return _endure(with_camera(DEPTH), "640 × 480 depth images at 30 Hz", seconds, busy)
+
+
+def _endure(robot: Robot, what: str, seconds: float, busy: bool, megabytes: float = 400) -> bool:
     """If `busy`, another process takes one core meanwhile."""
     import psutil
 
@@ -270,13 +296,14 @@ def _endure(robot: Robot, what: str, seconds: float, busy: bool) -> bool:
         f" memory {max(memory):.0f} MB, change {growth:+.1f} MB;"
         f" {share:.0f} % of a core, at a load of {os.getloadavg()[0]:.1f}"
     )
-    return bool(np.mean(gaps < 30) >= 0.999 and max(memory) < 400 and growth < 10 and moving > 0.5)
+    small = max(memory) < megabytes and growth < 10
+    return bool(np.mean(gaps < 30) >= 0.999 and small and moving > 0.5)
 
 
 def main() -> int:
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument(
-        "--only", choices=["cpu", "start", "soak", "shapes", "depth"], action="append"
+        "--only", choices=["cpu", "start", "soak", "shapes", "depth", "recorder"], action="append"
     )
     options.add_argument("--soak", type=float, default=600.0, help="seconds (%(default)s)")
     args = options.parse_args()
@@ -285,6 +312,7 @@ def main() -> int:
     isolate()
     rclpy.init(args=[])
     parts = {"cpu": lambda: cpu(8.0), "start": start_up, "soak": lambda: soak(args.soak)}
+    parts["recorder"] = lambda: recorded_soak(args.soak)
     parts["shapes"] = lambda: shapes(args.soak / 4)
     parts["depth"] = lambda: all([depth(args.soak / 4, busy) for busy in (False, True)])
     return verdict(all([parts[name]() for name in args.only or parts]))

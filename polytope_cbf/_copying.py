@@ -10,9 +10,12 @@ import numpy as np
 class Copyable:
     """NumPy unpickles a record as a lone value, and drops writes to that. So each is made a row."""
 
+    def _state(self) -> dict[str, Any]:
+        return vars(self)
+
     def __getstate__(self) -> bytes:
         file = io.BytesIO()
-        _Pickler(file).dump(vars(self))
+        _Pickler(file).dump(self._state())
         return file.getvalue()
 
     def __setstate__(self, state: bytes) -> None:

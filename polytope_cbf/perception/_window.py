@@ -17,12 +17,13 @@ class Window:
         self._slide_to(self._spare)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "layers"}
+        return {"layers": self.layers}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The layers must be a view of the row again."""
-        vars(self).update(state)
-        self._slide_to(self._start)
+        count, side, _ = state["layers"].shape
+        Window.__init__(self, count, side)
+        self.layers[:] = state["layers"]
 
     def with_new_first_layer(self) -> "Window":
         count, side, _ = self._shape

@@ -128,6 +128,11 @@ class Feed:
             self.stamp, self._waiting, self._faults = -math.inf, [], {}
 
     @property
+    def is_reading(self) -> bool:
+        """Whether a message is half read, which a copy would not go on from."""
+        return False
+
+    @property
     def waits_since(self) -> float:
         return self._waiting[0].arrival if self._waiting else math.inf
 

@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Mapping
 from functools import wraps
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from polytope_cbf._copying import Copyable
 from polytope_cbf._errors import InputError, SettingsError, quote
@@ -23,9 +23,13 @@ from polytope_cbf.pipeline._open_loop import OpenLoopWatch
 from polytope_cbf.pipeline._outfit import Outfit
 from polytope_cbf.pipeline._senses import Senses
 from polytope_cbf.pipeline._settings import Config, declared
+from polytope_cbf.pipeline.recorder._calls import recorded
 from polytope_cbf.robot._footprint import Footprint
 from polytope_cbf.sensors._messages import frame_of, seconds, transform_of, twist_of
 from polytope_cbf.sensors._tree import FrameTree
+
+if TYPE_CHECKING:
+    from polytope_cbf.pipeline.recorder._recorder import Recorder
 
 _STILL = (0.0, 0.0, 0.0)
 _STANDING = 0.03  # m/s and rad/s
@@ -47,7 +51,7 @@ def _input(name: str) -> Callable[[_Handler], _Handler]:
             except Exception as error:
                 errors.standing[name] = errors.fault_for(error, name)
 
-        return cast(_Handler, take)
+        return recorded(cast(_Handler, take))
 
     return guarded
 
@@ -68,6 +72,7 @@ class Pipeline(Copyable):
     def __init__(self, params: Mapping[str, Any], name: str = "", map_range: float = 0.0) -> None:
         """`name` is the robot's in a fleet. Maps are read at least `map_range` metres out."""
         self._params, self._name, self._map_range = dict(params), name, map_range
+        self._recorder: Recorder | None = None
         self.reset()
 
     def reset(self) -> None:
@@ -94,11 +99,47 @@ class Pipeline(Copyable):
         self._posed_at = -math.inf
         self._placed_by_tf: bool | None = None
         self._result: Result | None = None
+        self._start_recording()
+
+    def _start_recording(self) -> None:
+        self._stop_recording()
+        if self.config.node.incident_dir:
+            # Its libraries take a moment to load, which only a robot that records should spend.
+            from polytope_cbf.pipeline.recorder._recorder import Recorder
+
+            self._recorder = Recorder(self)
+
+    def _stop_recording(self) -> None:
+        if self._recorder is not None:
+            self._recorder.close()
+        self._recorder = None
+
+    def save_incident(self) -> Path:
+        """Write the recent past to `incident_dir`, and wait for it. Raises InputError."""
+        path, written = self._recording().save()
+        written.result()
+        return path
+
+    def _recording(self) -> "Recorder":
+        if self._recorder is None:
+            raise InputError("incident_dir: not set, so nothing is recorded")
+        return self._recorder
+
+    def _state(self) -> dict[str, Any]:
+        return vars(self) | {"_recorder": None}
+
+    def __setstate__(self, state: bytes) -> None:
+        super().__setstate__(state)
+        self._start_recording()
 
     def __getstate__(self) -> bytes:
         """A message that is half read cannot be copied, so what waits is read first."""
-        self._senses.finish_shapes(self._now)
+        self._finish_shapes()
         return super().__getstate__()
+
+    @recorded
+    def _finish_shapes(self) -> None:
+        self._senses.finish_shapes(self._now)
 
     @property
     def pose(self) -> Vector3 | None:
@@ -123,7 +164,15 @@ class Pipeline(Copyable):
         """Compile or load every kernel that these sources need."""
         self.filter.warm_up()
         self._senses.warm_up()
+        if self._recorder is not None:
+            self._recorder.warm_up()
 
+    @recorded
+    def _forget_commands(self) -> None:
+        """The base has been out of the filter's hands."""
+        self.filter.reset()
+
+    @recorded
     def clear_map(self) -> None:
         """Forget what was remembered. What the sensors show now stays, and the rest is unknown."""
         self._senses.clear_map()
@@ -140,6 +189,7 @@ class Pipeline(Copyable):
             config, filter=config.filter.wearing(self.config.filter.described)
         )
 
+    @recorded
     def update(self, changes: Mapping[str, Any]) -> None:
         self.config = self.checked(changes)
         self._params |= changes
@@ -162,6 +212,7 @@ class Pipeline(Copyable):
             self.frames.add(frame_of(item.header), item.child_frame_id.lstrip("/"), pose, stamp)
         self._odometry.on_new_transforms()
 
+    @recorded
     def forget_transforms(self) -> None:
         """They were another robot's."""
         self.frames.forget_tf()
@@ -184,11 +235,13 @@ class Pipeline(Copyable):
         if self._nominal_delay <= self.config.node.cmd_vel_timeout:
             self.nominal, self.nominal_time = twist_of(message), sent
 
+    @recorded
     def on_reading(self, source: str, message: Any, now: float) -> None:
         self._watch_clock(now)
         if self.feeds[source].listens:
             self.feeds[source].receive(message, now, self.config.node.transform_tolerance)
 
+    @recorded
     def on_camera_info(self, source: str, message: Any) -> None:
         """The CameraInfo of a depth image. It holds until the next, so once is enough."""
         self.feeds[source].source.take_info(message)
@@ -230,22 +283,26 @@ class Pipeline(Copyable):
     def nominal_is_fresh(self, now: float) -> bool:
         return now - self.nominal_time <= self.config.node.cmd_vel_timeout
 
+    @recorded
     def read_heavy(self, now: float) -> None:
         """Take in the clouds and shapes that a hurried step left waiting."""
         while self._read_some(now):
             pass
 
+    @recorded
     def _read_some(self, now: float) -> bool:
         """A short stage of that work, so that a step can come between. False if none waits."""
         return self._senses.read_some(now)
 
+    @recorded
     def _pose_ahead(self, now: float) -> None:
         """Follow the links for the next hurried step. For a moving arm it takes milliseconds."""
         self._posed_at = now if self._follow_links(now) is None else -math.inf
 
     def advice(self) -> list[str]:
         """What a user should know of these sensors, once each has been heard, and of the shape."""
-        own = filter(None, [self._unguarded(), self._open_loop.advice])
+        unsaved = self._recorder.advice() if self._recorder is not None else ""
+        own = filter(None, [self._unguarded(), self._open_loop.advice, unsaved])
         return [*own, *self._senses.advice(), *self._shape_advice()]
 
     def _unguarded(self) -> str:
@@ -274,6 +331,7 @@ class Pipeline(Copyable):
         """A description that is only held against the typed footprint, for `advice`."""
         self._unworn.receive(text, None, self.config)
 
+    @recorded
     def step(self, now: float, hurried: bool = False) -> Result:
         """A `hurried` step leaves clouds and large messages for `read_heavy`, and so is on time."""
         self._watch_clock(now)
@@ -306,6 +364,7 @@ class Pipeline(Copyable):
     def odometry_fault(self, now: float) -> Fault | None:
         return self._odometry.fault(now, self.config)
 
+    @recorded
     def sense(self, now: float, hurried: bool = False) -> Fault | None:
         """Bring `obstacles` up to date, or say why they cannot be."""
         if self._unplaced_footprint is not None:  # its transform may have come since

@@ -69,6 +69,10 @@ class RangeFeed(Feed):
         """A copy begins anew the reading that is half done."""
         return vars(self) | {"_begun": None}
 
+    @property
+    def is_reading(self) -> bool:
+        return self._begun is not None
+
     def _rules(self) -> Rules:
         source = self.source
         settings, shape = source.settings, source.robot.shape

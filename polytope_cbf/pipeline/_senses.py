@@ -53,6 +53,9 @@ class Senses:
     def _timeout(self, source: str) -> float:
         return self._config.timeout(source)
 
+    def _jump_count(self) -> int:
+        return self._jumps
+
     def _feed(self, source: str, robot_name: str, map_range: float) -> Feed:
         settings, node = self._config.sources[source], self._config.node
         relate = partial(self._relate, source)
@@ -63,7 +66,7 @@ class Senses:
             partial(self._timeout, source),
             map_range,
             self._frames,
-            partial(getattr, self, "_jumps"),
+            self._jump_count,
             relate,
             self.errors,
         )
@@ -123,6 +126,10 @@ class Senses:
         self.forget_places()
         for feed in self.feeds.values():
             feed.after_pose_jump()
+
+    @property
+    def is_reading(self) -> bool:
+        return any(feed.is_reading for feed in self.feeds.values())
 
     def finish_shapes(self, now: float) -> None:
         for feed in self.feeds.values():

@@ -119,6 +119,25 @@ class NodeSettings:
         low=0,
         high=1,
     )
+    incident_dir: str = setting(
+        "", "text", "The folder for the flight recorder's incidents. Empty: the recorder is off."
+    )
+    incident_quota: float = setting(
+        1000.0,
+        "number",
+        "The most that the incidents in that folder may take. The oldest are removed first.",
+        "MB",
+        low=0.001,
+        high=1e7,
+    )
+    incident_memory: float = setting(
+        64.0,
+        "number",
+        "The most memory for recent messages. With large clouds, it limits an incident's length.",
+        "MB",
+        low=1,
+        high=1e5,
+    )
     autostart: bool = setting(True, "flag", "Configure and activate without a lifecycle manager.")
 
     def __post_init__(self) -> None:

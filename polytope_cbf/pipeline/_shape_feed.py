@@ -33,6 +33,10 @@ class ShapeFeed(Feed):
         return True
 
     @property
+    def is_reading(self) -> bool:
+        return bool(self._unread or self._retrying)
+
+    @property
     def waits_since(self) -> float:
         return self._unread[0][0] if self._unread else math.inf
 

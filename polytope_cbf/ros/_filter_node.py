@@ -1,6 +1,7 @@
 """safety_filter_node: a lifecycle node between a planner's cmd_vel and the base's."""
 
 import gc
+import logging
 import math
 import time
 from typing import Any
@@ -97,12 +98,14 @@ class FilterNode(Inbox, LifecycleNode):
         self._stopped = False
         LOGGER.addHandler(RosLog(self))
         LOGGER.propagate = False
+        LOGGER.setLevel(logging.INFO)
         self._error: Exception | None = None
         self._polls, self._polled = 0, time.monotonic()
         self._bond = None if own.autostart else Bond(self, _POLL)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(SetBool, "~/enable", self._on_enable)
         self.create_service(Trigger, "~/clear_map", self._on_clear_map)
+        self.create_service(Trigger, "~/save_incident", self._on_save_incident)
         self._survive_refused_transitions()
         if own.autostart:
             if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
@@ -127,7 +130,7 @@ class FilterNode(Inbox, LifecycleNode):
         wiring = self._wiring
         assert wiring is not None
         robot = wiring.pipeline.config.filter
-        wiring.pipeline.filter.reset()
+        wiring.pipeline._forget_commands()
         self._stepper = Stepper(wiring.pipeline, wiring.clock, wiring.output, wiring.reporter)
         if self._bond is not None:
             self._bond.form()
@@ -148,6 +151,7 @@ class FilterNode(Inbox, LifecycleNode):
             carried = self._wiring.pipeline.config.filter.footprint
             self._params |= {} if carried is None else {"footprint": carried}
             self._stopped = self._wiring.pipeline._stop  # nor may a stop
+            self._wiring.pipeline._stop_recording()
             for end in (*self._wiring.ends, self._wiring.reporter):
                 end.close()
         self._wiring = None
@@ -177,6 +181,8 @@ class FilterNode(Inbox, LifecycleNode):
         self._stepper = None
         if self._bond is not None:
             self._bond.end()
+        if self._wiring is not None and self._wiring.pipeline._recorder is not None:
+            self._wiring.pipeline._recorder.flush()
 
     def stop_now(self) -> None:
         if self._stepper is not None:
@@ -239,6 +245,19 @@ class FilterNode(Inbox, LifecycleNode):
         if self._wiring is not None:
             self._wiring.pipeline.clear_map()
             response.message = "the map holds only what the sensors show now"
+        return response
+
+    def _on_save_incident(self, request: Any, response: Any) -> Any:
+        """It answers at once with the file's name. The log tells when the file is there."""
+        try:
+            if self._wiring is None:
+                raise InputError("the node is not configured")
+            response.success, response.message = (
+                True,
+                str(self._wiring.pipeline._recording().save()[0]),
+            )
+        except InputError as error:
+            response.success, response.message = False, str(error)
         return response
 
     def _on_parameters(self, parameters: list[Any]) -> Any:

@@ -57,7 +57,7 @@ class NominalNode(Node):
         self._choice = dataclasses.replace(
             agent.controller if agent else ControllerSettings(), type=kind
         )
-        self._pipeline = pipeline = Pipeline(params, map_range=_MAP_RANGE)
+        self._pipeline = pipeline = Pipeline(params | {"incident_dir": ""}, map_range=_MAP_RANGE)
         self._controller: Controller | None = None
         if kind == "planner":
             pipeline.warm_up()

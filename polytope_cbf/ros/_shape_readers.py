@@ -94,6 +94,10 @@ class LongList:
     def __len__(self) -> int:
         return self._count
 
+    @property
+    def nbytes(self) -> int:
+        return self._first._body.nbytes
+
     def __iter__(self) -> Iterator[Any]:
         pieces = copy(self._first)
         for _ in range(self._count):

@@ -105,6 +105,8 @@ class Stepper:
             self._report(result, now, spent)
         elif result.status.is_fault and not result._idle:
             self._untold = result
+        if sends and self._pipeline._recorder is not None:
+            self._pipeline._recorder.checkpoint_if_due()
         if sends and self._heavy:  # a stage after each command, so that a slow computer still reads
             self._read()
 

@@ -9,15 +9,14 @@ from polytope_cbf.pipeline._discovery import ODOMETRY, TRANSFORMS
 from polytope_cbf.pipeline._feed import MAX_WAITING
 from polytope_cbf.pipeline._outfit import DESCRIPTION
 from polytope_cbf.pipeline._pipeline import Pipeline
+from polytope_cbf.pipeline.recorder._calls import OUTLINES, STOP
 from polytope_cbf.ros._clock import RosClock
 from polytope_cbf.ros._runtime import tf_message_type
 from polytope_cbf.ros._topics import Listener
 from polytope_cbf.sensors._shape_source import ShapeSource
 from polytope_cbf.sensors._source import SOURCES
 
-_OUTLINES = ["geometry_msgs/msg/Polygon", "geometry_msgs/msg/PolygonStamped"]
 _DEEP = 100  # messages
-STOP = "std_msgs/msg/Bool"
 
 
 class TfListener:
@@ -127,7 +126,7 @@ def listen_to_world(
     if topic := config.node.stop_topic:
         listen(topic, [STOP], take_stop, _DEEP, True, True)
     if config.node.footprint_topic:
-        listen(config.node.footprint_topic, _OUTLINES, pipeline.on_footprint, 1, True)
+        listen(config.node.footprint_topic, OUTLINES, pipeline.on_footprint, 1, True)
     if config.filter.robot_description_topic:
         topic = config.filter.robot_description_topic
         listen(topic, [DESCRIPTION], lambda message: pipeline.on_description(message.data), 1, True)

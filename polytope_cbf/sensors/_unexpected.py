@@ -17,7 +17,7 @@ class UnexpectedErrors:
     def fault_for(self, error: Exception, name: str = "") -> Fault:
         """Two errors are the same if they are of one type and come from the same lines."""
         lines = traceback.walk_tb(error.__traceback__)
-        origin = type(error), tuple((frame.f_code, line) for frame, line in lines)
+        origin = type(error).__name__, tuple((at.f_code.co_filename, line) for at, line in lines)
         what = " ".join(str(error).split())[:200]
         if not isinstance(error, InputError):
             what = f"unexpected {type(error).__name__}: {what}"

@@ -13,9 +13,16 @@ from typing import Any, BinaryIO, NamedTuple
 import lz4.frame
 
 from polytope_cbf.onboarding._storage._file import Channel, zstd
+from polytope_cbf.pipeline.recorder._mcap_writer import (
+    CHANNEL,
+    CHUNK,
+    CHUNK_INDEX,
+    MAGIC,
+    MESSAGE,
+    SCHEMA,
+    STATISTICS,
+)
 
-MAGIC = b"\x89MCAP0\r\n"
-_SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _CHUNK_INDEX, _STATISTICS = 3, 4, 5, 6, 8, 11
 _RECORD = struct.Struct("<BQ")  # its kind and its length
 _FOOTER = struct.Struct("<9xQ8xI8s")  # where the summary begins, its checksum, the magic
 _MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # its channel and its time
@@ -61,14 +68,14 @@ def _records(file: BinaryIO, start: int, end: int) -> Iterator[tuple[int, bytes]
         kind, size = _RECORD.unpack(file.read(_RECORD.size).ljust(_RECORD.size, b"\0"))
         start += _RECORD.size + size
         # Zeros, which a power cut leaves, are a record of no kind.
-        if not kind or start > end or (kind == _MESSAGE and size < _MESSAGE_HEAD.size):
+        if not kind or start > end or (kind == MESSAGE and size < _MESSAGE_HEAD.size):
             raise _DamageError
         yield kind, file.read(size)
 
 
 def _unchunked(kind: int, body: bytes) -> list[tuple[int, bytes]]:
     """A chunk's records, or any other record as it is."""
-    if kind != _CHUNK:
+    if kind != CHUNK:
         return [(kind, body)]
     fields = _Fields(body)
     (size, checksum), compression = fields.numbers("16xQI"), fields.text()
@@ -128,12 +135,12 @@ class McapFile:
             raise _DamageError
         for kind, body in _records(io.BytesIO(data), 0, footer - start):
             fields = _Fields(body)
-            if kind == _CHUNK_INDEX:
+            if kind == CHUNK_INDEX:
                 (first, last, at, size), ids = fields.numbers("4Q"), _table(fields)
                 # Zeros at a chunk's end show only in the index that follows it.
                 end = at + size + fields.numbers("Q")[0]
                 self._blocks.append(_Block(first, last, at, min(end, start), ids))
-            elif kind == _STATISTICS:
+            elif kind == STATISTICS:
                 fields.numbers("42x")
                 self._totals = _table(fields)
             else:
@@ -141,10 +148,10 @@ class McapFile:
 
     def _declare(self, kind: int, body: bytes) -> None:
         fields = _Fields(body)
-        if kind == _SCHEMA:
+        if kind == SCHEMA:
             (key,), name, _ = fields.numbers("H"), fields.text(), fields.text()
             self._schemas[key] = name, fields.text()
-        elif kind == _CHANNEL:
+        elif kind == CHANNEL:
             key, schema = fields.numbers("HH")
             self._declared[key] = schema, fields.text(), fields.text()
 
@@ -172,7 +179,7 @@ class McapFile:
                 yield start, at, held
                 start, held = at, []
             for kind, body in _unchunked(*record):
-                if kind == _MESSAGE:
+                if kind == MESSAGE:
                     held.append(_MESSAGE_HEAD.unpack_from(body))
                 else:
                     self._declare(kind, body)
@@ -197,7 +204,7 @@ class McapFile:
                 (*_MESSAGE_HEAD.unpack_from(body), body)
                 for record in _records(self._file, block.start, block.end)
                 for kind, body in _unchunked(*record)
-                if kind == _MESSAGE
+                if kind == MESSAGE
             ]
         except _DamageError:
             return []

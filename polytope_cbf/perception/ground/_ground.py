@@ -75,7 +75,7 @@ def find_ground(
     before = _added(_moved(last.wheels, moved), risen)
     wheels, mount, learnt = _stand(last, grid, base, before, rules, travel)
     level = _level(mount if learnt else LEVEL, base, observation.base_slope)
-    share = min(travel / _LEARNT_OVER, 1.0) if last.learnt and last.grid is not NO_GRID else 1.0
+    share = min(travel / _LEARNT_OVER, 1.0) if last.learnt and last.grid.cells.size else 1.0
     horizon = _toward(_added(last.horizon, risen), level, share)._replace(height=0.0)
     # With no floor to start from, the feet of things would pass for one.
     reach = reach if learnt else Reach(tolerance, reach.slope)
@@ -142,7 +142,7 @@ def _is_floor(fit: Fit, usual: Plane, before: Plane | None, rules: GroundRules) 
 
 def _motion(last: Ground, base: Frame) -> tuple[tuple[float, float], float]:
     """The base's move since the last reading, and the travel that it counts as."""
-    if last.grid is NO_GRID:
+    if not last.grid.cells.size:
         return (0.0, 0.0), 0.0
     moved = base.x - last.base.x, base.y - last.base.y
     return moved, math.hypot(*moved) + _LEVER * math.dist(base[2:], last.base[2:])
