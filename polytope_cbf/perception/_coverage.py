@@ -7,6 +7,7 @@ import numpy as np
 from polytope_cbf._jit import Array
 from polytope_cbf.perception._clearing import upward_slope
 from polytope_cbf.perception._sensor_map import SensorMap
+from polytope_cbf.sensors._observation import SELF
 from polytope_cbf.sensors._projections import azimuths
 
 
@@ -14,7 +15,9 @@ def bearings_of(sensor: SensorMap) -> Array:
     """The directions in which it shows free space, in radians in the base frame."""
     if sensor.last is None:
         return np.empty(0)
-    looks = sensor.model.sectors["looks"][sensor.last.columns["sector"]]
+    columns = sensor.last.columns
+    # A rider may sit down after a sector has shown free space.
+    looks = sensor.model.sectors["looks"][columns["sector"]] & (columns["kind"] != SELF)
     angles, m = azimuths(sensor.last.projection)[looks], sensor.last.sweep.start
     cos, sin = np.cos(angles), np.sin(angles)
     return np.asarray(np.arctan2(m.yx * cos + m.yy * sin, m.xx * cos + m.xy * sin))

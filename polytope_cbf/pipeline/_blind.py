@@ -8,32 +8,44 @@ import numpy as np
 from polytope_cbf._jit import Array
 
 _NARROWEST = math.radians(20.0)  # a narrower gap is seen into as the robot moves
+_AHEAD = math.radians(30.0)  # but not this near the heading, where its shadow lies on the way
 _SIDES = ("the front", "the left", "the rear", "the right")
 
 
 def blind_advice(bearings: Iterable[Array], unseen_speed: float) -> str:
     """From each sensor's directions, in radians in the base frame. Empty if there are no gaps."""
     angles = np.sort(np.concatenate([np.empty(0), *bearings]) % math.tau)
-    gaps = _gaps(angles) if len(angles) else ["any side"]
-    if not gaps:
+    gaps, hidden = _gaps(angles) if len(angles) else (["any side"], [])
+    said = [f"no sensor looks to {' or '.join(gaps)}"] * bool(gaps)
+    said += [f"the way ahead is hidden ({' and '.join(hidden)})"] * bool(hidden)
+    if not said:
         return ""
-    blind = f"no sensor looks to {' or '.join(gaps)}"
+    blind = ", and ".join(said)
+    remedy = (
+        ". If what hides it is masked, as a rider's feet or a part of the robot may be, move the"
+        " sensor ahead of it or above it, or add a sensor that looks past it"
+    ) * bool(hidden)
     if unseen_speed == math.inf:
-        return f"{blind}, and with unseen_speed: .inf nothing unseen there is avoided"
+        return f"{blind}, and with unseen_speed: .inf nothing unseen there is avoided{remedy}"
     return (
         f"{blind}. Moving or swinging that way, into space"
         f" that was not seen earlier, is held to {unseen_speed:g} m/s; to lift that, raise"
-        " unseen_speed or set it to .inf"
+        f" unseen_speed or set it to .inf{remedy}"
     )
 
 
-def _gaps(angles: Array) -> list[str]:
+def _gaps(angles: Array) -> tuple[list[str], list[str]]:
+    """The wide ones, and apart from them the shadows on the way ahead."""
     widths = np.diff(angles, append=angles[0] + math.tau)
-    return [
-        _described(first, width)
-        for first, width in zip(angles, widths, strict=True)
-        if width > _NARROWEST
-    ]
+    # A shadow is wider than the spaces between the rays on one side, which two sensors make uneven.
+    sides = [np.max([np.roll(widths, way * k) for k in (1, 2, 3)], axis=0) for way in (-1, 1)]
+    off_heading = np.abs((angles + 0.5 * widths + math.pi) % math.tau - math.pi) - 0.5 * widths
+    ahead = (widths > 1.5 * np.minimum(*sides)) & (off_heading < _AHEAD) & (widths < 2.0 * _AHEAD)
+    wide = (widths > _NARROWEST) & ~ahead
+    return (
+        list(map(_described, angles[wide], widths[wide])),
+        list(map(_span, angles[ahead], widths[ahead])),
+    )
 
 
 def _described(first: float, width: float) -> str:
@@ -45,4 +57,8 @@ def _described(first: float, width: float) -> str:
         )
     ]
     names = ", ".join(sides or [_SIDES[round((first + 0.5 * width) / quarter) % 4]])
-    return f"{names} ({math.degrees(first):.0f}° to {math.degrees(first + width) % 360:.0f}°)"
+    return f"{names} ({_span(first, width)})"
+
+
+def _span(first: float, width: float) -> str:
+    return f"{math.degrees(first):.0f}° to {math.degrees(first + width) % 360:.0f}°"
