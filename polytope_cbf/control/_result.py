@@ -9,6 +9,7 @@ import numpy as np
 from polytope_cbf._jit import Vector3
 from polytope_cbf.control._causes import Cause
 from polytope_cbf.control._obstacles import Obstacles, convex_item
+from polytope_cbf.control.barrier._dual_step import DualStep
 from polytope_cbf.geometry._pairs import Pair, closest_pair
 from polytope_cbf.robot._footprint import Footprint, place
 
@@ -81,6 +82,7 @@ class Result:
     """
 
     __slots__ = (
+        "_dual",
         "_idle",
         "_scene",
         "_thing",
@@ -104,6 +106,7 @@ class Result:
     ) -> None:
         self.command, self.clearance, self.status, self.reason = command, clearance, status, reason
         self._scene, self.changed = _scene, changed
+        self._dual: DualStep | None = None  # if the paper's QPs ran
         self._idle = False  # nothing is wrong but that nobody drives
         self.cause = _CAUSES.get(status, Cause.FAULT) if changed else Cause.NONE
         self.cause_position: tuple[float, float] | None = None

@@ -19,13 +19,13 @@ def test_a_solver_that_misses_its_deadline_brakes_and_says_so(monkeypatch):
 
 
 def test_many_vertices_and_a_wide_margin_do_not_grow_the_dual_qp(monkeypatch):
-    sizes, solve = [], _dual_qp.DualQp.solve
+    sizes, solve = [], _dual_qp.DualQp.solve_with_rows
 
     def measured(self, inputs, pairs, clf):
         sizes.append(sum(len(pair.first.b) + len(pair.second.b) for pair in pairs))
         return solve(self, inputs, pairs, clf)
 
-    monkeypatch.setattr(_dual_qp.DualQp, "solve", measured)
+    monkeypatch.setattr(_dual_qp.DualQp, "solve_with_rows", measured)
     safety = make(formulation="dual", footprint=(0.4 * RING).tolist(), margin=10.0, steering=False)
     posts = Obstacles([np.add(RING[::25], (11.5, y)) for y in range(-12, 13, 3)])
     results = [safety.step((0, 0, 0), None, (1, 0, 0.3), posts) for _ in range(30)]

@@ -19,6 +19,7 @@ import numpy as np
 
 from polytope_cbf._jit import Array
 from polytope_cbf.control.barrier._dual_distance import Separation
+from polytope_cbf.control.barrier._dual_step import DualRow
 from polytope_cbf.control.barrier._solvers import (
     UNBOUNDED,
     InaccurateError,
@@ -147,10 +148,27 @@ class DualQp:
     def solve(
         self, inputs: Problem, pairs: Sequence[DualPair], clf: Lyapunov | None = None
     ) -> Array:
-        """The checked u. DAQP takes over where OSQP falls short of the tolerance."""
+        """The checked u."""
+        return self._checked(*self.build(inputs, pairs, clf))[: len(inputs.f)]
+
+    def solve_with_rows(
+        self, inputs: Problem, pairs: Sequence[DualPair], clf: Lyapunov | None = None
+    ) -> tuple[Array, tuple[DualRow, ...]]:
+        """The checked u, and each pair's L̇ at the answer."""
         problem, pattern = self.build(inputs, pairs, clf)
-        m = len(inputs.f)
+        answer = self._checked(problem, pattern)
+        spare = (problem.A @ answer - problem.lower[len(answer) :]).tolist()  # m/s
+        rows, at = [], len(inputs.A) + (clf is not None)
+        for pair in pairs:
+            distance = float(pair.separation.distance)
+            limit = -2.0 * distance * pair.allowed
+            rows.append(DualRow(distance**2, limit + 2.0 * distance * spare[at], limit))
+            at += 1 + pair.first.A.shape[1]
+        return answer[: len(inputs.f)], tuple(rows)
+
+    def _checked(self, problem: Problem, pattern: Array) -> Array:
+        """DAQP takes over where OSQP falls short of the tolerance."""
         if self.osqp is not None:
             with suppress(InaccurateError):
-                return problem.checked(self.osqp.solve(problem, pattern=pattern), TOLERANCE)[:m]
-        return problem.checked(solve_daqp(problem)[0], TOLERANCE)[:m]
+                return problem.checked(self.osqp.solve(problem, pattern=pattern), TOLERANCE)
+        return problem.checked(solve_daqp(problem)[0], TOLERANCE)

@@ -1,6 +1,7 @@
 """`formulation: dual` for a planar base: the nearest pairs go through the paper's two QPs."""
 
 from collections.abc import Sequence
+from time import perf_counter
 
 import numpy as np
 
@@ -33,9 +34,10 @@ class PlanarPairs:
 
     def __call__(
         self, rows: Array, near: Near, frame: Frame, time: float
-    ) -> tuple[list[DualPair], Array]:
-        """The pairs, in the robot's frame at `time`, and which rows they replace."""
+    ) -> tuple[list[DualPair], Array, list[float]]:
+        """The pairs in the robot's frame at `time`, the rows they replace, and their QPs' times."""
         pairs: list[DualPair] = []
+        spent = []
         seen: dict[tuple[int, int], float] = {}  # each pair's allowed speed
         replaced, faces = np.zeros(len(rows), dtype=bool), 0
         closest = np.flatnonzero(rows["closest"])
@@ -53,10 +55,12 @@ class PlanarPairs:
                 mine, origin = self._parts[part], self._corners[part][0]
                 # The row's right side already holds the obstacle's own speed along the normal.
                 other = MovingPolytope.rigid(*halfspaces(vertices), self._still)
+                began = perf_counter()
                 found = self.distance((mine.A, mine.b), (other.A, other.b), origin, (item, part))
+                spent.append(perf_counter() - began)
                 pairs.append(DualPair(mine, other, found, limit))
             replaced[index] = limit >= seen[item, part] - 1e-9
-        return pairs, replaced
+        return pairs, replaced, spent
 
     @staticmethod
     def _obstacle(item: int, near: Near, frame: Frame, time: float) -> tuple[Array, float]:

@@ -15,6 +15,7 @@ from polytope_cbf._schema import build, specs
 from polytope_cbf.control._obstacles import NO_ZONES, Obstacles
 from polytope_cbf.control._result import Result, Scene, Status
 from polytope_cbf.control._settings import Settings
+from polytope_cbf.control.barrier._dual_step import DualStep
 from polytope_cbf.control.barrier._solvers import SolverError
 from polytope_cbf.control.planar import _step
 from polytope_cbf.control.planar._cadence import Cadence
@@ -153,7 +154,7 @@ class SafetyFilter(Copyable):
 
         self._note_time(now, clocked=time is not None)
         try:
-            decision, clearance, nearest = self._decide(given, (x, y, yaw), obstacles)
+            decision, clearance, nearest, dual = self._decide(given, (x, y, yaw), obstacles)
         except SolverError as error:
             return self._brake_seeing(Status.SOLVER_FAILURE, f"solver: {error}", now)
         if decision.outcome not in _STATUSES:
@@ -168,6 +169,7 @@ class SafetyFilter(Copyable):
             Scene(self._settings.shape, (x, y, yaw), obstacles, nearest),
             decision.changed,
         )
+        result._dual = dual
         self._explain(result, obstacles, measured)
         return result
 
@@ -223,7 +225,7 @@ class SafetyFilter(Copyable):
 
     def _decide(
         self, given: Unnamed, pose: Vector3, obstacles: Obstacles
-    ) -> tuple[_step.Decision, float, int]:
+    ) -> tuple[_step.Decision, float, int, DualStep | None]:
         """With the clearance and the nearest item. The scratch space grows until it is enough."""
         points, discs, edges = obstacles._points, obstacles._discs, obstacles._edges
         world = points, discs, obstacles._levels, edges, obstacles._parts, obstacles._noise
@@ -233,6 +235,7 @@ class SafetyFilter(Copyable):
         if items > len(self._work.scratch.clumps):
             self._renew(scratch=scratch_for(2 * items, len(self._work.scratch.rows)))
         self._work.history.progress.keeps_line, solved = obstacles._endless or self._bends, False
+        dual = None
         while True:
             values, clearance, nearest = _step.step(
                 self._held, world, obstacles._seen, given, solved
@@ -241,14 +244,14 @@ class SafetyFilter(Copyable):
             if decision.outcome == _step.NEEDS_ROOM:
                 self._renew(scratch=scratch_for(len(scratch.clumps), 2 * scratch.proposal.rows))
             elif decision.outcome == _step.NEEDS_SOLVER:
-                self._solver.solve(
+                dual = self._solver.solve(
                     self._work.robot.tuning, scratch, int(scratch.proposal.rows), pose
                 )
                 solved = True
             elif decision.outcome == _step.WRONG_ANSWER:
                 raise SolverError(f"its answer {scratch.proposal.answer} breaks a constraint")
             else:
-                return decision, clearance, nearest
+                return decision, clearance, nearest, dual
 
     def _brake_seeing(self, status: Status, reason: str, now: float) -> Result:
         result = self.brake(status, reason, time=now)
@@ -274,4 +277,5 @@ class SafetyFilter(Copyable):
             result.cause, result.cause_position, result.reason, result._thing = found
         if result.status is Status.VELOCITY_MISMATCH:
             vx, vy, wz = self._model.to_body(measured)
-            result.reason = f"the base moves at ({vx:.2f}, {vy:.2f}, {wz:.2f}), not as commanded"
+            moves = f"the base moves at ({vx:.2f}, {vy:.2f}, {wz:.2f}), not as commanded"
+            result.reason = f"{result.reason}; {moves}" if result.cause_position else moves

@@ -1,6 +1,7 @@
 """The barrier QP on a solver, for the steps that have no closed form."""
 
 from contextlib import suppress
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.control._settings import Settings
 from polytope_cbf.control.barrier import _dual_qp
 from polytope_cbf.control.barrier._clf import clf_row
+from polytope_cbf.control.barrier._dual_step import DualStep
 from polytope_cbf.control.barrier._planar_dual import PlanarPairs
 from polytope_cbf.control.barrier._solvers import (
     UNBOUNDED,
@@ -28,6 +30,7 @@ from polytope_cbf.verifier._margins import Near
 REDUCED_TOLERANCE = 1e-6  # m/s
 DEADLINE = 0.05  # s for OSQP; after it the robot brakes
 _PRECISE = {"eps_abs": 1e-8, "eps_rel": 1e-8, "polishing": False, "max_iter": 20_000}
+_NO_QPS = DualStep((), (), 0.0)
 
 
 class Solver:
@@ -40,8 +43,11 @@ class Solver:
         self._cost = np.diag(np.take(settings.weights, self._model.axes))
         self._osqp = Osqp(DEADLINE, **_PRECISE) if settings.solver == "osqp" else None
 
-    def solve(self, tuning: Tuning, scratch: Scratch, count: int, pose: Vector3) -> None:
-        """Put the unchecked answer to the first `count` rows in the proposal."""
+    def solve(self, tuning: Tuning, scratch: Scratch, count: int, pose: Vector3) -> DualStep | None:
+        """Put the unchecked answer to the first `count` rows in the proposal.
+
+        It returns what the paper's QPs found, if they ran.
+        """
         inputs, rows = len(self._cost), scratch.rows[:count]
         lower, upper = np.full(inputs + count, -UNBOUNDED), np.empty(inputs + count)
         qp = Matrices(np.empty(inputs), np.empty((count, inputs)), lower, upper)
@@ -54,6 +60,7 @@ class Solver:
         proposal: Any = scratch.proposal
         proposal["answer"] = vx, vy[0] if vy else 0.0, wz
         proposal["relaxed"], proposal["tolerance"] = relaxed, self.tolerance
+        return None
 
     def _relaxed_answer(self, qp: Matrices, scratch: Scratch, pose: Vector3) -> Array:
         """The rows ask for more than one period's change. This is an answer to move toward."""
@@ -88,6 +95,14 @@ class DualSolver(Solver):
         self._dual = _dual_qp.DualQp(
             settings.solver, settings.epsilon_2, settings.max_lambda_rate, DEADLINE
         )
+        self._step = _NO_QPS
+
+    def solve(self, tuning: Tuning, scratch: Scratch, count: int, pose: Vector3) -> DualStep:
+        try:
+            super().solve(tuning, scratch, count, pose)
+            return self._step
+        finally:
+            self._step = _NO_QPS
 
     def _answer(self, qp: Matrices, scratch: Scratch, pose: Vector3) -> Array:
         settings, room = self._settings, scratch.near
@@ -95,14 +110,22 @@ class DualSolver(Solver):
         discs, edges, parts = room.near
         near = Near(discs[: room.found.discs], edges, parts[: room.found.parts])
         frame = Frame(*proposal["frame"].item())
-        pairs, replaced = self._pairs(scratch.rows[: len(qp.A)], near, frame, proposal["time"])
+        rows = scratch.rows[: len(qp.A)]
+        pairs, replaced, spent = self._pairs(rows, near, frame, proposal["time"])
         kept = np.append(np.ones(len(qp.f), dtype=bool), ~replaced)
         rest = Problem(self._cost, qp.f, qp.A[~replaced], qp.lower[kept], qp.upper[kept])
         clf, nominal = None, scratch.proposal.nominal
         if settings.clf_row and settings.clf_goal and (nominal.vx or nominal.vy or nominal.wz):
             goal, weight = settings.clf_goal, settings.clf_slack_weight
             clf = clf_row(self._model, pose, goal, settings.clf_rate, weight)
-        return self._dual.solve(rest, pairs, clf)
+        before, began = self._step, perf_counter()
+        found = _NO_QPS.rows
+        try:
+            answer, found = self._dual.solve_with_rows(rest, pairs, clf)
+            return answer
+        finally:  # an infeasible attempt takes time too
+            ncbf_time = before.ncbf_time + perf_counter() - began
+            self._step = DualStep(found, (*before.distance_times, *spent), ncbf_time)
 
 
 def solver_for(settings: Settings) -> Solver:
