@@ -36,8 +36,8 @@ def generate_launch_description() -> LaunchDescription:
         ),
         DeclareLaunchArgument(
             "scenario",
-            default_value="sofa",
-            description="sofa, sofa-planned, or a file for the robot of params_file",
+            default_value="sofa-demo",
+            description="sofa-demo, sofa, sofa-planned, or a file for the robot of params_file",
         ),
     ]
     return LaunchDescription(

@@ -12,6 +12,7 @@ from typing import Any
 from polytope_cbf._errors import InputError, quote
 from polytope_cbf._files import parse_yaml
 from polytope_cbf._output import write_whole
+from polytope_cbf.cli._exports import check_exports, write_exports
 from polytope_cbf.cli._report_file import ReportFile, report_file
 from polytope_cbf.control.planar._filter import SafetyFilter
 from polytope_cbf.onboarding._nav2 import convert
@@ -26,13 +27,13 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def _overrides(args: Namespace) -> dict[str, Any]:
+def _overrides(items: list[str], flag: str = "--set") -> dict[str, Any]:
     overrides = {}
-    for item in args.set:
+    for item in items:
         key, equals, value = item.partition("=")
         if not equals:
-            raise InputError(f"--set: must be KEY=VALUE, not {quote(item)}")
-        with naming(f"--set {key}"):
+            raise InputError(f"{flag}: must be KEY=VALUE, not {quote(item)}")
+        with naming(f"{flag} {key}"):
             overrides[key.strip()] = parse_yaml(value)
     return overrides
 
@@ -49,19 +50,29 @@ def _bag_of(args: Namespace) -> Path:
 
 
 def _present(
-    recording: Recording, args: Namespace, report: ReportFile | None, unsaid: str = ""
+    runs: list[Recording], args: Namespace, report: ReportFile | None, unsaid: str = ""
 ) -> None:
-    for note in (note for note in recording.notes if note != unsaid):
+    """A second run is the same drive with other settings."""
+    for note in (note for note in runs[0].notes if note != unsaid):
         print(printable(note), file=sys.stderr if args.json else sys.stdout)
     if args.json:
-        print(json.dumps(recording.summary))
+        print(json.dumps(runs[0].summary | _comparison(*runs)))
     if report is not None:
         from polytope_cbf.report._page import facts, render
 
-        report.write(render(recording))
-        if not args.json:
-            for label, value in [*facts(recording), ("Report", str(report))]:
-                print(f"{label:16} {printable(value)}")
+        report.write(render(*runs))
+        named = zip(("A: ", "B: ") if runs[1:] else [""], runs, strict=True)
+        rows = [(name + label, value) for name, run in named for label, value in facts(run)]
+        for label, value in [] if args.json else [*rows, ("Report", str(report))]:
+            print(f"{label:{19 if runs[1:] else 16}} {printable(value)}")
+
+
+def _comparison(recording: Recording, compared: Recording | None = None) -> dict[str, Any]:
+    if compared is None:
+        return {}
+    from polytope_cbf.report._interventions import changed_settings
+
+    return {"compared": compared.summary, "changed_settings": changed_settings(recording, compared)}
 
 
 def _simulate(name: str, overrides: dict[str, Any], filtered: bool) -> Recording:
@@ -82,8 +93,8 @@ def _simulate(name: str, overrides: dict[str, Any], filtered: bool) -> Recording
     return run(planar_scenario(path, content, overrides), filtered)
 
 
-def _scenario_report(args: Namespace) -> ReportFile | None:
-    path = BUILT_IN.get(args.scenario) or Path(args.scenario)
+def _scenario_report(args: Namespace, scenario: str) -> ReportFile | None:
+    path = BUILT_IN.get(scenario) or Path(scenario)
     return report_file(args, path, _name_of(path))
 
 
@@ -92,8 +103,11 @@ def sim(args: Namespace) -> int:
         for name in BUILT_IN:
             print(f"{name:14}{read_scenario(name)[1]['description']}")
         return 0
-    report = _scenario_report(args)
-    _present(_simulate(args.scenario, _overrides(args), not args.no_filter), args, report)
+    report = _scenario_report(args, args.scenario)
+    check_exports(args, report)
+    runs = [_simulate(args.scenario, _overrides(args.set), not args.no_filter)]
+    _present(runs, args, report)
+    write_exports(args, runs)
     return 0
 
 
@@ -104,11 +118,13 @@ def _has_ros() -> bool:
 def demo(args: Namespace) -> int:
     from tqdm import tqdm
 
-    report, overrides = _scenario_report(args), _overrides(args)
+    # With no scenario named, the report has always been sofa-report.html.
+    report, overrides = _scenario_report(args, args.scenario or "sofa"), _overrides(args.set)
+    name = args.scenario or "sofa-demo"
     if _has_ros():
         from polytope_cbf.ros._demo import DemoError, run_demo
 
-        scenario = load_planar(args.scenario, overrides)
+        scenario = load_planar(name, overrides)
         print(
             "Loading the kernels. The first time, compiling them takes about a minute.",
             file=sys.stderr,
@@ -123,9 +139,7 @@ def demo(args: Namespace) -> int:
                 mininterval=1.0,
             ) as bar:
                 recording = run_demo(
-                    args.scenario,
-                    overrides,
-                    lambda t: bar.update(min(t, bar.total) - bar.n) and None,
+                    name, overrides, lambda t: bar.update(min(t, bar.total) - bar.n) and None
                 )
         except DemoError as error:
             print(f"error: {error}", file=sys.stderr)
@@ -135,23 +149,34 @@ def demo(args: Namespace) -> int:
             "ROS 2 is not installed (its wheels need Linux on x86-64), so this runs in-process.",
             file=sys.stderr,
         )
-        recording = _simulate(args.scenario, overrides, True)
-    _present(recording, args, report)
+        recording = _simulate(name, overrides, True)
+    _present([recording], args, report)
     return int(not recording.summary["reached"])
 
 
-def replay(args: Namespace) -> int:
+def _replayed(
+    args: Namespace, params: dict[str, Any] | None, overrides: dict[str, Any]
+) -> Recording:
     from polytope_cbf.onboarding._replay import replay as replay_bag
 
+    if args.description and not (params or {}).get("robot_description_topic"):
+        overrides = {"robot_description_topic": "robot_description"} | overrides
+    return replay_bag(args.bag, params, overrides)
+
+
+def replay(args: Namespace) -> int:
     bag = _bag_of(args)
     report = report_file(args, bag, _name_of(bag))
+    check_exports(args, report)
     params = None if args.params is None else read_params(args.params)
-    overrides = _overrides(args)
-    if args.description and not (params or {}).get("robot_description_topic"):
-        overrides.setdefault("robot_description_topic", "robot_description")
-    recording = replay_bag(args.bag, params, overrides)
+    overrides, compared = _overrides(args.set), []
+    if args.compare or args.compare_params:  # first, so that a slip in it costs no whole replay
+        others = params if args.compare_params is None else read_params(args.compare_params)
+        compared = [_replayed(args, others, overrides | _overrides(args.compare, "--compare"))]
+    recording = _replayed(args, params, overrides)
     damage = recording.notes[-1] if "skipped" in recording.summary else ""
-    _present(recording, args, report, unsaid=damage)
+    _present([recording, *compared], args, report, unsaid=damage)
+    write_exports(args, [recording, *compared])
     if damage:
         raise InputError(damage)
     return 0

@@ -20,6 +20,13 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
     _add_output_options(parser, "NAME-report.html")
 
 
+def _add_export_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--csv", type=Path, metavar="FILE", help="write every step to a new file")
+    parser.add_argument(
+        "--timing", type=Path, metavar="FILE", help="write the paper's timing table to a new file"
+    )
+
+
 def _add_output_options(parser: argparse.ArgumentParser, report: str) -> None:
     parser.add_argument(
         "--json",
@@ -43,9 +50,7 @@ def build_parser() -> argparse.ArgumentParser:
     demo = commands.add_parser(
         "demo", help="run a scenario as separate ROS 2 nodes, on this machine only"
     )
-    demo.add_argument(
-        "scenario", nargs="?", default="sofa", help="a name or a file (default: sofa)"
-    )
+    demo.add_argument("scenario", nargs="?", help="a name or a file (default: sofa-demo)")
     _add_run_options(demo)
     demo.set_defaults(run=_commands.demo)
 
@@ -54,6 +59,7 @@ def build_parser() -> argparse.ArgumentParser:
     sim.add_argument("--list", action="store_true", help="list the built-in scenarios")
     sim.add_argument("--no-filter", action="store_true", help="send the nominal command as it is")
     _add_run_options(sim)
+    _add_export_options(sim)
     sim.set_defaults(run=_commands.sim)
 
     replay = commands.add_parser("replay", help="show what the filter would have done on a bag")
@@ -62,7 +68,18 @@ def build_parser() -> argparse.ArgumentParser:
         "--description", action="store_true", help="take the shape from its /robot_description"
     )
     replay.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
+    replay.add_argument(
+        "--compare",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="replay it again with this setting, and show both",
+    )
+    replay.add_argument(
+        "--compare-params", type=Path, metavar="FILE", help="the same, with another parameter file"
+    )
     _add_run_options(replay)
+    _add_export_options(replay)
     replay.set_defaults(run=_commands.replay)
 
     calibrate = commands.add_parser(

@@ -3,31 +3,31 @@
 import itertools
 import math
 import time
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from polytope_cbf._errors import InputError
-from polytope_cbf._jit import Array
-from polytope_cbf.control._result import Status
-from polytope_cbf.geometry._packing import corners
 from polytope_cbf.onboarding._bag import Bag, open_bag
+from polytope_cbf.onboarding._collect import NeverRanError, Step, collect, nominal_at
 from polytope_cbf.onboarding._copies import copies_among
 from polytope_cbf.pipeline._discovery import ODOMETRY, TRANSFORMS, TWISTS, guess_sources, of_type
 from polytope_cbf.pipeline._outfit import DESCRIPTION
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import Config
-from polytope_cbf.robot._footprint import place
 from polytope_cbf.sensors._messages import frame_of, seconds, twist_of
 from polytope_cbf.sensors._source import SOURCES
-from polytope_cbf.sim._recording import Log, Recording, finite_or_none
+from polytope_cbf.sim._recording import Recording
 
 MAX_DURATION = 4 * 3600.0  # s
 _ASSUMED_RADIUS = 0.2  # m
-_KEPT_VIEWS = 1000
+_DESCRIPTION = (
+    "What the filter would have done on this drive. The robot is drawn where it really went."
+    " It did not obey this filter, so it may well move other than as commanded."
+)
 
 
 def _sources(bag: Bag, given: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
@@ -171,42 +171,63 @@ def clock_offset(bag: Bag, odometry: str, notes: list[str]) -> float:
     return offset
 
 
-class _Replay:
-    def __init__(self, pipeline: Pipeline, steps: float) -> None:
-        self.pipeline, self.log, self.start = pipeline, Log(), math.nan
-        self.clearances: list[float] = []
-        self.views: list[Array] = []
-        self.movers: list[Array] = []
-        self.outlines: list[list[Array]] = []
-        self.stride = int(steps // _KEPT_VIEWS) + 1
-        self.faults: Counter[str] = Counter()
-        self.commands, self.changed = 0, set[int]()
+class _Player:
+    """Feeds a bag to a pipeline, and steps it at its rate."""
 
-    def step(self, now: float) -> None:
-        pipeline, began = self.pipeline, time.perf_counter()
+    def __init__(self, bag: Bag, pipeline: Pipeline, notes: list[str]) -> None:
+        self._bag, self._pipeline = bag, pipeline
+        self._odometry, self._commands, self._sources = _routes(bag, pipeline.config, notes)
+        self._calibrations = _calibrate(bag, pipeline, self._sources)
+        transforms = of_type(bag.topics, [TRANSFORMS])
+        static = [topic for topic in transforms if topic.endswith("tf_static")]
+        for _, _, message in bag.messages(static):
+            pipeline.on_transforms(message, static=True)
+        self._transforms = set(transforms) - set(static)
+        self._offset = clock_offset(bag, self._odometry, notes)
+        self.scans = self.with_movers = self.commands = 0
+        self.changed = set[int]()  # the commands, by number
+
+    def steps(self) -> Iterator[Step]:
+        topics = {self._odometry, self._commands or self._odometry, *self._transforms}
+        topics |= {topic for topic, _ in self._sources + self._calibrations}
+        offset, due, now = self._offset, math.nan, -math.inf
+        for topic, recorded, message in self._bag.messages(topics):
+            stamp = seconds(message.header.stamp) if topic == self._odometry and offset else 0.0
+            if stamp and not 0.0 <= recorded - offset - stamp <= 0.1:
+                offset = recorded - stamp  # simulated time runs at a pace of its own
+            now = (
+                recorded - offset if recorded - offset < now - 1.0 else max(now, recorded - offset)
+            )
+            due = due if -60.0 < due - now < 1.0 else now
+            while due < now:
+                yield self._step(due)
+                due += 1.0 / self._pipeline.config.filter.rate
+            self._deliver(topic, message, now)
+        yield self._step(due)
+
+    def _step(self, now: float) -> Step:
+        pipeline, began = self._pipeline, time.perf_counter()
         result = pipeline.step(now)
         spent = time.perf_counter() - began
-        if pipeline.pose is None:
-            self.faults[result.reason] += 1
-            return
-        self.start = now if math.isnan(self.start) else self.start
-        fresh = pipeline.nominal_is_fresh(now)
-        if len(self.clearances) % self.stride == 0:
-            seen, shape = pipeline.obstacles, pipeline.config.filter.shape
-            self.outlines.append(list(shape.parts) if shape.heights else [shape.drawn()])
-            points = np.vstack([seen._discs[:, :2], corners(seen._edges)])
-            self.movers.append(pipeline.movers)
-            self.views.append(points[:: len(points) // 400 + 1].copy())
-        nominal = pipeline.nominal if fresh else (0.0, 0.0, 0.0)
-        status = Status.OK if result._idle else result.status
-        self.log.add(
-            now - self.start, [pipeline.pose], nominal, result.command, status.value, spent
-        )
-        self.clearances.append(result.clearance)
-        if status.is_fault:
-            self.faults[result.reason] += 1
-        elif result.changed and any(nominal):
+        if result.changed and not result.status.is_fault and any(nominal_at(pipeline, now)):
             self.changed.add(self.commands)
+        return pipeline, now, result, spent
+
+    def _deliver(self, topic: str, message: Any, now: float) -> None:
+        pipeline = self._pipeline
+        if topic == self._odometry:
+            pipeline.on_odometry(message, now)
+        elif topic == self._commands:
+            self.commands += 1
+            pipeline.on_nominal(message, now)
+        elif topic in self._transforms:
+            pipeline.on_transforms(message, static=False)
+        for name in (name for source, name in self._calibrations if source == topic):
+            pipeline.on_camera_info(name, message)
+        for name in (name for source, name in self._sources if source == topic):
+            self.scans += 1
+            self.with_movers += bool(len(pipeline.movers))
+            pipeline.on_reading(name, message, now)
 
 
 def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str, Any]) -> Recording:
@@ -225,76 +246,20 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
         pipeline = Pipeline({**params, "learn_base": False})
         _describe(bag, pipeline, notes)
         pipeline.warm_up()
-        robot = pipeline.config.filter
-        odometry, commands, sources = _routes(bag, pipeline.config, notes)
-        calibrations = _calibrate(bag, pipeline, sources)
-        transforms = of_type(bag.topics, [TRANSFORMS])
-        static = [topic for topic in transforms if topic.endswith("tf_static")]
-        for _, _, message in bag.messages(static):
-            pipeline.on_transforms(message, static=True)
-        offset, run = (
-            clock_offset(bag, odometry, notes),
-            _Replay(pipeline, bag.duration * robot.rate),
-        )
-        scans, with_movers, due, now = 0, 0, math.nan, -math.inf
-        topics = {
-            odometry,
-            commands or odometry,
-            *(topic for topic, _ in sources + calibrations),
-            *transforms,
-        } - set(static)
-        for topic, recorded, message in bag.messages(topics):
-            stamp = seconds(message.header.stamp) if topic == odometry and offset else 0.0
-            if stamp and not 0.0 <= recorded - offset - stamp <= 0.1:
-                offset = recorded - stamp  # simulated time runs at a pace of its own
-            now = (
-                recorded - offset if recorded - offset < now - 1.0 else max(now, recorded - offset)
-            )
-            due = due if -60.0 < due - now < 1.0 else now
-            while due < now:
-                run.step(due)
-                due += 1.0 / robot.rate
-            if topic == odometry:
-                pipeline.on_odometry(message, now)
-            elif topic == commands:
-                run.commands += 1
-                pipeline.on_nominal(message, now)
-            elif topic in transforms:
-                pipeline.on_transforms(message, static=False)
-            for name in (name for source, name in calibrations if source == topic):
-                pipeline.on_camera_info(name, message)
-            for name in (name for source, name in sources if source == topic):
-                scans, with_movers = scans + 1, with_movers + bool(len(pipeline.movers))
-                pipeline.on_reading(name, message, now)
-        run.step(due)
-    clearances = np.array(run.clearances)
-    if np.isnan(clearances).all():
-        cause = bag.damage() or run.faults.most_common(1)[0][0]
-        raise InputError(f"{path}: the filter could never run: {cause}")
-    notes += [f"Braked for {count} steps: {reason}" for reason, count in run.faults.most_common(3)]
-    notes += pipeline._shape_advice()
-    summary: dict[str, Any] = {
-        "scans": scans,
-        "commands": run.commands,
-        "interventions": len(run.changed),
-        "min_clearance": finite_or_none(np.nanmin(clearances)),
+        player = _Player(bag, pipeline, notes)
+        try:
+            recording = collect(player.steps(), path.resolve().name, _DESCRIPTION, must_run=True)
+        except NeverRanError as error:
+            cause = bag.damage() or error
+            raise InputError(f"{path}: the filter could never run: {cause}") from None
+    counts = {
+        "scans": player.scans,
+        "commands": player.commands,
+        "interventions": len(player.changed),
     }
+    summary, notes = counts | recording.summary, notes + recording.notes
     if bag.skipped:
         summary["skipped"] = bag.skipped
         notes.append(f"{path}: {bag.damage()}")
-    poses = np.array(run.log.poses)
-    return Recording(
-        path.resolve().name,
-        "What the filter would have done on this drive. The robot is drawn where it really went.",
-        summary,
-        run.log,
-        clearances,
-        robot.margin,
-        [],
-        lambda step: [[place(one, poses[step, 0]) for one in run.outlines[step // run.stride]]],
-        poses[:, :, :2],
-        points=lambda step: run.views[step // run.stride],
-        movers=lambda step: run.movers[step // run.stride],
-        with_movers=with_movers / max(scans, 1),
-        notes=notes,
-    )
+    with_movers = player.with_movers / max(player.scans, 1)
+    return replace(recording, summary=summary, notes=notes, with_movers=with_movers)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from polytope_cbf._jit import Array
 from polytope_cbf.report import _ground
 from polytope_cbf.report._traces import Traces, traces
-from polytope_cbf.sim._recording import Recording, Relief
+from polytope_cbf.sim._recording import Log, Recording, Relief
 
 COLOURS = ["#1f77b4", "#e8710a", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#17becf"]
 
@@ -158,7 +158,7 @@ def _step_times(recording: Recording) -> Figure:
     return _legend(figure)
 
 
-def _barrier_figures(found: Traces, margin: float) -> Iterator[tuple[str, Figure]]:
+def _barrier_figures(found: Traces, log: Log, margin: float) -> Iterator[tuple[str, Figure]]:
     figure, axes = _chart("h (m²)")
     axes.semilogy(
         found.times,
@@ -172,6 +172,11 @@ def _barrier_figures(found: Traces, margin: float) -> Iterator[tuple[str, Figure
     axes.plot(found.times, found.rate, linewidth=2.5, alpha=0.5, label="dh/dt, measured")
     axes.plot(found.times, found.bound, linewidth=1, label="its bound dL/dt, commanded")
     axes.plot(found.times, found.limit, "k--", linewidth=1, label="limit −α(h − ε₁²)")
+    solved = [
+        (t, d.rows[0].rate) for t, d in zip(log.times, log.duals, strict=True) if d and d.rows
+    ]
+    if solved:
+        axes.plot(*np.transpose(solved), ".", markersize=1.5, label="dL/dt in the dual QP")
     yield "The nearest pair's rate, its dual bound, and the paper's limit.", _legend(figure)
 
     figure, axes = _chart("λ (m)")
@@ -194,7 +199,7 @@ def figures(recording: Recording) -> Iterator[tuple[str, Figure]]:
     yield "Safe commands (solid) and nominal ones (dotted).", _commands(recording)
     found = recording.barrier and traces(recording.barrier, recording.log, recording.margin)
     if found:
-        yield from _barrier_figures(found, recording.margin)
+        yield from _barrier_figures(found, recording.log, recording.margin)
     yield "The filter's time for each step.", _step_times(recording)
 
 

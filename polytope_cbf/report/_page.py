@@ -9,6 +9,7 @@ import numpy as np
 from polytope_cbf._jit import Array
 from polytope_cbf.report import _ground
 from polytope_cbf.report._figures import COLOURS, figures, png, view_box
+from polytope_cbf.report._interventions import by_cause, changed_settings, timelines
 from polytope_cbf.report._templates import filled
 from polytope_cbf.robot._footprint import drawn_outline
 from polytope_cbf.sim._recording import Recording, Relief, finite_or_none
@@ -80,11 +81,12 @@ def facts(recording: Recording) -> list[tuple[str, str]]:
     if "reached" in summary:
         outcome = "CONTACT" if summary["contact"] else f"{_arrival(recording)}, no contact"
         rows += [("Outcome", outcome)]
-    rows += [
-        (key.capitalize(), str(summary[key]))
-        for key in ("scans", "commands", "interventions")
-        if key in summary
-    ]
+    if "scans" in summary:
+        rows += [("Scans", str(summary["scans"]))]
+    if "commands" in summary:
+        rows += [("Commands", f"{summary['commands']}, with {summary['interventions']} changed")]
+    if recording.interventions is not None:
+        rows += [("Interventions", by_cause(recording.interventions))]
     if recording.with_movers is not None:
         rows += [("Movers", f"in {recording.with_movers:.0%} of the scans")]
     least = summary["min_clearance"]
@@ -109,12 +111,21 @@ def facts(recording: Recording) -> list[tuple[str, str]]:
     ]
 
 
-def render(recording: Recording) -> str:
+def render(recording: Recording, compared: Recording | None = None) -> str:
+    """`compared` is the same drive with other settings."""
+    runs = [recording, compared] if compared else [recording]
+    columns = [dict(facts(run)) for run in runs]
+    rows = [(label, [column.get(label, "") for column in columns]) for label in columns[0]]
+    others = [note for note in compared.notes if note not in recording.notes] if compared else []
     return filled(
         "page.html",
         name=recording.name,
         recording=recording,
-        facts=facts(recording),
+        facts=rows,
+        notes=recording.notes + [f"B: {note}" for note in others],
+        settings=compared and changed_settings(recording, compared),
+        compares=compared is not None,
+        timelines=timelines(runs) if recording.interventions is not None else [],
         animation=_animation(recording),
         figures=[(caption, base64.b64encode(png(f)).decode()) for caption, f in figures(recording)],
     )

@@ -23,7 +23,7 @@ class Traces:
     labels: list[str]
     h: Array  # m²
     rate: Array  # ḣ, from differences of the poses
-    bound: Array  # L̇, from λ and the command
+    bound: Array  # L̇, worked out from λ and the command
     limit: Array  # −α(h − ε₁²)
     multipliers: Array  # the robot's λ, for each face of each of its parts
 
@@ -34,11 +34,14 @@ def _bound(pair: Pair, pose: Array, twist: Array) -> float:
     return float(2.0 * (pair.robot_point - pair.obstacle_point) @ velocity)
 
 
-def traces(barrier: Barrier, log: Log, margin: float) -> Traces | None:
+def traces(barrier: Barrier, log: Log, margin: float, every_step: bool = False) -> Traces | None:
+    """The last step is left out, since no later pose gives its rate."""
     footprint, obstacles = barrier.footprint, barrier.obstacles
     if not len(obstacles) or len(log.times) < 2:
         return None
-    steps = range(0, len(log.times) - 1, max(len(log.times) // _MAX_SAMPLES, 1))
+    steps = range(
+        0, len(log.times) - 1, 1 if every_step else max(len(log.times) // _MAX_SAMPLES, 1)
+    )
     few = len(obstacles) * len(footprint.parts) <= _MAX_PAIRS
     faces = np.cumsum([0] + [len(part) if len(part) > 2 else 4 for part in footprint.parts])
     h, rates, bounds, multipliers = [], [], [], np.zeros((len(steps), faces[-1]))

@@ -126,7 +126,8 @@ def _drive(
             began, twist = time.perf_counter(), (nominal[0], nominal[1], nominal[2])
             result = robot.filtered(twist) if filtered else Result(twist, 0.0, Status.DISABLED)
             spent = time.perf_counter() - began
-            log.add(plant.time, [plant.pose], twist, result.command, result.status.value, spent)
+            status = result.status.value
+            log.add(plant.time, [plant.pose], twist, result.command, status, spent, result)
             reasons.update([result.reason] * result.status.is_fault)
             plant.send(result.command)
             track += plant.advance(1.0 / settings.rate)

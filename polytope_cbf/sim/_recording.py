@@ -6,8 +6,18 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from polytope_cbf._jit import Array
+from polytope_cbf.control._causes import Cause
 from polytope_cbf.control._obstacles import Obstacles
+from polytope_cbf.control._result import Result
+from polytope_cbf.control.barrier._dual_step import DualStep
 from polytope_cbf.robot._footprint import Footprint
+from polytope_cbf.sim._intervention import Intervention
+
+
+class Why(NamedTuple):
+    cause: Cause
+    position: tuple[float, float] | None
+    reason: str
 
 
 @dataclass
@@ -20,9 +30,18 @@ class Log:
     commands: list[Any] = field(default_factory=list)
     statuses: list[str] = field(default_factory=list)
     step_times: list[float] = field(default_factory=list)  # s
+    whys: list[Why | None] = field(default_factory=list)  # None where no Result was at hand
+    duals: list[DualStep | None] = field(default_factory=list)
 
     def add(
-        self, time: float, poses: Any, nominal: Any, command: Any, status: str, step_time: float
+        self,
+        time: float,
+        poses: Any,
+        nominal: Any,
+        command: Any,
+        status: str,
+        step_time: float,
+        result: Result | None = None,
     ) -> None:
         self.times.append(time)
         self.poses.append(poses)
@@ -30,6 +49,9 @@ class Log:
         self.commands.append(command)
         self.statuses.append(status)
         self.step_times.append(step_time)
+        why = Why(result.cause, result.cause_position, result.reason) if result else None
+        self.whys.append(why)
+        self.duals.append(result._dual if result else None)
 
     def keep(self, steps: int) -> None:
         for column in vars(self).values():
@@ -85,6 +107,8 @@ class Recording:
     notes: list[str] = field(default_factory=list)
     off_goal: float | None = None  # m at the end, for the robot that is farthest from its own
     relief: Relief | None = None
+    interventions: list[Intervention] | None = None  # None if they were not looked for
+    settings: dict[str, Any] = field(default_factory=dict)  # by parameter name, if it is a replay
 
 
 def finite_or_none(value: float) -> float | None:

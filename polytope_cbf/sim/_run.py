@@ -101,7 +101,8 @@ def drive(scenario: Scenario, parties: Parties, obstacles: Obstacles) -> Recordi
         began = time.perf_counter()
         results = step(poses, nominals, obstacles, [plant.velocity for plant in plants])
         spent = time.perf_counter() - began
-        log.add(now, poses, nominals[0], results[0].command, results[0].status.value, spent)
+        first = results[0]
+        log.add(now, poses, nominals[0], first.command, first.status.value, spent, first)
         reasons.update(result.reason for result in results if result.status.is_fault)
         blocked = [result.status is Status.BLOCKED for result in results]
         notes = [f"planner: {n.state}" for n in navigators if n.state.startswith("no path")]

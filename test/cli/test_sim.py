@@ -124,3 +124,10 @@ def test_without_ros_the_demo_says_so_and_runs(cli, monkeypatch):
     monkeypatch.setattr(_commands, "_has_ros", lambda: False)
     code, out, error = cli("demo", "--json")
     assert code == 0 and json.loads(out)["reached"] and "in-process" in error
+
+
+def test_the_demo_ends_at_its_goal(cli, monkeypatch):
+    monkeypatch.setattr(_commands, "_has_ros", lambda: False)
+    monkeypatch.setattr("polytope_cbf.report._page.figures", lambda _: [])
+    assert "reached the goal, no contact" in cli("demo")[1]
+    assert "reached the goal" in Path("sofa-report.html").read_text()

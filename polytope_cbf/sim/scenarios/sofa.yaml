@@ -1,5 +1,5 @@
 version: 1
-description: The paper's L-shaped sofa goes round a corridor's corner
+description: The paper's own set-up. Its controller only creeps up to the goal, so the run ends past the corner
 robot:
   model: sofa
   footprint: [[0, 0], [0, -1], [0.1, -1], [0.1, -0.1], [1, -0.1], [1, 0]]
