@@ -66,13 +66,14 @@ bench: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.shapes_speed
 	$(BIN)/python -m benchmarks.map_growth
 	$(BIN)/python -m benchmarks.node
+	$(BIN)/python -m benchmarks.incidents
 
 bench-safety: $(VENV)/.has-$(ROS) $(VENV)/.has-bench
 	for name in hostile "hostile --sensed" "hostile --misstated" "hostile --smoothed" \
 	  "hostile --shapes" "hostile --late" \
 	  proposals rings zones barn "barn --laser" "barn --real" \
 	  doorway driver crowds "crowds --laser" movers real_data descriptions furnished spatial swap \
-	  "swap --circles 2" deadlock demos strandings ground terrain needless occlusion; do \
+	  "swap --circles 2" deadlock demos strandings ground terrain needless occlusion causes; do \
 	  $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
 
 # A short seeded form of each safety benchmark that needs no data.

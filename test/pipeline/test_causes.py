@@ -10,6 +10,7 @@ from polytope_cbf import Obstacles, SafetyFilter, Status
 from polytope_cbf.pipeline._interventions import Interventions
 from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._rays import Scenery
+from polytope_cbf.sim.trials._causes import SCENES, named
 
 HALL, AHEAD = room(-6, -6, 12, 6), (0.5, 0, 0)
 RACK = rectangle(-5, 0.4, 11, 1.0)  # it is always the nearest thing, and harmless
@@ -74,3 +75,9 @@ def test_a_slide_along_a_wall_is_a_few_interventions_and_a_block_is_timed():
         tally.note((0.5, 0, 0.1), result, 0.02 * k)
     assert tally.counts["obstacle"] >= 1 and tally.counts.total() <= 5
     assert 2 < tally.held_for(14.0) < 6
+
+
+@pytest.mark.parametrize("seed", range(len(SCENES)))
+def test_the_true_cause_is_named_and_placed_beside_a_nearer_rack(seed):
+    _, count, right = named(seed)
+    assert right >= 0.95 * count > 10

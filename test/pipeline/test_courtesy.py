@@ -196,7 +196,7 @@ def test_a_tug_that_cuts_a_corner_keeps_near_the_wanted_heading(cut):
     assert max(errors) < math.radians(20)
 
 
-@pytest.mark.parametrize("count", [5, 6])
+@pytest.mark.parametrize("count", [5, 6, 10])
 def test_an_exactly_symmetric_fleet_arrives(count):
     summary = circle(count, 0.0)
     assert summary["reached"] and not summary["contact"]
