@@ -71,7 +71,7 @@ def walker_errors(run: list[tuple[Any, Array]]) -> Iterator[float]:
         pipeline.on_reading("scan", scan, now)
         pipeline.step(now)
         for place in walkers:
-            velocity, movers = _true_velocity(run, index, place), pipeline.movers
+            velocity, movers = _true_velocity(run, index, place), pipeline._senses.movers.proved
             if math.hypot(*velocity) > 0.4 and math.hypot(*place) < 3.5:
                 k = np.append(np.hypot(*(movers[:, :2] - place).T), _SAME).argmin()
                 yield math.dist(movers[k, 3:], velocity) if k < len(movers) else math.nan

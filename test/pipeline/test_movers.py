@@ -31,7 +31,7 @@ def most_movers(sensed, nominal, seconds):
     counts = []
 
     def counting(plant):
-        counts.append(len(sensed.pipeline.movers))
+        counts.append(len(sensed.pipeline._senses.movers.proved))
         return nominal(plant) if callable(nominal) else nominal
 
     drive(sensed, counting, seconds)

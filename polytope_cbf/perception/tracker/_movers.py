@@ -170,6 +170,14 @@ class Movers:
 
     @property
     def rows(self) -> Array:
-        """x, y, radius, vx and vy of each, as `obstacles` last gave them."""
-        parts = self._latest._parts[: self._movers]
+        """x, y, radius, vx and vy of all that `obstacles` last gave.
+
+        Proved movers lead. Then come newcomers, and those that have paused, with no velocity.
+        """
+        parts = self._latest._parts
         return np.column_stack([parts[k] for k in ("centre_x", "centre_y", "bound", "vx", "vy")])
+
+    @property
+    def proved(self) -> Array:
+        """The rows of those that are proved to move."""
+        return self.rows[: self._movers]
