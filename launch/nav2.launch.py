@@ -72,7 +72,8 @@ def _own_nodes(context: Any, joining: dict[str, Any], given: set[str]) -> list[A
             package="nav2_lifecycle_manager",
             name="lifecycle_manager_safety",
         ),
-        *rviz(context, scope),
+        # In any other frame, RViz drops the latched map and AMCL refuses an initial pose.
+        *rviz(context, scope, fixed_frame="map"),
     ]
 
 

@@ -131,13 +131,17 @@ def written(params: dict[str, Any]) -> str:
     return str(file)
 
 
-def rviz(context: Any, scope: Scope) -> list[Any]:
+def rviz(context: Any, scope: Scope, fixed_frame: str = "") -> list[Any]:
     if not is_true(context, "rviz"):
         return []
     if not is_installed("rviz2"):
         get_logger(PACKAGE).info("rviz2 is not installed, so it is left out")
         return []
     config = share("config", "polytope_cbf.rviz")
+    if fixed_frame:  # RViz's own -f comes too late: its Map display has subscribed by then
+        text, copy = Path(config).read_text(), scratch_folder() / "polytope_cbf.rviz"
+        copy.write_text(text.replace("Fixed Frame: odom", f"Fixed Frame: {fixed_frame}"))
+        config = str(copy)
     return [
         node(
             scope,

@@ -7,8 +7,6 @@ from collections import deque
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from nav_msgs.msg import OccupancyGrid
-from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float64, Header, String
 from visualization_msgs.msg import MarkerArray
 
@@ -19,12 +17,11 @@ from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._range_feed import RangeFeed
 from polytope_cbf.ros._bypass import BypassWatch
 from polytope_cbf.ros._clock import RosClock
-from polytope_cbf.ros._cloud_message import cloud_message
-from polytope_cbf.ros._map_message import map_message
-from polytope_cbf.ros._markers import FilterView, fleet_markers
+from polytope_cbf.ros._displays import Displays
+from polytope_cbf.ros._markers import fleet_markers
 from polytope_cbf.ros._runtime import LATCHED
 
-_DIAGNOSTICS_PERIOD, _MARKERS_PERIOD, _MAP_PERIOD = 1.0, 0.1, 0.5  # s
+_DIAGNOSTICS_PERIOD = 1.0  # s
 _SETTLING = 1.0  # s
 _HELD_FOR = 2.0  # s, after which it is logged; Nav2's progress checker allows 10
 _ABSENT_AFTER = 5.0  # s; DDS can take 3 s to connect a topic
@@ -49,13 +46,10 @@ class RosLog(logging.Handler):
 class Reporter:
     def __init__(self, node: Any, pipeline: Pipeline, clock: RosClock) -> None:
         self._clock = clock
-        self._node, self._pipeline, self._view = node, pipeline, FilterView()
+        self._node, self._pipeline = node, pipeline
         self._status = node.create_publisher(String, "~/status", LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
-        self._map = node.create_publisher(OccupancyGrid, "~/local_map", 1)
-        self._ground = node.create_publisher(PointCloud2, "~/ground", 1)
-        self._drops = node.create_publisher(PointCloud2, "~/drops", 1)
+        self._displays = Displays(node, pipeline, self._header)
         self._step_time = node.create_publisher(Float64, "~/step_time", 10)
         sources = pipeline.config.sources.values()
         self._fleets = [
@@ -65,8 +59,7 @@ class Reporter:
         self._last: Status | None = None
         self._interventions = Interventions()
         self._spent: deque[float] = deque(maxlen=100)
-        self._diagnosed = self._drawn = self._mapped = self._ground_drawn = -math.inf
-        self._watched = self._map_watched = self._ground_watched = False
+        self._diagnosed = -math.inf
         self._timed = self._alarmed = False
         self._diagnosed_at, self._roll_call_at = -math.inf, math.inf
         self._advise_after, self._learnt, self._steady_for, self._told = math.inf, "", 0, False
@@ -75,22 +68,12 @@ class Reporter:
     def refresh(self) -> None:
         self._bypass.refresh()
         self._tell_absent()
-        self._watched = self._markers.get_subscription_count() > 0
-        self._map_watched = self._map.get_subscription_count() > 0
-        self._ground_watched = any(p.get_subscription_count() for p in (self._ground, self._drops))
+        self._displays.refresh()
         self._timed = self._step_time.get_subscription_count() > 0
 
     def close(self) -> None:
-        for publisher in (
-            self._status,
-            self._diagnostics,
-            self._markers,
-            self._map,
-            self._ground,
-            self._drops,
-            self._step_time,
-            *self._fleets,
-        ):
+        self._displays.close()
+        for publisher in (self._status, self._diagnostics, self._step_time, *self._fleets):
             self._node.destroy_publisher(publisher)
 
     def report(self, result: Result, now: float, spent: float) -> None:
@@ -120,15 +103,7 @@ class Reporter:
             self._tell_caveats()
             self._diagnostics.publish(self._diagnosis(result, now, alarm))
             self._diagnosed, self._diagnosed_at, self._alarmed = wall, now, alarm
-        if self._watched and wall - self._drawn > _MARKERS_PERIOD:
-            self._markers.publish(self._view.draw(self._header(now), pipeline, result, now))
-            self._drawn = wall
-        elif self._map_watched and pipeline.pose and wall - self._mapped > _MAP_PERIOD:
-            self._map.publish(map_message(self._header(now), pipeline.local_map))
-            self._mapped = wall
-        elif self._ground_watched and wall - self._ground_drawn > _MAP_PERIOD:
-            self._draw_ground(now)
-            self._ground_drawn = wall
+        self._displays.show(result, now, wall)
         if (
             self._fleets
             and pipeline.pose
@@ -150,14 +125,6 @@ class Reporter:
             self._node.get_logger().warning(
                 f"held back: {result.reason}", throttle_duration_sec=5.0
             )
-
-    def _draw_ground(self, now: float) -> None:
-        """As clouds: a marker needs an object for each point, which would hold up a step."""
-        view = self._pipeline.local_map._ground()
-        for publisher, points in ((self._ground, view.ground), (self._drops, view.drops)):
-            message = cloud_message(points)
-            message.header = self._header(now)
-            publisher.publish(message)
 
     def _advise(self, wall: float, alarm: bool) -> None:
         """Once, when the sensors have all been heard."""

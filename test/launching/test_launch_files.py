@@ -121,3 +121,13 @@ def test_the_users_arguments_override_the_wrappers(launch, vendor, wiring):
 def test_it_starts_nothing_if_the_filter_cannot_be_last(launch, vendor, actions, words):
     run = launch("nav2", vendor(actions))
     assert run.code == 1 and not run.started and len(run.log) == 1 and words in run.log[0]
+
+
+@pytest.mark.parametrize(("name", "frame"), [("nav2", "map"), ("safety_filter", "odom")])
+def test_rviz_starts_in_the_maps_frame_only_with_nav2(launch, vendor, prefix, name, frame):
+    (prefix / "share/ament_index/resource_index/packages/rviz2").touch()
+    (prefix / "share/rviz2").mkdir()
+    run = launch(name, "rviz:=true", vendor())
+    words = run.started[run.programs.index("rviz2")]
+    config = yaml.safe_load(Path(words[words.index("-d") + 1]).read_text())
+    assert config["Visualization Manager"]["Global Options"]["Fixed Frame"] == frame

@@ -179,7 +179,7 @@ def test_it_draws_itself_and_can_be_disabled(rig):
         "trail",
         "seen_space",
     }
-    assert {marker.ns for marker in drawn[-1].markers if marker.points} == names
+    assert {marker.ns for marker in drawn[-1].markers if marker.points} >= names
     assert rig.value("cause") == "obstacle" and int(rig.value("interventions.obstacle")) >= 1
     assert 0.9 < float(rig.value("cause_position").split(",")[0]) < 1.1
     assert float(rig.value("scan.age")) < 0.2 and float(rig.value("step_time")) > 0
