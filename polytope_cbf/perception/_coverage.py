@@ -19,6 +19,10 @@ def bearings_of(sensor: SensorMap) -> Array:
     # A rider may sit down after a sector has shown free space.
     looks = sensor.model.sectors["looks"][columns["sector"]] & (columns["kind"] != SELF)
     angles, m = azimuths(sensor.last.projection)[looks], sensor.last.sweep.start
+    if sensor.last.wraps and looks[0] and looks[-1]:  # the seam of a full turn is no gap
+        seam = math.remainder(angles[0] - angles[-1], math.tau)
+        rays = np.arange(0.0, abs(seam), abs(sensor.last.projection.step))
+        angles = np.append(angles, angles[-1] + np.copysign(rays, seam))
     cos, sin = np.cos(angles), np.sin(angles)
     return np.asarray(np.arctan2(m.yx * cos + m.yy * sin, m.xx * cos + m.xy * sin))
 

@@ -66,7 +66,8 @@ def timelines(runs: Sequence[Recording]) -> list[Timeline]:
         ]
         for run in runs
     ]
-    top = math.ceil(10.0 * max(0.1, *(line[:, 1].max() for pair in speeds for line in pair))) / 10
+    fastest = max(line[:, 1].max() for pair in speeds for line in pair)
+    top = max(math.ceil(10.0 * fastest - 1e-6), 1) / 10
     tick = next((one for one in _TICKS if duration / one <= 6), duration / 6)
     ticks = [(100 * t / duration, _clock(t, tick < 1)) for t in np.arange(0, 0.86 * duration, tick)]
     made = []
@@ -82,7 +83,7 @@ def timelines(runs: Sequence[Recording]) -> list[Timeline]:
 
 def _binned(times: list[float], twists: list[Any], duration: float) -> Array:
     """Rows of a bin and the mean speed in it."""
-    bins = (np.array(times) / duration * _BINS).astype(int)
+    bins = np.minimum(np.array(times) / duration * _BINS, _BINS - 1).astype(int)
     speeds = np.hypot(*np.clip(np.nan_to_num(twists), -50.0, 50.0)[:, :2].T)
     used = np.unique(bins)
     return np.column_stack([used, np.bincount(bins, speeds)[used] / np.bincount(bins)[used]])

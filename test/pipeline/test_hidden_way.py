@@ -1,3 +1,5 @@
+import math
+
 import pytest
 from support.sensed import drive, laser, robot, room
 
@@ -25,6 +27,12 @@ def test_masked_feet_that_hide_the_way_ahead_are_told_of_with_a_remedy(sits_at):
     assert advice.startswith("the way ahead is hidden (6° to 19° and 341° to 354°)")
     assert "held to 0.1 m/s" in advice and "move the sensor" in advice
     assert sits_at or last.cause == "unseen"
+
+
+def test_the_seam_of_a_laser_that_turns_fully_is_not_taken_for_a_shadow():
+    sensed = robot(laser(room(), degrees=358, pose=(0, 0, math.pi)))
+    drive(sensed, (0, 0, 0), 0.3)
+    assert not sensed.pipeline.advice()
 
 
 def test_a_second_sensor_that_looks_past_the_feet_lifts_it():
