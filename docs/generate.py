@@ -1,4 +1,4 @@
-"""Rewrites the docs' tables from the settings' own declarations, and the README's picture."""
+"""Rewrites the docs' tables from the settings' own declarations, and the sofa's picture."""
 
 import json
 import re

@@ -43,8 +43,28 @@ def test_the_reference_tables_are_current():
         assert generate["refreshed"](page.read_text()) == page.read_text(), "run `make docs`"
 
 
-def test_every_status_is_explained_and_every_link_leads_somewhere():
+def test_every_status_is_explained():
     assert all(f"`{status}`" in (ROOT / "docs/troubleshooting.md").read_text() for status in Status)
-    for page in PAGES:
-        for link in re.findall(r"\]\(([^)#:]+)[^):]*\)", page.read_text()):
-            assert (page.parent / link).exists(), (page, link)
+
+
+def links(page):
+    """Each local link and picture, as a file and an anchor."""
+    found = re.findall(r'(?:\]\(|src=")([^)"#:]*)#?([^)":]*)[)"]', page.read_text())
+    return [(page.parent / file if file else page, anchor) for file, anchor in found]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_every_link_leads_somewhere(page):
+    assert [file.name for file, _ in links(page) if not file.exists()] == []
+    assert [anchor for file, anchor in links(page) if anchor and anchor not in anchors(file)] == []
+
+
+def test_the_readme_lists_every_page_and_every_picture_is_shown():
+    assert set(PAGES[1:]) <= {file for file, _ in links(PAGES[0])}
+    pictures = {*ROOT.glob("docs/*.png"), *ROOT.glob("docs/*.svg")}
+    assert pictures <= {file for page in PAGES for file, _ in links(page)}
