@@ -104,7 +104,7 @@ class FilterView:
         ]
         made = [marker(header, *layer) for layer in layers]
         for number, one in enumerate(made):
-            one.pose.position.z = _RISE * (number + 1)
+            one.pose.position.z = _RISE * (-2 if one.type == Marker.TRIANGLE_LIST else number + 1)
         made[0].points = self._trail_to(made[0].points[0])
         if shape.heights is not None:
             made.append(marker(header, "parts", Marker.LINE_LIST, [], colour, 0.006))
@@ -208,7 +208,7 @@ def _stop_lines(outline: Array, path: Array) -> Array:
 
 def _command(pose: Vector3, twist: Vector3, reach: float) -> Array:
     """Where it leads the base, or for a turn on the spot a point `reach` ahead of the base."""
-    if not 0.0 < math.hypot(*twist) < MAX_SPEED:
+    if not math.hypot(*twist) < MAX_SPEED:
         return _NOTHING
     velocity, dt = complex(twist[0], twist[1]), _AHEAD / _ARC_STEPS
     facing = np.exp(1j * (pose[2] + 0.5 * twist[2] * dt * np.arange(2 * _ARC_STEPS + 1)))
@@ -219,7 +219,7 @@ def _command(pose: Vector3, twist: Vector3, reach: float) -> Array:
 
 def _reason_marker(header: Any, told: Result | None, pose: Vector3, reach: float) -> Any:
     """The sentence, beside the robot and clear of it."""
-    colour = _colour_of(told) if told and told.changed else _WHITE
+    colour = _AMBER if told and told.changed else _WHITE  # red cannot be read on a map
     made = marker(header, "reason", Marker.TEXT_VIEW_FACING, [], colour, _TEXT_HEIGHT)
     clauses = told.reason.replace("; ", ";\n").splitlines() if told else []
     lines = [line for clause in clauses for line in textwrap.wrap(clause, _TEXT_WIDTH)][

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from polytope_cbf._jit import Array
+from polytope_cbf.control._causes import Cause
 from polytope_cbf.control._obstacles import Obstacles
 
 DOT = 0.03  # m; a disc with a smaller radius is drawn as a point
@@ -20,9 +21,10 @@ def as_rows(points: Array) -> Array:
 
 
 def discs_of(obstacles: Obstacles) -> Array:
-    """Rows of x, y and radius, of the points too."""
-    points = obstacles._points
-    return np.vstack([np.column_stack([points, np.zeros(len(points))]), obstacles._discs])
+    """Rows of x, y and radius, of the points too. The drops come last, and are drawn apart."""
+    points, discs, sets = obstacles._points, obstacles._discs, obstacles._merged.values()
+    kept = len(discs) - sum(len(one) for one in sets if one._cause is Cause.DROP)
+    return np.vstack([np.column_stack([points, np.zeros(len(points))]), discs[:kept]])
 
 
 def disc_lines(discs: Array) -> Array:

@@ -173,7 +173,9 @@ def test_every_return_is_shown_with_the_map(viewer):
 
 def test_the_ground_and_a_drop_are_shown(viewer):
     chair = GroundRobot(WHEELCHAIR.with_eye(columns=88, rows=58), Ground(land.step(2.0, -0.13)))
-    ground, drops = map(cloud, viewer.look(chair, chair.run(STILL, 0.3)[-1], "Ground", "Drops"))
+    result = chair.run(STILL, 0.3)[-1]
+    ground, drops, others = map(cloud, viewer.look(chair, result, "Ground", "Drops", "Obstacles"))
+    assert len(chair.pipeline.obstacles) > 10 and not len(others)
     before = ground[ground[:, 0] < 1.9]
     assert len(before) > 50 and np.abs(before[:, 2]).max() < 0.05
     assert np.median(drops[:, 0]) == pytest.approx(2.0, abs=0.1)
@@ -241,7 +243,7 @@ def test_the_stopping_path_ends_where_braking_brings_the_robot(nominal, params, 
 def test_a_turn_on_the_spot_can_be_seen_and_a_robot_at_rest_has_no_path():
     sensed = robot(laser(room(-1.5, -1, 1.5, 1)))
     at_rest = drawn(sensed, drive(sensed, STILL, 0.3).results[-1])
-    assert at_rest.keys() == {"footprint", "trail"}
+    assert at_rest.keys() == {"footprint", "trail", "nominal_command", "safe_command"}
     turn = xy(drawn(sensed, drive(sensed, (0, 0, 0.5), 0.02).results[-1])["nominal_command"])
     assert math.atan2(*turn[-1, ::-1]) == pytest.approx(1.0, abs=0.05)
 
