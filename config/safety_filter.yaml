@@ -21,6 +21,6 @@
     source_timeout: 0.5
     observation_sources: [scan]
     scan:
-      type: scan                      # or pointcloud, range, grid, polygon, markers, fleet
+      type: scan                      # or pointcloud, depth_image, range and more: see docs/parameters.md
       topic: scan
       # self_mask: footprint          # if the laser sees the robot's own body

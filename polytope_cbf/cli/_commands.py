@@ -126,7 +126,7 @@ def demo(args: Namespace) -> int:
 
         scenario = load_planar(name, overrides)
         print(
-            "Loading the kernels. The first time, compiling them takes about a minute.",
+            "Loading the kernels. The first time, compiling them takes a few minutes.",
             file=sys.stderr,
         )
         SafetyFilter(scenario.agents[0].robot).warm_up()

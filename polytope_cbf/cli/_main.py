@@ -63,7 +63,9 @@ def build_parser() -> argparse.ArgumentParser:
     sim.set_defaults(run=_commands.sim)
 
     replay = commands.add_parser("replay", help="show what the filter would have done on a bag")
-    replay.add_argument("bag", type=Path, help="a bag's folder, or an .mcap or .db3 file")
+    replay.add_argument(
+        "bag", type=Path, help="an incident, a bag's folder, or an .mcap or .db3 file"
+    )
     replay.add_argument(
         "--description", action="store_true", help="take the shape from its /robot_description"
     )

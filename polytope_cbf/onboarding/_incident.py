@@ -25,6 +25,7 @@ class Replayed(NamedTuple):
     result: Result
     spent: float  # s
     recorded: Outcome
+    commands: int  # of the driver, so far
 
 
 class _Unreadable:
@@ -61,6 +62,8 @@ class IncidentFile:
             self._steps = [json.loads(message.data) for message in self._messages[STEPS]]
             self.trigger, self.reason = str(about["trigger"]), str(about["reason"])
             self.time, self.params = float(about["time"]), dict(about["params"])
+            calls = [entry["call"] for step in self._steps for entry in step["calls"]]
+        self.readings, self.commands = calls.count("on_reading"), calls.count("on_nominal")
         self.inexact = ""  # why the last replay had to start with an empty map
 
     @contextmanager
@@ -81,6 +84,7 @@ class IncidentFile:
             latched = [_call_of(entry, waiting) for entry in self._about["latched"]]
             pipeline = self._from_checkpoint(overrides) or self._from_nothing(overrides, latched)
             pipeline.warm_up()
+            commands = 0
             for step in self._steps:
                 recorded = Outcome(*(step[name] for name in Outcome._fields))
                 pipeline.enabled = bool(recorded.enabled)
@@ -88,10 +92,11 @@ class IncidentFile:
                     if method == "update":
                         changes = arguments["changes"].items()
                         arguments = {"changes": {k: v for k, v in changes if k not in overrides}}
+                    commands += method == "on_nominal"
                     began = time.perf_counter()
                     answer = getattr(pipeline, method)(**arguments)
                 spent = time.perf_counter() - began
-                yield Replayed(pipeline, float(arguments["now"]), answer, spent, recorded)
+                yield Replayed(pipeline, float(arguments["now"]), answer, spent, recorded, commands)
 
     def _from_checkpoint(self, overrides: Mapping[str, Any]) -> Pipeline | None:
         self.inexact = str(self._about["no_checkpoint"])
@@ -103,11 +108,12 @@ class IncidentFile:
         if type(pipeline) is not Pipeline or pipeline._recorder is not None:
             raise ValueError("its checkpoint is not a pipeline's")
         changes = {k: v for k, v in overrides.items() if pipeline._params.get(k) != v}
+        changes = {k: v for k, v in changes.items() if not k.startswith("incident_")}
         try:
             if changes:
                 pipeline.update(changes | _unlearnt(changes))
         except SettingsError as error:
-            self.inexact = str(error)
+            self.inexact = f"a setting differs that the robot could not have changed ({error})"
             return None
         return pipeline
 

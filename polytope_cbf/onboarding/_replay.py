@@ -14,6 +14,8 @@ from polytope_cbf._errors import InputError
 from polytope_cbf.onboarding._bag import Bag, open_bag
 from polytope_cbf.onboarding._collect import NeverRanError, Step, collect, nominal_at
 from polytope_cbf.onboarding._copies import copies_among
+from polytope_cbf.onboarding._incident import IncidentFile, is_incident
+from polytope_cbf.onboarding._incident_replay import replay_incident
 from polytope_cbf.pipeline._discovery import ODOMETRY, TRANSFORMS, TWISTS, guess_sources, of_type
 from polytope_cbf.pipeline._outfit import DESCRIPTION
 from polytope_cbf.pipeline._pipeline import Pipeline
@@ -226,7 +228,7 @@ class _Player:
             pipeline.on_camera_info(name, message)
         for name in (name for source, name in self._sources if source == topic):
             self.scans += 1
-            self.with_movers += bool(len(pipeline.movers))
+            self.with_movers += bool(len(pipeline._senses.movers.proved))
             pipeline.on_reading(name, message, now)
 
 
@@ -237,13 +239,15 @@ def replay(path: Path, params: Mapping[str, Any] | None, overrides: Mapping[str,
     """
     notes: list[str] = []
     with open_bag(path) as bag:
+        if is_incident(bag):
+            return replay_incident(IncidentFile(bag), path, {**(params or {}), **overrides})
         if bag.duration > MAX_DURATION:
             raise InputError(
                 f"{path}: lasts {bag.duration / 3600:.1f} h; the limit is {MAX_DURATION / 3600:g} h"
             )
         params = guess_params(bag, overrides, notes) if params is None else {**params, **overrides}
         # The base obeyed the recorded commands, so the filter's own would teach it nonsense.
-        pipeline = Pipeline({**params, "learn_base": False})
+        pipeline = Pipeline({**params, "learn_base": False, "incident_dir": ""})
         _describe(bag, pipeline, notes)
         pipeline.warm_up()
         player = _Player(bag, pipeline, notes)

@@ -137,7 +137,9 @@ def _write_outline(image: RangeImage, extents: Array, outline: Array) -> int:
             outline[at, 0], outline[at, 1] = _placed(image, time, far * cos, far * sin)
             at = 4 * gaps - 1 - at
             outline[at, 0], outline[at, 1] = _placed(image, time, near * cos, near * sin)
-            if not side:
+            if not side and not after:  # the seam may be wider than a step
+                cos, sin = math.cos(image.projection.first), math.sin(image.projection.first)
+            elif not side:
                 cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
     return 4 * gaps
 

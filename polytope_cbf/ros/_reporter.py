@@ -33,14 +33,17 @@ def as_settings(values: dict[str, Any]) -> str:
 
 
 class RosLog(logging.Handler):
-    """Passes the library's errors on to a node's log."""
+    """Passes the library's errors and notices on to a node's log."""
 
     def __init__(self, node: Any) -> None:
         super().__init__()
         self._logger = node.get_logger()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._logger.error(self.format(record))
+        if record.levelno > logging.INFO:
+            self._logger.error(self.format(record))
+        else:
+            self._logger.info(self.format(record))
 
 
 class Reporter:

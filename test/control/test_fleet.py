@@ -27,6 +27,7 @@ def test_two_robots_share_the_gap_equally(coordination):
 def test_head_on_both_veer_to_their_right():
     results = FleetFilter([ROBOT] * 2).step([(0, 0, 0), (2, 0, math.pi)], [(0.5, 0, 0)] * 2)
     assert all(result.command[2] < 0 for result in results)
+    assert all(result.changed and result.cause != "none" and result.reason for result in results)
 
 
 @pytest.mark.parametrize("coordination", ["decentralised", "centralised"])

@@ -66,6 +66,14 @@ def test_a_polygon_is_placed_at_its_nearest_point():
     assert result.cause == "obstacle" and result.cause_position == pytest.approx((0.352, 0))
 
 
+def test_a_polygon_is_placed_where_the_body_meets_it_and_not_by_the_origin():
+    outline = [[-0.2, -0.2], [1, -0.2], [1, 0], [0.2, 0], [0.2, 0.2], [-0.2, 0.2]]
+    safety = SafetyFilter.from_params({"footprint": outline, "steering": False})
+    hook = Obstacles([[(1.052, -0.1), (2, -0.1), (0, 0.9), (0, 0.6)]])
+    result = safety.step((0, 0, 0), None, (0.1, 0, 0), hook)
+    assert result.cause == "obstacle" and math.dist(result.cause_position, (1, 0)) < 0.1
+
+
 def test_a_slide_along_a_wall_is_a_few_interventions_and_a_block_is_timed():
     sensed, tally = (
         robot(laser([*HALL, RACK, rectangle(4, -6, 4.1, 1)]), (0, 0, 0.2)),

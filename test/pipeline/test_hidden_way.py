@@ -31,7 +31,7 @@ def test_masked_feet_that_hide_the_way_ahead_are_told_of_with_a_remedy(sits_at):
 
 def test_the_seam_of_a_laser_that_turns_fully_is_not_taken_for_a_shadow():
     sensed = robot(laser(room(), degrees=358, pose=(0, 0, math.pi)))
-    drive(sensed, (0, 0, 0), 0.3)
+    assert drive(sensed, (0.5, 0, 0), 1.0).commands[-1, 0] == pytest.approx(0.5)
     assert not sensed.pipeline.advice()
 
 

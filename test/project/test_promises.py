@@ -10,6 +10,7 @@ import pytest
 import yaml
 from support import interface
 from support import messages as m
+from support.incidents import opened
 
 from polytope_cbf import Pipeline
 from polytope_cbf.cli._main import main
@@ -109,3 +110,19 @@ def test_a_stored_scenario_opens_whole_and_runs(file, capsys, tmp_path):
     summary = json.loads(capsys.readouterr().out)
     assert {"reached", "contact", "min_clearance", "time", "final_pose"} <= summary.keys()
     assert not summary["contact"] and summary["final_pose"] != stored.get("start")
+
+
+@each("incidents/*.mcap")
+def test_a_stored_incident_opens_whole_and_replays(file, capsys, tmp_path, monkeypatch):
+    """Its checkpoint is another version's, so the replay starts from its messages."""
+    stored, incident = json.loads(file.with_suffix(".json").read_text()), opened(file)
+    steps = list(incident.replayed({}))
+    assert (incident.trigger, incident.params) == (stored["trigger"], stored["params"])
+    assert (len(steps), incident.readings) == (stored["steps"], stored["readings"])
+    assert steps[-1].result.cause == steps[-1].recorded.cause == stored["last_cause"]
+    assert steps[-1].result.command == pytest.approx(steps[-1].recorded.command, abs=0.05)
+    monkeypatch.chdir(tmp_path)
+    assert main(["replay", str(file), "--json"]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert summary["incident"]["reason"] == stored["reason"] and summary["intervention_list"]
+    assert not (tmp_path / stored["params"]["incident_dir"]).exists()

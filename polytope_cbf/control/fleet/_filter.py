@@ -10,6 +10,7 @@ import shapely
 from polytope_cbf._errors import SettingsError, quote
 from polytope_cbf._jit import Array, Vector3, float_array
 from polytope_cbf._schema import build
+from polytope_cbf.control._causes import Cause
 from polytope_cbf.control._obstacles import Obstacles, convex_items, from_arrays, merge
 from polytope_cbf.control._result import Result, Status
 from polytope_cbf.control._settings import Settings
@@ -152,11 +153,11 @@ class FleetFilter:
     ) -> list[Result]:
         if self._fixed[0] is not obstacles:
             self._fixed = obstacles, [covering_polytope(*item) for item in convex_items(obstacles)]
-        wanted = []
+        wanted, veers = [], []
         for robot, model, pose, nominal, seen in zip(
             self._robots, self._models, poses, nominals, others, strict=True
         ):
-            twist = Twist(*model.to_drive(nominal))
+            twist = asked = Twist(*model.to_drive(nominal))
             if robot.steering:
                 x, y, yaw = pose
                 frame = Frame(
@@ -166,9 +167,10 @@ class FleetFilter:
                     seen._parts, frame, twist, robot.shape.reach + robot.margin, model.holonomic
                 )
             wanted += [twist[axis] for axis in model.axes]
+            veers.append(twist != asked)
         found = self._central.step(np.ravel(poses), wanted, self._fixed[1])
         results, inputs = [], iter(found.command.tolist())
-        for model in self._models:
+        for model, veered in zip(self._models, veers, strict=True):
             command = next(inputs), next(inputs) if model.holonomic else 0.0, next(inputs)
             results.append(
                 Result(
@@ -176,7 +178,10 @@ class FleetFilter:
                     found.clearance,
                     found.status,
                     found.reason,
-                    changed=found.status is not Status.OK,
+                    changed=veered or found.status is not Status.OK,
                 )
             )
+            if veered and found.status is Status.OK:
+                results[-1].status, results[-1].cause = Status.FILTERED, Cause.STEERING
+                results[-1].reason = "steered to pass another robot; steering is on"
         return results

@@ -6,8 +6,8 @@ from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf.control._twists import dot
 from polytope_cbf.control.planar._history import Blame
 from polytope_cbf.geometry._convex import body_gap, exposed_gap, point_gap
-from polytope_cbf.geometry._parts import PartSet, outline_of, seen_from
-from polytope_cbf.geometry._plane import Frame, into_frame, norm
+from polytope_cbf.geometry._parts import Outline, PartSet, outline_of, seen_from
+from polytope_cbf.geometry._plane import Frame, Point, into_frame, norm, out_of_frame
 from polytope_cbf.geometry._twist import Twist, as_twist
 from polytope_cbf.verifier._near import disc_of
 from polytope_cbf.verifier._world import FAULT, MOVER, OBSTACLE, ZONE, World
@@ -50,13 +50,30 @@ def locate(blame: Blame, body: PartSet, world: World, pose: Frame, room: Array) 
     part = world.zones.parts[item] if zone else world.parts[item - discs]
     outline = outline_of(world.zones.edges if zone else world.edges, part)
     blame.gap = body_gap(body, seen_from(outline, pose, room)).distance - part.radius
-    distance, nx, ny = point_gap(outline, pose.x, pose.y)
+    x, y = _nearest_of_body(body, outline, pose)
+    distance, nx, ny = point_gap(outline, x, y)
     beyond = max(distance - (0.0 if part.moving else part.radius), 0.0)
-    blame.x, blame.y = pose.x - beyond * nx, pose.y - beyond * ny
+    blame.x, blame.y = x - beyond * nx, y - beyond * ny
     if zone:
         blame.limit, blame.cause = world.zones.limits[item], OCCLUSION if part.drift else ZONE
     elif blame.cause == OBSTACLE and (part.moving or part.guessed):
         blame.cause = MOVER
+
+
+@helper
+def _nearest_of_body(body: PartSet, outline: Outline, pose: Frame) -> Point:
+    """The point of the body's edges that is nearest to an outline, in the frame of the pose."""
+    nearest, least = (pose.x, pose.y), math.inf
+    for edge in body.edges:
+        for corner in outline:
+            x, y = into_frame(corner.x, corner.y, pose)
+            foot = min(max((x - edge.x) * edge.dx + (y - edge.y) * edge.dy, 0.0), edge.length)
+            for along in (0.0, foot):
+                at = out_of_frame(edge.x + along * edge.dx, edge.y + along * edge.dy, pose)
+                gap = point_gap(outline, at[0], at[1])
+                if gap.distance < least:
+                    nearest, least = at, gap.distance
+    return nearest
 
 
 @inlined

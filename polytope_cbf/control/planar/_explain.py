@@ -39,6 +39,7 @@ def explain(blame: Any, obstacles: Obstacles, settings: Settings) -> Explanation
         return Explanation(Cause.FAULT, None, text)
     if not placed:
         text = "steered to pass another robot, to leave a wall, or to suit the base"
+        text = "steered toward clf_goal; clf_row is on" if settings.clf_row else text
         return Explanation(Cause.STEERING, None, text)
     name, kind = obstacles._identify(item)
     thing, margin = f"{name} {at}", f"margin is {settings.margin:g} m"

@@ -21,6 +21,7 @@ _HORIZON, _LOOKS_FOR = 2.5, 15.0  # m and s; a planner slows for each turn, and 
 _HEADWAY = 0.2  # m to keep between the robots' bounding discs
 _VEER_STEP, _VEER_STEPS = 0.08, 22  # rad, and how many are tried
 _VEER_COST = 0.5  # m of free travel that one radian is worth
+_DEAD_AHEAD = 0.1  # rad
 _UNEVEN = 0.5  # of that, by which it varies round the compass; so no two robots are exactly alike
 
 
@@ -32,6 +33,18 @@ def _free_run(parts: Array, frame: Frame, way: Frame, speed: float, radius: floa
         if is_under_way(peer):
             vx, vy = turned_into(peer.vx / speed, peer.vy / speed, frame)
             run = min(run, _run_to(peer, frame, way, (vx, vy), radius))
+    return run
+
+
+@helper
+def _run_to_parked(parts: Array, frame: Frame, meant: Frame, way: Frame, radius: float) -> float:
+    """The same, for a peer that stands dead ahead on the `meant` heading, and may set off."""
+    run = _HORIZON
+    for peer in parts:
+        ahead, aside = turned_into(*into_frame(peer.centre_x, peer.centre_y, frame), meant)
+        parked = peer.share < 1.0 and not is_under_way(peer)
+        if parked and abs(aside) < _DEAD_AHEAD * ahead and ahead > radius + peer.bound:
+            run = min(run, _run_to(peer, frame, way, (0.0, 0.0), radius))
     return run
 
 
@@ -67,6 +80,7 @@ def keep_right(parts: Array, frame: Frame, nominal: Twist, radius: float, holono
     facing, intent = math.atan2(nominal.vy, nominal.vx), intended_turn(nominal, holonomic)
     veer, best, room = 0.0, -math.inf, radius + _HEADWAY
     horizon = min(_HORIZON, _LOOKS_FOR * speed)
+    meant = frame_of_pose(0.0, 0.0, facing + intent)
     cost = _VEER_COST * (1.0 + _UNEVEN * (0.8 * frame.cos + 0.6 * frame.sin))
     for step in range(_VEER_STEPS):
         turn = intent - step * _VEER_STEP
@@ -75,7 +89,7 @@ def keep_right(parts: Array, frame: Frame, nominal: Twist, radius: float, holono
         run = max(
             _free_run(parts, frame, way, speed, room), _shared_run(parts, frame, way, turn, room)
         )
-        run = min(run, horizon)
+        run = min(run, horizon, _run_to_parked(parts, frame, meant, way, room))
         if run - cost * step * _VEER_STEP > best:
             veer, best = step * _VEER_STEP, run - cost * step * _VEER_STEP
         if run == horizon:

@@ -107,7 +107,7 @@ class Recorder:
         elif call.arguments.get("static"):
             key = call.method, _frames_of(call.arguments["message"])
         elif source is not None and self._pipeline.config.timeout(source) == math.inf:
-            key = call.method, source, type(call.arguments["message"])
+            key = call.method, source, type(call.arguments["message"]).__name__
         if key is not None and (key in self._latched or len(self._latched) < _MOST_LATCHED):
             self._latched.pop(key, None)
             self._latched[key] = call

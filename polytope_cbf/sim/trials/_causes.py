@@ -58,7 +58,7 @@ def named(seed: int) -> tuple[str, int, int]:
     if pace:
         robot.passers_by = _walker(x, y, pace)
     if scene == "speed zone":
-        cells, corner = np.full((40, 20), 25), Transform(x, -2.0)
+        cells, corner = np.full((40, 20), 70), Transform(x, -2.0)
         mask = _messages.grid(_messages.header(EPOCH, "odom"), cells, 0.1, corner)
         robot.pipeline.on_reading("slow", mask, EPOCH)
     changed = right = 0
