@@ -131,7 +131,7 @@ class NodeSettings:
         high=1e7,
     )
     incident_memory: float = setting(
-        64.0,
+        40.0,
         "number",
         "The most memory for recent messages. With large clouds, it limits an incident's length.",
         "MB",

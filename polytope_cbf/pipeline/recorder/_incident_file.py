@@ -31,15 +31,17 @@ _LATCHED = (
 
 
 class Incident(NamedTuple):
+    """The writer empties `start` and `calls`, so that their memory is freed as it goes."""
+
     trigger: str
     time: float  # s on the pipeline's clock
     reason: str
     robot: str
     config: Config
     params: dict[str, Any]  # at the start
-    start: Checkpoint | str  # or why there is none
+    start: list[Checkpoint | str]  # one, or why there is none
     latched: list[Call]  # from before the start, and still in force
-    calls: deque[Call]  # the writer takes them, so that their memory is freed as it goes
+    calls: deque[Call]
 
 
 def warm_up_writer(config: Config) -> None:
@@ -51,11 +53,9 @@ def warm_up_writer(config: Config) -> None:
 
 def write_incident(file: BinaryIO, incident: Incident, pause: Callable[[], None]) -> None:
     """`pause` is called after each small piece of work."""
-    bag, pieces, missing = _Bag(file, incident, pause), [], ""
+    bag, missing = _Bag(file, incident, pause), ""
     try:
-        if isinstance(incident.start, str):
-            raise NoCheckpointError(incident.start)
-        pieces = list(pieces_of(incident.start, pause))
+        bag.add_checkpoint(incident.start.pop())
     except NoCheckpointError as error:
         missing = str(error)
     about = {
@@ -70,8 +70,6 @@ def write_incident(file: BinaryIO, incident: Incident, pause: Callable[[], None]
         "latched": [bag.add_call(call) for call in incident.latched],
     }
     bag.add_json(ABOUT, about)
-    for piece in pieces:
-        bag.add(CHECKPOINT, _BYTES, Fields(data=piece))
     calls, step = [], 0
     while incident.calls:
         call = incident.calls.popleft()
@@ -117,6 +115,12 @@ class _Bag:
 
     def add_json(self, topic: str, content: dict[str, Any]) -> None:
         self.add(topic, _TEXT, Fields(data=json.dumps(content, default=_plain)))
+
+    def add_checkpoint(self, start: Checkpoint | str) -> None:
+        if isinstance(start, str):
+            raise NoCheckpointError(start)
+        for piece in pieces_of(start, self._pause):
+            self.add(CHECKPOINT, _BYTES, Fields(data=piece))
 
     def add_call(self, call: Call) -> dict[str, Any]:
         """Write its message, if it has one. The entry that is returned names that one's topic."""

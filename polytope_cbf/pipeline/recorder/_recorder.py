@@ -127,6 +127,9 @@ class Recorder:
         young = 0.0 <= pipeline._now - segment.began < _SEGMENT
         if (young and segment.size < _FULL * self._memory) or pipeline._senses.is_reading:
             return
+        self._save_pending()
+        if len(self._segments) > 1:  # now, so that its memory serves for the new checkpoint
+            self._segments.popleft()
         try:
             start: Checkpoint | str = checkpoint_of(pipeline)
         except NoCheckpointError as error:
@@ -178,7 +181,9 @@ class Recorder:
             (self._pipeline._name, self._pipeline.config),
             new_path(self._folder, trigger.name),
         )
-        incident = Incident(*trigger, *robot, first.params, first.start, first.latched, calls)
+        incident = Incident(*trigger, *robot, first.params, [first.start], first.latched, calls)
+        if older is not newer and older.size >= _FULL * self._memory:
+            self._segments.popleft()  # the writer frees it while the next one fills
         self._writing.append(self._writer.submit(_write, path, self._quota, incident))
         return path, self._writing[-1]
 
