@@ -14,9 +14,10 @@ from polytope_cbf.onboarding._bag import Bag
 from polytope_cbf.onboarding._storage._decode import cause_of
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline.recorder._calls import RECORDED, Outcome
-from polytope_cbf.pipeline.recorder._checkpoint import code_version, restored
+from polytope_cbf.pipeline.recorder._checkpoint import code_version
 from polytope_cbf.pipeline.recorder._incident_file import ABOUT, CHECKPOINT, STEPS, VERSION
 from polytope_cbf.pipeline.recorder._packing import unpacked
+from polytope_cbf.pipeline.recorder._restoring import restored
 
 
 class Replayed(NamedTuple):

@@ -17,7 +17,8 @@ from support.sensed import Sonar, camera, drive, laser, robot, room
 from polytope_cbf import InputError, Pipeline
 from polytope_cbf.onboarding import _incident
 from polytope_cbf.pipeline.recorder import _checkpoint
-from polytope_cbf.pipeline.recorder._checkpoint import Checkpoint, restored
+from polytope_cbf.pipeline.recorder._checkpoint import Checkpoint
+from polytope_cbf.pipeline.recorder._restoring import restored
 from polytope_cbf.sensing import Transform
 from polytope_cbf.sim import _messages as raw
 from polytope_cbf.sim._depth import DepthSettings

@@ -1,12 +1,10 @@
 """A pipeline's state as plain data: nested lists that JSON can hold, and arrays.
 
 Each list begins with a tag. Taking a checkpoint copies only what can change, and `finished` does
-the rest later, in the writer's thread. `restored` makes only the filter's own classes, with no
-call of their constructors, and refers only to the functions that are listed here.
+the rest later, in the writer's thread.
 """
 
 import hashlib
-import sys
 from collections import Counter, OrderedDict, deque
 from collections.abc import Callable
 from enum import Enum
@@ -23,10 +21,10 @@ from polytope_cbf._jit import Array
 from polytope_cbf.geometry._transform import Transform
 
 MAX_OBJECTS, MAX_BYTES = 15_000, 50_000_000  # either takes most of a period to copy
-_PACKAGE = "polytope_cbf."
+PACKAGE = "polytope_cbf."
 _LAYERS = ("geometry", "verifier", "robot", "control", "sensors", "perception", "pipeline")
-_MODULES = (*(f"{_PACKAGE}{layer}." for layer in _LAYERS), f"{_PACKAGE}_errors")
-_CALLABLES = {
+_MODULES = (*(f"{PACKAGE}{layer}." for layer in _LAYERS), f"{PACKAGE}_errors")
+CALLABLES = {  # all that a state may refer to; none of them has an effect outside it
     "Described.at",
     "Osqp",
     "Senses._jump_count",
@@ -38,9 +36,9 @@ _CALLABLES = {
     "polygon_figure",
 }
 _PLAIN = frozenset({type(None), bool, int, float, str})
-_SEQUENCES = {kind.__name__: kind for kind in (list, set, frozenset, deque)}
-_MAPPINGS = {kind.__name__: kind for kind in (dict, Counter, OrderedDict)}
-_CONTAINERS = _SEQUENCES | _MAPPINGS
+SEQUENCES = {kind.__name__: kind for kind in (list, set, frozenset, deque)}
+MAPPINGS = {kind.__name__: kind for kind in (dict, Counter, OrderedDict)}
+_CONTAINERS = SEQUENCES | MAPPINGS
 
 
 class NoCheckpointError(Exception):
@@ -89,7 +87,7 @@ def _name_of(thing: Any) -> str:
     return f"{thing.__module__}:{thing.__qualname__}"
 
 
-def _is_ours(kind: type) -> bool:
+def is_ours(kind: type) -> bool:
     return kind.__module__.startswith(_MODULES) and ".recorder." not in kind.__module__
 
 
@@ -123,11 +121,11 @@ class _Flattener:
             return ["array", self._index_of(value)]
         if _CONTAINERS.get(kind.__name__) is kind:
             return self._container(value)
-        if isinstance(value, Enum) and _is_ours(kind):
+        if isinstance(value, Enum) and is_ours(kind):
             return ["enum", _name_of(kind), value.value]
-        if isinstance(value, tuple) and _is_ours(kind):
+        if isinstance(value, tuple) and is_ours(kind):
             return ["named", _name_of(kind), self.nodes(value)]
-        return self._object(value) if _is_ours(kind) else self._other(value)
+        return self._object(value) if is_ours(kind) else self._other(value)
 
     def _key_for(self, value: Any) -> int:
         key = len(self._keys) if self._lazy else -1 - len(self._keys)  # the passes share none
@@ -148,7 +146,7 @@ class _Flattener:
 
     def _container(self, value: Any) -> list[Any]:
         key, name = self._key_for(value), type(value).__name__
-        if name in _MAPPINGS:
+        if name in MAPPINGS:
             return ["mapping", key, name, self.nodes(value.keys()), self.nodes(value.values())]
         return ["sequence", key, name, getattr(value, "maxlen", None), self.nodes(value)]
 
@@ -179,9 +177,9 @@ class _Flattener:
         if isinstance(value, partial):
             named = self.node(dict(value.keywords))
             return ["partial", self.node(value.func), self.nodes(value.args), named]
-        if isinstance(value, MethodType) and value.__qualname__ in _CALLABLES:
+        if isinstance(value, MethodType) and value.__qualname__ in CALLABLES:
             return ["method", _name_of(value), self.node(value.__self__)]
-        if isinstance(value, FunctionType | type) and value.__qualname__ in _CALLABLES:
+        if isinstance(value, FunctionType | type) and value.__qualname__ in CALLABLES:
             return ["function", _name_of(value)]
         if isinstance(value, shapely.Geometry):
             return ["geometry", value.wkb_hex]
@@ -206,110 +204,3 @@ class _Flattener:
         if self._lazy:
             return ["first", _Later([value])]
         return ["message", names, self.nodes([getattr(value, name) for name in names])]
-
-
-def restored(checkpoint: Checkpoint) -> Any:
-    """Its arrays become the new pipeline's own."""
-    return _Builder(checkpoint.arrays).value(checkpoint.tree)
-
-
-def _found(name: str) -> Any:
-    """In a module that is loaded already."""
-    module, _, path = name.partition(":")
-    thing = sys.modules.get(module) if module.startswith(_PACKAGE) else None
-    for part in path.split("."):
-        thing = vars(thing).get(part) if thing is not None else None
-    return thing
-
-
-def _class(name: str, base: type = object) -> Any:
-    kind = _found(name)
-    if not (isinstance(kind, type) and _is_ours(kind) and issubclass(kind, base)):
-        raise ValueError(f"{name[:80]} is not one of the filter's classes")
-    return kind
-
-
-class _Builder:
-    """Each tag has a method."""
-
-    def __init__(self, arrays: list[Array]) -> None:
-        self._arrays, self._made = arrays, dict[int, Any]()
-
-    def value(self, node: Any) -> Any:
-        return getattr(self, f"tag_{node[0]}")(*node[1:]) if type(node) is list else node
-
-    def values(self, nodes: list[Any]) -> list[Any]:
-        return [self.value(node) for node in nodes]
-
-    def tag_same(self, key: int) -> Any:
-        return self._made[key]
-
-    def tag_first(self, nodes: list[Any]) -> Any:
-        return self.value(nodes[0])
-
-    def tag_array(self, index: int) -> Array:
-        return self._arrays[index]
-
-    def tag_scalar(self, key: int, index: int) -> Any:
-        return self._made.setdefault(key, self._arrays[index][0])
-
-    def tag_bytes(self, index: int) -> bytes:
-        return self._arrays[index].tobytes()
-
-    def tag_tuple(self, nodes: list[Any]) -> tuple[Any, ...]:
-        return tuple(self.values(nodes))
-
-    def tag_named(self, name: str, nodes: list[Any]) -> Any:
-        return tuple.__new__(_class(name, tuple), self.values(nodes))
-
-    def tag_enum(self, name: str, value: Any) -> Any:
-        return _class(name, Enum)(value)
-
-    def tag_error(self, name: str, text: str) -> Any:
-        return Exception.__new__(_class(name, Exception), text)
-
-    def tag_sequence(self, key: int, name: str, longest: int | None, nodes: list[Any]) -> Any:
-        items = self.values(nodes)
-        self._made[key] = deque(items, longest) if name == "deque" else _SEQUENCES[name](items)
-        return self._made[key]
-
-    def tag_mapping(self, key: int, name: str, keys: list[Any], nodes: list[Any]) -> Any:
-        made = self._made[key] = _MAPPINGS[name]()
-        for one, value in zip(self.values(keys), self.values(nodes), strict=True):
-            made[one] = value
-        return made
-
-    def tag_object(self, key: int, name: str, names: list[str], nodes: list[Any]) -> Any:
-        made = self._made[key] = object.__new__(_class(name))
-        if any(one.startswith("__") for one in names):
-            raise ValueError(f"{name[:80]} has a field that no class has")
-        state = dict(zip(names, self.values(nodes), strict=True))
-        if hasattr(made, "__setstate__") and not isinstance(made, Copyable):
-            made.__setstate__(state)
-        else:
-            for one, value in state.items():
-                object.__setattr__(made, one, value)
-        return made
-
-    def tag_message(self, names: list[str], nodes: list[Any]) -> Any:
-        return SimpleNamespace(**dict(zip(names, self.values(nodes), strict=True)))
-
-    def tag_geometry(self, text: str) -> Any:
-        return shapely.from_wkb(text)
-
-    def tag_path(self, text: str) -> Path:
-        return Path(text)
-
-    def tag_function(self, name: str) -> Any:
-        if name.partition(":")[2] not in _CALLABLES or _found(name) is None:
-            raise ValueError(f"{name[:80]} is not a function that a state may hold")
-        return _found(name)
-
-    def tag_method(self, name: str, owner: Any) -> Any:
-        return MethodType(self.tag_function(name), self.value(owner))
-
-    def tag_partial(self, function: Any, nodes: list[Any], named: Any) -> Any:
-        return partial(self.value(function), *self.values(nodes), **self.value(named))
-
-    def tag_call(self, function: Any, nodes: list[Any]) -> Any:
-        return self.value(function)(*self.values(nodes))

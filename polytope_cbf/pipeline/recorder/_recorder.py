@@ -17,6 +17,7 @@ from polytope_cbf.pipeline.recorder._calls import Call, Outcome
 from polytope_cbf.pipeline.recorder._checkpoint import Checkpoint, NoCheckpointError, checkpoint_of
 from polytope_cbf.pipeline.recorder._incident_dir import REQUESTED, new_path, problem_with, store
 from polytope_cbf.pipeline.recorder._incident_file import Incident, warm_up_writer, write_incident
+from polytope_cbf.pipeline.recorder._sizes import size_of_call
 from polytope_cbf.pipeline.recorder._triggers import Triggers
 from polytope_cbf.sensors._unexpected import LOGGER
 
@@ -27,7 +28,6 @@ _SEGMENT = 10.0  # s between checkpoints; two segments are kept
 _AFTERMATH = 1.0  # s that an incident goes on after its trigger
 _QUIET = 10.0  # s after a trigger in which no other counts
 _FULL, _OVERFULL = 0.4, 0.5  # of `incident_memory`: a segment wants to end, and must
-_CALL_BYTES, _ITEM_BYTES = 2000, 150  # about what Python needs for a message, and for a point
 _MOST_LATCHED, _MOST_WRITING = 256, 2
 _LONGEST_WAIT = 4.0  # s for the disk at the end; ros2 launch allows 5
 _WORK, _REST = 0.0003, 0.0005  # s in turn, of the writer's thread
@@ -87,7 +87,7 @@ class Recorder:
             arguments = {"changes": dict(arguments["changes"])}
         call = Call(method, arguments, pipeline._now, outcome)
         segment.calls.append(call)
-        segment.size += _CALL_BYTES + _size_of(arguments.get("message", arguments.get("text")))
+        segment.size += size_of_call(arguments)
         self._latch(call)
         if outcome is not None:
             self._watch(answer, call.time)
@@ -211,29 +211,3 @@ def _frames_of(message: Any) -> Hashable:
         return tuple(one.child_frame_id for one in message.transforms)
     except Exception:  # the pipeline has said what is wrong with it
         return None
-
-
-def _size_of(message: Any) -> int:
-    """About how many bytes its lists take. The count must be quick."""
-    try:
-        if isinstance(message, str):
-            return len(message)
-        while hasattr(message, "polygon"):
-            message = message.polygon
-        size = _ITEM_BYTES * len(getattr(message, "points", ()))
-        size += _CALL_BYTES * len(getattr(message, "transforms", ()))
-        for name in ("data", "ranges", "intensities", "markers"):
-            size += _bytes_in(getattr(message, name, ()))
-        return size
-    except Exception:
-        return 0
-
-
-def _bytes_in(items: Any) -> int:
-    if hasattr(items, "nbytes") or isinstance(items, bool):
-        return int(getattr(items, "nbytes", 0))
-    if not isinstance(items, list | tuple):
-        return memoryview(items).nbytes
-    if items and hasattr(items[0], "points"):
-        return sum(_CALL_BYTES + _ITEM_BYTES * len(marker.points) for marker in items)
-    return 32 * len(items)  # a pointer and a float
