@@ -36,8 +36,9 @@ def _record(robot: Robot, folder: Path, count: int) -> tuple[list[Path], Array]:
     return sorted(folder.glob("*.mcap"))[:count], np.array(robot.commands)
 
 
-def _errors(path: Path, received: Array, causes: Counter[str]) -> tuple[float, float, int]:
-    """The largest difference from the file and from the base's, and the steps of another cause."""
+def _errors(path: Path, received: Array, causes: Counter[str]) -> tuple[float, ...]:
+    """The largest difference from the file and from the base's, the steps of another cause, and
+    the base's commands that were compared."""
     with open_bag(path) as bag:
         incident = IncidentFile(bag)
     steps = list(incident.replayed({}))
@@ -50,7 +51,7 @@ def _errors(path: Path, received: Array, causes: Counter[str]) -> tuple[float, f
     ]
     from_file = np.abs(again - [step.recorded.command for step in steps]).max()
     others = sum(step.result.cause != step.recorded.cause for step in steps)
-    return from_file, max(from_base, default=np.inf), others
+    return from_file, max(from_base, default=0.0), others, len(from_base)
 
 
 def main() -> int:
@@ -76,8 +77,10 @@ def main() -> int:
             f"{sensor}: {len(files)} incidents of {1e-6 * size:.1f} MB, {causes.total()} steps;"
             f" commands differ from the file's by {errors[:, 0].max():.2g} and from the base's by"
             f" {errors[:, 1].max():.2g}; {errors[:, 2].sum():.0f} causes differ. {dict(causes)}"
+            f" {np.sum(errors[:, 3] == 0)} are too short to be held against the base's commands."
         )
         holds &= len(files) == count and errors[:, :2].max() <= TOLERANCE and not errors[:, 2].any()
+        holds &= np.mean(errors[:, 3] > 0) >= 0.9
     return verdict(holds)
 
 

@@ -9,7 +9,14 @@ from polytope_cbf._records import Record, Single, dtype_of
 from polytope_cbf.geometry._convex import ANY_HEIGHT, exposed_gap
 from polytope_cbf.geometry._levels import EVERY_LEVEL, Scale, level_of, levels_from
 from polytope_cbf.geometry._parts import PartSet
-from polytope_cbf.geometry._plane import Frame, into_frame, out_of_frame, turned_out_of
+from polytope_cbf.geometry._plane import (
+    Frame,
+    Point,
+    into_frame,
+    out_of_frame,
+    turned_into,
+    turned_out_of,
+)
 from polytope_cbf.perception._range_image import WIDEST_GAP
 from polytope_cbf.sensors._observation import HIT, TOO_NEAR, Observation, along
 
@@ -140,6 +147,19 @@ def as_discs(
 
 
 @helper
+def _passes_by(body: PartSet, point: Point, way: Point) -> float:
+    """How far from the body a point stays, as it slides along a line. In the body's frame.
+
+    An error in the distance driven moves a corridor's wall only along itself, and never inward.
+    """
+    length, least, most = max(math.hypot(way[0], way[1]), 1e-9), math.inf, -math.inf
+    for edge in body.edges:
+        aside = ((edge.x - point[0]) * way[1] - (edge.y - point[1]) * way[0]) / length
+        least, most = min(least, aside), max(most, aside)
+    return float(max(least, -most) - body.parts[0].radius)
+
+
+@helper
 def _write_discs(
     returns: Array,
     scale: Scale,
@@ -161,9 +181,13 @@ def _write_discs(
             if max(abs(x), abs(y)) < _DRIFT_RANGE + size:
                 gap = exposed_gap(body, filled, x, y)
                 nx, ny = turned_out_of(gap.nx, gap.ny, base)
-                error = abs(one.slid_x * nx + one.slid_y * ny)
-                error += abs(one.swung_x * nx + one.swung_y * ny)
-                radius += max(min(drift * error, gap.distance - radius - margin), 0.0)
+                error = drift * abs(one.slid_x * nx + one.slid_y * ny)
+                way = turned_into(float(one.slid_x), float(one.slid_y), base)
+                spare = _passes_by(body, (x, y), way) - radius - margin
+                if spare > 0.0 and not one.terrain:  # an edge of the ground is less exact
+                    error = min(error, 0.5 * spare)
+                error += drift * abs(one.swung_x * nx + one.swung_y * ny)
+                radius += max(min(error, gap.distance - radius - margin), 0.0)
         last = count - 1
         if count and (discs[last, 0], discs[last, 1], discs[last, 2]) == (one.x, one.y, radius):
             levels[last] |= filled  # another height of the same cell

@@ -34,7 +34,8 @@ def _is_a_lone_pair(
     track: Track, index: int, found: Grouping, returns: Array, origin: SensorOrigin
 ) -> bool:
     dx, dy = track.x - origin.x, track.y - origin.y
-    sight = Frame(track.x, track.y, dx / norm(dx, dy), dy / norm(dx, dy))
+    distance = norm(dx, dy)
+    sight = Frame(track.x, track.y, dx / distance, dy / distance)
     shins, width, thickest, last = 0, 0.0, 0.0, (math.inf, math.inf)
     for k in range(len(found.owners)):
         one = returns[k]
@@ -42,7 +43,8 @@ def _is_a_lone_pair(
             continue
         if found.owners[k] < 0 or found.clusters[found.owners[k]].track != index:
             return False
-        place = into_frame(one.x, one.y, sight)
+        along, across = into_frame(one.x, one.y, sight)
+        place = along, across * distance / max(distance + along, 1e-3)  # free of the range's noise
         if abs(place[1] - last[1]) > 3.0 * one.radius or abs(place[0] - last[0]) > _BEHIND:
             width = 0.0
         shins += width < 0.5 * _THINNEST <= width + 2.0 * one.radius  # one may be half hidden

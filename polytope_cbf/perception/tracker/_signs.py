@@ -45,6 +45,8 @@ def look_for_motion(
     room = max(ARRIVED_BY, origin.blur * distance)
     left = away and was_free(layer, was.return_x, was.return_y, room, layer.now - 1e-3)
     trusted = origin.spin < _CALM_SPIN and (cluster.arrived > 2 or track.signs > 0)
+    # From afar, a camera or a lidar takes a low thing for ground, until it seems to turn up.
+    trusted &= not origin.blur or distance < _NO_HURRY
     track.sudden, track.solid = (
         arrived and in_open and trusted,
         origin.blur > 0.0 or cluster.arrived > _FLASH,
