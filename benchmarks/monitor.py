@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import itertools
 import math
 import os
 import random
@@ -107,7 +108,10 @@ class Aisle:
     def __init__(self, node: Any, kind: str, rate: int) -> None:
         self._base = LiveBase(node, Plant((0, 0, 0), 0.06, (2.0, 1e-9, 1e-9)))
         self._base.mount("eye", 0.0 if kind == "scan" else MOUNT_HEIGHT)
-        self._readings = [self._reading(kind, world) for world in (AISLE, [*AISLE, BOX])]
+        self._readings = [
+            itertools.cycle([self._reading(kind, world, seed) for seed in range(3)])
+            for world in (AISLE, [*AISLE, BOX])
+        ]
         topic, message = ("scan", LaserScan) if kind == "scan" else ("cloud", PointCloud2)
         self._sensor = node.create_publisher(message, topic, 1)
         self._nominal = node.create_publisher(Twist, "cmd_vel_nominal", 1)
@@ -122,16 +126,16 @@ class Aisle:
             node.create_subscription(Twist, topic, self._listener(guard), 100)
 
     @staticmethod
-    def _reading(kind: str, world: list[Any]) -> Any:
+    def _reading(kind: str, world: list[Any], seed: int) -> Any:
         if kind == "scan":
-            laser = real_laser(world, [], 0, beams=1080, dust=0.0)
+            laser = real_laser(world, [], seed, beams=1080, dust=0.0)
             return scan_message(laser, LaserScan().header, laser.scan((0, 0, 0)))
-        laser = real_laser(world, [], 0, 360.0, beams=300_000 // 64, dust=0.0)
+        laser = real_laser(world, [], seed, 360.0, beams=300_000 // 64, dust=0.0)
         with np.errstate(invalid="ignore"):  # the beams along the aisle have no return
             return cloud_message(cloud_at(laser, (0, 0, 0), 64))
 
     def _sense(self, first: bool = False) -> None:
-        message = self._readings[first or self.shown < math.inf]
+        message = next(self._readings[first or self.shown < math.inf])
         message.header = self._base.header("eye")
         if first:
             self.shown, self.reactions = time.time(), {}

@@ -10,6 +10,7 @@ from polytope_cbf import Obstacles, SafetyFilter, Status
 from polytope_cbf.pipeline._interventions import Interventions
 from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._rays import Scenery
+from polytope_cbf.sim._walkers import as_legs
 from polytope_cbf.sim.trials._causes import SCENES, named
 
 HALL, AHEAD = room(-6, -6, 12, 6), (0.5, 0, 0)
@@ -38,6 +39,19 @@ def test_an_oncoming_robot_is_named_and_not_the_rack():
     assert len(results) > 10 and {one.cause for one in results} == {"mover"}
     assert all("something that moves" in one.limiting_obstacle for one in results)
     assert abs(results[-1].cause_position[0] - 2.3) < 0.3 > abs(results[-1].cause_position[1])
+
+
+def test_someone_who_stands_is_not_said_to_move():
+    legs = as_legs(np.array([[1.5, 0.0]]), np.array([[1e-3, 0.0]]), np.array([0.0]))
+    results = changed(drive(robot(laser(HALL, legs), steering=False), (0.15, 0, 0), 8))
+    said = {one.reason[:42] for one in results if one.cause == "mover"}
+    assert said == {"slowed for what may be a person who stands"}
+
+
+def test_a_pillar_across_the_seam_of_a_scan_is_no_pair_of_legs():
+    sensed = robot(laser(HALL, [(-0.9, 0.0, 0.15)]))
+    drive(sensed, (0, 0, 0), 1)
+    assert not len(sensed.pipeline.movers)
 
 
 def test_steering_names_what_it_goes_round():

@@ -46,7 +46,16 @@ def explain(blame: Any, obstacles: Obstacles, settings: Settings) -> Explanation
     if cause == STEERING:
         text = f"steered past {thing}, {away}; steering is on, and {margin}"
         return Explanation(Cause.STEERING, position, text, thing)
+    if cause == MOVER and _stands(obstacles, item):
+        text = f"slowed for what may be a person who stands {at}, {away} with room for shoulders"
+        return Explanation(Cause.MOVER, position, f"{text}; track_movers is on", thing)
     if cause == MOVER:
         thing = thing if kind is Cause.MOVER else f"something that moves ({name}) {at}"
         return Explanation(Cause.MOVER, position, f"slowed for {thing}, {away}; {margin}", thing)
     return Explanation(kind, position, f"slowed for {thing}, {away}; {margin}", thing)
+
+
+def _stands(obstacles: Obstacles, item: int) -> bool:
+    """Whether it is the outline of a track that does not move."""
+    (group, row), parts = obstacles._row_of(item), obstacles._parts
+    return group == "_parts" and bool(parts["guessed"][row] and not parts["moving"][row])

@@ -37,12 +37,16 @@ def _is_a_lone_pair(
     distance = norm(dx, dy)
     sight = Frame(track.x, track.y, dx / distance, dy / distance)
     shins, width, thickest, last = 0, 0.0, 0.0, (math.inf, math.inf)
+    before = -1
     for k in range(len(found.owners)):
         one = returns[k]
         if norm(one.x - track.x, one.y - track.y) > _ALONE:
             continue
         if found.owners[k] < 0 or found.clusters[found.owners[k]].track != index:
             return False
+        if 0 <= before < k - len(found.owners) // 2:  # the scan's seam splits one thing in two
+            return False
+        before = k
         along, across = into_frame(one.x, one.y, sight)
         place = along, across * distance / max(distance + along, 1e-3)  # free of the range's noise
         if abs(place[1] - last[1]) > 3.0 * one.radius or abs(place[0] - last[0]) > _BEHIND:
