@@ -122,6 +122,7 @@ class GroundLayer:
     def obstacles(self, rules: Rules) -> Obstacles:
         if self._obstacles is None:
             growth = rules.limits.drift, float(rules.margin)
+            self.drops["terrain"] = True  # so that they grow into the robot's way too
             discs, _ = as_discs(self.drops, NO_SCALE, rules.shapes.body, self._last.base, *growth)
             self._obstacles = from_arrays(discs, noise=0.5 * PART)
         return self._obstacles
