@@ -21,6 +21,7 @@ from polytope_cbf.pipeline._outfit import DESCRIPTION
 from polytope_cbf.pipeline._pipeline import Pipeline
 from polytope_cbf.pipeline._settings import Config
 from polytope_cbf.sensors._messages import frame_of, seconds, twist_of
+from polytope_cbf.sensors._range_source import range_sources_by_message
 from polytope_cbf.sensors._source import SOURCES
 from polytope_cbf.sim._recording import Recording
 
@@ -55,7 +56,8 @@ def guess_params(bag: Bag, given: Mapping[str, Any], notes: list[str]) -> dict[s
     )
     params = _sources(bag, given, notes)
     if not odometry or not params:
-        missing = "LaserScan, PointCloud2, depth Image or Range" if odometry else "Odometry"
+        *others, last = range_sources_by_message()
+        missing = f"{', '.join(others)} or {last}" if odometry else "Odometry"
         raise InputError(
             f"{bag.path}: has no {missing} topic; it has {', '.join(bag.topics) or 'none'}"
         )

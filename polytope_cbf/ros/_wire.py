@@ -13,21 +13,25 @@ from rclpy.serialization import deserialize_message
 
 from polytope_cbf._errors import InputError
 from polytope_cbf.ros._shape_readers import SHAPE_READERS, typestore
+from polytope_cbf.sensors._range_source import range_sources
 from polytope_cbf.sensors._unexpected import UnexpectedErrors
 
 _OF_EVERY_STEP = {
     "geometry_msgs/msg/Twist",
     "geometry_msgs/msg/TwistStamped",
     "nav_msgs/msg/Odometry",
-    "sensor_msgs/msg/Image",
-    "sensor_msgs/msg/LaserScan",
-    "sensor_msgs/msg/PointCloud2",
     "tf2_msgs/msg/TFMessage",
 }
+_SENSORS = {kind: one for one in range_sources().values() for kind in one.message_types}
 # Read as bag replay reads them. Each is the same in every ROS 2 release.
-_READ_BY_ROSBAGS = {*_OF_EVERY_STEP, "nav_msgs/msg/OccupancyGrid", "sensor_msgs/msg/CameraInfo"}
+_READ_BY_ROSBAGS = {
+    *_OF_EVERY_STEP,
+    *(kind for kind, source in _SENSORS.items() if source.stable_message),
+    *(kind for source in _SENSORS.values() for kind in source.info_types),
+    "nav_msgs/msg/OccupancyGrid",
+}
 # Each of these is soon followed by another. Any other message may be sent only once.
-_STREAMS = {*_OF_EVERY_STEP, "sensor_msgs/msg/Range"}
+_STREAMS = {*_OF_EVERY_STEP, *_SENSORS}
 
 
 class _Garbled:

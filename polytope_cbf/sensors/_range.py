@@ -41,6 +41,7 @@ class Range(RangeSource):
     settings_class = ConeSettings
     queue_depth = MAX_SENSORS
     best_effort = True
+    stable_message = False  # Iron added `variance`
 
     def observe(self, message: Any, stamp: float, arrival: float) -> Observation:
         ranges, angles, limits = range_as_scan(

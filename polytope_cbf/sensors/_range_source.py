@@ -140,6 +140,7 @@ class RangeSource(Source):
     shows_free_space = True
     queue_depth = 10
     tells_heights: ClassVar[bool] = False  # its rays are not all in one plane
+    stable_message: ClassVar[bool] = True  # its fields are the same in every ROS 2 release
     yields_to: ClassVar[str] = ""  # a type that `replay` and `doctor` pick in its place, if any
 
     def channel(self, message: Any) -> str:
@@ -155,6 +156,12 @@ class RangeSource(Source):
 
 def range_sources() -> dict[str, type[RangeSource]]:
     return {name: one for name, one in SOURCES.items() if issubclass(one, RangeSource)}
+
+
+def range_sources_by_message() -> dict[str, str]:
+    """A source's type by its message's short name, which is Nav2's `data_type`."""
+    sources = range_sources().items()
+    return {kind.rpartition("/")[2]: name for name, one in sources for kind in one.message_types}
 
 
 def sweep_times(stamp: float, duration: float, arrival: float) -> tuple[float, float] | None:

@@ -4,8 +4,8 @@ import re
 
 from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
 from polytope_cbf.onboarding._nav2._sensor import Sensor, height_check, height_frame
+from polytope_cbf.sensors._range_source import range_sources_by_message
 
-_TYPES = {"LaserScan": "scan", "PointCloud2": "pointcloud", "Image": "depth_image"}
 _CARRIED = {
     "min_range": "obstacle_min_range",
     "sensor_frame": "sensor_frame",
@@ -43,17 +43,17 @@ def _is_open_container(nav2: Nav2File, layer: str) -> bool:
 
 
 def _observers(nav2: Nav2File, layer: str, base_frame: str) -> list[Sensor]:
-    sensors = []
+    sensors, types = [], range_sources_by_message()
     for name in nav2.names(f"{layer}.observation_sources"):
         place = f"{layer}.{name}"
         data_type = nav2.take(f"{place}.data_type", "text", "LaserScan")
         if not nav2.take(f"{place}.marking", "flag", True):
             nav2.leave_out(place, "it does not mark obstacles")
-        elif data_type not in _TYPES:
+        elif data_type not in types:
             nav2.leave_out(place, f"CHECK: the filter cannot read a {data_type}")
         else:
             topic = nav2.entry("topic", f"{place}.topic") or Entry("topic", name, "Nav2's default")
-            sensor = Sensor(place, name, _TYPES[data_type], topic)
+            sensor = Sensor(place, name, types[data_type], topic)
             for key, theirs in _CARRIED.items():
                 sensor.carry(nav2, key, f"{place}.{theirs}")
             sensor.carry(nav2, "camera_info_topic", f"{place}.camera_info_topic")

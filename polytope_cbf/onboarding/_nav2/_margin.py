@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from polytope_cbf._schema import specs
 from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
+from polytope_cbf.sensors._source import SOURCES
 
 _LEAST_MARGIN = 0.02  # m, for a base's tracking error and a scan's skew
 _OVERSWING = 0.04  # rad; twice what a base with 0.1 s of unstated lag turns past its stop
-_NOISE_ENTRIES = {
-    "scan": Entry("average", True, "its noise is measured while running, and averaged out"),
-    "range": Entry("noise", 0.02, "ASSUMED: metres, as one standard deviation of an echo"),
-}
+_NOISE_ENTRIES = (
+    Entry("average", True, "its noise is measured while running, and averaged out"),
+    Entry("noise", 0.02, "ASSUMED: metres, as one standard deviation of an echo"),
+)
 _NOISE_ON_TOP = "each sensor's noise is allowed for on top"
 
 
@@ -33,5 +35,6 @@ def margin(nav2: Nav2File, costmap: str, outline: Any) -> Entry:
 
 
 def noise_entries(source_type: str) -> list[Entry]:
-    """A cloud needs none: the nearest of its many points lies in front of the surface."""
-    return [_NOISE_ENTRIES[source_type]] if source_type in _NOISE_ENTRIES else []
+    """Those that the type has. A cloud has none: its nearest point lies before the surface."""
+    known = specs(SOURCES[source_type].settings_class)
+    return [entry for entry in _NOISE_ENTRIES if entry.key in known]

@@ -4,8 +4,8 @@ import math
 
 from polytope_cbf.onboarding._nav2._file import Entry, Nav2File
 from polytope_cbf.onboarding._nav2._sensor import Sensor, height_check, height_frame
+from polytope_cbf.sensors._range_source import range_sources
 
-_SAME_TYPES = ("scan", "pointcloud", "depth_image", "range", "polygon")
 _CLOUD_BAND = {"min_height": 0.05, "max_height": 0.5}  # m, Nav2's defaults
 _INSCRIBED, _LETHAL = 253, 254  # costs
 
@@ -16,7 +16,7 @@ def monitor_sensors(nav2: Nav2File, base_frame: str) -> list[Sensor]:
         place = f"collision_monitor.{name}"
         kind = nav2.take(f"{place}.type", "text", "scan")
         topic = nav2.entry("topic", f"{place}.topic") or Entry("topic", "scan", "Nav2's default")
-        if kind in _SAME_TYPES:
+        if kind in range_sources() or kind == "polygon":  # ours have Nav2's names
             sensor = Sensor(place, name, kind, topic)
         elif kind == "costmap" and str(topic.value).endswith("_raw"):
             sensor = _grid(nav2, place, name, topic)
