@@ -164,6 +164,8 @@ def _correct(
         cell.kind = UNSEEN
     elif not -most - reach.slope * max(run - LONGEST_SHADOW, 0.0) <= error <= most:
         cell.kind = HIGH if error > 0.0 else LOW
+        if cell.fresh and error > 0.0:  # a box stands there; its top was never ground
+            cell.parts = 0
     elif cell.upright:
         cell.kind = HIGH
     else:

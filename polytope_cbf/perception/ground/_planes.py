@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, entry, inlined, kernel
-from polytope_cbf.geometry._plane import Frame, norm
+from polytope_cbf._jit import Array, Vector3, entry, inlined, kernel
+from polytope_cbf.geometry._plane import Frame, Point, norm
 from polytope_cbf.perception.ground._grid import Grid, Plane, height_on, middle_of
 
 MOST_TILT = 0.11  # a mount that is 2° off, on a body that rolls and pitches by 3° each
 _ROUNDS = 7
-_DAMPING = 1e-3  # m², so that samples along one line leave the tilt about it as it was
+_DAMPING = 1e-3  # m², so that samples along one line can be solved for
+_NARROWEST = 0.07  # m, as one σ; a single row of cells has up to 0.05, and shows no tilt about it
 _NEARNESS = 0.3  # m past the nearest cell, at which one counts for a quarter
 _LOOKS_PAST = 2.0  # m past the nearest cell
 
@@ -50,10 +51,21 @@ def fit_plane(samples: Array, start: Plane, tolerance: float) -> Fit:
         xy, xz, yz = xy / total - x * y, xz / total - x * z, yz / total - y * z
         size = xx * yy - xy * xy
         along_x, along_y = (xz * yy - yz * xy) / size, (yz * xx - xz * xy) / size
+        if 0.5 * (xx + yy) - norm(0.5 * (xx - yy), xy) < _NARROWEST**2 + _DAMPING:
+            along_x, along_y = _along_strip((xx, xy, yy), xz, yz)
         height = plane.height + z - along_x * x - along_y * y
         plane = Plane(height, plane.slope_x + along_x, plane.slope_y + along_y)
         lever = math.sqrt(max(x * x * yy - 2.0 * x * y * xy + y * y * xx, 0.0) / size)
     return Fit(plane, total, count, lever)
+
+
+@inlined
+def _along_strip(spread: Vector3, xz: float, yz: float) -> Point:
+    """The change of slope, if it may tilt only along the samples' longest axis."""
+    xx, xy, yy = spread
+    angle, variance = 0.5 * math.atan2(2.0 * xy, xx - yy), 0.5 * (xx + yy + norm(xx - yy, 2.0 * xy))
+    rise = (xz * math.cos(angle) + yz * math.sin(angle)) / variance
+    return rise * math.cos(angle), rise * math.sin(angle)
 
 
 @kernel
