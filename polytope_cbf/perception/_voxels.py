@@ -8,12 +8,14 @@ from polytope_cbf._jit import Array, helper, inlined, kernel, unsigned
 from polytope_cbf._records import Record, Single, Small, dtype_of
 from polytope_cbf.geometry._levels import Scale, level_of
 from polytope_cbf.geometry._plane import Frame, norm, out_of_frame
-from polytope_cbf.perception._range_image import RangeImage, pixel_at
-from polytope_cbf.perception._returns import RETURN, SAME_SURFACE, SAME_THING, sight
+from polytope_cbf.perception._range_image import RangeImage, pixel_at, wrapped
+from polytope_cbf.perception._returns import RETURN, SAME_SURFACE, SAME_THING, Return, sight
 from polytope_cbf.sensors._observation import HIT, NO_DATA, Observation
 
 CELL = 0.02  # m, unless the robot needs to see very far
 _MOST_CELLS = 1000  # across
+_FLANK = 0.16  # m by which a person's side curves away within one column, at 2 m
+_UPRIGHT = 2.0 * SAME_THING  # m of height; a table's edge has less
 _BINS = Scale(-0.5, SAME_THING / 3)
 
 
@@ -123,9 +125,28 @@ def join_upright(returns: Array, owners: Array, cloud: Observation, image: Range
         if owners[i] >= 0:
             place, directions = unsigned(cloud.rays.pixels[i]), cloud.rays.directions
             behind = cloud.ranges[i] * norm(directions[0, i], directions[1, i])
-            if behind - image.pixels[place].distance < SAME_SURFACE:
-                one = returns[unsigned(owners[i])]
-                one.z, one.top = min(one.z, spans[place, 0]), max(one.top, spans[place, 1])
+            one, hidden = returns[unsigned(owners[i])], behind - image.pixels[place].distance
+            if hidden < SAME_SURFACE:
+                _add_span(one, spans[place])
+            if hidden >= SAME_SURFACE or spans[place, 0] == spans[place, 1]:
+                _join_at_edge(one, image, cloud.rays.pixels[i], behind, spans)
+
+
+@inlined
+def _add_span(one: Return, span: Array) -> None:
+    one.z, one.top = min(one.z, span[0]), max(one.top, span[1])
+
+
+@inlined
+def _join_at_edge(one: Return, image: RangeImage, place: int, behind: float, spans: Array) -> None:
+    """A pixel at a thing's edge holds rays of its flank, and of what lies beyond it."""
+    column, row = divmod(place, image.projection.rows)
+    for beside in (column - 1, column, column + 1):
+        other = wrapped(image, beside) * image.projection.rows + row
+        if other >= 0 and image.pixels[other].kind == HIT:
+            depth = behind - image.pixels[other].distance
+            if -SAME_SURFACE < depth < _FLANK and spans[other, 1] - spans[other, 0] > _UPRIGHT:
+                _add_span(one, spans[other])
 
 
 @inlined
@@ -138,7 +159,7 @@ def _upright_run(image: RangeImage, column: int, first: int) -> tuple[int, float
             continue
         height = float(pixel.height)
         upright = pixel.kind == HIT and abs(pixel.distance - foot.distance) < SAME_SURFACE
-        if not upright or (row > first and height - high > 2.0 * SAME_THING):
+        if not upright or (row > first and height - high > _UPRIGHT):
             return max(row, first + 1), low, high
         low, high = min(low, height), height
     return image.columns[column].last_row + 1, low, high
