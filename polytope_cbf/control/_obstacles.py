@@ -47,6 +47,7 @@ class Obstacles:
         "_parts",
         "_points",
         "_seen",
+        "_sight_delay",
         "_zones",
         "problem",
     )
@@ -65,6 +66,7 @@ class Obstacles:
         self._edges, self._parts = NO_PARTS
         self._seen = NO_LATTICE  # with none, all that is not an obstacle is free
         self._zones = NO_ZONES
+        self._sight_delay = 0.0  # s until what comes into view is among them, for blind corners
         self._cause = Cause.OBSTACLE  # of a command that one of these changes
         self._endless = False  # one of them may go on past what is known of it
         self._noise = 0.0  # m by which the discs may scatter about their surfaces

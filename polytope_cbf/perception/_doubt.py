@@ -13,12 +13,15 @@ import numpy as np
 from polytope_cbf._jit import Array, inlined, kernel
 from polytope_cbf.geometry._convex import ANY_HEIGHT, exposed_gap
 from polytope_cbf.geometry._parts import PartSet
-from polytope_cbf.geometry._plane import Frame, into_frame, norm
+from polytope_cbf.geometry._plane import Frame, Point, into_frame, norm
 from polytope_cbf.perception._returns import Return, share_heights
 
 _JOINED = 0.08  # m between two returns of one thing; the same as a surface's noise, and a cell
 _FARTHEST = 0.5  # m from the part that went; half a door
 _SPREAD = 0.25  # m/s of waiting; the robot takes a quarter of a second to set off again
+_SPECK, _IN_AIR = 4, 0.4  # returns at the most, and m over the ground; stray rays at a thing's edge
+_AHEAD = 0.3  # the cosine between the robot's way and the line from its body to a return
+_TALLER = 0.3  # m between the tops of two things, such as a person and the box beside them
 _IN_THE_WAY = 0.15  # m past the margin
 
 
@@ -44,13 +47,28 @@ def spread_doubt(returns: Array, gone: Array) -> None:
         for i in range(len(waiting) - 1, -1, -1):
             one = returns[waiting[i]]
             # What was seen to come is not one thing with what was always there.
-            if (one.arrived or not seed.arrived) and _are_joined(one, link):
+            alike = (one.arrived or not seed.arrived) and one.top < seed.top + _TALLER
+            if alike and _are_joined(one, link):
                 distance = norm(one.x - seed.x, one.y - seed.y)
                 if distance <= _FARTHEST:
                     one.patience = min(one.patience, seed.patience + distance / _SPREAD)
                     reached.append((waiting[i], source))
                     waiting[i] = waiting[-1]
                     waiting.pop()
+
+
+@kernel
+def drop_speck(returns: Array, row: Array) -> bool:
+    """Whether a return is one of a few in the air that only one reading had. They are dropped."""
+    speck = [k for k in range(len(returns)) if _are_joined(returns[k], row[0])]
+    for k in speck:
+        one = returns[k]
+        in_air = one.z > _IN_AIR and one.top - one.z < _IN_AIR
+        if len(speck) > _SPECK or one.seen_for > 0.0 or not in_air:
+            return False
+    for k in speck:
+        returns[k].dropped = True
+    return True
 
 
 @inlined
@@ -65,13 +83,19 @@ def _are_joined(one: Return, other: Return) -> bool:
 
 
 @kernel
-def wait_for(returns: Array, body: PartSet, base: Frame, margin: float, seconds: float) -> Array:
-    """The robot has been held up. Gives the x and y of the doubted returns that it gives up on."""
+def wait_for(
+    returns: Array, body: PartSet, base: Frame, way: Point, margin: float, seconds: float
+) -> Array:
+    """The robot has been held up. Gives the x and y of the doubted returns that it gives up on.
+
+    Only those count that lie toward `way`, a unit vector in the base frame; or all, if it is zero.
+    """
     places, count = np.empty((len(returns), 2)), 0
     for one in returns:
         if one.patience < math.inf and not one.dropped:
-            gap = exposed_gap(body, ANY_HEIGHT, *into_frame(one.x, one.y, base)).distance
-            one.patience -= seconds if gap - one.radius < margin + _IN_THE_WAY else 0.0
+            gap = exposed_gap(body, ANY_HEIGHT, *into_frame(one.x, one.y, base))
+            ahead = gap.nx * way[0] + gap.ny * way[1] >= _AHEAD * norm(*way)
+            one.patience -= seconds * (ahead and gap.distance - one.radius < margin + _IN_THE_WAY)
             if one.patience < 0.0:
                 one.dropped, places[count, 0], places[count, 1] = True, one.x, one.y
                 count += 1

@@ -11,16 +11,17 @@ from polytope_cbf._jit import Array, Vector3, with_floats
 from polytope_cbf.control._causes import Cause
 from polytope_cbf.control._obstacles import Obstacles, merge
 from polytope_cbf.control._settings import Settings
-from polytope_cbf.geometry._plane import Frame
+from polytope_cbf.geometry._plane import Frame, Point
 from polytope_cbf.perception._aligned_layer import AlignedLayer, Changes
 from polytope_cbf.perception._clearing import clear_space
-from polytope_cbf.perception._doubt import spread_doubt, wait_for
+from polytope_cbf.perception._doubt import drop_speck, spread_doubt, wait_for
 from polytope_cbf.perception._free_layer import NO_HEIGHT_LAYERS, FreeLayer
 from polytope_cbf.perception._free_space import FreeSpace
 from polytope_cbf.perception._known_cells import paint_known
 from polytope_cbf.perception._memory import cross_check
 from polytope_cbf.perception._occlusion import NO_EDGES, shadow_edges
 from polytope_cbf.perception._occupancy import UNKNOWN, OccupancyGrid, occupancy_grid
+from polytope_cbf.perception._out_of_view import Remembered, remembered_at
 from polytope_cbf.perception._preparation import prepare
 from polytope_cbf.perception._rules import Rules
 from polytope_cbf.perception._sensor_map import Reading, SensorMap
@@ -85,6 +86,9 @@ class LocalMap:
 
     def _shadow_edges(self) -> Array:
         return np.concatenate([NO_EDGES, *(sensor.shadows for sensor in self._sensors.values())])
+
+    def _sight_delay(self) -> float:
+        return max((one.delay for one in self._sensors.values() if len(one.shadows)), default=0.0)
 
     def _configure(self, robot: Settings, keep_range: float, seen_time: float) -> None:
         self._free.configure(keep_range, seen_time)
@@ -151,7 +155,7 @@ class LocalMap:
             sensor.endless = keep_unexplained(sensor.returns, image, lattice, layer.now, memory)
         if 0.0 < stamp - sensor.surveyed < _SURVEY_PERIOD or (cone and frozen):
             return None
-        sensor.surveyed = stamp
+        sensor.note_survey(stamp, self._now)
         clear_space(image, sensor.model, low, layer, bins)
         for peer in self._peers_of(sensor) if image.sensor.placed else ():
             findings = look_for(
@@ -196,12 +200,21 @@ class LocalMap:
         for sensor in self._sensors.values():
             sensor.forget_remembered()
 
-    def _wait(self, pose: Vector3, seconds: float) -> None:
-        """The robot has stood for this long, though it is asked to move."""
+    def _remembered_at(self, place: Point, pose: Vector3, twist: Vector3) -> Remembered | None:
+        """What holds the robot up from out of view. A speck becomes unknown space instead."""
+        thing = remembered_at(self._sensors.values(), place, pose, twist)
+        if thing is None or not drop_speck(thing.sensor.returns, thing.row):
+            return thing
+        self._free.forget_about(np.array([place]))
+        thing.sensor.changed()
+        return None
+
+    def _wait(self, pose: Vector3, way: Point, seconds: float) -> None:
+        """The robot has stood for this long, though it is asked to move. See `wait_for`."""
         x, y, yaw = with_floats(pose)
         base = Frame(x, y, math.cos(yaw), math.sin(yaw))
         for sensor in self._sensors.values():
             body, margin = sensor.rules.shapes.body, float(sensor.rules.margin)
-            if len(places := wait_for(sensor.returns, body, base, margin, float(seconds))):
+            if len(places := wait_for(sensor.returns, body, base, way, margin, float(seconds))):
                 self._free.forget_about(places)
                 sensor.changed()

@@ -8,7 +8,7 @@ import numpy as np
 from polytope_cbf._jit import Array
 from polytope_cbf._records import stacked, table
 from polytope_cbf.control._obstacles import NO_LEVELS, Obstacles, from_arrays
-from polytope_cbf.geometry._levels import NO_SCALE
+from polytope_cbf.geometry._levels import NO_SCALE, Scale
 from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.perception._averaging import allowance, new_history
 from polytope_cbf.perception._free_layer import FreeLayer
@@ -32,6 +32,8 @@ from polytope_cbf.sensors._observation import TOO_NEAR, Observation
 _STILL = 2e-4  # m or rad between two readings
 _KEYFRAME_TURN = 0.2  # rad; over more, a late stamp looks like a wrong distance
 _KEYFRAME_TILT = 0.015  # rad; it moves the top of a wall by less than a misfit
+_USUAL_DELAY, _LONGEST_DELAY = 0.2, 1.0  # s; a period and an age, of a 10 Hz and a 2 Hz sensor
+_DELAY_KEPT = 0.95  # of the longest, from one reading to the next
 _LEAST_NOISE = 0.002  # m
 
 
@@ -58,7 +60,7 @@ class SensorMap:
     def forget(self) -> None:
         """Drop the returns, but not what is known of the sensor itself."""
         self.returns, self.stamp, self.surveyed = table(Return, 0), -math.inf, -math.inf
-        self.shadows = NO_EDGES
+        self.shadows, self.delay = NO_EDGES, _USUAL_DELAY
         self.endless = False  # it hears something that no other sensor sees
         self.outliers, self.repeats = new_outliers(), new_repeats(0)
         self._obstacles: Obstacles | None = None
@@ -116,6 +118,12 @@ class SensorMap:
                 self.returns = stacked(self.returns, touching)
         return gone
 
+    def note_survey(self, stamp: float, now: float) -> None:
+        """Its `delay` is the age that a survey has lately had when the next one came."""
+        if self.surveyed > -math.inf:
+            self.delay = max(min(now - self.surveyed, _LONGEST_DELAY), _DELAY_KEPT * self.delay)
+        self.surveyed = stamp
+
     def check_odometry(self) -> float:
         """The share of the odometry's motion that has happened, each time that it can be told."""
         image, keyframe, share = self.last, self._keyframe, 1.0
@@ -149,6 +157,11 @@ class SensorMap:
             return 0.0 if self.last is None else self.last.sensor.near
         return max(near_zone_of(self.last.sensor, self.model.stats.nearest), self.rules.min_range)
 
+    @property
+    def scale(self) -> Scale:
+        """The height bins that its returns count in. A fan says nothing of other heights."""
+        return NO_SCALE if self.last is None or self.last.projection.rows == 1 else self.rules.scale
+
     def changed(self) -> None:
         """Its returns were written from outside."""
         self._obstacles = None
@@ -157,8 +170,7 @@ class SensorMap:
         if self.last is None:
             return Obstacles()
         if self._obstacles is None:
-            rules, flat = self.rules, self.last.projection.rows == 1
-            scale = NO_SCALE if flat else rules.scale  # a fan says nothing of other heights
+            rules, scale, flat = self.rules, self.scale, self.last.projection.rows == 1
             growth = rules.limits.drift, float(rules.margin)
             discs, levels = as_discs(
                 self.returns, scale, rules.shapes.body, self.last.base, *growth

@@ -9,7 +9,7 @@ from polytope_cbf.geometry._plane import Frame
 from polytope_cbf.geometry._transform import IDENTITY
 from polytope_cbf.perception._averaging import allowance
 from polytope_cbf.perception._clearing import upward_slope
-from polytope_cbf.perception._doubt import spread_doubt
+from polytope_cbf.perception._doubt import drop_speck, spread_doubt
 from polytope_cbf.perception._free_layer import NO_HEIGHT_LAYERS, NO_LAYER, paint_parts
 from polytope_cbf.perception._local_map import LocalMap
 from polytope_cbf.perception._occlusion import hiding_zones
@@ -41,7 +41,7 @@ def warm_up_sensor(example: Callable[[], Observation], rules: Rules) -> None:
         observation = example()._replace(base=_AT_HOME._replace(x=0.2 * time), stamp=float(time))
         trial._integrate(("", frame), observation, rules)
     trial._obstacles("")
-    trial._wait(_HOME, 0.0)
+    trial._wait(_HOME, (0.0, 0.0), 0.0)
     trial._free.forget_older(0.0, 0.0, 1.0, 0.0)
     hiding_zones(np.array([[1.0, 0.0, 2.0, 0.0]]), (0.0, 0.0), (0.0, 0.0), 1.0)
     trial._grid()
@@ -52,5 +52,7 @@ def warm_up_sensor(example: Callable[[], Observation], rules: Rules) -> None:
         trial._grid()
     are_own(returns, rules.shapes, _AT_HOME)
     spread_doubt(returns, returns)
+    drop_speck(returns[:0], returns)
+    trial._remembered_at((0.0, 0.0), _HOME, _HOME)
     upward_slope(0.0, 0.0, 0.0)
     allowance(0.0, 0.0)

@@ -21,6 +21,7 @@ from polytope_cbf.pipeline._footprint_message import outline_of_message
 from polytope_cbf.pipeline._odometry import Odometry
 from polytope_cbf.pipeline._open_loop import OpenLoopWatch
 from polytope_cbf.pipeline._outfit import Outfit
+from polytope_cbf.pipeline._recovery import Recovery
 from polytope_cbf.pipeline._senses import Senses
 from polytope_cbf.pipeline._settings import Config, declared
 from polytope_cbf.pipeline.recorder._calls import recorded
@@ -96,6 +97,7 @@ class Pipeline(Copyable):
         self._unplaced_footprint: Any = None
         self._outfit, self._unworn = Outfit(self.frames), Outfit(self.frames)
         self._open_loop, self._articulation = OpenLoopWatch(), Articulation()
+        self._recovery = Recovery(self.filter, self.local_map)
         self._posed_at = -math.inf
         self._placed_by_tf: bool | None = None
         self._result: Result | None = None
@@ -164,6 +166,7 @@ class Pipeline(Copyable):
         """Compile or load every kernel that these sources need."""
         self.filter.warm_up()
         self._senses.warm_up()
+        self._recovery.warm_up()
         if self._recorder is not None:
             self._recorder.warm_up()
 
@@ -347,6 +350,8 @@ class Pipeline(Copyable):
 
     def _stepped(self, now: float, hurried: bool, stop: Fault | None) -> Result:
         fault = self.sense(now, hurried)
+        if stop or fault or not self.enabled:
+            self._recovery.end(now)
         if not (self.enabled or stop):
             return self._unchecked(now)
         if cause := stop or fault:
@@ -404,21 +409,25 @@ class Pipeline(Copyable):
     def _filtered(self, now: float) -> Result:
         odometry, fresh = self._odometry, self.nominal_is_fresh(now)
         nominal, age = self.nominal if fresh else _STILL, max(now - odometry.stamp, 0.0)
-        permitted = self._senses.permitted(nominal)
+        permitted, pose = self._senses.permitted(nominal), odometry.pose
+        assert pose is not None  # else the odometry has a fault
         if self._open_loop.is_found(odometry.velocity, self.local_map._misreported):
             self._configure_filter()
         velocity = None if self._open_loop.found else odometry.velocity
-        self.filter._bends = self._articulation.bends(odometry.pose)
-        result = self.filter.step(
-            odometry.pose, velocity, permitted, self.obstacles, time=now, pose_age=age
-        )
+        self.filter._bends = self._articulation.bends(pose)
+        recovery = self._recovery.command(pose, permitted, now)
+        target = permitted if recovery is None else self._senses.permitted(recovery)
+        result = self.filter.step(pose, velocity, target, self.obstacles, time=now, pose_age=age)
+        self._recovery.note(result, pose, permitted, now, self.config.node.recovery_after)
         self._open_loop.note_command(result.command)
-        if _is_held_up(permitted, result) and odometry.pose is not None:
-            self.local_map._wait(odometry.pose, self.filter._cadence.elapsed)
+        way = self._recovery.doubted_toward(target, self.config.node.recovery_after)
+        if way is not None and recovery is None and _is_held_up(permitted, result):
+            self.local_map._wait(pose, way, self.filter._cadence.elapsed)
         if permitted != nominal and result.status is Status.OK:
             result.status, result.changed, result.cause = Status.FILTERED, True, Cause.ZONE
         if result.status is Status.POSE_JUMP:
             self._senses.after_pose_jump()
+            self._recovery.forget()
         elif not fresh and not result.status.is_fault:
             result.status, result.reason = Status.STALE_INPUT, self._why_no_nominal()
             result._idle = self._nominal_delay <= self.config.node.cmd_vel_timeout
@@ -443,6 +452,7 @@ class Pipeline(Copyable):
             self.frames.forget_motion()
             self._odometry.forget()
             self._senses.restart()
+            self._recovery.forget()
             self.nominal_time = self._stop_time = -math.inf
             self._placed_by_tf = None
         self._now = now

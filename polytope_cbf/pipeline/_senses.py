@@ -181,6 +181,7 @@ class Senses:
             obstacles._discs[-len(drops) :] = drops._discs
         if pose is not None and self._config.filter.occlusion_speed < math.inf:
             obstacles._zones = zones_of_both(obstacles._zones, self._blind_corners(pose))
+            obstacles._sight_delay = self.map._sight_delay()
         if shows_free:
             obstacles._seen = self.map._free.lattice(now)
         self.caveat = "; ".join(f"{f.name}: {said}" for f in feeds if (said := f.remark()))

@@ -112,6 +112,16 @@ class NodeSettings:
         high=MAX_AGE,
         live=True,
     )
+    recovery_after: float = setting(
+        4.0,
+        "number",
+        "How long something out of view holds the robot up, before it moves a little to see it or"
+        " to pass it. `.inf`: never.",
+        "s",
+        low=1,
+        infinite=True,
+        live=True,
+    )
     odom_drift: float = setting(
         0.04,
         "number",

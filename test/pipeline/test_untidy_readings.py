@@ -56,6 +56,6 @@ def test_no_reading_is_an_error_or_hides_a_wall_that_a_sound_laser_sees(seed):
         assert fault is None or fault[0] in (Status.SENSOR_FAULT, Status.NO_TRANSFORM), fault
         assert (pipeline.local_map.occupancy([(3, -0.5), (3, 0), (3, 0.5)]) == 100).all()
         assert np.isfinite(pipeline.obstacles._discs).all()
-        pipeline.local_map._wait((x, 0.0, 0.0), 1.0)
+        pipeline.local_map._wait((x, 0.0, 0.0), (0.0, 0.0), 1.0)
         if k % 25 == 24:
             pipeline.clear_map()

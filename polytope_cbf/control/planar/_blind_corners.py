@@ -16,7 +16,7 @@ from polytope_cbf.verifier._separation import Motion, Pair, first_breach
 from polytope_cbf.verifier._tube import write_arc
 from polytope_cbf.verifier._world import SpeedZones
 
-_REACTION = 0.25  # s beyond the latency: a period and the age of a 10 Hz scan, and the base's lag
+_LAG = 0.1  # s by which a real base is slower than its stated latency
 _HALVINGS = 10  # which find a speed to 0.1 % of the wanted one
 
 
@@ -41,7 +41,7 @@ def _met_too_fast(
     for corner in robot.body.edges:
         speed = max(speed, norm(twist.vx - twist.wz * corner.y, twist.vy + twist.wz * corner.x))
     speed += robot.body.parts[0].radius * abs(twist.wz)
-    delay = tuning.latency + tuning.dt + _REACTION
+    delay = tuning.sight_delay + tuning.latency + _LAG
     braking = stop_time(twist, as_twist(tuning.limits.decel))
     for k in range(len(zones.parts)):
         part, left = zones.parts[k], zones.limits[k] / max(speed, 1e-9)

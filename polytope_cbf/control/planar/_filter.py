@@ -192,6 +192,15 @@ class SafetyFilter(Copyable):
         """On a coarse clock, which gives several steps the same time."""
         return now == self._now and self._cadence.hold > self._cadence.period
 
+    def _may_manoeuvre(self, nominal: Vector3) -> bool:
+        """Whether the driver presses on, in a robot that is steered and can turn on the spot."""
+        tuning, (vx, vy, wz) = self._work.robot.tuning, nominal
+        if not tuning.steering or self._model.car_like or self._bends:
+            return False
+        return bool(
+            math.hypot(vx, vy) + self._settings.shape.reach * abs(wz) > tuning.parking_speed
+        )
+
     def _note_time(self, now: float, clocked: bool = False) -> None:
         cadence, history = self._cadence, self._work.history
         before = cadence.hold, cadence.soonest, cadence.elapsed, cadence.clocked
@@ -235,7 +244,7 @@ class SafetyFilter(Copyable):
         if items > len(self._work.scratch.clumps):
             self._renew(scratch=scratch_for(2 * items, len(self._work.scratch.rows)))
         self._work.history.progress.keeps_line, solved = obstacles._endless or self._bends, False
-        dual = None
+        self._work.robot.tuning.sight_delay, dual = obstacles._sight_delay, None
         while True:
             values, clearance, nearest = _step.step(
                 self._held, world, obstacles._seen, given, solved

@@ -32,6 +32,7 @@ class Tuning(Record):
     period: float
     elapsed: float  # s since the last step
     latency: float
+    sight_delay: float  # s from someone's stepping out to the step that knows it
     margin: float
     gain: float  # 1/s
     radius: float  # m from the base to the body's farthest point

@@ -1,0 +1,115 @@
+"""Something out of view holds the robot up. It may have gone, or it may still be there."""
+
+import copy
+import math
+
+import numpy as np
+import pytest
+from support.faults import front_laser
+from support.sensed import camera, drive, laser, robot, room
+
+from polytope_cbf import Status
+from polytope_cbf.sim import _messages as raw
+from polytope_cbf.sim._outlines import rectangle
+from polytope_cbf.sim._rays import Scenery
+
+HALL, AHEAD, STILL = room(right=6), (0.5, 0, 0), (0, 0, 0)
+SENSORS = {"camera": camera, "front laser": front_laser, "laser": laser}
+
+
+def beside_a_person(sensor="camera", side=1, stays=False, **params):
+    """The robot has driven up beside someone, whom no sensor at its front can now see."""
+    person = (1.75, side * 0.48, 0.2)
+    sensed = robot(SENSORS[sensor](HALL), drifts=False, **params)
+    sensed.passers_by = lambda _: [Scenery((), [person], 1.7)]
+    drive(sensed, lambda plant: (min(1.7 - plant.pose[0], 0.3), 0, 0), 12)
+    if not stays:
+        sensed.passers_by = lambda _: []
+    return sensed, [person]
+
+
+def recovering(run):
+    return np.array([result.reason.startswith("recovery") for result in run.results])
+
+
+@pytest.mark.parametrize(("side", "model"), [(1, "diff_drive"), (-1, "diff_drive"), (1, "omni")])
+@pytest.mark.parametrize("stays", [False, True])
+@pytest.mark.parametrize("sensor", ["camera", "front laser"])
+def test_it_gets_its_turn_and_touches_nothing(sensor, stays, side, model):
+    sensed, people = beside_a_person(sensor, side, stays, model=model)
+    run = drive(sensed, lambda plant: (0, 0, side * (side * plant.pose[2] < 1.5)), 20)
+    assert side * run.end[2] > 1.4 and not run.faults
+    assert not stays or run.least(circles=people) > 0.04
+
+
+def test_it_waits_first_and_says_what_it_does_and_is_slow():
+    sensed, _ = beside_a_person()
+    run = drive(sensed, (0, 0, 1), 9)
+    during = recovering(run)
+    assert 4.0 < 0.02 * during.argmax() < 6.0
+    result = run.results[during.argmax() + 10]
+    assert result.changed and result.cause == "steering" and result.status is not Status.OK
+    assert math.dist(result.cause_position, (1.75, 0.3)) < 0.2 and "recovery_after" in result.reason
+    assert (np.abs(run.commands[during]).max(axis=0) <= (0.1 + 1e-6, 0, 0.5 + 1e-6)).all()
+
+
+@pytest.mark.parametrize("off", [{"recovery_after": math.inf}, {"steering": False}])
+def test_switched_off_it_waits_for_the_driver(off):
+    run = drive(beside_a_person(**off)[0], (0, 0, 1), 12)
+    assert not recovering(run).any() and abs(run.end[2]) < 0.3
+
+
+def test_a_driver_who_creeps_is_left_alone():
+    assert not recovering(drive(beside_a_person()[0], (0, 0, 0.3), 12)).any()
+
+
+def test_what_is_in_view_needs_no_recovery():
+    assert not recovering(drive(beside_a_person("laser", stays=True)[0], (0, 0, 1), 12)).any()
+
+
+@pytest.mark.parametrize("sensor", ["camera", "front laser"])
+def test_a_robot_that_is_held_at_a_wall_stays_there(sensor):
+    run = drive(robot(SENSORS[sensor](room(right=1.2))), AHEAD, 20)
+    assert not recovering(run).any()
+
+
+def under_way():
+    sensed, _ = beside_a_person()
+    while not sensed.drive((0, 0, 1))[0].reason.startswith("recovery"):
+        assert sensed.plant.time < 30
+    drive(sensed, (0, 0, 1), 0.5)
+    return sensed
+
+
+@pytest.mark.parametrize("nominal", [STILL, (0, 0, -1)])
+def test_it_ends_when_the_driver_lets_go_or_asks_for_something_else(nominal):
+    run = drive(under_way(), nominal, 1)
+    assert not recovering(run).any() and (nominal != STILL or not run.commands[25:].any())
+
+
+def test_it_does_not_go_on_by_itself_after_a_stop():
+    sensed = under_way()
+    for stop in (True, False):
+        sensed.pipeline.on_stop(raw.Fields(data=stop), 1000 + sensed.plant.time)
+        assert not recovering(drive(sensed, (0, 0, 1), 1)).any()
+
+
+def test_a_copy_goes_on_in_the_same_way():
+    sensed = under_way()
+    twin = copy.deepcopy(sensed)
+    assert (drive(sensed, (0, 0, 1), 3).commands == drive(twin, (0, 0, 1), 3).commands).all()
+
+
+@pytest.mark.parametrize("stays", [False, True])
+def test_it_backs_off_to_see_a_low_box_in_a_corridor(stays):
+    walls = [rectangle(-2, side * 0.4, 9, side * 0.5) for side in (-1, 1)]
+    sensed, box = robot(camera(walls), drifts=False), [rectangle(2, -0.15, 2.15, 0.15)]
+    sensed.passers_by = lambda t: [Scenery(box, (), 0.15)] if stays or t < 12 else []
+    run = drive(sensed, lambda plant: (0.5, 0, -2 * plant.pose[2] - plant.pose[1]), 30)
+    assert run.least(box) > 0.03 if stays else run.end[0] > 3.0
+
+
+def test_a_robot_that_cannot_reverse_is_not_asked_to():
+    sensed, _ = beside_a_person(min_velocity=[0.0, 0.0, -1.0])
+    run = drive(sensed, (0, 0, 1), 12)
+    assert run.end[2] > 1.0 and run.commands[:, 0].min() >= 0.0
