@@ -3,7 +3,7 @@
 When part of a thing is seen to go, the part that no sensor can see has probably gone with it: the
 rest of a door, or a person's feet. It may also be the wall beside that door. So it stays an
 obstacle until the robot has waited for it, and the wait is longer the farther it is from the part
-that went. Then its place is unknown, and the robot crawls.
+that went. Then its place is unknown, and the robot crawls. What is much taller is another thing.
 """
 
 import math

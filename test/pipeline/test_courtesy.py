@@ -200,3 +200,13 @@ def test_a_tug_that_cuts_a_corner_keeps_near_the_wanted_heading(cut):
 def test_an_exactly_symmetric_fleet_arrives(count):
     summary = circle(count, 0.0)
     assert summary["reached"] and not summary["contact"]
+
+
+def test_a_slower_sensor_makes_it_slower_before_a_blind_corner():
+    def speed(rate):
+        sensed = robot(laser([rectangle(-3, 0.6, 3, 4)], rate=rate), occlusion_speed=0.1)
+        while sensed.plant.pose[0] < 2.0:
+            sensed.drive((0.5, 0, 0))
+        return sensed.plant.velocity[0]
+
+    assert speed(4.0) < 0.9 * speed(20.0)

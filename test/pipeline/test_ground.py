@@ -7,11 +7,15 @@ import sys
 
 import numpy as np
 import pytest
+from support.sensed import camera, drive, room
+from support.sensed import robot as sensed_robot
 
 from polytope_cbf import Status
 from polytope_cbf.sim import _landforms as land
 from polytope_cbf.sim._ground import Ground
 from polytope_cbf.sim._ground_robot import LEGGED, ROVER, WHEELCHAIR, GroundRobot
+from polytope_cbf.sim._outlines import rectangle
+from polytope_cbf.sim._rays import Scenery
 
 AHEAD, OUTDOORS = (1.0, 0.0, 0.0), {"max_step_height": 0.15}
 STRAIGHT = {"steering": False}
@@ -182,6 +186,8 @@ from polytope_cbf._jit import KERNELS
 from polytope_cbf.sim import _landforms as land
 from polytope_cbf.sim._ground import Ground
 from polytope_cbf.sim._ground_robot import WHEELCHAIR, GroundRobot
+from polytope_cbf.sim._outlines import rectangle
+from polytope_cbf.sim._rays import Scenery
 robot = GroundRobot(WHEELCHAIR, Ground(land.ditch(2.0, 0.5), land.box(1.5, 0.2)))
 robot.pipeline.warm_up()
 ours = [one for one in KERNELS if ".sim." not in one.__module__]
@@ -203,3 +209,15 @@ def test_clear_map_forgets_a_drop_that_is_out_of_view():
     held = len(robot.pipeline.local_map._ground().drops)
     robot.pipeline.clear_map()
     assert len(robot.pipeline.local_map._ground().drops) < 0.5 * held
+
+
+@pytest.mark.parametrize("aside", [0.0, 0.03, 0.07])
+def test_a_box_that_is_put_down_on_seen_floor_is_neither_ground_nor_a_drop(aside):
+    sensed = sensed_robot(camera(room(right=6), rows=24), steering=False)
+    box = [Scenery([rectangle(1.6, aside - 0.2, 2.0, aside + 0.2)], (), 0.15)]
+    sensed.passers_by = lambda t: box * (t > 7)
+    drive(sensed, lambda plant: (min(0.8 - plant.pose[0], 0.3), 0, 0), 9)
+    drive(sensed, (0.15, 0, 0), 3)
+    ground = sensed.pipeline.local_map._sensors["eye", "eye"].ground
+    tops = ground.grid.cells[~ground.grid.cells["upright"] & (ground.grid.cells["level"] > 0.12)]
+    assert len(tops) and not tops["parts"].any() and not len(ground.drops)

@@ -122,3 +122,14 @@ def test_the_map_does_not_grow_with_the_distance_driven(rig):
         drive(sensed, (1.0, 0, 0), 16)
         sizes.append(len(sensed.pipeline.obstacles))
     assert sensed.plant.pose[0] > 40 and sizes[2] < 1.1 * sizes[0]
+
+
+@pytest.mark.parametrize("aside", [-0.13, -0.05, 0.02, 0.09])
+def test_a_person_gives_no_returns_in_the_air_which_a_camera_could_never_clear(aside):
+    sensed = robot(camera(room(right=6), rows=24), drifts=False, steering=False)
+    sensed.passers_by = lambda _: [Scenery((), [(2.4, aside, 0.2)], 1.7)]
+    for _ in range(60):
+        drive(sensed, (0.2, 0, 0), 0.1)
+        returns = sensed.pipeline.local_map._sensors["eye", "eye"].returns
+        own = returns[np.hypot(returns["x"] - 2.4, returns["y"] - aside) < 0.3]
+        assert len(own) and own["z"].max() < 0.5

@@ -113,3 +113,12 @@ def test_a_robot_that_cannot_reverse_is_not_asked_to():
     sensed, _ = beside_a_person(min_velocity=[0.0, 0.0, -1.0])
     run = drive(sensed, (0, 0, 1), 12)
     assert run.end[2] > 1.0 and run.commands[:, 0].min() >= 0.0
+
+
+def test_someone_is_not_forgotten_with_the_box_beside_them():
+    person, box = (1.9, 0.48, 0.2), rectangle(2.05, 0.29, 2.6, 0.6)
+    sensed = robot(camera(HALL), drifts=False)
+    standing = [Scenery((), [person], 1.7)]
+    sensed.passers_by = lambda t: [*standing, Scenery([box], (), 0.45)] if t < 12 else standing
+    drive(sensed, lambda plant: (min(1.7 - plant.pose[0], 0.3), 0, 0), 13)
+    assert drive(sensed, (0.05, 0, 1), 12).least(circles=[person]) > 0.03
