@@ -106,8 +106,13 @@ def _swap(target: Path, data: bytes, replace: bool) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
-    with contextlib.suppress(OSError):  # not every file system can sync a folder
-        folder = os.open(target.parent, os.O_RDONLY)
+    sync_folder(target.parent)
+
+
+def sync_folder(path: Path) -> None:
+    """So that a new name in it outlasts a power cut."""
+    with contextlib.suppress(OSError):  # not every file system can
+        folder = os.open(path, os.O_RDONLY)
         try:
             os.fsync(folder)
         finally:

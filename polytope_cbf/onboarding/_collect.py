@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polytope_cbf._errors import InputError
-from polytope_cbf._jit import Array, Vector3
+from polytope_cbf._jit import Array
 from polytope_cbf._schema import specs
 from polytope_cbf.control._result import Result, Status
 from polytope_cbf.geometry._packing import corners
@@ -57,7 +57,7 @@ def collect(
             views.append(_view(pipeline))
             if len(views) > _KEPT_VIEWS:
                 views, stride = views[::2], 2 * stride
-        nominal = nominal_at(pipeline, now)
+        nominal = pipeline._nominal_at(now)
         log.add(now - start, [pipeline.pose], nominal, result.command, status.value, spent, result)
         clearances.append(result.clearance)
         stretches.note(pipeline, nominal, result, now - start, now)
@@ -85,10 +85,6 @@ def collect(
         interventions=interventions,
         settings=_settings(pipeline),
     )
-
-
-def nominal_at(pipeline: Pipeline, now: float) -> Vector3:
-    return pipeline.nominal if pipeline.nominal_is_fresh(now) else _STILL
 
 
 def _view(pipeline: Pipeline) -> _View:

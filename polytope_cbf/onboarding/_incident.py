@@ -18,6 +18,7 @@ from polytope_cbf.pipeline.recorder._checkpoint import code_version
 from polytope_cbf.pipeline.recorder._incident_file import ABOUT, CHECKPOINT, STEPS, VERSION
 from polytope_cbf.pipeline.recorder._packing import unpacked
 from polytope_cbf.pipeline.recorder._restoring import restored
+from polytope_cbf.sensors._messages import Unreadable
 
 
 class Replayed(NamedTuple):
@@ -27,16 +28,6 @@ class Replayed(NamedTuple):
     spent: float  # s
     recorded: Outcome
     commands: int  # of the driver, so far
-
-
-class _Unreadable:
-    """Stands for a message that could not be read on the robot."""
-
-    def __init__(self, why: str) -> None:
-        self._why = why
-
-    def __getattr__(self, field: str) -> Any:
-        raise InputError(self._why)
 
 
 def is_incident(bag: Bag) -> bool:
@@ -140,7 +131,7 @@ def _call_of(entry: dict[str, Any], waiting: dict[str, deque[Any]]) -> tuple[str
     if "topic" in arguments:
         arguments["message"] = waiting[arguments.pop("topic")].popleft()
     elif "unreadable" in arguments:
-        arguments["message"] = _Unreadable(str(arguments.pop("unreadable")))
+        arguments["message"] = Unreadable(str(arguments.pop("unreadable")))
     if arguments.get("folder") is not None:
         arguments["folder"] = Path(arguments["folder"])
     return method, arguments

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from polytope_cbf._errors import InputError
-from polytope_cbf.onboarding._collect import NeverRanError, Step, collect, nominal_at
+from polytope_cbf.onboarding._collect import NeverRanError, Step, collect
 from polytope_cbf.onboarding._incident import IncidentFile
 from polytope_cbf.sim._recording import Recording
 
@@ -30,7 +30,7 @@ class _Comparison:
             difference = np.abs(np.subtract(result.command, recorded.command)).max()
             self.largest = max(self.largest, float(difference))
             self.other_causes += result.cause != recorded.cause
-            if result.changed and not result.status.is_fault and any(nominal_at(pipeline, now)):
+            if result.changed and not result.status.is_fault and any(pipeline._nominal_at(now)):
                 self.changed.add(number)
             yield pipeline, now, result, spent
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from polytope_cbf._errors import InputError
 from polytope_cbf.onboarding._bag import Bag, open_bag
-from polytope_cbf.onboarding._collect import NeverRanError, Step, collect, nominal_at
+from polytope_cbf.onboarding._collect import NeverRanError, Step, collect
 from polytope_cbf.onboarding._copies import copies_among
 from polytope_cbf.onboarding._incident import IncidentFile, is_incident
 from polytope_cbf.onboarding._incident_replay import replay_incident
@@ -213,7 +213,7 @@ class _Player:
         pipeline, began = self._pipeline, time.perf_counter()
         result = pipeline.step(now)
         spent = time.perf_counter() - began
-        if result.changed and not result.status.is_fault and any(nominal_at(pipeline, now)):
+        if result.changed and not result.status.is_fault and any(pipeline._nominal_at(now)):
             self.changed.add(self.commands)
         return pipeline, now, result, spent
 

@@ -286,6 +286,10 @@ class Pipeline(Copyable):
     def nominal_is_fresh(self, now: float) -> bool:
         return now - self.nominal_time <= self.config.node.cmd_vel_timeout
 
+    def _nominal_at(self, now: float) -> Vector3:
+        """What the driver asks for. A command that has timed out asks for nothing."""
+        return self.nominal if self.nominal_is_fresh(now) else _STILL
+
     @recorded
     def read_heavy(self, now: float) -> None:
         """Take in the clouds and shapes that a hurried step left waiting."""
@@ -402,13 +406,12 @@ class Pipeline(Copyable):
 
     def _unchecked(self, now: float) -> Result:
         self.filter.reset()
-        sane = self.nominal_is_fresh(now) and all(map(math.isfinite, self.nominal))
-        command = self.nominal if sane else _STILL
+        command = self._nominal_at(now) if all(map(math.isfinite, self.nominal)) else _STILL
         return Result(command, math.nan, Status.DISABLED, "the filter is disabled", changed=False)
 
     def _filtered(self, now: float) -> Result:
         odometry, fresh = self._odometry, self.nominal_is_fresh(now)
-        nominal, age = self.nominal if fresh else _STILL, max(now - odometry.stamp, 0.0)
+        nominal, age = self._nominal_at(now), max(now - odometry.stamp, 0.0)
         permitted, pose = self._senses.permitted(nominal), odometry.pose
         assert pose is not None  # else the odometry has a fault
         if self._open_loop.is_found(odometry.velocity, self.local_map._misreported):

@@ -85,7 +85,7 @@ class FilterView:
         pipeline, shape = self._pipeline, self._pipeline.config.filter.shape
         outline = closed(shape.drawn())
         colour = _colour_of(told if told and result.status is Status.OK else result)
-        nominal = pipeline.nominal if pipeline.nominal_is_fresh(now) else (0.0, 0.0, 0.0)
+        nominal = pipeline._nominal_at(now)
         wanted, sent = (_command(pose, twist, shape.reach) for twist in (nominal, result.command))
         path = stopping_path(pipeline, now)
         stop = _stop_lines(outline, path) if result.status is not Status.DISABLED else _NOTHING

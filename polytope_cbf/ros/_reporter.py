@@ -120,9 +120,7 @@ class Reporter:
                 publisher.publish(message)
 
     def _tell_held_back(self, result: Result, now: float) -> None:
-        pipeline = self._pipeline
-        nominal = pipeline.nominal if pipeline.nominal_is_fresh(now) else (0.0, 0.0, 0.0)
-        self._interventions.note(nominal, result, now)
+        self._interventions.note(self._pipeline._nominal_at(now), result, now)
         held = self._interventions.held_for(now) > _HELD_FOR
         if held and result.changed and result.status is not Status.STOPPED:
             self._node.get_logger().warning(

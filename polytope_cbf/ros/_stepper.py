@@ -68,8 +68,7 @@ class Stepper:
             self._moved = self._clock.seconds()
 
     def _request(self, now: float) -> tuple[Vector3, bool]:
-        pipeline = self._pipeline
-        return pipeline.nominal if pipeline.nominal_is_fresh(now) else ZERO, pipeline._stop
+        return self._pipeline._nominal_at(now), self._pipeline._stop
 
     def _heed(self, now: float) -> None:
         self._unread = self._unread or any(feed.waits_since < math.inf for feed in self._heavy)

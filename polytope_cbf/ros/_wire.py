@@ -11,8 +11,8 @@ from typing import Any
 
 from rclpy.serialization import deserialize_message
 
-from polytope_cbf._errors import InputError
 from polytope_cbf.ros._shape_readers import SHAPE_READERS, typestore
+from polytope_cbf.sensors._messages import Unreadable
 from polytope_cbf.sensors._range_source import range_sources
 from polytope_cbf.sensors._unexpected import UnexpectedErrors
 
@@ -32,16 +32,6 @@ _READ_BY_ROSBAGS = {
 }
 # Each of these is soon followed by another. Any other message may be sent only once.
 _STREAMS = {*_OF_EVERY_STEP, *_SENSORS}
-
-
-class _Garbled:
-    """Stands for bytes that are no message, so that whatever reads it brakes and says why."""
-
-    def __init__(self, kind: str) -> None:
-        self._kind = kind
-
-    def __getattr__(self, field: str) -> Any:
-        raise InputError(f"its bytes are not a valid {self._kind}")
 
 
 def _reader_of(kind: str) -> Callable[[bytes], Any] | None:
@@ -73,7 +63,7 @@ def subscribe(node: Any, kind: str, topic: str, take: Callable[[Any], None], qos
             node.get_logger().warning(f"{topic}: not a valid {name}", throttle_duration_sec=5.0)
             return
         try:
-            take(_Garbled(name) if message is None else message)
+            take(Unreadable(f"its bytes are not a valid {name}") if message is None else message)
         except Exception as error:  # no message may end a node
             errors.fault_for(error, topic)
 

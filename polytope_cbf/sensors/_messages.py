@@ -29,6 +29,16 @@ class Points:
         return (Transform(*point) for point in self.xyz.tolist())
 
 
+class Unreadable:
+    """Stands for bytes that are no message, so that whatever reads it brakes and says why."""
+
+    def __init__(self, why: str) -> None:
+        self._why = why
+
+    def __getattr__(self, field: str) -> Any:
+        raise InputError(self._why)
+
+
 def xyz_of(points: Any) -> Array:
     if isinstance(points, Points):
         return float_array(points.xyz)

@@ -21,8 +21,8 @@ _HORIZON, _LOOKS_FOR = 2.5, 15.0  # m and s; a planner slows for each turn, and 
 _HEADWAY = 0.2  # m to keep between the robots' bounding discs
 _VEER_STEP, _VEER_STEPS = 0.08, 22  # rad, and how many are tried
 _VEER_COST = 0.5  # m of free travel that one radian is worth
-_DEAD_AHEAD = 0.1  # rad
 _UNEVEN = 0.5  # of that, by which it varies round the compass; so no two robots are exactly alike
+_DEAD_AHEAD = 0.1  # rad
 
 
 @helper

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from polytope_cbf._errors import InputError
-from polytope_cbf._output import naming_os_errors
+from polytope_cbf._output import naming_os_errors, sync_folder
 
 REQUESTED = "request"
 _NAME = re.compile(r"incident_\d{8}T\d{6}Z_([a-z_]+)_[0-9a-f]{6}\.mcap")
@@ -47,6 +47,7 @@ def store(path: Path, quota: float, write: Callable[[BinaryIO], None]) -> None:
                 os.fsync(file.fileno())
             _make_room(path, quota - draft.stat().st_size)
             draft.rename(path)
+            sync_folder(path.parent)
         finally:
             draft.unlink(missing_ok=True)
 

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from polytope_cbf._errors import InputError
 from polytope_cbf.control._result import Result
-from polytope_cbf.geometry._twist import ZERO
 from polytope_cbf.pipeline.recorder._calls import Call, Outcome
 from polytope_cbf.pipeline.recorder._checkpoint import Checkpoint, NoCheckpointError, checkpoint_of
 from polytope_cbf.pipeline.recorder._incident_dir import REQUESTED, new_path, problem_with, store
@@ -114,7 +113,7 @@ class Recorder:
 
     def _watch(self, result: Result, now: float) -> None:
         pipeline = self._pipeline
-        nominal = pipeline.nominal if pipeline.nominal_is_fresh(now) else ZERO
+        nominal = pipeline._nominal_at(now)
         name = self._triggers.fired(pipeline.config.filter, nominal, result, now)
         if name and self._pending is None and not 0.0 <= now - self._triggered < _QUIET:
             self._pending, self._triggered = _Trigger(name, now, result.reason), now
