@@ -19,9 +19,10 @@ from polytope_cbf.perception._returns import Return, share_heights
 _JOINED = 0.08  # m between two returns of one thing; the same as a surface's noise, and a cell
 _FARTHEST = 0.5  # m from the part that went; half a door
 _SPREAD = 0.25  # m/s of waiting; the robot takes a quarter of a second to set off again
-_SPECK, _IN_AIR = 4, 0.4  # returns at the most, and m over the ground; stray rays at a thing's edge
+_SPECK, _IN_AIR = 4, 0.4  # returns at the most, and m over the ground
 _AHEAD = 0.3  # the cosine between the robot's way and the line from its body to a return
 _TALLER = 0.3  # m between the tops of two things, such as a person and the box beside them
+_PASSING = 0.15  # s in one place, which is less than a third reading takes
 _IN_THE_WAY = 0.15  # m past the margin
 
 
@@ -59,16 +60,32 @@ def spread_doubt(returns: Array, gone: Array) -> None:
 
 @kernel
 def drop_speck(returns: Array, row: Array) -> bool:
-    """Whether a return is one of a few in the air that only one reading had. They are dropped."""
+    """Drop a return in the air and those beside it, if no reading ever confirmed one of them.
+
+    They are stray rays at a thing's edge, or a glimpse of a passer-by over some furniture.
+    """
     speck = [k for k in range(len(returns)) if _are_joined(returns[k], row[0])]
     for k in speck:
         one = returns[k]
-        in_air = one.z > _IN_AIR and one.top - one.z < _IN_AIR
-        if len(speck) > _SPECK or one.seen_for > 0.0 or not in_air:
+        may_be_a_cable = len(speck) > _SPECK and one.top - one.z < _TALLER
+        if may_be_a_cable or one.seen_for > 0.0 or one.z < _IN_AIR:
             return False
     for k in speck:
         returns[k].dropped = True
     return True
+
+
+@kernel
+def drop_trails(returns: Array, body: PartSet, base: Frame, margin: float) -> Array:
+    """Beside the body, drop what was on the move as it left the view. Gives their x and y."""
+    places, count = np.empty((len(returns), 2)), 0
+    for one in returns:
+        if one.arrived and one.blind and one.seen_for < _PASSING and _is_unconfirmed(one):
+            gap = exposed_gap(body, ANY_HEIGHT, *into_frame(one.x, one.y, base)).distance
+            if gap - one.radius < margin + _IN_THE_WAY:
+                one.dropped, places[count, 0], places[count, 1] = True, one.x, one.y
+                count += 1
+    return places[:count]
 
 
 @inlined

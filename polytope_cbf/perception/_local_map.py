@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from polytope_cbf._errors import InputError
-from polytope_cbf._jit import Array, Vector3, with_floats
+from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.control._causes import Cause
 from polytope_cbf.control._obstacles import Obstacles, merge
 from polytope_cbf.control._settings import Settings
 from polytope_cbf.geometry._plane import Frame, Point
 from polytope_cbf.perception._aligned_layer import AlignedLayer, Changes
 from polytope_cbf.perception._clearing import clear_space
-from polytope_cbf.perception._doubt import drop_speck, spread_doubt, wait_for
+from polytope_cbf.perception._doubt import drop_speck, drop_trails, spread_doubt, wait_for
 from polytope_cbf.perception._free_layer import NO_HEIGHT_LAYERS, FreeLayer
 from polytope_cbf.perception._free_space import FreeSpace
 from polytope_cbf.perception._known_cells import paint_known
@@ -205,16 +205,29 @@ class LocalMap:
         thing = remembered_at(self._sensors.values(), place, pose, twist)
         if thing is None or not drop_speck(thing.sensor.returns, thing.row):
             return thing
-        self._free.forget_about(np.array([place]))
-        thing.sensor.changed()
+        self._give_up(thing.sensor, np.array([place]))
         return None
 
     def _wait(self, pose: Vector3, way: Point, seconds: float) -> None:
         """The robot has stood for this long, though it is asked to move. See `wait_for`."""
-        x, y, yaw = with_floats(pose)
-        base = Frame(x, y, math.cos(yaw), math.sin(yaw))
+        base = _frame_of(pose)
         for sensor in self._sensors.values():
             body, margin = sensor.rules.shapes.body, float(sensor.rules.margin)
-            if len(places := wait_for(sensor.returns, body, base, way, margin, float(seconds))):
-                self._free.forget_about(places)
-                sensor.changed()
+            self._give_up(sensor, wait_for(sensor.returns, body, base, way, margin, float(seconds)))
+
+    def _wedged(self, pose: Vector3) -> None:
+        """The robot can neither see what holds it up, nor move at all."""
+        base = _frame_of(pose)
+        for sensor in self._sensors.values():
+            body, margin = sensor.rules.shapes.body, float(sensor.rules.margin)
+            self._give_up(sensor, drop_trails(sensor.returns, body, base, margin))
+
+    def _give_up(self, sensor: SensorMap, places: Array) -> None:
+        """Where returns were dropped unseen, the space is unknown."""
+        if len(places):
+            self._free.forget_about(places)
+            sensor.changed()
+
+
+def _frame_of(pose: Vector3) -> Frame:
+    return Frame(float(pose[0]), float(pose[1]), math.cos(pose[2]), math.sin(pose[2]))

@@ -166,6 +166,7 @@ class Recovery:
             self._stands_at, self._since, self._set_off = pose, now, False
         elif self._search is None:
             self._refused = frozenset()
+            self._map._wedged((pose[0], pose[1], pose[2] - model.drive_angle))
 
     def _of_drive_frame(self, pose: Vector3) -> Vector3:
         return pose[0], pose[1], pose[2] + self._filter._model.drive_angle

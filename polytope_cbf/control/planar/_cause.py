@@ -66,13 +66,15 @@ def _nearest_of_body(body: PartSet, outline: Outline, pose: Frame) -> Point:
     nearest, least = (pose.x, pose.y), math.inf
     for edge in body.edges:
         at = out_of_frame(edge.x, edge.y, pose)
-        if (gap := point_gap(outline, at[0], at[1]).distance) < least:
+        gap, _, _ = point_gap(outline, at[0], at[1])
+        if gap < least:
             nearest, least = at, gap
         for corner in outline:
             x, y = into_frame(corner.x, corner.y, pose)
             foot = min(max((x - edge.x) * edge.dx + (y - edge.y) * edge.dy, 0.0), edge.length)
             at = out_of_frame(edge.x + foot * edge.dx, edge.y + foot * edge.dy, pose)
-            if (gap := norm(at[0] - corner.x, at[1] - corner.y)) < least:
+            gap = norm(at[0] - corner.x, at[1] - corner.y)
+            if gap < least:
                 nearest, least = at, gap
     return nearest
 

@@ -17,7 +17,7 @@ from polytope_cbf.verifier._tube import write_arc
 from polytope_cbf.verifier._world import STEADY
 
 Start = tuple[float, float]  # the signs of the speed and of the turn with which one sets off
-FIRST_TURNS = (0.0, 0.3, -0.3, 0.6, -0.6, 0.9, -0.9)  # rad, cheapest first
+FIRST_TURNS = (0.0, 0.07, -0.07, 0.15, -0.15, 0.3, -0.3, 0.6, -0.6, 0.9, -0.9)  # rad
 _WIDEST_TURN = 0.5 * math.pi  # rad
 _SHIFTS = 0.05 * np.arange(-8, 13)[:, None]  # m; a row for each
 _TURNS = np.linspace(-_WIDEST_TURN, _WIDEST_TURN, 21)  # rad; a column for each
@@ -25,7 +25,7 @@ _SPARE_TURN = 0.1  # rad that stay free after the last turn, for its overshoot
 _ROOM_TO_GO_ON = 1.2  # rad of the driver's own turn
 _MOSTLY_TURNS = 0.5  # of the speed, at which the turn moves the rim
 _GETS_PAST = 0.4  # m of the driver's own way
-_LAST_RESORT = 2.0  # m, for only making room in which the steering can turn either way
+_LAST_RESORT = 2.0  # m, for only making more room to turn, from which the next may serve
 _BACKING = 0.05  # m/s; a planner's noise in a pivot is no leave to reverse off the track
 _OFF_TRACK = 0.125  # m; a turn on the spot swings a small robot's corner out as far
 _UNASKED = 4.0  # times the cost of a metre: against the driver, or off the track in a pivot
@@ -70,8 +70,10 @@ def cheapest_manoeuvre(
         serves |= shifted & ((left if wz > 0.0 else right) >= needed)
     else:
         serves |= shifted & (_SHIFTS * math.copysign(1.0, vx) >= _GETS_PAST)
-    frees_steering = shifted & (np.minimum(left, right) >= 0.5 * _ROOM_TO_GO_ON)
-    costs = np.where(serves, 0.0, np.where(frees_steering, _LAST_RESORT, math.inf))
+    room = left + right
+    roomier = shifted & (room > room[_SHIFTS == 0.0] + _SPARE_TURN)
+    cramped = _LAST_RESORT * (2.0 - room / (2.0 * _WIDEST_TURN))
+    costs = np.where(serves, 0.0, np.where(roomier, cramped, math.inf))
     costs += np.abs(_SHIFTS) * np.where(onward, 1.0 if vx else _UNASKED, _UNASKED if vx else 1.0)
     costs += tuning.radius * (abs(first) + np.abs(_TURNS))
     for ahead, spin in past.refused:
