@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._jit import Array, inlined, kernel, single
-from polytope_cbf.geometry._plane import Frame
+from polytope_cbf.geometry._plane import Frame, norm
 from polytope_cbf.perception._free_layer import FreeLayer, was_free
 from polytope_cbf.perception._merging import inherit, merge_cells
 from polytope_cbf.perception._range_image import RangeImage, pixel_at
@@ -105,7 +105,8 @@ def remembered(
         )
         one.patience = 0.0 if went else one.patience
         too_far = found.distance > _MEMORY_RANGE * limits.keep_range
-        one.dropped |= too_far or one.age >= limits.memory
+        beside = norm(one.x - image.base.x, one.y - image.base.y) < limits.kept_within
+        one.dropped |= too_far or one.age >= (math.inf if beside else limits.memory)
         one.fresh = False
     returns = np.empty(len(fresh) + len(old), RETURN)
     returns[: len(fresh)] = fresh

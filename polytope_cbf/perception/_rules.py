@@ -30,6 +30,7 @@ class Limits(NamedTuple):
     min_range: float
     keep_range: float
     memory: float
+    kept_within: float
     fade: float
     drift: float
     no_echo: int
@@ -52,6 +53,7 @@ class Rules:
     memory: float  # s of the sensor's motion for which a return out of view is kept
     watched: bool = True  # its health is checked; otherwise it is taken at its word
     keep_range: float = 4.0  # m
+    kept_within: float = 0.0  # m from the base, where a return outlasts the memory
     fade: float = 0.5  # s that a return outlasts rays with no echo; dark things drop out for less
     min_range: float = 0.0  # m; nearer returns are ignored
     drift: float = 0.0  # the odometry's error, as a share of the motion
@@ -71,11 +73,13 @@ class Rules:
 
     @cached_property
     def limits(self) -> Limits:
-        numbers = (*self.band, self.min_range, self.keep_range, self.memory, self.fade, self.drift)
-        low, high, min_range, keep_range, memory, fade, drift = map(float, numbers)
+        low, high, min_range, keep_range = map(float, (*self.band, self.min_range, self.keep_range))
+        memory, kept_within, fade, drift = map(
+            float, (self.memory, self.kept_within, self.fade, self.drift)
+        )
         detect_drops = self.ground is None or self.ground.detect_drops
         choices = NO_ECHO[self.no_echo], self.watched, detect_drops
-        return Limits(low, high, min_range, keep_range, memory, fade, drift, *choices)
+        return Limits(low, high, min_range, keep_range, memory, kept_within, fade, drift, *choices)
 
     @property
     def scale(self) -> Scale:

@@ -46,6 +46,9 @@ class _Begun:
         return True
 
 
+_BESIDE = 0.5  # m past the body's reach; a robot that rocks there for long must not forget it
+
+
 class RangeFeed(Feed):
     """Several sensors may share its topic. Each frame is one."""
 
@@ -85,6 +88,7 @@ class RangeFeed(Feed):
             self._band(),
             settings.memory,
             keep_range=source.keep_range,
+            kept_within=shape.reach + _BESIDE if settings.keeps_what_is_beside else 0.0,
             min_range=settings.min_range,
             drift=self._drift,
             margin=source.robot.margin,

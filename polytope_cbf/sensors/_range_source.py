@@ -50,7 +50,8 @@ class RangeSettings(SourceSettings):
     memory_time: float | None = setting(
         None,
         "number",
-        "Keep returns that leave the view for this much driving. Unset: 30, or 0 for a range.",
+        "Keep returns that leave the view for this much driving. Unset: 0 for a range; else 30,"
+        " and for as long as the robot stays beside them.",
         "s",
         low=0,
         high=3600,
@@ -96,6 +97,10 @@ class RangeSettings(SourceSettings):
     @property
     def memory(self) -> float:
         return self.default_memory if self.memory_time is None else self.memory_time
+
+    @property
+    def keeps_what_is_beside(self) -> bool:
+        return self.memory_time is None and self.default_memory > 0.0
 
     @property
     def sigma(self) -> float:

@@ -122,3 +122,11 @@ def test_someone_is_not_forgotten_with_the_box_beside_them():
     sensed.passers_by = lambda t: [*standing, Scenery([box], (), 0.45)] if t < 12 else standing
     drive(sensed, lambda plant: (min(1.7 - plant.pose[0], 0.3), 0, 0), 13)
     assert drive(sensed, (0.05, 0, 1), 12).least(circles=[person]) > 0.03
+
+
+@pytest.mark.parametrize(("memory_time", "kept"), [(None, True), (30.0, False)])
+def test_a_robot_that_rocks_beside_someone_forgets_them_only_if_told_to(memory_time, kept):
+    sensed, _ = beside_a_person(stays=True, eye__memory_time=memory_time)
+    drive(sensed, lambda plant: (0.1 * math.cos(4 * plant.time), 0, 0), 35)
+    near_side = [(x, y) for x in (1.6, 1.65) for y in np.arange(0.28, 0.4, 0.02)]
+    assert (100 in sensed.pipeline.local_map.occupancy(near_side)) == kept
