@@ -114,6 +114,7 @@ def join_upright(returns: Array, owners: Array, cloud: Observation, image: Range
     ray could refute once the robot is too near to look up at it.
     """
     spans, rows = np.empty((len(image.pixels), 2), np.float32), image.projection.rows
+    spans[:, 0], spans[:, 1] = math.inf, -math.inf  # an outlier may have emptied a ray's pixel
     for k in range(len(image.columns)):
         first = image.columns[k].first_row
         while first <= image.columns[k].last_row:
