@@ -1,5 +1,6 @@
 """A furnished floor of six rooms, with sliding doors, people, and boxes that come and go."""
 
+import copy
 import itertools
 import math
 from dataclasses import dataclass
@@ -169,6 +170,14 @@ class Office:
             things = [Thing(shapely.Polygon(leaf), since) for leaf, since in out]
             self._leaves = extents, Scenery([leaf for leaf, _ in out], (), 2.0), things
         return self._leaves[1:]
+
+    def snapshot(self) -> "Office":
+        """A copy that stays as things now are."""
+        self._door_leaves()  # so that the copies share them
+        still = copy.copy(self)
+        still._doors = [Door(**vars(door)) for door in self._doors]
+        still._people = [Person(**vars(person)) for person in self._people]
+        return still
 
     def passers_by(self) -> list[Scenery]:
         """All that can move, for the sensors."""

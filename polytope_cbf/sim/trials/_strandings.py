@@ -4,6 +4,7 @@ The driver knows the walls and the furniture, and nothing else. It never backs o
 so only the filter can end a stop.
 """
 
+import itertools
 import math
 from collections import deque
 from typing import Any, NamedTuple
@@ -95,7 +96,15 @@ def _sensors(rig: str, office: Office, seed: int) -> dict[str, Any]:
     return sensors
 
 
-def _way_is_clear(office: Office, pose: Vector3, command: Vector3) -> bool:
+class _Rest(NamedTuple):
+    """One tick at rest. Its way is judged only once the rest is long enough to matter."""
+
+    pose: Vector3
+    command: Vector3
+    office: Office  # as it was then
+
+
+def _way_is_clear(pose: Vector3, command: Vector3, office: Office) -> bool:
     """Whether the commanded arc keeps some room, or at least comes no nearer to anything."""
     poses = [pose]
     for _ in range(20):
@@ -154,7 +163,7 @@ def drive(office: Office, driver: Driver, robot: SensedRobot, seconds: float) ->
     """It ends early at a stranding or a contact."""
     plant, seen, driven = robot.plant, _Sightings(), 0.0
     body = bodies(BARN_BODY, [plant.pose])[0]
-    rests: deque[Vector3] = deque(maxlen=round(STRANDED_AFTER / _TICK))
+    rests: deque[_Rest] = deque(maxlen=round(STRANDED_AFTER / _TICK))
     while plant.time < seconds - 1e-6:
         driver.look(plant.pose, plant.time)
         office.advance(_TICK, body, driver.route)
@@ -168,14 +177,15 @@ def drive(office: Office, driver: Driver, robot: SensedRobot, seconds: float) ->
         driven, touched = driven + gone, _contact(office, poses, body, seen)
         if touched is not None:
             return Outcome(plant.time, False, touched, not touched, driven, driver.goals)
-        while rests and _apart(rests[0], plant.pose) > _AT_REST:
+        while rests and _apart(rests[0].pose, plant.pose) > _AT_REST:
             rests.popleft()
-        if _apart(poses[0], plant.pose) < 0.25 * _AT_REST and _way_is_clear(
-            office, plant.pose, driver.command(plant.pose)
-        ):
-            rests.append(plant.pose)
+        if _apart(poses[0], plant.pose) < 0.25 * _AT_REST:
+            rests.append(_Rest(plant.pose, driver.command(plant.pose), office.snapshot()))
         else:
             rests.clear()
+        if len(rests) == rests.maxlen:
+            clear = [*itertools.takewhile(lambda one: _way_is_clear(*one), reversed(rests))]
+            rests = deque(reversed(clear), rests.maxlen)
         if len(rests) == rests.maxlen:
             return Outcome(plant.time, True, False, False, driven, driver.goals)
     return Outcome(plant.time, False, False, False, driven, driver.goals)
