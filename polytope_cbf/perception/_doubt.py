@@ -3,14 +3,15 @@
 When part of a thing is seen to go, the part that no sensor can see has probably gone with it: the
 rest of a door, or a person's feet. It may also be the wall beside that door. So it stays an
 obstacle until the robot has waited for it, and the wait is longer the farther it is from the part
-that went. Then its place is unknown, and the robot crawls. What is much taller is another thing.
+that went. Then its place is unknown, and the robot crawls.
+What has another height is another thing, and so is what a sensor still sees a part of.
 """
 
 import math
 
 import numpy as np
 
-from polytope_cbf._jit import Array, inlined, kernel
+from polytope_cbf._jit import Array, allocating, inlined, kernel
 from polytope_cbf.geometry._convex import ANY_HEIGHT, exposed_gap
 from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.geometry._plane import Frame, Point, into_frame, norm
@@ -23,6 +24,7 @@ _SPECK, _IN_AIR = 4, 0.4  # returns at the most, and m over the ground
 _AHEAD = 0.3  # the cosine between the robot's way and the line from its body to a return
 _TALLER = 0.3  # m between the tops of two things, such as a person and the box beside them
 _PASSING = 0.15  # s in one place, which is less than a third reading takes
+_STAYED = 0.5  # s in one place
 _IN_THE_WAY = 0.15  # m past the margin
 
 
@@ -48,7 +50,7 @@ def spread_doubt(returns: Array, gone: Array) -> None:
         for i in range(len(waiting) - 1, -1, -1):
             one = returns[waiting[i]]
             # What was seen to come is not one thing with what was always there.
-            alike = (one.arrived or not seed.arrived) and one.top < seed.top + _TALLER
+            alike = (one.arrived or not seed.arrived) and _are_as_tall(one, seed)
             if alike and _are_joined(one, link):
                 distance = norm(one.x - seed.x, one.y - seed.y)
                 if distance <= _FARTHEST:
@@ -94,6 +96,11 @@ def _is_unconfirmed(one: Return) -> bool:
 
 
 @inlined
+def _are_as_tall(one: Return, other: Return) -> bool:
+    return abs(one.top - other.top) < _TALLER
+
+
+@inlined
 def _are_joined(one: Return, other: Return) -> bool:
     near = _JOINED + one.radius + other.radius
     return (one.x - other.x) ** 2 + (one.y - other.y) ** 2 <= near**2 and share_heights(one, other)
@@ -113,7 +120,31 @@ def wait_for(
             gap = exposed_gap(body, ANY_HEIGHT, *into_frame(one.x, one.y, base))
             ahead = gap.nx * way[0] + gap.ny * way[1] >= _AHEAD * norm(*way)
             one.patience -= seconds * (ahead and gap.distance - one.radius < margin + _IN_THE_WAY)
-            if one.patience < 0.0:
+            if one.patience < 0.0 and not _is_partly_in_sight(returns, one):
                 one.dropped, places[count, 0], places[count, 1] = True, one.x, one.y
                 count += 1
     return places[:count]
+
+
+@allocating
+def _is_partly_in_sight(returns: Array, start: Return) -> bool:
+    """Whether it is joined to something like it that has stayed in sight. Then its doubt ends."""
+    like = [
+        k
+        for k in range(len(returns))
+        if norm(returns[k].x - start.x, returns[k].y - start.y) <= _FARTHEST
+        and _are_as_tall(returns[k], start)
+        and not (returns[k].dropped or returns[k].refuted)
+    ]
+    reached, done = [k for k in like if _are_joined(returns[k], start)], 0
+    while done < len(reached):
+        link, done = returns[reached[done]], done + 1
+        if link.fresh and link.seen_for > _STAYED:
+            start.patience = math.inf
+            return True
+        for i in range(len(like) - 1, -1, -1):
+            if _are_joined(returns[like[i]], link):
+                reached.append(like[i])
+                like[i] = like[-1]
+                like.pop()
+    return False

@@ -130,3 +130,14 @@ def test_a_robot_that_rocks_beside_someone_forgets_them_only_if_told_to(memory_t
     drive(sensed, lambda plant: (0.1 * math.cos(4 * plant.time), 0, 0), 35)
     near_side = [(x, y) for x in (1.6, 1.65) for y in np.arange(0.28, 0.4, 0.02)]
     assert (100 in sensed.pipeline.local_map.occupancy(near_side)) == kept
+
+
+@pytest.mark.parametrize("height", [0.12, 0.15, 0.2])
+def test_a_low_box_is_not_forgotten_with_the_person_who_stood_at_it(height):
+    box = [rectangle(1.5, -0.15, 1.85, 0.15)]
+    sensed = robot(camera(HALL), drifts=False, steering=False)
+    sensed.passers_by = lambda t: [
+        Scenery(box, (), height),
+        *[Scenery((), [(1.85, 0.25, 0.2)], 1.7)] * (t < 10),
+    ]
+    assert drive(sensed, AHEAD, 18).least(box) > 0.03
