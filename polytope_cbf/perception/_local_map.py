@@ -155,6 +155,7 @@ class LocalMap:
             sensor.endless = keep_unexplained(sensor.returns, image, lattice, layer.now, memory)
         if 0.0 < stamp - sensor.surveyed < _SURVEY_PERIOD or (cone and frozen):
             return None
+        passed = min(max(stamp - sensor.surveyed, 0.0), 1.0)
         sensor.note_survey(stamp, self._now)
         clear_space(image, sensor.model, low, layer, bins)
         for peer in self._peers_of(sensor) if image.sensor.placed else ():
@@ -167,7 +168,7 @@ class LocalMap:
         if cone:
             return None
         shadows = self._finds_shadows and image.sensor.placed
-        sensor.shadows = shadow_edges(image, sensor.shadows) if shadows else NO_EDGES
+        sensor.shadows = shadow_edges(image, sensor.shadows, passed) if shadows else NO_EDGES
         return self._aligned.integrate(key, sensor, image, low) if self._tracks else None
 
     def _peers_of(self, sensor: SensorMap) -> list[SensorMap]:

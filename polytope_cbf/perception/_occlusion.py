@@ -20,16 +20,19 @@ _BEHIND = 0.5  # m behind a corner at which its shadow is measured
 _LONGEST = 1.5  # m of an edge that count; someone who is farther along it arrives later
 _FARTHEST = 10.0  # m; what a robot at 2 m/s and a walker cover while it brakes softly
 _MOST_EDGES = 256
-NO_EDGES = np.empty((0, 4))
+_LINGERS = 1.0  # s, in which the tracker proves whoever has filled an opening to be a mover
+NO_EDGES = np.empty((0, 5))
 
 
 @kernel
-def shadow_edges(image: RangeImage, before: Array) -> Array:
-    """Rows of a corner's x and y and those of the edge's other end, in the odometry frame.
+def shadow_edges(image: RangeImage, before: Array, passed: float) -> Array:
+    """Rows of a corner's x and y, the other end's, and seconds to linger. In the odometry frame.
 
-    Those from `before` stay while they are out of view: a camera loses a corner well ahead of it.
+    Those from `before`, `passed` seconds ago, stay while they are out of view: a camera loses a
+    corner well ahead of it. One that vanishes lingers for as long as it was seen, up to a limit,
+    since someone who steps out fills its opening.
     """
-    edges, count, mount = np.empty((_MOST_EDGES, 4)), 0, image.sweep.start
+    edges, count, mount = np.empty((_MOST_EDGES, 5)), 0, image.sweep.start
     for k in range(len(image.columns)):
         distance = float(image.columns[k].obstacle)
         for side in (-1, 1):
@@ -39,11 +42,18 @@ def shadow_edges(image: RangeImage, before: Array) -> Array:
                 end = x + longer * (x - mount.x), y + longer * (y - mount.y)
                 edges[count, 0], edges[count, 1] = out_of_frame(x, y, image.base)
                 edges[count, 2], edges[count, 3] = out_of_frame(*end, image.base)
-                count += 1
-    for k in range(len(before)):
-        corner = into_frame(before[k, 0], before[k, 1], image.base)
-        if count < _MOST_EDGES and norm(*corner) < _FARTHEST and not _is_in_view(image, corner):
-            edges[count], count = before[k], count + 1
+                edges[count, 4], count = 0.0, count + 1
+    found = count
+    for old in before:
+        corner, replaced = into_frame(old[0], old[1], image.base), False
+        for new in edges[:found]:
+            if norm(new[0] - old[0], new[1] - old[1]) < _WALKER:
+                new[4], replaced = max(new[4], min(old[4] + passed, _LINGERS)), True
+        in_view = _is_in_view(image, corner)
+        stays = not in_view or (old[4] > passed and not replaced)
+        if stays and count < _MOST_EDGES and norm(*corner) < _FARTHEST:
+            edges[count] = old
+            edges[count, 4], count = old[4] - passed * in_view, count + 1
     return edges[:count]
 
 
@@ -115,7 +125,7 @@ def hiding_zones(edges: Array, place: Point, velocity: Point, speed: float) -> S
     edges = edges[(edges[:, :2] - place) @ velocity >= 0.0]
     if not (count := len(edges)):
         return NO_ZONES
-    outlines = Outlines(np.ascontiguousarray(edges.reshape(-1, 2)), np.full(count, 2))
+    outlines = Outlines(np.ascontiguousarray(edges[:, :4].reshape(-1, 2)), np.full(count, 2))
     packed = pack_obstacles(outlines, np.arange(count), 0.0, np.zeros((count, 2)))
     packed.parts["drift"] = WALKER_SPEED
     return SpeedZones(*packed, np.full(count, float(speed)))

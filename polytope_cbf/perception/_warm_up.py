@@ -44,7 +44,7 @@ def warm_up_sensor(example: Callable[[], Observation], rules: Rules) -> None:
     trial._wait(_HOME, (0.0, 0.0), 0.0)
     trial._wedged(_HOME)
     trial._free.forget_older(0.0, 0.0, 1.0, 0.0)
-    hiding_zones(np.array([[1.0, 0.0, 2.0, 0.0]]), (0.0, 0.0), (0.0, 0.0), 1.0)
+    hiding_zones(np.array([[1.0, 0.0, 2.0, 0.0, 0.0]]), (0.0, 0.0), (0.0, 0.0), 1.0)
     trial._grid()
     returns = trial._sensors["", "a"].returns
     if rules.ground:  # the example shows no drop

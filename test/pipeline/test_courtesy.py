@@ -210,3 +210,8 @@ def test_a_slower_sensor_makes_it_slower_before_a_blind_corner():
         return sensed.plant.velocity[0]
 
     assert speed(4.0) < 0.9 * speed(20.0)
+
+
+@pytest.mark.parametrize("seed", [189, 545])
+def test_it_does_not_speed_up_as_someone_who_steps_out_fills_the_corners_opening(seed):
+    assert corner(seed, {"occlusion_speed": 0.3}).toward <= 0.3
