@@ -11,6 +11,7 @@ from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._rays import Scenery
 from polytope_cbf.sim._walkers import as_bodies, as_legs
 from polytope_cbf.sim.trials import _crowds_sensed as crowds_sensed
+from polytope_cbf.sim.trials import _strandings as strandings
 from polytope_cbf.sim.trials._cart import CAMERAS, cart
 
 HALL, AHEAD, STILL = room(-6, -6, 12, 6), (0.5, 0, 0), (0, 0, 0)
@@ -191,3 +192,8 @@ def test_a_crowd_is_crossed_on_a_laser_alone():
         for extra in ({"track_movers": False}, {})
     )
     assert blind[:, 1].sum() >= 2 and seeing[:, 0].all() and not seeing[:, 1].any()
+
+
+def test_a_body_right_before_the_laser_is_no_pair_of_legs_that_blocks_a_free_turn():
+    outcome = strandings.drive(*strandings.build("front laser", 4006, {}), 25.0)
+    assert not (outcome.stranded or outcome.touched_seen)

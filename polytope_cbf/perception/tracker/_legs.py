@@ -11,6 +11,7 @@ _THINNEST, _THICKEST = 0.07, 0.2  # m across a shin in trousers; a chair's leg i
 _WIDEST = 0.5  # m across both
 _BEHIND = 0.08  # m between two neighbouring returns, where one leg stands behind the other
 _ALONE = 0.7  # m to any other return, so that room for shoulders closes no gap in clutter
+_NEAREST = 0.35  # m; nearer, noise is wider than the gap between beams, and splits a body in two
 _SURE, _MOST, _DOUBT = 3.0, 6.0, 0.1  # readings; and what one without the shape takes away
 
 
@@ -19,6 +20,8 @@ def look_for_legs(
     track: Track, index: int, found: Grouping, returns: Array, origin: SensorOrigin
 ) -> None:
     """`index` is the track's. The fresh returns of a laser are in the order of its beams."""
+    if norm(track.x - origin.x, track.y - origin.y) < _NEAREST:
+        return
     fits = not origin.blur and 2.0 * _THINNEST < track.width < _WIDEST
     fits = fits and _is_a_lone_pair(track, index, found, returns, origin)
     track.legs = min(track.legs + 1.0, _MOST) if fits else max(track.legs - _DOUBT, 0.0)
