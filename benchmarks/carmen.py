@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ _NO_ECHO = 49.9  # m; the logs write 50 or about 81.9 for it
 
 class Scan(NamedTuple):
     time: float  # s
-    pose: Vector3
+    pose: Vector3  # the laser's
     ranges: Array
 
     @property
@@ -36,18 +37,28 @@ def read_log(path: Path, raw: bool = False) -> list[Scan]:
     """
     scans, predicted, corrected = [], [], False
     odometry = [0.0, 0.0, 0.0]
-    with (bz2.open if path.suffix == ".bz2" else gzip.open)(path, "rt") as file:
-        for kind, *fields in filter(None, map(str.split, file)):
-            corrected |= kind == "NEFF"
-            if kind == "ODOM":
-                odometry = list(map(float, fields[:3]))
-            elif kind == "FLASER":
-                end = 1 + int(fields[0])
-                x, y, yaw = map(float, fields[end : end + 3])
-                ranges = np.array(fields[1:end], float)
-                scans.append(Scan(float(fields[end + 6]), (x, y, yaw), ranges))
-                predicted.append(odometry)
+    for kind, *fields in _lines(path):
+        corrected |= kind == "NEFF"
+        if kind == "ODOM":
+            odometry = list(map(float, fields[:3]))
+        elif kind == "FLASER":
+            end = 1 + int(fields[0])
+            x, y, yaw = map(float, fields[end : end + 3])
+            ranges = np.array(fields[1:end], float)
+            scans.append(Scan(float(fields[end + 6]), (x, y, yaw), ranges))
+            predicted.append(odometry)
     return _dead_reckoned(scans, predicted) if raw and corrected else scans
+
+
+def laser_offset(path: Path) -> float:
+    """The metres by which the laser is ahead of the axle."""
+    stated = (line[2] for line in _lines(path) if line[:2] == ["PARAM", "robot_frontlaser_offset"])
+    return float(next(stated, 0.0))
+
+
+def _lines(path: Path) -> Iterator[list[str]]:
+    with (bz2.open if path.suffix == ".bz2" else gzip.open)(path, "rt") as file:
+        yield from filter(None, map(str.split, file))
 
 
 def _dead_reckoned(scans: list[Scan], predicted: list[list[float]]) -> list[Scan]:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from benchmarks.carmen import read_log
+from benchmarks.carmen import laser_offset, read_log
 from benchmarks.reporting.command import in_parallel, parser, verdict
 from polytope_cbf import Pipeline
 from polytope_cbf._jit import Vector3
@@ -29,7 +29,7 @@ _PERIOD, _AVERAGED = 0.02, 1.0  # s of a step, and over which a log's poses give
 _SPARSE = 1.0  # s between scans; such a log keeps only a few of those that its robot took
 # One robot for all the logs: the round one that `replay` assumes.
 _ROBOT = {"robot_radius": 0.2, "max_velocity": [1.5, 0.0, 2.0], "source_timeout": 1.0}
-_LASER = {"observation_sources": ["scan"], "scan.type": "scan", "scan.mount_pose": [0.0] * 6}
+_LASER = {"observation_sources": ["scan"], "scan.type": "scan"}
 Steps = Iterator[tuple[Pipeline, float, Vector3]]  # with the time and the real twist
 
 
@@ -38,8 +38,10 @@ def _log_steps(path: Path, extra: dict[str, Any]) -> Steps:
     scans = sorted(read_log(path, raw=True), key=lambda scan: scan.time)
     stamps = np.array([1.0 + scan.time - scans[0].time for scan in scans])
     sparse = {"source_timeout": 0.0} if np.median(np.diff(stamps)) > _SPARSE else {}
-    pipeline = Pipeline(_ROBOT | _LASER | sparse | extra)
-    xs, ys, yaws = np.transpose([scan.pose for scan in scans])
+    offset, (xs, ys, yaws) = laser_offset(path), np.transpose([scan.pose for scan in scans])
+    mount = {"scan.mount_pose": [offset, 0.0, 0.0, 0.0, 0.0, 0.0]}
+    pipeline = Pipeline(_ROBOT | _LASER | mount | sparse | extra)
+    xs, ys = xs - offset * np.cos(yaws), ys - offset * np.sin(yaws)
     times = np.arange(stamps[0], stamps[-1], _PERIOD)
     poses = np.array([np.interp(times, stamps, one) for one in (xs, ys, np.unwrap(yaws))])
     dx, dy, turn = np.gradient(poses, _PERIOD, axis=1)
