@@ -197,3 +197,23 @@ def test_a_crowd_is_crossed_on_a_laser_alone():
 def test_a_body_right_before_the_laser_is_no_pair_of_legs_that_blocks_a_free_turn():
     outcome = strandings.drive(*strandings.build("front laser", 4006, {}), 25.0)
     assert not (outcome.stranded or outcome.touched_seen)
+
+
+@pytest.mark.parametrize("start", [0.0, 0.013, 0.2])
+def test_a_flat_thing_that_has_stopped_gets_no_room_for_shoulders(start):
+    def leaf(time):
+        tip = start + np.clip(time - 1, 0, 1.2)
+        return [Scenery([rectangle(1.5, tip - 0.8, 1.54, tip)])]
+
+    sensed = robot(laser(HALL))
+    sensed.passers_by = leaf
+    assert most_movers(sensed, STILL, 2.2) == 1
+    drive(sensed, STILL, 2)
+    assert not len(sensed.pipeline.movers)
+
+
+def test_someone_who_has_stopped_keeps_it():
+    sensed, walks = robot(laser(HALL)), walker((1.5, -0.4), (0, 1.0))
+    sensed.passers_by = lambda time: walks(np.clip(time - 1, 0, 1.2))
+    drive(sensed, STILL, 4.2)
+    assert len(sensed.pipeline.movers) == 1

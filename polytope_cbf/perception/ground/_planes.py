@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._jit import Array, Vector3, entry, inlined, kernel
+from polytope_cbf.geometry._covariance import principal_variances
 from polytope_cbf.geometry._plane import Frame, Point, norm
 from polytope_cbf.perception.ground._grid import Grid, Plane, height_on, middle_of
 
@@ -51,7 +52,7 @@ def fit_plane(samples: Array, start: Plane, tolerance: float) -> Fit:
         xy, xz, yz = xy / total - x * y, xz / total - x * z, yz / total - y * z
         size = xx * yy - xy * xy
         along_x, along_y = (xz * yy - yz * xy) / size, (yz * xx - xz * xy) / size
-        if 0.5 * (xx + yy) - norm(0.5 * (xx - yy), xy) < _NARROWEST**2 + _DAMPING:
+        if principal_variances(xx, xy, yy)[0] < _NARROWEST**2 + _DAMPING:
             along_x, along_y = _along_strip((xx, xy, yy), xz, yz)
         height = plane.height + z - along_x * x - along_y * y
         plane = Plane(height, plane.slope_x + along_x, plane.slope_y + along_y)
@@ -63,7 +64,7 @@ def fit_plane(samples: Array, start: Plane, tolerance: float) -> Fit:
 def _along_strip(spread: Vector3, xz: float, yz: float) -> Point:
     """The change of slope, if it may tilt only along the samples' longest axis."""
     xx, xy, yy = spread
-    angle, variance = 0.5 * math.atan2(2.0 * xy, xx - yy), 0.5 * (xx + yy + norm(xx - yy, 2.0 * xy))
+    angle, variance = 0.5 * math.atan2(2.0 * xy, xx - yy), principal_variances(xx, xy, yy)[1]
     rise = (xz * math.cos(angle) + yz * math.sin(angle)) / variance
     return rise * math.cos(angle), rise * math.sin(angle)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from polytope_cbf._jit import Array, helper, inlined, kernel, unsigned
 from polytope_cbf._records import Record, dtype_of
+from polytope_cbf.geometry._covariance import principal_variances
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.perception._free_layer import FreeLayer, was_free
 from polytope_cbf.perception._returns import Return, count_fresh
@@ -15,6 +16,7 @@ SIDE = 128  # cells; returns in neighbouring ones, about 12 cm apart, are one cl
 WATCHED = 3.0  # s; a return in space that was free as lately as this has arrived there
 ARRIVED_BY = 0.03  # m round it that must have been free
 _SMALL, _WIDEST = 0.9, 2.0  # m across any cluster, and across one that has wholly arrived
+_WIDEST_BACK, _FLAT = 0.5, 0.03  # m; and σ off a line for each metre, of which a back has 0.05
 _MISPLACED = 0.25  # of the walls' returns
 _NOWHERE = -1
 
@@ -26,9 +28,13 @@ class Cluster(Record):
     min_y: float
     max_x: float
     max_y: float
+    xx: float  # m², the covariance of its returns
+    xy: float
+    yy: float
     returns: int
     arrived: int  # of those
     middle: int  # the one nearest to their mean
+    flat: bool  # it is straight, and wider than a person's back
     on_wall: bool  # it was cut from something wide
     track: int  # that it belongs to, or -1
 
@@ -118,6 +124,12 @@ def _leave_out_walls(found: Grouping, places: Array) -> bool:
 
 
 @inlined
+def _is_flat(cluster: Cluster) -> bool:
+    across, width = principal_variances(cluster.xx, cluster.xy, cluster.yy)[0], width_of(cluster)
+    return width > _WIDEST_BACK and across < (_FLAT * width) ** 2
+
+
+@inlined
 def may_move(cluster: Cluster) -> bool:
     """A wider one is a wall, or the floor under a laser that pitches."""
     stands_free = cluster.arrived == cluster.returns and not cluster.on_wall
@@ -138,6 +150,7 @@ def _grouped(returns: Array, places: Array, arrived: Array, cells: Array) -> tup
             owners[k], cluster, count = count, clusters[count], count + 1
             cluster.min_x, cluster.min_y, cluster.max_x, cluster.max_y = x, y, x, y
             cluster.x, cluster.y, cluster.returns, cluster.arrived = 0.0, 0.0, 0, 0
+            cluster.xx = cluster.xy = cluster.yy = 0.0
             cluster.middle, cluster.on_wall, cluster.track = k, False, -1
         else:
             owners[k] = owners[owners[k]]
@@ -151,9 +164,20 @@ def _grouped(returns: Array, places: Array, arrived: Array, cells: Array) -> tup
     for k in range(len(places)):
         if owners[k] >= 0:
             cluster = clusters[unsigned(owners[k])]
+            _add_spread(cluster, returns[k])
             if _off_middle(cluster, returns[k]) < _off_middle(cluster, returns[cluster.middle]):
                 cluster.middle = k
+    for cluster in clusters[:count]:
+        cluster.flat = _is_flat(cluster)
     return clusters[:count], owners
+
+
+@inlined
+def _add_spread(cluster: Cluster, one: Return) -> None:
+    dx, dy, share = one.x - cluster.x, one.y - cluster.y, 1.0 / cluster.returns
+    cluster.xx += share * dx * dx
+    cluster.xy += share * dx * dy
+    cluster.yy += share * dy * dy
 
 
 @inlined

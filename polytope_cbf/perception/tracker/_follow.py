@@ -67,7 +67,7 @@ def follow(held: Held[Tracker], returns: Array, layer: FreeLayer, origin: Sensor
                 look_for_motion(tracks[k], merged[k], layer, static, origin)
         elif _is_seen_through(tracks[k], layer):
             _drop(tracks[k])
-        heeded |= is_suspect(tracks[k]) or has_paused(tracks[k])
+        heeded |= tracks[k].confirmed or is_suspect(tracks[k]) or has_paused(tracks[k])
     if heeded:
         _unite_legs(tracks[: count.tracks])
         _measure_breadths(tracks[: count.tracks], found, returns)
@@ -176,6 +176,7 @@ def _merge(clusters: Array, merged: Array) -> None:
             merged[cluster.track] = cluster
             continue
         whole = merged[cluster.track]
+        whole.flat = False
         whole.min_x, whole.min_y = min(whole.min_x, cluster.min_x), min(whole.min_y, cluster.min_y)
         whole.max_x, whole.max_y = max(whole.max_x, cluster.max_x), max(whole.max_y, cluster.max_y)
         whole.returns, whole.arrived = (
@@ -198,17 +199,18 @@ def _update(track: Track, cluster: Cluster, one: Return, now: float) -> None:
         wider = width_of(cluster) - track.width
         correct(track, x, y, _NOISE + abs(wider) * (1.0 if track.confirmed else 0.3))
         track.width += (0.4 if wider > 0.0 else 0.2) * wider
+    track.flat = cluster.flat
     if now - track.newer.time >= _MARKED_EVERY:
         older, newer = track.older, track.newer
         older.x, older.y, older.time = newer.x, newer.y, newer.time
-        older.return_x, older.return_y = newer.return_x, newer.return_y
+        older.return_x, older.return_y, older.width = newer.return_x, newer.return_y, newer.width
         _mark(newer, track, one)
 
 
 @inlined
 def _mark(mark: Mark, track: Track, one: Return) -> None:
     mark.x, mark.y, mark.time = track.x, track.y, track.time
-    mark.return_x, mark.return_y = one.x, one.y
+    mark.return_x, mark.return_y, mark.width = one.x, one.y, track.width
 
 
 @helper

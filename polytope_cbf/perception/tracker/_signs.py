@@ -4,7 +4,7 @@ from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.perception._free_layer import FreeLayer, was_free
 from polytope_cbf.perception._static_occupancy import is_static
-from polytope_cbf.perception.tracker._clusters import ARRIVED_BY, Cluster, SensorOrigin
+from polytope_cbf.perception.tracker._clusters import ARRIVED_BY, Cluster, SensorOrigin, width_of
 from polytope_cbf.perception.tracker._legs import stands
 from polytope_cbf.perception.tracker._track import Track
 
@@ -34,6 +34,8 @@ def look_for_motion(
     seeming = origin.speed + origin.spin * distance
     error = seeming * (_LATE + origin.drift * (origin.now - was.time))
     gone = norm(track.x - was.x, track.y - was.y) - error
+    if cluster.flat:  # both ends must go; a door's leaf grows as it comes into view
+        gone -= 0.5 * abs(width_of(cluster) - was.width)
     slowest = SLOWEST + _PARALLAX * origin.speed
     moves, steady = gone > _LEAST_SHIFT and slowest < speed < _FASTEST, track.miss < _STEADY
     track.travels = moves and (steady or track.confirmed)
@@ -82,4 +84,4 @@ def is_suspect(track: Track) -> bool:
 @inlined
 def has_paused(track: Track) -> bool:
     """Whether it was a mover a moment ago, or is someone who stands."""
-    return track.time - track.moved < _PAUSES_FOR or stands(track)
+    return (track.time - track.moved < _PAUSES_FOR and not track.flat) or stands(track)

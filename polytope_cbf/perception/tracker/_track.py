@@ -17,6 +17,7 @@ class Mark(Record):
     y: float
     return_x: float
     return_y: float
+    width: float
     time: float
 
 
@@ -46,6 +47,7 @@ class Track(Record):
     went: bool  # one showed its old place free, or hidden by nothing but itself
     solid: bool  # it has more returns than a flash of sunlight gives
     sudden: bool  # it is in the open, in space that was free
+    flat: bool  # it is a straight surface, and so no person
     travels: bool  # it has gone steadily since the older mark
     confirmed: bool  # it is a mover
 
