@@ -19,7 +19,6 @@ from polytope_cbf.sim._recording import Log, Recording, finite_or_none
 
 _KEPT_VIEWS = 1000  # for the animation
 _VIEW_POINTS = 400
-_STILL = (0.0, 0.0, 0.0)
 
 Step = tuple[Pipeline, float, Result, float]  # with `now`, and the seconds that the step took
 

@@ -22,7 +22,7 @@ _FARTHEST = 0.5  # m from the part that went; half a door
 _SPREAD = 0.25  # m/s of waiting; the robot takes a quarter of a second to set off again
 _SPECK, _IN_AIR = 4, 0.4  # returns at the most, and m over the ground
 _AHEAD = 0.3  # the cosine between the robot's way and the line from its body to a return
-_TALLER = 0.3  # m between the tops of two things, such as a person and the box beside them
+TALLER = 0.3  # m between the tops of two things, such as a person and the box beside them
 _PASSING = 0.15  # s in one place, which is less than a third reading takes
 _STAYED = 0.5  # s in one place
 _IN_THE_WAY = 0.15  # m past the margin
@@ -69,7 +69,7 @@ def drop_speck(returns: Array, row: Array) -> bool:
     speck = [k for k in range(len(returns)) if _are_joined(returns[k], row[0])]
     for k in speck:
         one = returns[k]
-        may_be_a_cable = len(speck) > _SPECK and one.top - one.z < _TALLER
+        may_be_a_cable = len(speck) > _SPECK and one.top - one.z < TALLER
         if may_be_a_cable or one.seen_for > 0.0 or one.z < _IN_AIR:
             return False
     for k in speck:
@@ -97,7 +97,7 @@ def _is_unconfirmed(one: Return) -> bool:
 
 @inlined
 def _are_as_tall(one: Return, other: Return) -> bool:
-    return abs(one.top - other.top) < _TALLER
+    return abs(one.top - other.top) < TALLER
 
 
 @inlined

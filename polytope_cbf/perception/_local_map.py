@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Generator
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array, Vector3
+from polytope_cbf._records import stacked
 from polytope_cbf.control._causes import Cause
 from polytope_cbf.control._obstacles import Obstacles, merge
 from polytope_cbf.control._settings import Settings
-from polytope_cbf.geometry._plane import Frame, Point
+from polytope_cbf.geometry._plane import Point
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.perception._aligned_layer import AlignedLayer, Changes
 from polytope_cbf.perception._clearing import clear_space
 from polytope_cbf.perception._doubt import drop_speck, drop_trails, spread_doubt, wait_for
@@ -29,7 +32,7 @@ from polytope_cbf.perception._unexplained import keep_unexplained
 from polytope_cbf.perception._visibility import look_for
 from polytope_cbf.perception.ground._layer import GroundView, view_of
 from polytope_cbf.robot._footprint import Footprint
-from polytope_cbf.sensors._observation import Observation
+from polytope_cbf.sensors._observation import Observation, frame_under
 from polytope_cbf.sensors._source import KnownCells
 
 Key = tuple[str, str]  # a source's name, and the frame of one of its sensors
@@ -85,7 +88,7 @@ class LocalMap:
         return drops if len(drops) else None
 
     def _shadow_edges(self) -> Array:
-        return np.concatenate([NO_EDGES, *(sensor.shadows for sensor in self._sensors.values())])
+        return reduce(stacked, (sensor.shadows for sensor in self._sensors.values()), NO_EDGES)
 
     def _sight_delay(self) -> float:
         return max((one.delay for one in self._sensors.values() if len(one.shadows)), default=0.0)
@@ -204,21 +207,21 @@ class LocalMap:
     def _remembered_at(self, place: Point, pose: Vector3, twist: Vector3) -> Remembered | None:
         """What holds the robot up from out of view. A speck becomes unknown space instead."""
         thing = remembered_at(self._sensors.values(), place, pose, twist)
-        if thing is None or not drop_speck(thing.sensor.returns, thing.row):
+        if thing is None or not drop_speck(thing.sensor.returns, thing.rows):
             return thing
         self._give_up(thing.sensor, np.array([place]))
         return None
 
     def _wait(self, pose: Vector3, way: Point, seconds: float) -> None:
         """The robot has stood for this long, though it is asked to move. See `wait_for`."""
-        base = _frame_of(pose)
+        base = frame_under(Transform.planar(*pose))
         for sensor in self._sensors.values():
             body, margin = sensor.rules.shapes.body, float(sensor.rules.margin)
             self._give_up(sensor, wait_for(sensor.returns, body, base, way, margin, float(seconds)))
 
     def _wedged(self, pose: Vector3) -> None:
-        """The robot can neither see what holds it up, nor move at all."""
-        base = _frame_of(pose)
+        """The robot can neither see what holds it up, nor move to where it would."""
+        base = frame_under(Transform.planar(*pose))
         for sensor in self._sensors.values():
             body, margin = sensor.rules.shapes.body, float(sensor.rules.margin)
             self._give_up(sensor, drop_trails(sensor.returns, body, base, margin))
@@ -228,7 +231,3 @@ class LocalMap:
         if len(places):
             self._free.forget_about(places)
             sensor.changed()
-
-
-def _frame_of(pose: Vector3) -> Frame:
-    return Frame(float(pose[0]), float(pose[1]), math.cos(pose[2]), math.sin(pose[2]))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from polytope_cbf._jit import Array, helper, kernel
+from polytope_cbf._records import Record, dtype_of, table
 from polytope_cbf.control._obstacles import NO_ZONES, pack_obstacles
 from polytope_cbf.geometry._plane import Point, into_frame, norm, out_of_frame
 from polytope_cbf.geometry._split import Outlines
@@ -21,18 +22,30 @@ _LONGEST = 1.5  # m of an edge that count; someone who is farther along it arriv
 _FARTHEST = 10.0  # m; what a robot at 2 m/s and a walker cover while it brakes softly
 _MOST_EDGES = 256
 _LINGERS = 1.0  # s, in which the tracker proves whoever has filled an opening to be a mover
-NO_EDGES = np.empty((0, 5))
+
+
+class ShadowEdge(Record):
+    """In metres in the odometry frame."""
+
+    x: float  # the corner
+    y: float
+    end_x: float
+    end_y: float
+    lingers: float  # s for which it stays once it is seen to be gone
+
+
+NO_EDGES, _EDGE = table(ShadowEdge, 0), dtype_of(ShadowEdge)
 
 
 @kernel
 def shadow_edges(image: RangeImage, before: Array, passed: float) -> Array:
-    """Rows of a corner's x and y, the other end's, and seconds to linger. In the odometry frame.
+    """A table of ShadowEdge.
 
     Those from `before`, `passed` seconds ago, stay while they are out of view: a camera loses a
     corner well ahead of it. One that vanishes lingers for as long as it was seen, up to a limit,
     since someone who steps out fills its opening.
     """
-    edges, count, mount = np.empty((_MOST_EDGES, 5)), 0, image.sweep.start
+    edges, count, mount = np.empty(_MOST_EDGES, _EDGE), 0, image.sweep.start
     for k in range(len(image.columns)):
         distance = float(image.columns[k].obstacle)
         for side in (-1, 1):
@@ -40,20 +53,20 @@ def shadow_edges(image: RangeImage, before: Array, passed: float) -> Array:
             if near and _opens(image, k, side) and _hides(image, k, -side):
                 (x, y), longer = obstacle_in(image, k), _length(image, k, side) / distance
                 end = x + longer * (x - mount.x), y + longer * (y - mount.y)
-                edges[count, 0], edges[count, 1] = out_of_frame(x, y, image.base)
-                edges[count, 2], edges[count, 3] = out_of_frame(*end, image.base)
-                edges[count, 4], count = 0.0, count + 1
+                edge, count = edges[count], count + 1
+                (edge.x, edge.y), edge.lingers = out_of_frame(x, y, image.base), 0.0
+                edge.end_x, edge.end_y = out_of_frame(*end, image.base)
     found = count
     for old in before:
-        corner, replaced = into_frame(old[0], old[1], image.base), False
+        corner, replaced = into_frame(old.x, old.y, image.base), False
         for new in edges[:found]:
-            if norm(new[0] - old[0], new[1] - old[1]) < _WALKER:
-                new[4], replaced = max(new[4], min(old[4] + passed, _LINGERS)), True
+            if norm(new.x - old.x, new.y - old.y) < _WALKER:
+                new.lingers, replaced = max(new.lingers, min(old.lingers + passed, _LINGERS)), True
         in_view = _is_in_view(image, corner)
-        stays = not in_view or (old[4] > passed and not replaced)
+        stays = not in_view or (old.lingers > passed and not replaced)
         if stays and count < _MOST_EDGES and norm(*corner) < _FARTHEST:
             edges[count] = old
-            edges[count, 4], count = old[4] - passed * in_view, count + 1
+            edges[count].lingers, count = old.lingers - passed * in_view, count + 1
     return edges[:count]
 
 
@@ -122,10 +135,11 @@ def _is_in_view(image: RangeImage, point: Point) -> bool:
 
 def hiding_zones(edges: Array, place: Point, velocity: Point, speed: float) -> SpeedZones:
     """A speed zone for each edge that the robot has yet to pass. It spreads as fast as a walker."""
-    edges = edges[(edges[:, :2] - place) @ velocity >= 0.0]
-    if not (count := len(edges)):
+    ends = np.column_stack([edges[name] for name in ("x", "y", "end_x", "end_y")])
+    ends = ends[(ends[:, :2] - place) @ velocity >= 0.0]
+    if not (count := len(ends)):
         return NO_ZONES
-    outlines = Outlines(np.ascontiguousarray(edges[:, :4].reshape(-1, 2)), np.full(count, 2))
+    outlines = Outlines(ends.reshape(-1, 2), np.full(count, 2))
     packed = pack_obstacles(outlines, np.arange(count), 0.0, np.zeros((count, 2)))
     packed.parts["drift"] = WALKER_SPEED
     return SpeedZones(*packed, np.full(count, float(speed)))

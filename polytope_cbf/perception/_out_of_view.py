@@ -11,40 +11,50 @@ from polytope_cbf.geometry._convex import bounding_box, exposed_gap
 from polytope_cbf.geometry._levels import Scale
 from polytope_cbf.geometry._parts import PartSet
 from polytope_cbf.geometry._plane import ORIGIN, Frame, Point, into_frame, near_box, norm
+from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.geometry._twist import Twist, advance, rim_speed, scaled
+from polytope_cbf.perception._doubt import TALLER
 from polytope_cbf.perception._returns import levels_of
 from polytope_cbf.perception._sensor_map import SensorMap
 from polytope_cbf.perception._visibility import TOO_NEAR, look_for
-from polytope_cbf.sensors._observation import HIT
+from polytope_cbf.sensors._observation import HIT, frame_under
 
 _HOLDS_UP = 0.02  # m past the margin; a robot stops nearer than that to what blocks it
 _STEP, _NEARER = 0.05, 0.005  # m of the asked motion, and by which it nears what is in its way
 _WELL_IN_VIEW = 0.04  # m round a return; at the view's very edge, no ray can clear it
 _ROUND_ABOUT = _WELL_IN_VIEW * np.array([1.0, -1.0, 1.0j, -1.0j])
 _MOST_ASKED = 200  # of the returns in the way
-_SAME_PLACE = 0.01  # m
+_SAME_PLACE, ONE_THING = 0.01, 0.4  # m
+_MOST_OF_IT = 7  # returns that stand for the rest of a thing
 
 
 class Remembered(NamedTuple):
     """A return that its sensor can neither confirm nor clear from where the robot is."""
 
     sensor: SensorMap
-    row: Array  # a table of it alone
+    rows: Array  # it leads; the others are a few that are out of view beside it, and as tall
 
     @property
     def place(self) -> Point:
-        return float(self.row["x"][0]), float(self.row["y"][0])
+        return float(self.rows["x"][0]), float(self.rows["y"][0])
 
-    def shows_from(self, poses: Array) -> Array:
-        """For each row of the base's x, y and yaw, in the odometry frame."""
-        return _in_view(self.sensor, np.repeat(self.row, len(poses)), poses, False)
+    def hidden_from(self, poses: Array) -> Array:
+        """The share of the rows that stay out of view; infinite if the return itself does.
+
+        For each row of the base's x, y and yaw, in the odometry frame.
+        """
+        shows = _in_view(self.sensor, np.repeat(self.rows[:1], len(poses)), poses, False)
+        shares, count = np.full(len(poses), math.inf), len(self.rows)
+        each = np.tile(self.rows, shows.sum()), np.repeat(poses[shows], count, axis=0)
+        shares[shows] = 1.0 - _in_view(self.sensor, *each, False).reshape(-1, count).mean(axis=1)
+        return shares
 
 
 def remembered_at(
     sensors: Iterable[SensorMap], place: Point, pose: Vector3, twist: Vector3
 ) -> Remembered | None:
     """None if there is no such return, or if something that is in view blocks the twist too."""
-    base, found = Frame(*pose[:2], math.cos(pose[2]), math.sin(pose[2])), None
+    base, found = frame_under(Transform.planar(*pose)), None
     for sensor in sensors:
         returns, rules = sensor.returns, sensor.rules
         asked = with_floats((base, Twist(*twist), place, rules.margin))
@@ -54,8 +64,16 @@ def remembered_at(
         if in_view[len(there) :].any():
             return None
         if len(hidden := there[~in_view[: len(there)]]):
-            found = Remembered(sensor, returns[hidden[:1]])
+            found = Remembered(sensor, _with_its_like(returns, hidden[0]))
     return found
+
+
+def _with_its_like(returns: Array, row: int) -> Array:
+    one = returns[row]
+    distances = np.hypot(returns["x"] - one["x"], returns["y"] - one["y"])
+    like = returns["blind"] & ~(returns["dropped"] | returns["refuted"]) & (distances < ONE_THING)
+    like = np.flatnonzero(like & (np.abs(returns["top"] - one["top"]) < TALLER))
+    return returns[[row, *like[:: len(like) // _MOST_OF_IT + 1]]]
 
 
 @kernel

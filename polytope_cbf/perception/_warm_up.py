@@ -12,7 +12,7 @@ from polytope_cbf.perception._clearing import upward_slope
 from polytope_cbf.perception._doubt import drop_speck, spread_doubt
 from polytope_cbf.perception._free_layer import NO_HEIGHT_LAYERS, NO_LAYER, paint_parts
 from polytope_cbf.perception._local_map import LocalMap
-from polytope_cbf.perception._occlusion import hiding_zones
+from polytope_cbf.perception._occlusion import ShadowEdge, hiding_zones
 from polytope_cbf.perception._returns import Return
 from polytope_cbf.perception._rules import Rules
 from polytope_cbf.perception._self_filter import are_own
@@ -44,7 +44,9 @@ def warm_up_sensor(example: Callable[[], Observation], rules: Rules) -> None:
     trial._wait(_HOME, (0.0, 0.0), 0.0)
     trial._wedged(_HOME)
     trial._free.forget_older(0.0, 0.0, 1.0, 0.0)
-    hiding_zones(np.array([[1.0, 0.0, 2.0, 0.0, 0.0]]), (0.0, 0.0), (0.0, 0.0), 1.0)
+    edges = table(ShadowEdge, 1)
+    edges["end_x"] = 1.0
+    hiding_zones(edges, (0.0, 0.0), (0.0, 0.0), 1.0)
     trial._grid()
     returns = trial._sensors["", "a"].returns
     if rules.ground:  # the example shows no drop

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import operator
 from collections.abc import Callable, Mapping
 from functools import wraps
 from pathlib import Path
@@ -33,7 +32,6 @@ if TYPE_CHECKING:
     from polytope_cbf.pipeline.recorder._recorder import Recorder
 
 _STILL = (0.0, 0.0, 0.0)
-_STANDING = 0.03  # m/s and rad/s
 _POSED_FOR = 1.5  # periods for which a hurried step may take the links to be where they were
 
 _Handler = TypeVar("_Handler", bound=Callable[..., None])
@@ -55,12 +53,6 @@ def _input(name: str) -> Callable[[_Handler], _Handler]:
         return recorded(cast(_Handler, take))
 
     return guarded
-
-
-def _is_held_up(nominal: Vector3, result: Result) -> bool:
-    """Whether it makes no way along what is asked. It may still be turning aside."""
-    asked, along = math.hypot(*nominal), sum(map(operator.mul, nominal, result.command))
-    return along < min(_STANDING, 0.5 * asked) * asked and not result.status.is_fault
 
 
 class Pipeline(Copyable):
@@ -423,9 +415,6 @@ class Pipeline(Copyable):
         result = self.filter.step(pose, velocity, target, self.obstacles, time=now, pose_age=age)
         self._recovery.note(result, pose, permitted, now, self.config.node.recovery_after)
         self._open_loop.note_command(result.command)
-        way = self._recovery.doubted_toward(target, self.config.node.recovery_after)
-        if way is not None and recovery is None and _is_held_up(permitted, result):
-            self.local_map._wait(pose, way, self.filter._cadence.elapsed)
         if permitted != nominal and result.status is Status.OK:
             result.status, result.changed, result.cause = Status.FILTERED, True, Cause.ZONE
         if result.status is Status.POSE_JUMP:

@@ -26,6 +26,7 @@ from polytope_cbf.sensors._body import Body
 from polytope_cbf.sensors._range_source import MAX_SENSORS, RangeSource
 
 _LIFT_TOLERANCE = 1e-3  # m
+_BESIDE = 0.5  # m past the body's reach; a robot that rocks there for long must not forget it
 
 
 @dataclass
@@ -44,9 +45,6 @@ class _Begun:
         except StopIteration as end:
             self.done, self.reading = True, end.value
         return True
-
-
-_BESIDE = 0.5  # m past the body's reach; a robot that rocks there for long must not forget it
 
 
 class RangeFeed(Feed):

@@ -16,6 +16,7 @@ from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.control._causes import Cause
 from polytope_cbf.control._result import Result, Status
 from polytope_cbf.control.planar._filter import SafetyFilter
+from polytope_cbf.control.steering._driving import Legs, turn_between
 from polytope_cbf.control.steering._manoeuvres import (
     FIRST_TURNS,
     Past,
@@ -25,18 +26,15 @@ from polytope_cbf.control.steering._manoeuvres import (
 )
 from polytope_cbf.geometry._plane import Point
 from polytope_cbf.perception._local_map import LocalMap
-from polytope_cbf.perception._out_of_view import Remembered
+from polytope_cbf.perception._out_of_view import ONE_THING, Remembered
 
-_SPEED, _TURN, _LAST_TURN = 0.1, 0.5, 0.1  # m/s, rad/s, and rad/s at a turn's end
-_TURN_GAIN = 2.0  # 1/s
-_CREEP, _HEADWAY = 0.05, 0.01  # m of the rim, under which the robot is held up; a leg has stalled
-_STALLED = 1.0  # s with no headway that end a leg
-_LOOKS_FOR = 0.4  # s at the end, which a slow sensor needs
+_NEW_GROUND = 0.05  # m of the rim from each place or heading that it has lately had: progress
+_LATELY = 6  # of those; they span a robot's rocking on the spot
+_TRACK = 60  # places, which are `_NEW_GROUND` apart
+_STANDING = 0.03  # m/s and rad/s
 _RETRY = 0.25  # s between two searches that find nothing
 _CONFIRMED = 1.0  # s from the first find; what has just left the view may clear by itself
-_TRACK = 60  # places, which are `_CREEP` apart
 _BY_OBSTACLES = Cause.OBSTACLE, Cause.STEERING
-_SHIFT, _LOOK = 1, 3  # of the legs; the other two are turns
 
 
 class _Search(NamedTuple):
@@ -46,18 +44,18 @@ class _Search(NamedTuple):
     tried: int = 0
     cost: float = math.inf
     legs: Vector3 = (0.0, 0.0, 0.0)
+    start: Vector3 = (0.0, 0.0, 0.0)  # the pose from which they were planned
 
 
 class _Manoeuvre(NamedTuple):
-    legs: Vector3  # rad on the spot, m along the drive axis, and rad again
+    legs: Legs
+    start: Start
     wish: Vector3  # the driver's twist when it began
     place: Point  # of what is remembered
-    start: Vector3  # the pose at which this leg began
-    leg: int = 0
 
 
 class Recovery:
-    """Poses are the drive frame's, in the odometry frame."""
+    """It is given the base's poses, and keeps the drive frame's. Both are in the odometry frame."""
 
     def __init__(self, safety: SafetyFilter, local_map: LocalMap) -> None:
         self._filter, self._map = safety, local_map
@@ -65,32 +63,39 @@ class Recovery:
 
     def forget(self) -> None:
         self._track: deque[Vector3] = deque(maxlen=_TRACK)
+        self._visited: deque[Vector3] = deque(maxlen=_LATELY)
         self._search: _Search | None = None
         self._manoeuvre: _Manoeuvre | None = None
         self._refused: frozenset[Start] = frozenset()  # by the filter, where it now stands
-        self._found = math.inf  # s at which something out of view was first found to hold it there
-        self._set_off = False  # the base has moved since the manoeuvre began
-        self._stands_at: Vector3 = (math.inf, 0.0, 0.0)
-        self._since = self._searched = -math.inf  # s, of its standing there and of the last search
+        self._tried_at: Point = (math.inf, 0.0)  # the thing of the last manoeuvre
+        self._found = math.inf  # s at which something that may leave first held it there
+        self._progressed = self._searched = -math.inf  # s
 
     def warm_up(self) -> None:
         trial = SafetyFilter(self._filter._settings)
         past = Past(np.zeros((1, 2)), frozenset())
         cheapest_manoeuvre(trial._held, 0.0, (0.0, 0.0, 0.0), past, lambda poses: poses[:, 0])
 
+    def end(self, now: float) -> None:
+        self._manoeuvre, self._search, self._progressed, self._found = None, None, now, math.inf
+
     def command(self, pose: Vector3, nominal: Vector3, now: float) -> Vector3 | None:
-        """What takes the place of the driver's nominal, if anything. `pose` is the base's."""
-        model, plan, pose = self._filter._model, self._manoeuvre, self._of_drive_frame(pose)
-        if not self._track or math.dist(pose[:2], self._track[-1][:2]) > _CREEP:
-            self._track.append(pose)
-        if self._apart(pose, self._stands_at) > (_HEADWAY if plan else _CREEP):
-            self._stands_at, self._since, self._search = pose, now, None
-            self._refused, self._set_off, self._found = frozenset(), plan is not None, math.inf
-        agrees = plan is None or sum(map(operator.mul, nominal, plan.wish)) > 0.0
+        """What takes the place of the driver's nominal, if anything."""
+        plan, pose = self._manoeuvre, self._of_drive_frame(pose)
+        self._note_progress(pose, now)
+        agrees = plan is None or _dot(nominal, plan.wish) > 0.0
         if not (agrees and self._filter._may_manoeuvre(nominal)):
             self.end(now)
-        twist = self._follow(self._manoeuvre, pose, now) if self._manoeuvre else None
-        return None if twist is None else model.to_body(twist)
+        elif plan is not None:
+            if (twist := plan.legs.twist(pose, now)) is not None:
+                return self._filter._model.to_body(twist)
+            if plan.legs.set_off:
+                self._refused = frozenset()
+                self._tried_at = (math.inf, 0.0) if self._was_tried(plan.place) else plan.place
+                self.end(now)
+            else:  # try another way at once
+                self._manoeuvre, self._refused = None, self._refused | {plan.start}
+        return None
 
     def note(
         self, result: Result, pose: Vector3, nominal: Vector3, now: float, wait: float
@@ -98,18 +103,29 @@ class Recovery:
         """After the filter's step. It begins once the robot has been held up for `wait` seconds."""
         if result.status.is_fault:
             self.end(now)
-        elif self._manoeuvre is not None:
+            return
+        if self._manoeuvre is not None:
             _explain(result, self._manoeuvre.place, wait)
-        elif self._search is not None:
-            self._search_on(self._search, self._of_drive_frame(pose), nominal, now)
-        elif now - self._since > wait - _CONFIRMED and now - self._searched > _RETRY:
-            place = result.cause_position if result.cause in _BY_OBSTACLES else None
-            if place is not None:
-                self._searched, thing = now, self._map._remembered_at(place, pose, nominal)
-                self._found = min(self._found, now) if thing else self._found
-                self._search = _Search(thing) if thing and now - self._found > _CONFIRMED else None
+            return
+        if self._search is not None:
+            self._search_on(self._search, pose, nominal, now)
+        elif now - self._progressed > wait - _CONFIRMED and now - self._searched > _RETRY:
+            self._look_for_the_cause(result, pose, nominal, now)
+        if _makes_no_way(nominal, result) and (way := self._doubted_toward(nominal, wait)):
+            self._map._wait(pose, way, self._filter._cadence.elapsed)
 
-    def doubted_toward(self, nominal: Vector3, wait: float) -> Point | None:
+    def _note_progress(self, pose: Vector3, now: float) -> None:
+        if not self._track or math.dist(pose[:2], self._track[-1][:2]) > _NEW_GROUND:
+            self._track.append(pose)
+        turn = _NEW_GROUND / self._reach
+        new_place = all(math.dist(pose[:2], one[:2]) > _NEW_GROUND for one in self._visited)
+        if new_place or all(abs(turn_between(pose, one)) > turn for one in self._visited):
+            self._visited.append(pose)
+            if self._manoeuvre is None:
+                self._refused = frozenset()
+                self.end(now)
+
+    def _doubted_toward(self, nominal: Vector3, wait: float) -> Point | None:
         """Where the map may give up on what it doubts: toward a unit vector, all round, or nowhere.
 
         To look is safer than to crawl. So where a recovery can follow, only the way ahead counts.
@@ -119,61 +135,62 @@ class Recovery:
             return 0.0, 0.0
         return (vx / speed, vy / speed) if speed > abs(wz) * self._reach else None
 
+    def _look_for_the_cause(
+        self, result: Result, pose: Vector3, nominal: Vector3, now: float
+    ) -> None:
+        if result.cause is Cause.MOVER:  # its outline hides what else is in the way
+            self._found = min(self._found, now)
+        elif result.cause in _BY_OBSTACLES and (place := result.cause_position) is not None:
+            self._searched = now
+            if thing := self._map._remembered_at(place, pose, nominal):
+                self._found = min(self._found, now)
+                self._search = _Search(thing) if now - self._found > _CONFIRMED else None
+
+    def _search_on(self, search: _Search, base: Vector3, nominal: Vector3, now: float) -> None:
+        model, pose = self._filter._model, self._of_drive_frame(base)
+        cos, sin = math.cos(pose[2]), math.sin(pose[2])
+        turned = np.array([[cos, sin, 0.0], [-sin, cos, 0.0], [0.0, 0.0, 1.0]])
+        track = (np.subtract([*self._track, pose], pose) @ turned.T)[:, :2]
+
+        def hidden(poses: Array) -> Array:
+            return search.thing.hidden_from(base + poses @ turned)
+
+        first, wish = FIRST_TURNS[search.tried], model.to_drive(nominal)
+        past = Past(track, self._refused, self._was_tried(search.thing.place))
+        cost, legs = cheapest_manoeuvre(self._filter._held, first, wish, past, hidden)
+        if cost < search.cost:
+            search = search._replace(cost=cost, legs=legs, start=pose)
+        if search.tried + 1 < len(FIRST_TURNS):
+            self._search = search._replace(tried=search.tried + 1)
+        elif search.cost < math.inf:
+            first = search.legs[0] - turn_between(search.start, pose)  # it may have been rocking
+            driven = Legs((first, *search.legs[1:]), pose, now, self._reach)
+            self._manoeuvre = _Manoeuvre(driven, start_of(search.legs), nominal, search.thing.place)
+            self._search = None
+        else:
+            self._search, self._refused = None, frozenset()
+            self._map._wedged(base)
+
+    def _was_tried(self, place: Point) -> bool:
+        """Every other manoeuvre at one thing is to look at it, since it may also be there."""
+        return math.dist(place, self._tried_at) < ONE_THING
+
     @property
     def _reach(self) -> float:
         return self._filter._settings.shape.reach
 
-    def end(self, now: float) -> None:
-        self._manoeuvre, self._search, self._since, self._found = None, None, now, math.inf
-
-    def _follow(self, plan: _Manoeuvre, pose: Vector3, now: float) -> Vector3 | None:
-        """The twist in the drive frame, until it is over."""
-        while plan.leg < _LOOK:
-            (x, y, yaw), length = plan.start, plan.legs[plan.leg]
-            gone = (pose[0] - x) * math.cos(yaw) + (pose[1] - y) * math.sin(yaw)
-            left = length - (gone if plan.leg == _SHIFT else _turn(plan.start, pose))
-            if left * length > 0.0 and now - self._since <= _STALLED:
-                if plan.leg == _SHIFT:
-                    return math.copysign(_SPEED, left), 0.0, 0.0
-                spin = min(_TURN, _LAST_TURN + _TURN_GAIN * abs(left))
-                return 0.0, 0.0, math.copysign(spin, left)
-            if left * length > 0.0 and not self._set_off:  # try another way at once
-                self._manoeuvre, self._since = None, -math.inf
-                self._refused |= {start_of(plan.legs)}
-                return None
-            self._manoeuvre = plan = plan._replace(start=pose, leg=plan.leg + 1)
-            self._since = self._searched = now
-        if now - self._searched < _LOOKS_FOR:
-            return 0.0, 0.0, 0.0
-        self.end(now)
-        return None
-
-    def _search_on(self, search: _Search, pose: Vector3, nominal: Vector3, now: float) -> None:
-        model, cos, sin = self._filter._model, math.cos(pose[2]), math.sin(pose[2])
-        turned = np.array([[cos, sin, 0.0], [-sin, cos, 0.0], [0.0, 0.0, 1.0]])
-        track = (np.subtract([*self._track, pose], pose) @ turned.T)[:, :2]
-
-        def shows(poses: Array) -> Array:
-            return search.thing.shows_from(pose + poses @ turned - (0.0, 0.0, model.drive_angle))
-
-        first, wish = FIRST_TURNS[search.tried], model.to_drive(nominal)
-        past = Past(track, self._refused)
-        found = cheapest_manoeuvre(self._filter._held, first, wish, past, shows)
-        search = _Search(search.thing, search.tried + 1, *min(found, (search.cost, search.legs)))
-        self._search = search if search.tried < len(FIRST_TURNS) else None
-        if self._search is None and search.cost < math.inf:
-            self._manoeuvre = _Manoeuvre(search.legs, nominal, search.thing.place, pose)
-            self._stands_at, self._since, self._set_off = pose, now, False
-        elif self._search is None:
-            self._refused = frozenset()
-            self._map._wedged((pose[0], pose[1], pose[2] - model.drive_angle))
-
     def _of_drive_frame(self, pose: Vector3) -> Vector3:
         return pose[0], pose[1], pose[2] + self._filter._model.drive_angle
 
-    def _apart(self, one: Vector3, other: Vector3) -> float:
-        """The most metres that a point of the body is apart at the two."""
-        return math.dist(one[:2], other[:2]) + self._reach * abs(_turn(one, other))
+
+def _makes_no_way(nominal: Vector3, result: Result) -> bool:
+    """Along what is asked. It may still be turning aside."""
+    asked = math.hypot(*nominal)
+    return _dot(nominal, result.command) < min(_STANDING, 0.5 * asked) * asked
+
+
+def _dot(one: Vector3, other: Vector3) -> float:
+    return float(sum(map(operator.mul, one, other)))
 
 
 def _explain(result: Result, place: Point, wait: float) -> None:
@@ -185,7 +202,3 @@ def _explain(result: Result, place: Point, wait: float) -> None:
             f"recovery: moving round something out of view at ({place[0]:.2f}, {place[1]:.2f}),"
             f" which may have gone; recovery_after is {wait:g} s"
         )
-
-
-def _turn(start: Vector3, end: Vector3) -> float:
-    return math.remainder(end[2] - start[2], math.tau)

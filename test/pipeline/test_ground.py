@@ -186,8 +186,6 @@ from polytope_cbf._jit import KERNELS
 from polytope_cbf.sim import _landforms as land
 from polytope_cbf.sim._ground import Ground
 from polytope_cbf.sim._ground_robot import WHEELCHAIR, GroundRobot
-from polytope_cbf.sim._outlines import rectangle
-from polytope_cbf.sim._rays import Scenery
 robot = GroundRobot(WHEELCHAIR, Ground(land.ditch(2.0, 0.5), land.box(1.5, 0.2)))
 robot.pipeline.warm_up()
 ours = [one for one in KERNELS if ".sim." not in one.__module__]

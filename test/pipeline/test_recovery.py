@@ -141,3 +141,40 @@ def test_a_low_box_is_not_forgotten_with_the_person_who_stood_at_it(height):
         *[Scenery((), [(1.85, 0.25, 0.2)], 1.7)] * (t < 10),
     ]
     assert drive(sensed, AHEAD, 18).least(box) > 0.03
+
+
+def toward(goal):
+    """A planner that slows as its goal moves off the bow, and so turns a detour back."""
+
+    def command(plant):
+        x, y, yaw = plant.pose
+        error = math.remainder(math.atan2(goal[1] - y, goal[0] - x) - yaw, math.tau)
+        speed = 0.5 * max(math.cos(error), 0) ** 4 * (math.dist(goal, (x, y)) > 0.1)
+        return speed, 0, np.clip(2.5 * error, -1, 1) * (math.dist(goal, (x, y)) > 0.1)
+
+    return command
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_robot_that_steering_rocks_on_the_spot_is_held_up_too(side):
+    sensed, standing = robot(camera(HALL), drifts=False), [Scenery((), [(2.1, side * 0.5, 0.2)])]
+    sensed.passers_by = lambda t: standing * (t < 22)
+    drive(sensed, lambda plant: (min(1.7 - plant.pose[0], 0.3), 0, 0), 10)
+    run = drive(sensed, toward(goal := (2.2, side * 0.65)), 40)
+    assert math.dist(run.end[:2], goal) < 0.2
+
+
+def test_a_robot_that_creeps_past_what_it_remembers_is_left_alone():
+    sensed, _ = beside_a_person(stays=True)
+    sensed.pipeline.update({"max_velocity": [0.03, 0.0, 1.0]})
+    run = drive(sensed, (0.5, 0, 0.02), 10)
+    assert run.end[0] > 1.9 and not recovering(run).any()
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_manoeuvre_that_does_not_help_is_not_repeated_for_ever(side):
+    sensed, box = robot(camera(HALL), drifts=False), [rectangle(1.9, side * 0.3, 2.25, side * 0.6)]
+    sensed.passers_by = lambda t: [Scenery(box, (), 0.15)] * (t < 12)
+    drive(sensed, lambda plant: (min(1.7 - plant.pose[0], 0.3), 0, 0), 13)
+    run = drive(sensed, toward(goal := (2.3, side * 0.8)), 80)
+    assert math.dist(run.end[:2], goal) < 0.2

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,11 +20,14 @@ Start = tuple[float, float]  # the signs of the speed and of the turn with which
 FIRST_TURNS = (0.0, 0.07, -0.07, 0.15, -0.15, 0.3, -0.3, 0.6, -0.6, 0.9, -0.9)  # rad
 _WIDEST_TURN = 0.5 * math.pi  # rad
 _SHIFTS = 0.05 * np.arange(-8, 13)[:, None]  # m; a row for each
-_TURNS = np.linspace(-_WIDEST_TURN, _WIDEST_TURN, 21)  # rad; a column for each
+_TURNS = 0.1 * _WIDEST_TURN * np.arange(-10, 11)  # rad; a column for each
+_STRAIGHT = _TURNS == 0.0
 _SPARE_TURN = 0.1  # rad that stay free after the last turn, for its overshoot
 _ROOM_TO_GO_ON = 1.2  # rad of the driver's own turn
 _MOSTLY_TURNS = 0.5  # of the speed, at which the turn moves the rim
-_GETS_PAST = 0.4  # m of the driver's own way
+_PAST = 0.4  # m of the driver's own way, which get it past
+_UNSHOWN = 1.0  # m, if all of the thing stays in the map, where it may hold the robot up again
+_AGAIN = 4.0  # times that, once it has
 _LAST_RESORT = 2.0  # m, for only making more room to turn, from which the next may serve
 _BACKING = 0.05  # m/s; a planner's noise in a pivot is no leave to reverse off the track
 _OFF_TRACK = 0.125  # m; a turn on the spot swings a small robot's corner out as far
@@ -35,21 +38,23 @@ _CONCEDED = 0.002  # m of the margin, since the robot already stands at it
 class Past(NamedTuple):
     track: Array  # rows of x and y, where the base has been
     refused: frozenset[Start]  # from here
+    must_look: bool = False  # the last manoeuvre did not get it past this thing
 
 
-def start_of(legs: Vector3) -> Start:
-    first, shift, turn = np.sign(legs).tolist()
-    return (0.0, first or turn) if first or not shift else (shift, 0.0)
+def start_of(legs: tuple[Any, Any, Any]) -> Start:
+    """The legs may be arrays."""
+    first, shift, turn = map(np.sign, legs)
+    return shift * (first == 0.0), first + turn * ((first == 0.0) & (shift == 0.0))
 
 
 def cheapest_manoeuvre(
-    held: Held[Work], first: float, wish: Vector3, past: Past, shows: Callable[[Array], Array]
+    held: Held[Work], first: float, wish: Vector3, past: Past, hidden: Callable[[Array], Array]
 ) -> tuple[float, Vector3]:
-    """The metres that the rim travels, infinite if none serves; and the three legs.
+    """Its cost in metres, infinite if none serves; and the three legs.
 
-    One serves if it ends at a pose that `shows` the thing, or gets the driver on with
-    the `wish`. A shift against the driver's way stays near the track.
-    All is in the drive frame of the last step, and among that step's obstacles.
+    One serves if it gets the driver on with the `wish`, or ends at a pose that shows the thing:
+    `hidden` gives the share of it that poses do not show. A shift against the driver's way stays
+    near the track. All is in the drive frame of the last step, and among that step's obstacles.
     """
     tuning, (vx, _, wz) = held.value.robot.tuning, wish
     vx = 0.0 if -_BACKING < vx < 0.0 else vx
@@ -59,30 +64,36 @@ def cheapest_manoeuvre(
     onward = _SHIFTS * (vx or 1.0) > 0.0  # after a pivot, a driver goes forward
     drivable = (_SHIFTS >= 0.0) | (tuning.limits.lowest.vx < 0.0)
     allowed = (left >= 0.0) & drivable & (onward | (off_track <= _OFF_TRACK))
-    straight = np.isclose(_TURNS, 0.0)
-    free = straight | (np.abs(_TURNS) + _SPARE_TURN < np.where(_TURNS > 0.0, left, right))
-    serves = allowed & free
-    rows, columns = serves.nonzero()
-    serves[rows, columns] = shows(np.column_stack([places[rows], first + _TURNS[columns]]))
-    shifted = allowed & straight & (_SHIFTS != 0.0)
-    if abs(wz) * tuning.radius > _MOSTLY_TURNS * abs(vx):
-        needed = min(_ROOM_TO_GO_ON - math.copysign(1.0, wz) * first, _WIDEST_TURN)
-        serves |= shifted & ((left if wz > 0.0 else right) >= needed)
-    else:
-        serves |= shifted & (_SHIFTS * math.copysign(1.0, vx) >= _GETS_PAST)
-    room = left + right
-    roomier = shifted & (room > room[_SHIFTS == 0.0] + _SPARE_TURN)
-    cramped = _LAST_RESORT * (2.0 - room / (2.0 * _WIDEST_TURN))
-    costs = np.where(serves, 0.0, np.where(roomier, cramped, math.inf))
+    free = _STRAIGHT | (np.abs(_TURNS) + _SPARE_TURN < np.where(_TURNS > 0.0, left, right))
+
+    pivots, only_shifts = abs(wz) * tuning.radius > _MOSTLY_TURNS * abs(vx), allowed & _STRAIGHT
+    gets_on = _leaves_room(first, wz, left, right) if pivots else onward & (abs(_SHIFTS) >= _PAST)
+    costs = np.where(only_shifts & (_SHIFTS != 0.0), _shift_costs(gets_on, left + right), math.inf)
+    costs *= _AGAIN if past.must_look else 1.0
+    rows, columns = (allowed & free).nonzero()
+    unshown = hidden(np.column_stack([places[rows], first + _TURNS[columns]]))
+    costs[rows, columns] = np.minimum(costs[rows, columns], _UNSHOWN * unshown)
+
     costs += np.abs(_SHIFTS) * np.where(onward, 1.0 if vx else _UNASKED, _UNASKED if vx else 1.0)
     costs += tuning.radius * (abs(first) + np.abs(_TURNS))
+    aheads, spins = start_of((first, _SHIFTS, _TURNS))
     for ahead, spin in past.refused:
-        turns = np.sign(first or _TURNS * (_SHIFTS == 0.0))
-        costs[(np.sign(_SHIFTS * (not first)) == ahead) & (turns == spin) & (costs > 0.0)] = (
-            math.inf
-        )
+        costs[(aheads == ahead) & (spins == spin)] = math.inf
     row, column = np.unravel_index(costs.argmin(), costs.shape)
     return float(costs[row, column]), (first, float(_SHIFTS[row, 0]), float(_TURNS[column]))
+
+
+def _leaves_room(first: float, wz: float, left: Array, right: Array) -> Array:
+    """For the driver's own turn, after each shift."""
+    needed = min(_ROOM_TO_GO_ON - math.copysign(1.0, wz) * first, _WIDEST_TURN)
+    return (left if wz > 0.0 else right) >= needed
+
+
+def _shift_costs(gets_on: Array, room: Array) -> Array:
+    """Of those that show nothing. `room` is the radians that are then free, in both directions."""
+    cramped = _LAST_RESORT * (2.0 - room / (2.0 * _WIDEST_TURN))
+    roomier = room > room[_SHIFTS == 0.0] + _SPARE_TURN
+    return np.where(gets_on, _UNSHOWN, np.where(roomier, cramped, math.inf))
 
 
 @kernel
