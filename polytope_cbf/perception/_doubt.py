@@ -78,16 +78,12 @@ def drop_speck(returns: Array, row: Array) -> bool:
 
 
 @kernel
-def drop_trails(returns: Array, body: PartSet, base: Frame, margin: float) -> Array:
-    """Beside the body, drop what was on the move as it left the view. Gives their x and y."""
-    places, count = np.empty((len(returns), 2)), 0
+def doubt_trails(returns: Array, body: PartSet, base: Frame, margin: float) -> None:
+    """Beside the body, doubt what was on the move as it left the view."""
     for one in returns:
         if one.arrived and one.blind and one.seen_for < _PASSING and _is_unconfirmed(one):
             gap = exposed_gap(body, ANY_HEIGHT, *into_frame(one.x, one.y, base)).distance
-            if gap - one.radius < margin + _IN_THE_WAY:
-                one.dropped, places[count, 0], places[count, 1] = True, one.x, one.y
-                count += 1
-    return places[:count]
+            one.patience = 0.0 if gap - one.radius < margin + _IN_THE_WAY else one.patience
 
 
 @inlined

@@ -17,7 +17,7 @@ from polytope_cbf.geometry._plane import Point
 from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.perception._aligned_layer import AlignedLayer, Changes
 from polytope_cbf.perception._clearing import clear_space
-from polytope_cbf.perception._doubt import drop_speck, drop_trails, spread_doubt, wait_for
+from polytope_cbf.perception._doubt import doubt_trails, drop_speck, spread_doubt, wait_for
 from polytope_cbf.perception._free_layer import NO_HEIGHT_LAYERS, FreeLayer
 from polytope_cbf.perception._free_space import FreeSpace
 from polytope_cbf.perception._known_cells import paint_known
@@ -219,12 +219,13 @@ class LocalMap:
             body, margin = sensor.rules.shapes.body, float(sensor.rules.margin)
             self._give_up(sensor, wait_for(sensor.returns, body, base, way, margin, float(seconds)))
 
-    def _wedged(self, pose: Vector3) -> None:
-        """The robot can neither see what holds it up, nor move to where it would."""
+    def _wedged(self, pose: Vector3, seconds: float) -> None:
+        """For this long, no manoeuvre has served. So it waits for what it doubts all round."""
         base = frame_under(Transform.planar(*pose))
         for sensor in self._sensors.values():
             body, margin = sensor.rules.shapes.body, float(sensor.rules.margin)
-            self._give_up(sensor, drop_trails(sensor.returns, body, base, margin))
+            doubt_trails(sensor.returns, body, base, margin)
+        self._wait(pose, (0.0, 0.0), seconds)
 
     def _give_up(self, sensor: SensorMap, places: Array) -> None:
         """Where returns were dropped unseen, the space is unknown."""

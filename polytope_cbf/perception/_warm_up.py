@@ -41,8 +41,7 @@ def warm_up_sensor(example: Callable[[], Observation], rules: Rules) -> None:
         observation = example()._replace(base=_AT_HOME._replace(x=0.2 * time), stamp=float(time))
         trial._integrate(("", frame), observation, rules)
     trial._obstacles("")
-    trial._wait(_HOME, (0.0, 0.0), 0.0)
-    trial._wedged(_HOME)
+    trial._wedged(_HOME, 0.0)
     trial._free.forget_older(0.0, 0.0, 1.0, 0.0)
     edges = table(ShadowEdge, 1)
     edges["end_x"] = 1.0

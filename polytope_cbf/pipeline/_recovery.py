@@ -89,12 +89,12 @@ class Recovery:
         elif plan is not None:
             if (twist := plan.legs.twist(pose, now)) is not None:
                 return self._filter._model.to_body(twist)
-            if plan.legs.set_off:
+            if plan.legs.refused:  # try another way at once
+                self._manoeuvre, self._refused = None, self._refused | {plan.start}
+            else:
                 self._refused = frozenset()
                 self._tried_at = (math.inf, 0.0) if self._was_tried(plan.place) else plan.place
                 self.end(now)
-            else:  # try another way at once
-                self._manoeuvre, self._refused = None, self._refused | {plan.start}
         return None
 
     def note(
@@ -169,7 +169,7 @@ class Recovery:
             self._search = None
         else:
             self._search, self._refused = None, frozenset()
-            self._map._wedged(base)
+            self._map._wedged(base, max(now - self._searched, _RETRY))
 
     def _was_tried(self, place: Point) -> bool:
         """Every other manoeuvre at one thing is to look at it, since it may also be there."""

@@ -215,5 +215,5 @@ def test_a_flat_thing_that_has_stopped_gets_no_room_for_shoulders(start):
 def test_someone_who_has_stopped_keeps_it():
     sensed, walks = robot(laser(HALL)), walker((1.5, -0.4), (0, 1.0))
     sensed.passers_by = lambda time: walks(np.clip(time - 1, 0, 1.2))
-    drive(sensed, STILL, 4.2)
+    drive(sensed, STILL, 4.0)
     assert len(sensed.pipeline.movers) == 1

@@ -9,6 +9,7 @@ from support.faults import front_laser
 from support.sensed import camera, drive, laser, robot, room
 
 from polytope_cbf import Status
+from polytope_cbf.pipeline import _recovery
 from polytope_cbf.sim import _messages as raw
 from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._rays import Scenery
@@ -178,3 +179,12 @@ def test_a_manoeuvre_that_does_not_help_is_not_repeated_for_ever(side):
     drive(sensed, lambda plant: (min(1.7 - plant.pose[0], 0.3), 0, 0), 13)
     run = drive(sensed, toward(goal := (2.3, side * 0.8)), 80)
     assert math.dist(run.end[:2], goal) < 0.2
+
+
+@pytest.mark.parametrize(("patience", "kept"), [(0.5, False), (5.0, True), (math.inf, True)])
+def test_with_no_manoeuvre_left_it_waits_out_its_doubts_all_round(patience, kept, monkeypatch):
+    monkeypatch.setattr(_recovery, "cheapest_manoeuvre", lambda *_: (math.inf, STILL))
+    sensed, _ = beside_a_person()
+    returns = sensed.pipeline.local_map._sensors["eye", "eye"].returns
+    returns["patience"][np.hypot(returns["x"] - 1.75, returns["y"] - 0.48) < 0.3] = patience
+    assert (drive(sensed, (0, 0, 1), 10).end[2] < 0.4) == kept

@@ -22,12 +22,12 @@ _WIDEST_TURN = 0.5 * math.pi  # rad
 _SHIFTS = 0.05 * np.arange(-8, 13)[:, None]  # m; a row for each
 _TURNS = 0.1 * _WIDEST_TURN * np.arange(-10, 11)  # rad; a column for each
 _STRAIGHT = _TURNS == 0.0
-_SPARE_TURN = 0.1  # rad that stay free after the last turn, for its overshoot
+_SPARE_TURN = 0.1  # rad that stay free after a turn; the barrier would stall it at its end
 _ROOM_TO_GO_ON = 1.2  # rad of the driver's own turn
 _MOSTLY_TURNS = 0.5  # of the speed, at which the turn moves the rim
 _PAST = 0.4  # m of the driver's own way, which get it past
-_UNSHOWN = 1.0  # m, if all of the thing stays in the map, where it may hold the robot up again
-_AGAIN = 4.0  # times that, once it has
+_UNSHOWN = 0.05, 1.0  # m if all of the thing stays out of view: at first, and if it must look
+_BLIND = 0.05, 4.0  # the same for a shift that shows nothing
 _LAST_RESORT = 2.0  # m, for only making more room to turn, from which the next may serve
 _BACKING = 0.05  # m/s; a planner's noise in a pivot is no leave to reverse off the track
 _OFF_TRACK = 0.125  # m; a turn on the spot swings a small robot's corner out as far
@@ -69,10 +69,10 @@ def cheapest_manoeuvre(
     pivots, only_shifts = abs(wz) * tuning.radius > _MOSTLY_TURNS * abs(vx), allowed & _STRAIGHT
     gets_on = _leaves_room(first, wz, left, right) if pivots else onward & (abs(_SHIFTS) >= _PAST)
     costs = np.where(only_shifts & (_SHIFTS != 0.0), _shift_costs(gets_on, left + right), math.inf)
-    costs *= _AGAIN if past.must_look else 1.0
+    costs += _BLIND[past.must_look]
     rows, columns = (allowed & free).nonzero()
     unshown = hidden(np.column_stack([places[rows], first + _TURNS[columns]]))
-    costs[rows, columns] = np.minimum(costs[rows, columns], _UNSHOWN * unshown)
+    costs[rows, columns] = np.minimum(costs[rows, columns], _UNSHOWN[past.must_look] * unshown)
 
     costs += np.abs(_SHIFTS) * np.where(onward, 1.0 if vx else _UNASKED, _UNASKED if vx else 1.0)
     costs += tuning.radius * (abs(first) + np.abs(_TURNS))
@@ -93,7 +93,7 @@ def _shift_costs(gets_on: Array, room: Array) -> Array:
     """Of those that show nothing. `room` is the radians that are then free, in both directions."""
     cramped = _LAST_RESORT * (2.0 - room / (2.0 * _WIDEST_TURN))
     roomier = room > room[_SHIFTS == 0.0] + _SPARE_TURN
-    return np.where(gets_on, _UNSHOWN, np.where(roomier, cramped, math.inf))
+    return np.where(gets_on, 0.0, np.where(roomier, cramped, math.inf))
 
 
 @kernel
@@ -103,7 +103,8 @@ def _room_to_turn(held: Held[Work], turn: float, shifts: Array) -> Array:
     They are negative where the robot cannot get.
     """
     work, rooms = held.value, np.full((2, len(shifts)), -1.0)
-    if _free_for(work, ORIGIN, Twist(0.0, 0.0, math.copysign(1.0, turn)), abs(turn)) < abs(turn):
+    swing = abs(turn) + _SPARE_TURN if turn else 0.0
+    if _free_for(work, ORIGIN, Twist(0.0, 0.0, math.copysign(1.0, turn)), swing) < swing:
         return rooms
     start = frame_of_pose(0.0, 0.0, turn)
     back = _free_for(work, start, Twist(-1.0, 0.0, 0.0), -shifts[0])

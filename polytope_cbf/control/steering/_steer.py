@@ -79,8 +79,8 @@ def steer(
     target = ZERO if tuning.clf else nominal
     note_speed(tuning, progress, nominal)
     pivots = norm(nominal.vx, nominal.vy) <= 1e-3
-    progress.way_open = (progress.blocked and not pivots) and _arc_is_free(
-        robot, near, forecast.slowest, nominal, _OPEN_WAY, scratch
+    progress.way_open = progress.blocked and _is_open(
+        robot, near, forecast.slowest, nominal, pivots, scratch
     )
     if pivots:
         progress.steering_for = max(progress.steering_for - tuning.elapsed, 0.0)
@@ -102,6 +102,21 @@ def steer(
     if is_car(tuning) and target.vx * travel_direction(tuning, forecast.last, nominal) < 0.0:
         return scaled(target, 0.0)  # stop before reversing
     return target
+
+
+@helper
+def _is_open(
+    robot: Controlled,
+    near: Surroundings,
+    start: PredictedState,
+    nominal: Twist,
+    pivots: bool,
+    scratch: Scratch,
+) -> bool:
+    if not pivots:
+        return _arc_is_free(robot, near, start, nominal, _OPEN_WAY, scratch)
+    duration = _OPEN_WAY / max(abs(nominal.wz) * robot.tuning.radius, 1e-3)
+    return _first_within(robot, near, start.frame, nominal, (duration, 0.0), scratch) < 0
 
 
 @helper

@@ -18,7 +18,7 @@ _LATE = 0.1  # s by which a reading's stamp may be wrong
 _CALM_SPIN = 0.3  # rad/s; in a faster turn, a late reading puts fixed things in the open
 _FLASH = 6  # returns of a laser; sunlight gives up to four
 _MOST_SIGNS, _NO_HURRY = 4, 3.0  # readings; m beyond which there is time for them all
-_PROVED_WITHIN, _PAUSES_FOR = 0.35, 5.0  # s
+_PROVED_WITHIN, _PAUSES_FOR = 0.35, 3.0  # s
 
 
 @helper
