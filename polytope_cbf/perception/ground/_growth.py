@@ -68,7 +68,8 @@ def grow(grid: Grid, base: Frame, wheels: Plane, horizon: Plane, reach: Reach) -
                     outward = across / distance, down / distance
                     if guess.gap > _UNSEEN_FOOT and cell.age < math.inf and not cell.upright:
                         guess = _up_a_ramp(grid, (row, column), guess, outward, horizon, reach)
-                    _correct(cell, guess, outward, horizon, reach)
+                    bump = _is_a_bump(grid, (row, column), guess.height, outward, reach)
+                    _correct(cell, guess, outward, bump, horizon, reach)
 
 
 @inlined
@@ -154,8 +155,25 @@ def _up_a_ramp(
 
 
 @inlined
+def _is_a_bump(
+    grid: Grid, place: tuple[int, int], height: float, outward: tuple[float, float], reach: Reach
+) -> bool:
+    """One high cell, such as a glimpse of someone's shin. The floor behind it is no drop."""
+    row, column = place
+    if grid.cells[unsigned(row), unsigned(column)].level - height < _ALIKE * reach.step:
+        return False
+    beyond = grid.cells[nearest_cell(grid, column + 0.5 + outward[0], row + 0.5 + outward[1])]
+    return bool(beyond.age < math.inf and abs(beyond.level - height) < _ROUGH * reach.step)
+
+
+@inlined
 def _correct(
-    cell: Cell, guess: _Guess, outward: tuple[float, float], horizon: Plane, reach: Reach
+    cell: Cell,
+    guess: _Guess,
+    outward: tuple[float, float],
+    bump: bool,
+    horizon: Plane,
+    reach: Reach,
 ) -> None:
     cell.height, cell.slope_x, cell.slope_y, cell.gap, cell.behind, cell.stepped = guess
     error, run = cell.level - guess.height, guess.gap
@@ -170,7 +188,7 @@ def _correct(
         cell.kind = HIGH
     else:
         cell.kind, cell.gap = GROUND, 0.0
-        smooth = (
+        smooth = not bump and (
             min(abs(error), abs(error - guess.behind)) <= reach.slope * run + _ROUGH * reach.step
         )
         cell.stepped = 0.0 if smooth else guess.stepped + CELL
