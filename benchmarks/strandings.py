@@ -19,10 +19,11 @@ def main() -> int:
     for rig in args.rig or RIGS:
         shifts = in_parallel(shift, [(rig, args.seed + k, SHIFT, extra) for k in range(args.count)])
         outcomes = {seed: one for found in shifts for seed, one in found.items()}
-        _, stranded, seen, unseen, driven, goals = np.sum(list(outcomes.values()), axis=0)
+        _, stranded, seen, unseen, driven, goals, own = np.sum(list(outcomes.values()), axis=0)
         print(
             f"{rig}: {stranded:.0f} strandings in {hours:.2f} h; {seen:.0f} contacts with what was"
-            f" in view, {unseen:.0f} with what never was; {1e-3 * driven:.2f} km, {goals:.0f} goals"
+            f" in view, {unseen:.0f} with what never was, {own:.0f} of them in a recovery;"
+            f" {1e-3 * driven:.2f} km, {goals:.0f} goals"
         )
         for name in ("stranded", "touched_seen"):
             failed = [

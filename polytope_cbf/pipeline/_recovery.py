@@ -28,8 +28,9 @@ from polytope_cbf.geometry._plane import Point
 from polytope_cbf.perception._local_map import LocalMap
 from polytope_cbf.perception._out_of_view import ONE_THING, Remembered
 
-_NEW_GROUND = 0.05  # m of the rim from each place or heading that it has lately had: progress
-_LATELY = 6  # of those; they span a robot's rocking on the spot
+# Progress takes the rim this many metres from all its recent places or headings, in these seconds.
+_NEW_GROUND, _WITHIN = 0.05, 1.5
+_SAMPLED_EVERY, _SAMPLES = 0.25, 24  # s; together they span a robot's rocking on the spot
 _TRACK = 60  # places, which are `_NEW_GROUND` apart
 _STANDING = 0.03  # m/s and rad/s
 _RETRY = 0.25  # s between two searches that find nothing
@@ -63,7 +64,7 @@ class Recovery:
 
     def forget(self) -> None:
         self._track: deque[Vector3] = deque(maxlen=_TRACK)
-        self._visited: deque[Vector3] = deque(maxlen=_LATELY)
+        self._visited: deque[tuple[float, Vector3]] = deque(maxlen=_SAMPLES)
         self._search: _Search | None = None
         self._manoeuvre: _Manoeuvre | None = None
         self._refused: frozenset[Start] = frozenset()  # by the filter, where it now stands
@@ -117,13 +118,17 @@ class Recovery:
     def _note_progress(self, pose: Vector3, now: float) -> None:
         if not self._track or math.dist(pose[:2], self._track[-1][:2]) > _NEW_GROUND:
             self._track.append(pose)
-        turn = _NEW_GROUND / self._reach
-        new_place = all(math.dist(pose[:2], one[:2]) > _NEW_GROUND for one in self._visited)
-        if new_place or all(abs(turn_between(pose, one)) > turn for one in self._visited):
-            self._visited.append(pose)
-            if self._manoeuvre is None:
-                self._refused = frozenset()
-                self.end(now)
+        if self._visited and now - self._visited[-1][0] < _SAMPLED_EVERY:
+            return
+        self._visited.append((now, pose))
+        earlier = [one for time, one in self._visited if now - time >= _WITHIN]
+        new_place = all(math.dist(pose[:2], one[:2]) > _NEW_GROUND for one in earlier)
+        new_heading = all(
+            abs(turn_between(pose, one)) * self._reach > _NEW_GROUND for one in earlier
+        )
+        if (new_place or new_heading) and self._manoeuvre is None:
+            self._refused = frozenset()
+            self.end(max(now - _WITHIN, self._progressed))
 
     def _doubted_toward(self, nominal: Vector3, wait: float) -> Point | None:
         """Where the map may give up on what it doubts: toward a unit vector, all round, or nowhere.

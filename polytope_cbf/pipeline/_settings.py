@@ -113,7 +113,7 @@ class NodeSettings:
         live=True,
     )
     recovery_after: float = setting(
-        4.0,
+        3.0,
         "number",
         "How long something out of view holds the robot up, before it moves a little to see it or"
         " to pass it. `.inf`: never.",

@@ -47,7 +47,7 @@ def test_it_waits_first_and_says_what_it_does_and_is_slow():
     sensed, _ = beside_a_person()
     run = drive(sensed, (0, 0, 1), 9)
     during = recovering(run)
-    assert 4.0 < 0.02 * during.argmax() < 6.0
+    assert 3.0 < 0.02 * during.argmax() < 5.0
     result = run.results[during.argmax() + 10]
     assert result.changed and result.cause == "steering" and result.status is not Status.OK
     assert math.dist(result.cause_position, (1.75, 0.3)) < 0.2 and "recovery_after" in result.reason

@@ -41,6 +41,7 @@ class Outcome(NamedTuple):
     touched_unseen: bool
     driven: float  # m
     goals: int
+    recovering: bool = False  # at the contact
 
 
 class Driver:
@@ -170,13 +171,15 @@ def drive(office: Office, driver: Driver, robot: SensedRobot, seconds: float) ->
         world, poses = [*office.scenery, *office.passers_by()], [plant.pose]
         robot.passers_by = lambda _, world=world: world  # type: ignore[misc]
         for _ in range(_STEPS):
-            poses += robot.drive(driver.command(plant.pose))[1]
+            result, driven_through = robot.drive(driver.command(plant.pose))
+            poses += driven_through
         for sensor in robot.sensors.values():
             seen.note(sensor.struck_standing, office.time)  # type: ignore[attr-defined]
         body, gone = bodies(BARN_BODY, [plant.pose])[0], math.dist(poses[0][:2], plant.pose[:2])
         driven, touched = driven + gone, _contact(office, poses, body, seen)
         if touched is not None:
-            return Outcome(plant.time, False, touched, not touched, driven, driver.goals)
+            own = result.reason.startswith("recovery")
+            return Outcome(plant.time, False, touched, not touched, driven, driver.goals, own)
         while rests and _apart(rests[0].pose, plant.pose) > _AT_REST:
             rests.popleft()
         if _apart(poses[0], plant.pose) < 0.25 * _AT_REST:
