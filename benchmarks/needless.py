@@ -77,11 +77,15 @@ def _bag_steps(path: Path, extra: dict[str, Any]) -> Steps:
                 pipeline.on_transforms(message, topic.endswith("tf_static"))
 
 
-def slowing(path: Path, tracking: bool, seconds: float) -> tuple[float, Counter[str]]:
-    """The seconds for which it moved, and those in which it was slowed, by cause."""
+def slowing(path: Path, tracking: bool, seconds: float) -> tuple[float, Counter[str], float]:
+    """The seconds for which it moved, and those in which it was slowed, by cause.
+
+    And how many of those are of spells in which the drive went inside the margin.
+    """
     # The base did not obey the filter's commands, so there is nothing to learn from it.
     extra = {"track_movers": tracking, "learn_base": False}
     moving, slowed, unhindered, cause = 0.0, Counter[str](), 0.0, ""
+    spells: list[list[bool]] = [[]]  # whether each slowed step is inside the margin
     for k, (pipeline, now, twist) in enumerate(
         (_bag_steps if path.is_dir() else _log_steps)(path, extra)
     ):
@@ -96,8 +100,12 @@ def slowing(path: Path, tracking: bool, seconds: float) -> tuple[float, Counter[
             # Gaining speed again counts. What the limits alone hold back does not.
             cause = cause if result.cause == "none" else str(result.cause)
             cause = cause if cut or result.status.is_fault else ""
-            slowed.update({cause: _PERIOD} if cause else {})
-    return moving, slowed
+            if cause:
+                slowed[cause] += _PERIOD
+                spells[-1].append(result.clearance < pipeline.config.filter.margin)
+            elif spells[-1]:
+                spells.append([])
+    return moving, slowed, _PERIOD * sum(len(spell) for spell in spells if any(spell))
 
 
 def replays(data: Path) -> bool:
@@ -117,10 +125,11 @@ def main() -> int:
     patterns = "recordings/laser/*.bz2", "laser/*.log.gz", "laser/bags/*"
     paths = [path for pattern in patterns for path in sorted(args.data.glob(pattern))]
     runs = in_parallel(slowing, [(path, not args.untracked, args.count) for path in paths])
-    for path, (moving, slowed) in zip(paths, runs, strict=True):
+    for path, (moving, slowed, inside) in zip(paths, runs, strict=True):
         causes = ", ".join(f"{cause} {time / moving:.1%}" for cause, time in slowed.most_common())
+        causes += f"; {inside / moving:.1%} as it passes inside the margin" * (inside > 0.0)
         print(f"{path.name:32}{slowed.total() / moving:6.1%} of {moving:4.0f} s   {causes}")
-    holds = bool(runs) and all(slowed.total() < TARGET * moving for moving, slowed in runs)
+    holds = bool(runs) and all(slowed.total() < TARGET * moving for moving, slowed, _ in runs)
     return verdict(replays(args.data) and holds)
 
 
