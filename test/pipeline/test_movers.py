@@ -217,3 +217,52 @@ def test_someone_who_has_stopped_keeps_it():
     sensed.passers_by = lambda time: walks(np.clip(time - 1, 0, 1.2))
     drive(sensed, STILL, 4.0)
     assert len(sensed.pipeline.movers) == 1
+
+
+def movers_near(sensed, place, within=0.2):
+    movers = sensed.pipeline.movers
+    return movers[np.hypot(*(movers[:, :2] - place).T) < within]
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_two_who_come_shoulder_to_shoulder_stay_two(side):
+    def places(time):
+        apart = max(1.3 - 0.5 * time, 0.52)
+        return np.array([(3.8 - 0.9 * time, side * y) for y in (0.0, apart)])
+
+    sensed = robot(laser(HALL))
+    sensed.passers_by = lambda time: [Scenery((), as_bodies(places(time)), 1.7)]
+    drive(sensed, STILL, 2.8)
+    for place in places(2.8):
+        ((_, _, radius, vx, vy),) = movers_near(sensed, place)
+        assert radius < 0.35 and math.dist((vx, vy), (-0.9, 0)) < 0.25
+
+
+@pytest.mark.parametrize("aside", [0.0, 0.2])
+def test_someone_behind_a_broad_cart_is_no_piece_of_it(aside):
+    sensed, walks = robot(laser(HALL)), walker((2 + aside, -3.2), (0, 1.0))
+    sensed.passers_by = lambda time: [
+        *walks(time),
+        Scenery([rectangle(1.4, time - 2.1, 2.6, time - 1.9)]),
+    ]
+    drive(sensed, STILL, 1.5)
+    for _ in range(15):
+        drive(sensed, STILL, 0.1)
+        assert len(movers_near(sensed, (2 + aside, sensed.plant.time - 3.2))) == 1
+
+
+def test_someone_who_falters_may_go_on_at_their_pace():
+    sensed, walks = robot(laser(HALL)), walker((2, -2.5), (0, 1.4))
+    sensed.passers_by = lambda time: walks(min(time, 1.5 + 0.3 * (time - 1.5)))
+    drive(sensed, STILL, 2.1)
+    assert sensed.pipeline.movers[0, 4] > 1.0
+    drive(sensed, STILL, 3)
+    assert sensed.pipeline.movers[0, 4] == pytest.approx(0.42, abs=0.12)
+
+
+@pytest.mark.parametrize("speed", [0.3, 0.4])
+def test_someone_who_has_stood_and_sets_off_slowly_has_a_velocity_soon(speed):
+    sensed, walks = robot(laser(HALL)), walker((2, 0.3), (-speed, 0), legs=True)
+    sensed.passers_by = lambda time: walks(max(time - 2.5, 0.0))
+    drive(sensed, STILL, 3.1)
+    assert sensed.pipeline.movers[0, 3] < -0.6 * speed

@@ -1,5 +1,7 @@
 """Which tracks are of something that moves."""
 
+import math
+
 from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.perception._free_layer import FreeLayer, was_free
@@ -19,6 +21,7 @@ _CALM_SPIN = 0.3  # rad/s; in a faster turn, a late reading puts fixed things in
 _FLASH = 6  # returns of a laser; sunlight gives up to four
 _MOST_SIGNS, _NO_HURRY = 4, 3.0  # readings; m beyond which there is time for them all
 _PROVED_WITHIN, _PAUSES_FOR = 0.35, 3.0  # s
+_FOLLOWED_FOR = 1.0  # s; a piece of a noisy wall does not last so long
 
 
 @helper
@@ -37,7 +40,8 @@ def look_for_motion(
     if cluster.flat:  # both ends must go; a door's leaf grows as it comes into view
         gone -= 0.5 * abs(width_of(cluster) - was.width)
     slowest = SLOWEST + _PARALLAX * origin.speed
-    moves, steady = gone > _LEAST_SHIFT and slowest < speed < _FASTEST, track.miss < _STEADY
+    track.stirs = slowest < speed < _FASTEST
+    moves, steady = gone > _LEAST_SHIFT and track.stirs, track.miss < _STEADY
     track.travels = moves and (steady or track.confirmed)
 
     arrived = cluster.arrived >= max(2, 0.3 * cluster.returns)
@@ -76,9 +80,18 @@ def look_for_motion(
 
 @inlined
 def is_suspect(track: Track) -> bool:
-    """Whether it turned up a moment ago, in the open, and may yet prove to be a mover."""
+    """Whether it has just turned up in the open, or set off, and may yet prove to be a mover."""
     unproved = (track.solid and track.measured == track.born) or norm(track.vx, track.vy) > SLOWEST
-    return track.sudden and unproved and track.time - track.born < _PROVED_WITHIN
+    is_new = track.sudden and unproved and track.time - track.born < _PROVED_WITHIN
+    return is_new or _sets_off(track)
+
+
+@inlined
+def _sets_off(track: Track) -> bool:
+    """Whoever has stood has settled their place, so the proof that they move comes late."""
+    is_a_person = (track.moved > -math.inf and not track.flat) or stands(track)
+    shows = track.travels and track.came and track.went and track.time - track.born > _FOLLOWED_FOR
+    return shows or (is_a_person and track.stirs)
 
 
 @inlined

@@ -1,0 +1,49 @@
+"""People who pass or walk close together make one cluster. Each keeps their own part of it."""
+
+import math
+
+import numpy as np
+
+from polytope_cbf._jit import Array, inlined, kernel
+from polytope_cbf.geometry._plane import norm
+from polytope_cbf.perception._returns import Return
+from polytope_cbf.perception.tracker._clusters import Grouping, clusters_of, width_of
+from polytope_cbf.perception.tracker._track import BROAD, GATE, Track
+
+_ONE_PERSON = 0.55  # m across the returns of one body, or of two legs in a stride
+_ANYONE_ELSE = -1
+
+
+@kernel
+def split_between(tracks: Array, found: Grouping, returns: Array) -> Grouping:
+    """Each return of a wide cluster goes with the walker who is expected there, if one is."""
+    owners, sizes = found.owners, (len(found.clusters), len(tracks) + 1)
+    firsts, links = np.full(sizes, -1, np.int32), np.full(len(owners), -1, np.int32)
+    for k in range(len(owners)):
+        if owners[k] >= 0:
+            wide = width_of(found.clusters[owners[k]]) > _ONE_PERSON
+            walker = _walker_at(tracks, returns[k]) if wide else _ANYONE_ELSE
+            if firsts[owners[k], walker] < 0:
+                firsts[owners[k], walker] = k
+            links[k] = firsts[owners[k], walker]
+    if (firsts >= 0).sum() == len(found.clusters):
+        return found
+    clusters = clusters_of(returns, found.arrived, links)
+    for cluster in clusters:
+        cluster.on_wall = found.clusters[owners[cluster.middle]].on_wall
+    return Grouping(clusters, links, found.in_reach, found.arrived, found.well_placed)
+
+
+@inlined
+def _walker_at(tracks: Array, one: Return) -> int:
+    nearest, least = _ANYONE_ELSE, math.inf
+    for k in range(len(tracks)):
+        distance = norm(one.x - tracks[k].x, one.y - tracks[k].y)
+        if _is_a_walker(tracks[k]) and distance < min(least, GATE):
+            nearest, least = k, distance
+    return nearest
+
+
+@inlined
+def _is_a_walker(track: Track) -> bool:
+    return track.confirmed and track.width < BROAD and not track.flat
