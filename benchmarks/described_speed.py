@@ -13,7 +13,7 @@ from benchmarks.timing.workloads import Job, side_by_side
 from polytope_cbf import Pipeline
 from polytope_cbf._jit import Array
 from polytope_cbf.sensing import Transform
-from polytope_cbf.sensors._cloud_points import cloud_points
+from polytope_cbf.sensors._cloud import cloud_points
 from polytope_cbf.sim import _messages
 from polytope_cbf.sim._depth import DepthSettings, SimulatedDepth
 from polytope_cbf.sim._furniture import block, table, walls

@@ -25,8 +25,8 @@ from polytope_cbf._jit import Array, Vector3
 from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.pipeline._range_feed import RangeFeed
 from polytope_cbf.robot._footprint import place
-from polytope_cbf.sensors._cloud import observe_cloud
 from polytope_cbf.sensors._observation import IGNORED
+from polytope_cbf.sensors._point_source import observe_cloud
 from polytope_cbf.sim import _messages
 
 ERRORS = [(0, 0), *((0, k) for k in (-2, -1, 1, 2)), *((k, 0) for k in (-2, -1, 1, 2))]  # °

@@ -22,7 +22,7 @@ def main() -> int:
         _, stranded, seen, unseen, driven, goals, own = np.sum(list(outcomes.values()), axis=0)
         print(
             f"{rig}: {stranded:.0f} strandings in {hours:.2f} h; {seen:.0f} contacts with what was"
-            f" in view, {unseen:.0f} with what never was, {own:.0f} of them in a recovery;"
+            f" in view, {unseen:.0f} with what never was; {own:.0f} of all in a recovery;"
             f" {1e-3 * driven:.2f} km, {goals:.0f} goals"
         )
         for name in ("stranded", "touched_seen"):

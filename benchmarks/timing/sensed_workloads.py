@@ -18,8 +18,8 @@ from polytope_cbf.perception._local_map import LocalMap
 from polytope_cbf.perception._rules import Rules
 from polytope_cbf.perception.tracker._movers import Movers
 from polytope_cbf.sensing import Body, Transform
-from polytope_cbf.sensors._cloud import observe_cloud
 from polytope_cbf.sensors._observation import Observation
+from polytope_cbf.sensors._point_source import observe_cloud
 from polytope_cbf.sensors._scan import observe_scan
 from polytope_cbf.sim import _messages
 from polytope_cbf.sim._rays import Scenery

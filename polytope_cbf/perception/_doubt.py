@@ -82,8 +82,15 @@ def doubt_trails(returns: Array, body: PartSet, base: Frame, margin: float) -> N
     """Beside the body, doubt what was on the move as it left the view."""
     for one in returns:
         if one.arrived and one.blind and one.seen_for < _PASSING and _is_unconfirmed(one):
-            gap = exposed_gap(body, ANY_HEIGHT, *into_frame(one.x, one.y, base)).distance
-            one.patience = 0.0 if gap - one.radius < margin + _IN_THE_WAY else one.patience
+            beside = _is_in_the_way(one, body, base, (0.0, 0.0), margin)
+            one.patience = 0.0 if beside else one.patience
+
+
+@inlined
+def _is_in_the_way(one: Return, body: PartSet, base: Frame, way: Point, margin: float) -> bool:
+    gap = exposed_gap(body, ANY_HEIGHT, *into_frame(one.x, one.y, base))
+    ahead = gap.nx * way[0] + gap.ny * way[1] >= _AHEAD * norm(*way)
+    return ahead and gap.distance - one.radius < margin + _IN_THE_WAY
 
 
 @inlined
@@ -113,9 +120,7 @@ def wait_for(
     places, count = np.empty((len(returns), 2)), 0
     for one in returns:
         if one.patience < math.inf and not one.dropped:
-            gap = exposed_gap(body, ANY_HEIGHT, *into_frame(one.x, one.y, base))
-            ahead = gap.nx * way[0] + gap.ny * way[1] >= _AHEAD * norm(*way)
-            one.patience -= seconds * (ahead and gap.distance - one.radius < margin + _IN_THE_WAY)
+            one.patience -= seconds * _is_in_the_way(one, body, base, way, margin)
             if one.patience < 0.0 and not _is_partly_in_sight(returns, one):
                 one.dropped, places[count, 0], places[count, 1] = True, one.x, one.y
                 count += 1

@@ -18,14 +18,13 @@ from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.perception._aligned_layer import AlignedLayer, Changes
 from polytope_cbf.perception._clearing import clear_space
 from polytope_cbf.perception._doubt import doubt_trails, drop_speck, spread_doubt, wait_for
-from polytope_cbf.perception._free_layer import NO_HEIGHT_LAYERS, FreeLayer
+from polytope_cbf.perception._free_layer import NO_HEIGHT_LAYERS
 from polytope_cbf.perception._free_space import FreeSpace
 from polytope_cbf.perception._known_cells import paint_known
 from polytope_cbf.perception._memory import cross_check
 from polytope_cbf.perception._occlusion import NO_EDGES, shadow_edges
 from polytope_cbf.perception._occupancy import UNKNOWN, OccupancyGrid, occupancy_grid
 from polytope_cbf.perception._out_of_view import Remembered, remembered_at
-from polytope_cbf.perception._preparation import prepare
 from polytope_cbf.perception._rules import Rules
 from polytope_cbf.perception._sensor_map import Reading, SensorMap
 from polytope_cbf.perception._unexplained import keep_unexplained
@@ -38,6 +37,7 @@ from polytope_cbf.sensors._source import KnownCells
 Key = tuple[str, str]  # a source's name, and the frame of one of its sensors
 _SURVEY_PERIOD = 0.045  # s; every reading gives obstacles, but free space needs no more than this
 _REPAINT_AFTER, _REPAINT_BEYOND = 0.5, 0.4  # s and m; a layer reaches 0.5 m past what matters
+_IN_VIEW = 0.6  # s; what a slow sensor or a grid shows is painted again within this
 _SLIPPING, _MISREPORTED = 0.35, 0.25  # of the claimed motion that happened; that did not
 
 
@@ -132,17 +132,17 @@ class LocalMap:
         if key not in self._sensors:
             used = sum(sensor.bit for sensor in self._sensors.values())
             bit = 0 if observation.sensor.cone else ~used & (used + 1) & (2**62 - 1)
-            self._sensors[key] = SensorMap(rules, bit)
+            self._sensors[key] = SensorMap(rules, bit, self._free, key)
         sensor = self._sensors[key]
         sensor.rules = rules
-        return prepare(sensor, observation, lambda: self._layer(key, observation))
+        return sensor.prepare(observation)
 
     def _commit(self, key: Key, reading: Reading) -> Changes | None:
         """None if the reading gives the tracker nothing."""
         sensor, (observation, image, _, frozen, low, _) = self._sensors[key], reading
         flat, cone, stamp = image.projection.rows == 1, image.sensor.cone, observation.stamp
         bins = NO_HEIGHT_LAYERS if flat else self._free.height_layers(key)
-        layer = self._layer(key, observation)
+        layer = sensor.layer(observation)
         if (gone := sensor.commit(reading, layer)) is None:
             return None
         if len(gone) and sensor.rules.watched:
@@ -174,14 +174,16 @@ class LocalMap:
         sensor.shadows = shadow_edges(image, sensor.shadows, passed) if shadows else NO_EDGES
         return self._aligned.integrate(key, sensor, image, low) if self._tracks else None
 
+    def _forget_roamed(self, discs: list[tuple[float, float, float]], stamp: float) -> None:
+        """A mover that has left the view may be anywhere in its disc, so that is unknown."""
+        for x, y, radius in discs:
+            self._free.forget_older(x, y, radius, stamp - _IN_VIEW)
+
     def _peers_of(self, sensor: SensorMap) -> list[SensorMap]:
         """The others that it may refute. A cone has none: it cannot tell where its echo is from."""
         return [
             one for one in self._sensors.values() if one is not sensor and one.bit and sensor.bit
         ]
-
-    def _layer(self, key: Key, observation: Observation) -> FreeLayer:
-        return self._free.layer(None if observation.sensor.cone else key, observation.stamp)
 
     def _sensors_of(self, source: str) -> dict[str, SensorMap]:
         return {frame: one for (name, frame), one in self._sensors.items() if name == source}
@@ -223,8 +225,7 @@ class LocalMap:
         """For this long, no manoeuvre has served. So it waits for what it doubts all round."""
         base = frame_under(Transform.planar(*pose))
         for sensor in self._sensors.values():
-            body, margin = sensor.rules.shapes.body, float(sensor.rules.margin)
-            doubt_trails(sensor.returns, body, base, margin)
+            doubt_trails(sensor.returns, sensor.rules.shapes.body, base, float(sensor.rules.margin))
         self._wait(pose, (0.0, 0.0), seconds)
 
     def _give_up(self, sensor: SensorMap, places: Array) -> None:

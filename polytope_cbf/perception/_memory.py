@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytope_cbf._jit import Array, inlined, kernel, single
+from polytope_cbf._jit import Array, helper, inlined, kernel, single, unsigned
 from polytope_cbf.geometry._plane import Frame, norm
 from polytope_cbf.perception._free_layer import FreeLayer, was_free
-from polytope_cbf.perception._merging import inherit, merge_cells
 from polytope_cbf.perception._range_image import RangeImage, pixel_at
-from polytope_cbf.perception._returns import RETURN, SAME_SURFACE, WALKING, Return
+from polytope_cbf.perception._returns import RETURN, SAME_SURFACE, WALKING, Return, share_heights
 from polytope_cbf.perception._rules import Limits
 from polytope_cbf.perception._visibility import (
     CONFIRMED,
@@ -34,6 +33,7 @@ _GOES_WITHIN = 2.5  # m; the robot sees the rest of a farther thing again as it 
 _A_THING = 0.25  # s in one place; dust and stray returns last for less
 _THIN_MISSED_FOR = 1.0  # s; a pole a third as wide as the gap is found again in that time
 _LOST_SURFACE = 10.0  # s of waiting at a surface that vanished; a roller door takes as long to rise
+_STAYED = 0.03  # m between a return and its heir, if the thing has not moved
 _SAME_HEADING = 0.15  # rad; from another angle, a smooth surface may throw an echo aside
 
 
@@ -93,7 +93,7 @@ def remembered(
     for k in range(len(old)):
         one, found, doubted = old[k], findings[k], old[k].patience < math.inf
         if found.heir >= 0:
-            inherit(fresh[found.heir], one, found.verdict == CONFIRMED, passed)
+            _inherit(fresh[found.heir], one, found.verdict == CONFIRMED, passed)
         if found.verdict == GRAZED:
             one.blind = False
             one.dropped |= one.moving or found.heir < 0 or _share_a_stretch(one, fresh[found.heir])
@@ -112,7 +112,7 @@ def remembered(
     returns[: len(fresh)] = fresh
     cell = CELL if image.projection.rows > 1 else 0.5 * CELL
     slots = np.full(2 * len(returns) + 1, -1, np.int32)
-    count = merge_cells(old, cell, slots, returns, len(fresh), passed)
+    count = _merge_cells(old, cell, slots, returns, len(fresh), passed)
     return returns[: min(count, max(len(fresh), MAX_RETURNS))], old[gone]
 
 
@@ -160,6 +160,67 @@ def _stays(one: Return, found: Finding, image: RangeImage, limits: Limits, passe
         one.missed_for += passed
         return bool(one.missed_for < limits.fade)
     return one.blind
+
+
+@inlined
+def _inherit(heir: Return, one: Return, whole: bool, passed: float) -> None:
+    """A new return knows what the one that it replaces knew, such as heights now out of view."""
+    if heir.seen_for == 0.0:  # from the first only, or it would spread along a wall
+        heir.arrived |= one.arrived
+    stayed = norm(heir.x - one.x, heir.y - one.y) < _STAYED + one.radius
+    heir.seen_for = max(heir.seen_for, one.seen_for * stayed + passed)
+    heir.seen_by |= one.seen_by
+    if whole and one.top > one.z:
+        _add_heights(heir, one)
+
+
+@inlined
+def _add_heights(heir: Return, one: Return) -> None:
+    """The ground that they count from may have been found anew."""
+    lower = heir.ground - one.ground
+    heir.z, heir.top = min(heir.z, one.z - lower), max(heir.top, one.top - lower)
+
+
+@helper
+def _merge_cells(
+    old: Array, cell: float, slots: Array, kept: Array, fresh: int, passed: float
+) -> int:
+    """Add the old to the `fresh` in `kept`, one for each cell and height. Gives the new count."""
+    count = fresh
+    for k in range(fresh):
+        slots[_slot_for(kept[k], kept, slots, cell)] = k
+    for one in old:
+        if one.dropped:
+            continue
+        slot = _slot_for(one, kept, slots, cell)
+        if slots[slot] < 0 or one.refuted or kept[slots[slot]].refuted:
+            kept[count], count = one, count + 1
+            slots[slot] = slots[slot] if one.refuted else count - 1
+            continue
+        newer = kept[slots[slot]]
+        if newer.fresh:
+            _inherit(newer, one, one.blind, passed)
+            continue
+        covering = min(norm(one.x - newer.x, one.y - newer.y) + newer.radius, 0.75 * cell)
+        newer.x, newer.y = one.x, one.y  # the older place stays, or it would creep along
+        newer.radius = max(newer.radius, min(one.radius, cell), covering)
+        _add_heights(newer, one)
+        newer.seen_by, newer.arrived = newer.seen_by | one.seen_by, newer.arrived and one.arrived
+    return count
+
+
+@inlined
+def _slot_for(one: Return, kept: Array, slots: Array, cell: float) -> int:
+    """In a hash table: the slot of a return in the same cell and at its height, or an empty one."""
+    place = math.floor(one.x / cell), math.floor(one.y / cell)
+    slot = np.int64(unsigned(place[0] * 73_856_093 ^ place[1] * 19_349_663) % unsigned(len(slots)))
+    while slots[slot] >= 0:
+        other = kept[slots[slot]]
+        same_cell = (math.floor(other.x / cell), math.floor(other.y / cell)) == place
+        if same_cell and share_heights(one, other):
+            break
+        slot = (slot + 1) % len(slots)
+    return int(slot)
 
 
 @kernel

@@ -1,6 +1,7 @@
-"""One sensor's part of the map: its returns, and what is known of the sensor itself."""
+"""One sensor's part of the map. `prepare`, `commit` and `obstacles` are a return's whole way."""
 
 import math
+from collections.abc import Generator, Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,29 +10,28 @@ from polytope_cbf._jit import Array
 from polytope_cbf._records import stacked, table
 from polytope_cbf.control._obstacles import NO_LEVELS, Obstacles, from_arrays
 from polytope_cbf.geometry._levels import NO_SCALE, Scale
-from polytope_cbf.geometry._plane import Frame
-from polytope_cbf.perception._averaging import allowance, new_history
+from polytope_cbf.perception._averaging import allowance, average_ranges, new_history, with_room
 from polytope_cbf.perception._free_layer import FreeLayer
-from polytope_cbf.perception._frozen import FROZEN_AFTER, new_repeats
+from polytope_cbf.perception._free_space import FreeSpace
+from polytope_cbf.perception._frozen import FROZEN_AFTER, find_frozen, new_repeats
 from polytope_cbf.perception._health import STRUCK_FOR, check_echoes
 from polytope_cbf.perception._memory import Motion, describe_fresh, note_motion, remembered
-from polytope_cbf.perception._missing_echo import near_zone_of
+from polytope_cbf.perception._missing_echo import near_zone_of, read_silence
 from polytope_cbf.perception._occlusion import NO_EDGES
-from polytope_cbf.perception._outliers import new_outliers
-from polytope_cbf.perception._range_image import RangeImage
-from polytope_cbf.perception._returns import Return, as_discs, touching_returns
+from polytope_cbf.perception._outliers import new_outliers, screen_outliers
+from polytope_cbf.perception._range_image import RangeImage, range_image
+from polytope_cbf.perception._returns import Return, as_discs, beam_returns, touching_returns
 from polytope_cbf.perception._rules import Rules
-from polytope_cbf.perception._self_filter import are_own, drop_covered
-from polytope_cbf.perception._sensor_model import learn_noise, new_model
-from polytope_cbf.perception._slip import KEYFRAME_SPACING, Keyframe, real_share
+from polytope_cbf.perception._self_filter import are_own, drop_covered, sort_rays
+from polytope_cbf.perception._sensor_model import learn_noise, new_model, new_sectors, sectors_of
+from polytope_cbf.perception._slip import SlipCheck, yaw_between
 from polytope_cbf.perception._visibility import look_for
-from polytope_cbf.perception._voxels import CELL
-from polytope_cbf.perception.ground._layer import GroundLayer, Survey
-from polytope_cbf.sensors._observation import TOO_NEAR, Observation
+from polytope_cbf.perception._voxels import CELL, grid_for, join_upright, voxel_returns
+from polytope_cbf.perception.ground._layer import GroundLayer, Survey, with_drops
+from polytope_cbf.sensors._observation import SELF, TOO_NEAR, Observation
 
 _STILL = 2e-4  # m or rad between two readings
-_KEYFRAME_TURN = 0.2  # rad; over more, a late stamp looks like a wrong distance
-_KEYFRAME_TILT = 0.015  # rad; it moves the top of a wall by less than a misfit
+_REAIMED = 0.02  # rad by which a sensor may turn on the robot before its view is learnt anew
 _USUAL_DELAY, _LONGEST_DELAY = 0.2, 1.0  # s; a period and an age, of a 10 Hz and a 2 Hz sensor
 _DELAY_KEPT = 0.95  # of the longest, from one reading to the next
 _LEAST_NOISE = 0.002  # m
@@ -49,8 +49,9 @@ class Reading(NamedTuple):
 
 
 class SensorMap:
-    def __init__(self, rules: Rules, bit: int) -> None:
-        """`bit` stands for it in a return's `seen_by`."""
+    def __init__(self, rules: Rules, bit: int, free: FreeSpace, key: Hashable) -> None:
+        """`bit` stands for it in a return's `seen_by`, and `key` in the `free` space."""
+        self._free, self._key = free, key
         self.rules, self.bit, self.model = rules, bit, new_model()
         self.last: RangeImage | None = None  # it outlasts `forget`, as the sensor's layout does
         self.grid = np.empty((0, 0), np.int32)  # room to sort a cloud in
@@ -64,7 +65,7 @@ class SensorMap:
         self.endless = False  # it hears something that no other sensor sees
         self.outliers, self.repeats = new_outliers(), new_repeats(0)
         self._obstacles: Obstacles | None = None
-        self._keyframe: Keyframe | None = None
+        self._slip = SlipCheck()
         self.history.scans["age"], self.model.stats.frozen_for = math.inf, -1.0
         self.ground.forget()
 
@@ -93,6 +94,66 @@ class SensorMap:
         if self.model.stats.frozen_for >= FROZEN_AFTER:
             return "repeats its ranges while the robot moves; its driver or a merger has frozen"
         return ""
+
+    def layer(self, observation: Observation) -> FreeLayer:
+        """Its free space. Ask for it when it is needed, since a step may move it."""
+        return self._free.layer(None if observation.sensor.cone else self._key, observation.stamp)
+
+    def prepare(self, observation: Observation) -> Generator[None, None, Reading]:
+        """The long part. It pauses after each stage, and changes nothing that a step can see."""
+        rules, sectors, stamp = self.rules, sectors_of(observation.projection), observation.stamp
+        if self.last and math.dist(self.last.sensor.aim, observation.sensor.aim) > _REAIMED:
+            self.model.sectors[:] = new_sectors()
+        ends = sort_rays(observation, rules.shapes, rules.limits, self.model.sectors, sectors)
+        yield
+        survey = None
+        if rules.ground and observation.projection.rows > 1:
+            survey = yield from self.ground.survey(observation, ends, rules, rules.ground)
+        low = survey.band.low if survey else rules.limits.low
+        fresh, owners = self._returns_of(observation, ends)
+        yield
+        image = range_image(observation, ends, owners, sectors, low)
+        yield
+        frozen = rules.watched and self._silence_frozen(observation, image)
+        if rules.averages:
+            self.history = with_room(self.history, len(observation.ranges))
+            average_ranges(observation, ends, self.history, stamp - self.stamp, float(rules.margin))
+        if frozen or rules.averages:
+            fresh, owners = self._returns_of(observation, ends)
+            image = range_image(observation, ends, owners, sectors, low)
+        if rules.watched and observation.sensor.placed and not observation.sensor.cone:
+            pixels, layer = observation.rays.pixels, self.layer(observation)
+            fresh = screen_outliers(fresh, owners, pixels, image, self.outliers, layer, stamp)
+            yield
+        if observation.projection.rows > 1 and observation.sensor.placed:
+            join_upright(fresh, owners, observation, image)
+        read_silence(image, self.model, rules.limits)
+        yield
+        if survey:
+            survey = with_drops(survey, image, fresh, rules.limits.keep_range)
+            yield
+        return Reading(observation, image, fresh, frozen, low, survey)
+
+    def _returns_of(self, observation: Observation, ends: Array) -> tuple[Array, Array]:
+        keep_range = self.rules.limits.keep_range
+        if observation.projection.rows == 1:
+            return beam_returns(observation, ends, keep_range)
+        self.grid = grid_for(keep_range, self.grid)
+        return voxel_returns(ends, observation.kinds, observation.base, keep_range, self.grid)
+
+    def _silence_frozen(self, observation: Observation, image: RangeImage) -> bool:
+        """Frozen columns say nothing, so what they showed last is remembered where it was."""
+        if len(self.repeats) != len(image.columns):
+            self.repeats = new_repeats(len(image.columns))
+        frozen = find_frozen(
+            image, self.repeats, (self.last or image).base, observation.stamp - self.stamp
+        )
+        if not frozen.any():
+            return False
+        if not observation.sensor.cone:  # in a corridor a cone repeats its echo honestly
+            observation.blind[frozen] = True
+            observation.kinds[frozen[observation.rays.pixels // observation.projection.rows]] = SELF
+        return True
 
     def commit(self, reading: Reading, layer: FreeLayer) -> Array | None:
         """The returns that it has seen to go. None if the sensor is blank."""
@@ -126,22 +187,11 @@ class SensorMap:
 
     def check_odometry(self) -> float:
         """The share of the odometry's motion that has happened, each time that it can be told."""
-        image, keyframe, share = self.last, self._keyframe, 1.0
+        image, horizon = self.last, self.ground.horizon
         if image is None or image.sensor.cone or not (self.rules.watched and image.sensor.placed):
-            return share
-        alike = keyframe is not None and len(keyframe.distances) == len(image.columns)
-        tilt = self.ground.horizon.slope_x, self.ground.horizon.slope_y
-        if (
-            keyframe is not None
-            and alike
-            and abs(_turn(keyframe.base, image.base)) < _KEYFRAME_TURN
-            and math.dist(keyframe.tilt, tilt) < _KEYFRAME_TILT
-        ):
-            if math.dist(keyframe.base[:2], image.base[:2]) < KEYFRAME_SPACING:
-                return share
-            share = real_share(image, self.returns, keyframe, self.rules.limits.keep_range)
-        self._keyframe = Keyframe(image.columns["obstacle"].copy(), image.base, tilt)
-        return share
+            return 1.0
+        tilt = horizon.slope_x, horizon.slope_y
+        return self._slip.share(image, self.returns, tilt, self.rules.limits.keep_range)
 
     def _motion(self, observation: Observation) -> Motion:
         if self.last is None or self.stamp == -math.inf:
@@ -149,7 +199,9 @@ class SensorMap:
         now, then, passed = observation.base, self.last.base, observation.stamp - self.stamp
         places = (*now, *observation.sweep.start), (*then, *self.last.sweep.start)
         passed, moved = max(passed, 0.0), math.dist(*places) > _STILL
-        return Motion(passed, passed * moved, now.x - then.x, now.y - then.y, _turn(then, now))
+        return Motion(
+            passed, passed * moved, now.x - then.x, now.y - then.y, yaw_between(then, now)
+        )
 
     @property
     def near_zone(self) -> float:
@@ -185,9 +237,3 @@ class SensorMap:
             )
             self._obstacles._endless = self.endless
         return self._obstacles
-
-
-def _turn(then: Frame, now: Frame) -> float:
-    return math.atan2(
-        now.sin * then.cos - now.cos * then.sin, now.cos * then.cos + now.sin * then.sin
-    )

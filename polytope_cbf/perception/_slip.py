@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from polytope_cbf._jit import Array, helper, inlined, kernel
-from polytope_cbf.geometry._plane import Frame, into_frame, norm, out_of_frame
+from polytope_cbf.geometry._plane import Frame, Point, into_frame, norm, out_of_frame
 from polytope_cbf.perception._range_image import RangeImage, obstacle_in
 from polytope_cbf.perception._returns import Return
 from polytope_cbf.sensors._observation import to_sensor
 from polytope_cbf.sensors._rigid import bearing
 
-KEYFRAME_SPACING = 0.1  # m, which is several times a range's noise
+_KEYFRAME_SPACING = 0.1  # m, which is several times a range's noise
+_KEYFRAME_TURN = 0.2  # rad; over more, a late stamp looks like a wrong distance
+_KEYFRAME_TILT = 0.015  # rad; it moves the top of a wall by less than a misfit
 _SHARES = 16  # of the claimed motion that are tried, in tenths from zero
 _COLUMNS = 240  # that are compared, at most
 _MISFIT = 0.04  # m; a column that is off by more is of something else
@@ -28,8 +30,34 @@ class Keyframe(NamedTuple):
     tilt: tuple[float, float]  # the slope of level ground, as the sensor had it
 
 
+class SlipCheck:
+    def __init__(self) -> None:
+        self._keyframe: Keyframe | None = None
+
+    def share(self, image: RangeImage, returns: Array, tilt: Point, watched: float) -> float:
+        """Of the odometry's motion that has happened, each time that it can be told. Else 1."""
+        keyframe, share = self._keyframe, 1.0
+        if (
+            keyframe is not None
+            and len(keyframe.distances) == len(image.columns)
+            and abs(yaw_between(keyframe.base, image.base)) < _KEYFRAME_TURN
+            and math.dist(keyframe.tilt, tilt) < _KEYFRAME_TILT
+        ):
+            if math.dist(keyframe.base[:2], image.base[:2]) < _KEYFRAME_SPACING:
+                return share
+            share = _real_share(image, returns, keyframe, watched)
+        self._keyframe = Keyframe(image.columns["obstacle"].copy(), image.base, tilt)
+        return share
+
+
+def yaw_between(then: Frame, now: Frame) -> float:
+    return math.atan2(
+        now.sin * then.cos - now.cos * then.sin, now.cos * then.cos + now.sin * then.sin
+    )
+
+
 @kernel
-def real_share(image: RangeImage, returns: Array, keyframe: Keyframe, watched: float) -> float:
+def _real_share(image: RangeImage, returns: Array, keyframe: Keyframe, watched: float) -> float:
     """Of the distance since the keyframe. It is 1 unless the ranges clearly say otherwise.
 
     It goes by fixed things. Within `watched` metres, the `returns` say which those are.

@@ -1,7 +1,7 @@
 """The feed of a range sensor, whose readings go into the local map."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,13 +13,13 @@ from polytope_cbf.control._obstacles import Obstacles
 from polytope_cbf.control._result import Status
 from polytope_cbf.control._settings import Settings
 from polytope_cbf.geometry._levels import EVERY_LEVEL
-from polytope_cbf.perception._aligned_layer import Changes
 from polytope_cbf.perception._coverage import bearings_of, sees_top_from
 from polytope_cbf.perception._local_map import LocalMap
 from polytope_cbf.perception._rules import GroundRules, Rules
 from polytope_cbf.perception._sensor_map import Reading
 from polytope_cbf.perception._warm_up import warm_up_sensor
 from polytope_cbf.perception.ground._grid import Reach
+from polytope_cbf.perception.tracker._movers import Movers
 from polytope_cbf.pipeline._feed import Feed, Waiting
 from polytope_cbf.pipeline._mount import mount_advice
 from polytope_cbf.sensors._body import Body
@@ -53,15 +53,10 @@ class RangeFeed(Feed):
     source: RangeSource
 
     def __init__(
-        self,
-        name: str,
-        source: RangeSource,
-        local_map: LocalMap,
-        on_changes: Callable[[Changes], None],
-        drift: float,
+        self, name: str, source: RangeSource, local_map: LocalMap, movers: Movers, drift: float
     ) -> None:
         super().__init__(name, source)
-        self._map, self._on_changes, self._drift = local_map, on_changes, drift
+        self._map, self._movers, self._drift = local_map, movers, drift
         self._lift = 0.0  # m of the base frame over the `height_frame`
         self._begun: _Begun | None = None
         self.rules = self._rules()
@@ -152,7 +147,8 @@ class RangeFeed(Feed):
         if begun is not None and begun.reading is not None:
             changes = self._map._commit((self.name, str(waiting.channel)), begun.reading)
             if changes is not None:
-                self._on_changes(changes)
+                self._movers.see(changes)
+                self._map._forget_roamed(self._movers.roamed(changes.stamp), changes.stamp)
 
     def _stages(self, waiting: Waiting) -> Generator[None, None, Reading | None]:
         (message, stamp, arrival, frame), sensors = waiting, self._map._sensors_of(self.name)

@@ -8,7 +8,6 @@ from polytope_cbf._jit import Vector3
 from polytope_cbf.control._obstacles import MAX_POINTS, Obstacles, merge, zones_of_both
 from polytope_cbf.control._result import Fault, Status
 from polytope_cbf.geometry._transform import Transform, TransformError
-from polytope_cbf.perception._aligned_layer import Changes
 from polytope_cbf.perception._local_map import LocalMap
 from polytope_cbf.perception._occlusion import hiding_zones
 from polytope_cbf.perception._warm_up import warm_up_map
@@ -26,7 +25,6 @@ from polytope_cbf.sensors._unexpected import UnexpectedErrors
 from polytope_cbf.verifier._world import SpeedZones
 
 _MOVERS, _DROP = "something that moves", "a drop"
-_IN_VIEW = 0.6  # s; what a slow sensor or a grid shows is painted again within this
 
 
 class Senses:
@@ -72,13 +70,8 @@ class Senses:
         )
         made = SOURCES[settings.type](settings, self._config.filter, context)
         if isinstance(made, RangeSource):
-            return RangeFeed(source, made, self.map, self._track, node.odom_drift)
+            return RangeFeed(source, made, self.map, self.movers, node.odom_drift)
         return ShapeFeed(source, made) if isinstance(made, ShapeSource) else Feed(source, made)
-
-    def _track(self, changes: Changes) -> None:
-        self.movers.see(changes)
-        for x, y, radius in self.movers.roamed(changes.stamp):
-            self.map._free.forget_older(x, y, radius, changes.stamp - _IN_VIEW)
 
     def note_motion(self, velocity: Vector3, now: float) -> None:
         self._velocity = velocity

@@ -8,8 +8,8 @@ from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.perception._local_map import LocalMap
 from polytope_cbf.perception._rules import Rules
 from polytope_cbf.sensors._body import Body
-from polytope_cbf.sensors._cloud import observe_cloud
 from polytope_cbf.sensors._observation import Observation
+from polytope_cbf.sensors._point_source import observe_cloud
 from polytope_cbf.sensors._scan import observe_scan
 
 

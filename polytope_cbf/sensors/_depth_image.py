@@ -1,31 +1,28 @@
-"""sensor_msgs/Image of depths, with its CameraInfo. It is read as the cloud that it stands for."""
+"""sensor_msgs/Image of depths, with its CameraInfo."""
 
 import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from polytope_cbf._errors import InputError
-from polytope_cbf._jit import Array
 from polytope_cbf._schema import setting
 from polytope_cbf.control._settings import Settings
 from polytope_cbf.geometry._transform import Transform
 from polytope_cbf.sensors._camera_info import Pinhole, distortion_of, pinhole_of
-from polytope_cbf.sensors._cloud import Cloud, CloudSettings
 from polytope_cbf.sensors._depth_pixels import ENCODINGS, depth_pixels, nearest_points
 from polytope_cbf.sensors._messages import frame_of
 from polytope_cbf.sensors._observation import Observation
+from polytope_cbf.sensors._point_source import CloudSettings, PointSource
 from polytope_cbf.sensors._range_source import MAX_SENSORS
 from polytope_cbf.sensors._rigid import Matrix
 from polytope_cbf.sensors._source import Context
 
 _BODY = Transform(0.0, 0.0, 0.0, 0.5, -0.5, 0.5, 0.5)  # x forward and z up, in the optical frame
-_FIELDS = [SimpleNamespace(name=name, offset=4 * k, datatype=7) for k, name in enumerate("xyz")]
 _STEEPEST = math.radians(40.0)  # a frame that looks up more is likely a body's, with z up
 _MOST_BENT = math.radians(2.0)  # 3.5 cm at 1 m
 # Words in topics' names: of other images with a depth's encoding, and of one camera's depths.
@@ -42,7 +39,7 @@ class DepthImageSettings(CloudSettings):
     )
 
 
-class DepthImage(Cloud):
+class DepthImage(PointSource):
     message_types = ("sensor_msgs/msg/Image",)
     info_types = ("sensor_msgs/msg/CameraInfo",)
     settings_class = DepthImageSettings
@@ -84,7 +81,7 @@ class DepthImage(Cloud):
     def observe(self, message: Any, stamp: float, arrival: float) -> Observation:
         pixels, frame = depth_pixels(message), self.channel(message)
         lens, bent = self._lens(frame, *pixels.shape[::-1])
-        seen = super().observe(_cloud(message.header, nearest_points(pixels, lens)), stamp, arrival)
+        seen = self.observe_points(nearest_points(pixels, lens).reshape(-1, 3), message, stamp)
         base = self.context.locate(self.context.base_frame, stamp)
         m = Matrix(*(base.inverse() @ self.sensor_pose(message.header, stamp)).matrix())
         roll, yaw = math.atan2(m.zy, m.zz), math.atan2(m.yx, m.xx)
@@ -118,9 +115,3 @@ class DepthImage(Cloud):
         for kind in set(ENCODINGS.values()):
             nearest_points(np.ones((2, 2), kind), Pinhole(1.0, 1.0, 0.0, 0.0))
         return super().example()
-
-
-def _cloud(header: Any, points: Array) -> Any:
-    height, width, _ = points.shape
-    layout = {"fields": _FIELDS, "point_step": 12, "row_step": 12 * width, "is_bigendian": False}
-    return SimpleNamespace(header=header, height=height, width=width, data=points, **layout)

@@ -12,7 +12,7 @@ from polytope_cbf.ros._clock import RosClock
 from polytope_cbf.ros._filter_node import check_topics
 from polytope_cbf.ros._reporter import Reporter
 from polytope_cbf.ros._runtime import LATCHED
-from polytope_cbf.sensors._cloud_points import cloud_points
+from polytope_cbf.sensors._cloud import cloud_points
 
 INFO = CameraInfo(width=160, height=120, k=m.camera_info(160, 120, 100.0).k)
 CAMERA = MOUNTED | {"depth.topic": "camera/depth/image"}

@@ -18,7 +18,7 @@ from polytope_cbf.ros.gazebo._bridge import read_routes
 from polytope_cbf.ros.gazebo._conversions import CONVERSIONS
 from polytope_cbf.ros.gazebo._worlds import gazebo_command, write_world
 from polytope_cbf.sensors._camera_info import pinhole_of
-from polytope_cbf.sensors._cloud_points import cloud_points
+from polytope_cbf.sensors._cloud import cloud_points
 from polytope_cbf.sensors._depth_pixels import depth_pixels
 
 FILES = Path(__file__).parents[2] / "gazebo"

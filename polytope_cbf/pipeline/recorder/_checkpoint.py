@@ -30,7 +30,6 @@ CALLABLES = {  # all that a state may refer to; none of them has an effect outsi
     "Senses._jump_count",
     "Senses._relate",
     "Senses._timeout",
-    "Senses._track",
     "hold",
     "marker_figure",
     "polygon_figure",
