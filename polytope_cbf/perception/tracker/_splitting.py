@@ -7,10 +7,10 @@ import numpy as np
 from polytope_cbf._jit import Array, inlined, kernel
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.perception._returns import Return
-from polytope_cbf.perception.tracker._clusters import Grouping, clusters_of, width_of
+from polytope_cbf.perception.tracker._clusters import Cluster, Grouping, clusters_of, width_of
 from polytope_cbf.perception.tracker._track import BROAD, GATE, Track
 
-_ONE_PERSON = 0.55  # m across the returns of one body, or of two legs in a stride
+_ONE_PERSON = 0.75  # m across two legs in a long stride, feet and all
 _ANYONE_ELSE = -1
 
 
@@ -21,8 +21,8 @@ def split_between(tracks: Array, found: Grouping, returns: Array) -> Grouping:
     firsts, links = np.full(sizes, -1, np.int32), np.full(len(owners), -1, np.int32)
     for k in range(len(owners)):
         if owners[k] >= 0:
-            wide = width_of(found.clusters[owners[k]]) > _ONE_PERSON
-            walker = _walker_at(tracks, returns[k]) if wide else _ANYONE_ELSE
+            shared = _may_be_shared(found.clusters[owners[k]])
+            walker = _walker_at(tracks, returns[k]) if shared else _ANYONE_ELSE
             if firsts[owners[k], walker] < 0:
                 firsts[owners[k], walker] = k
             links[k] = firsts[owners[k], walker]
@@ -32,6 +32,13 @@ def split_between(tracks: Array, found: Grouping, returns: Array) -> Grouping:
     for cluster in clusters:
         cluster.on_wall = found.clusters[owners[cluster.middle]].on_wall
     return Grouping(clusters, links, found.in_reach, found.arrived, found.well_placed)
+
+
+@inlined
+def _may_be_shared(cluster: Cluster) -> bool:
+    """A piece that is cut from something fixed would hold a passing walker's track."""
+    arrived = 2 * cluster.arrived > cluster.returns
+    return width_of(cluster) > _ONE_PERSON and arrived and not (cluster.on_wall or cluster.flat)
 
 
 @inlined
