@@ -41,7 +41,7 @@ test-nodes:
 	$(BIN)/python -m pytest test/ros
 
 test-rest:
-	nice $(BIN)/python -m pytest --ignore test/ros
+	nice -n 19 $(BIN)/python -m pytest --ignore test/ros --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

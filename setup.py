@@ -66,7 +66,7 @@ setup(
     extras_require={
         "ros": ros_wheels("ros"),
         "jazzy": ros_wheels("ros-jazzy"),
-        "dev": ["hypothesis", "mypy", "pytest", "ruff", "types-PyYAML"],
+        "dev": ["hypothesis", "mypy", "pytest", "pytest-xdist", "ruff", "types-PyYAML"],
         "test": ["pytest"],  # tells `colcon test` what to run
         "simulators": ["ir-sim", "mujoco"],
         "coal": ["coal"],  # the judge of distances in 3D
