@@ -266,9 +266,3 @@ def test_someone_who_has_stood_and_sets_off_slowly_has_a_velocity_soon(speed):
     sensed.passers_by = lambda time: walks(max(time - 2.5, 0.0))
     drive(sensed, STILL, 3.1)
     assert sensed.pipeline.movers[0, 3] < -0.6 * speed
-
-
-def test_a_sliver_of_the_far_leg_shows_that_someone_stands_there():
-    sensed = robot(laser(HALL, [(1.2, 0.0, 0.06), (1.36, 0.033, 0.06)]))
-    drive(sensed, STILL, 1.5)
-    assert len(sensed.pipeline.movers) == 1

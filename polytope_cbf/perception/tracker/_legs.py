@@ -8,7 +8,6 @@ from polytope_cbf.perception.tracker._clusters import Grouping, SensorOrigin
 from polytope_cbf.perception.tracker._track import Track
 
 _THINNEST, _THICKEST = 0.07, 0.2  # m across a shin in trousers; a chair's leg is thinner
-_SLIVER = 0.015  # m that show of a leg behind the other
 _WIDEST = 0.5  # m across both
 _BEHIND = 0.08  # m between two neighbouring returns, where one leg stands behind the other
 _ALONE = 0.7  # m to any other return, so that room for shoulders closes no gap in clutter
@@ -55,9 +54,7 @@ def _is_a_lone_pair(
         place = along, across * distance / max(distance + along, 1e-3)  # free of the range's noise
         if abs(place[1] - last[1]) > 3.0 * one.radius or abs(place[0] - last[0]) > _BEHIND:
             width = 0.0
-        # One may show only as a sliver. A single narrow beam may be a mixed pixel at a post's edge.
-        least = min(max(_SLIVER, 3.0 * one.radius), 0.5 * _THINNEST)
-        shins += width < least <= width + 2.0 * one.radius
+        shins += width < 0.5 * _THINNEST <= width + 2.0 * one.radius  # one may be half hidden
         width, last = width + 2.0 * one.radius, place
         thickest = max(thickest, width)
     return shins == 2 and _THINNEST < thickest < _THICKEST
