@@ -251,15 +251,6 @@ def test_someone_behind_a_broad_cart_is_no_piece_of_it(aside):
         assert len(movers_near(sensed, (2 + aside, sensed.plant.time - 3.2))) == 1
 
 
-def test_someone_who_falters_may_go_on_at_their_pace():
-    sensed, walks = robot(laser(HALL)), walker((2, -2.5), (0, 1.4))
-    sensed.passers_by = lambda time: walks(min(time, 1.5 + 0.3 * (time - 1.5)))
-    drive(sensed, STILL, 2.1)
-    assert sensed.pipeline.movers[0, 4] > 1.0
-    drive(sensed, STILL, 3)
-    assert sensed.pipeline.movers[0, 4] == pytest.approx(0.42, abs=0.12)
-
-
 @pytest.mark.parametrize("speed", [0.3, 0.4])
 def test_someone_who_has_stood_and_sets_off_slowly_has_a_velocity_soon(speed):
     sensed, walks = robot(laser(HALL)), walker((2, 0.3), (-speed, 0), legs=True)

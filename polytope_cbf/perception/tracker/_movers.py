@@ -27,12 +27,11 @@ from polytope_cbf.perception.tracker._clusters import SIDE, SensorOrigin
 from polytope_cbf.perception.tracker._follow import COASTS_FOR, Count, Tracker, follow
 from polytope_cbf.perception.tracker._lost import LostMovers
 from polytope_cbf.perception.tracker._signs import SLOWEST, has_paused, is_suspect
-from polytope_cbf.perception.tracker._track import Track, speed_error
+from polytope_cbf.perception.tracker._track import Track
 
 MAX_TRACKS = 256  # past that, things are fixed obstacles only
 _LEAST_RADIUS = 0.3  # m; a laser sees a walker's shins, which are narrower than the rest
 _SWERVE = 0.25  # of its speed across the way; who crosses may turn or stop as they see the robot
-_FALTERS = 0.8  # of its pace; a steady walker's speed varies by less
 _BEYOND = 0.03  # m round its returns
 _DOUBT, _MOST_DOUBT = 0.5, 0.5  # standard deviations of the velocity that are allowed for; m/s
 _RECENT, _DRIFTS_FOR = 0.6, 1.2  # s for which the robot's fastest motion counts, and its drift
@@ -91,14 +90,11 @@ def _place(track: Track, role: int, now: float, robot: Point, part: Part) -> Non
         part.vx, part.vy = -WALKING * away_x / distance, -WALKING * away_y / distance
     elif part.moving:
         part.vx, part.vy = track.vx, track.vy
-        part.drift = min(_DOUBT * speed_error(track), _MOST_DOUBT)
+        part.drift = min(_DOUBT * math.sqrt(track.speed_variance), _MOST_DOUBT)
     part.guessed = True
     behind = 0.25 * min(track.width, 0.5) / distance  # only its near side is seen
     part.centre_x = track.x + part.vx * (now - track.time) + behind * away_x
     part.centre_y = track.y + part.vy * (now - track.time) + behind * away_y
-    speed = norm(part.vx, part.vy)
-    if role == _MOVER and speed < _FALTERS * track.pace:  # it may go on as it did
-        part.vx, part.vy = part.vx * track.pace / speed, part.vy * track.pace / speed
     part.bound = max(0.5 * track.width + _BEYOND, _LEAST_RADIUS)
 
 

@@ -21,7 +21,6 @@ _CALM_SPIN = 0.3  # rad/s; in a faster turn, a late reading puts fixed things in
 _FLASH = 6  # returns of a laser; sunlight gives up to four
 _MOST_SIGNS, _NO_HURRY = 4, 3.0  # readings; m beyond which there is time for them all
 _PROVED_WITHIN, _PAUSES_FOR = 0.35, 3.0  # s
-_FOLLOWED_FOR = 1.0  # s; a piece of a noisy wall does not last so long
 
 
 @helper
@@ -90,8 +89,7 @@ def is_suspect(track: Track) -> bool:
 def _sets_off(track: Track) -> bool:
     """Whoever has stood has settled their place, so the proof that they move comes late."""
     is_a_person = (track.moved > -math.inf and not track.flat) or stands(track)
-    shows = track.travels and track.came and track.went and track.time - track.born > _FOLLOWED_FOR
-    return shows or (is_a_person and track.stirs)
+    return is_a_person and track.stirs
 
 
 @inlined

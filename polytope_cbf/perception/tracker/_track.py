@@ -8,9 +8,6 @@ from polytope_cbf._records import Record
 GATE = 0.45  # m from a track to its clusters
 BROAD = 0.65  # m across a mover that is no person
 _WANDER = 0.5  # m²/s³ by which the velocity's variance grows
-_USUAL_MISS = 0.07  # m of a forecast, as the filter's noises have it
-_STEADIEST, _MOST_ERRATIC = 0.75, 2.0  # times that, between which a miss counts
-_PACE_LASTS = 2.0  # s
 _FIRST_SPEED = 1.0  # m/s, the doubt about a new track's velocity
 
 
@@ -35,7 +32,6 @@ class Track(Record):
     place_variance: float
     covariance: float
     speed_variance: float
-    pace: float  # m/s, the fastest that it has lately gone as a mover
     miss: float  # m by which its forecasts have been off, of late
     width: float  # m across its returns, of late
     breadth: float  # the same, across its velocity
@@ -65,7 +61,7 @@ def start(track: Track, x: float, y: float, noise: float, now: float) -> None:
     track.time = track.born = track.measured = now
     track.miss, track.moved, track.sudden, track.travels = 0.0, -math.inf, False, False
     track.signs, track.signed, track.confirmed = 0, -math.inf, False
-    track.came, track.went, track.stirs, track.legs, track.pace = False, False, False, 0.0, 0.0
+    track.came, track.went, track.stirs, track.legs = False, False, False, 0.0
 
 
 @helper
@@ -77,15 +73,6 @@ def advance(track: Track, now: float) -> None:
     track.place_variance += dt * (2.0 * track.covariance + dt * (track.speed_variance + noise / 3))
     track.covariance += dt * (track.speed_variance + 0.5 * noise)
     track.speed_variance += noise
-    speed = math.hypot(track.vx, track.vy) if track.confirmed else 0.0
-    track.pace = max(track.pace * math.exp(-abs(dt) / _PACE_LASTS), speed)
-
-
-@inlined
-def speed_error(track: Track) -> float:
-    """The velocity's σ, in m/s. A mover's is scaled by how well its forecasts have held."""
-    scale = min(max(track.miss / _USUAL_MISS, _STEADIEST), _MOST_ERRATIC)
-    return math.sqrt(track.speed_variance) * (scale if track.confirmed else 1.0)
 
 
 @helper
@@ -95,9 +82,7 @@ def correct(track: Track, x: float, y: float, noise: float) -> None:
     track.miss += 0.5 * (math.hypot(dx, dy) - track.miss)
     place_gain, speed_gain = track.place_variance / total, track.covariance / total
     track.x, track.y = track.x + place_gain * dx, track.y + place_gain * dy
-    vx, vy = track.vx + speed_gain * dx, track.vy + speed_gain * dy
-    track.pace *= vx * track.vx + vy * track.vy > 0.0  # it was for the other way
-    track.vx, track.vy = vx, vy
+    track.vx, track.vy = track.vx + speed_gain * dx, track.vy + speed_gain * dy
     track.speed_variance -= speed_gain * track.covariance
     track.covariance *= 1.0 - place_gain
     track.place_variance *= 1.0 - place_gain
