@@ -22,8 +22,7 @@ from polytope_cbf.perception.tracker._clusters import (
 )
 from polytope_cbf.perception.tracker._legs import look_for_legs
 from polytope_cbf.perception.tracker._signs import has_paused, is_suspect, look_for_motion
-from polytope_cbf.perception.tracker._splitting import split_between
-from polytope_cbf.perception.tracker._track import BROAD, GATE, Mark, Track, advance, correct, start
+from polytope_cbf.perception.tracker._track import GATE, Mark, Track, advance, correct, start
 
 COASTS_FOR = 0.7  # s for which a mover that is hidden is taken to go on
 _UNSEEN_FOR = 0.35  # s after which any other track is dropped
@@ -33,7 +32,7 @@ _MARKED_EVERY = 0.5  # s
 _NOISE = 0.05  # m of a measurement
 _STRIDE = 0.42  # m between the two legs of a new track
 _LOST_SPEED = 0.4  # m/s by which a mover that is hidden may be off
-_LONGEST, _THIN = 1.5, 0.35  # m along a broad mover, and across a piece of its side
+_BROAD, _LONGEST = 0.65, 1.5  # m across a mover that is no person, and along one
 _PASSING = 0.2  # m²/s² of opposed velocities, which are two people who pass
 _CLUSTER = dtype_of(Cluster)
 
@@ -56,7 +55,6 @@ def follow(held: Held[Tracker], returns: Array, layer: FreeLayer, origin: Sensor
     found = find_clusters(returns, layer, origin, cells, static)
     count.tracks = _survivors(tracks[: count.tracks], origin.now)
     known, merged = count.tracks, np.zeros(len(tracks), _CLUSTER)
-    found = split_between(tracks[:known], found, returns)
     _assign(tracks[:known], found.clusters, origin.now)
     count.tracks = _found_new(tracks, known, found.clusters)
     _merge(found.clusters, merged)
@@ -239,5 +237,5 @@ def _is_flank(one: Track, other: Track) -> bool:
     """Of a broad mover. Its side is seen at a slant, in pieces that trail its front."""
     dx, dy, speed = other.x - one.x, other.y - one.y, max(norm(one.vx, one.vy), 1e-9)
     behind, across = -(dx * one.vx + dy * one.vy) / speed, (dx * one.vy - dy * one.vx) / speed
-    at_side = -_THIN < abs(across) - 0.5 * one.breadth < _NOISE and 0.0 < behind < _LONGEST
-    return at_side and one.breadth > BROAD and other.breadth < min(0.5 * one.breadth, _THIN)
+    in_lane = abs(across) < 0.5 * one.breadth + _NOISE and 0.0 < behind < _LONGEST
+    return in_lane and one.breadth > _BROAD and other.breadth < 0.5 * one.breadth

@@ -1,7 +1,5 @@
 """Which tracks are of something that moves."""
 
-import math
-
 from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.perception._free_layer import FreeLayer, was_free
@@ -39,8 +37,7 @@ def look_for_motion(
     if cluster.flat:  # both ends must go; a door's leaf grows as it comes into view
         gone -= 0.5 * abs(width_of(cluster) - was.width)
     slowest = SLOWEST + _PARALLAX * origin.speed
-    track.stirs = slowest < speed < _FASTEST
-    moves, steady = gone > _LEAST_SHIFT and track.stirs, track.miss < _STEADY
+    moves, steady = gone > _LEAST_SHIFT and slowest < speed < _FASTEST, track.miss < _STEADY
     track.travels = moves and (steady or track.confirmed)
 
     arrived = cluster.arrived >= max(2, 0.3 * cluster.returns)
@@ -79,17 +76,9 @@ def look_for_motion(
 
 @inlined
 def is_suspect(track: Track) -> bool:
-    """Whether it has just turned up in the open, or set off, and may yet prove to be a mover."""
+    """Whether it turned up a moment ago, in the open, and may yet prove to be a mover."""
     unproved = (track.solid and track.measured == track.born) or norm(track.vx, track.vy) > SLOWEST
-    is_new = track.sudden and unproved and track.time - track.born < _PROVED_WITHIN
-    return is_new or _sets_off(track)
-
-
-@inlined
-def _sets_off(track: Track) -> bool:
-    """Whoever has stood has settled their place, so the proof that they move comes late."""
-    is_a_person = (track.moved > -math.inf and not track.flat) or stands(track)
-    return is_a_person and track.stirs
+    return track.sudden and unproved and track.time - track.born < _PROVED_WITHIN
 
 
 @inlined
