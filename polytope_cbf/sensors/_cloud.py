@@ -7,7 +7,7 @@ import numpy as np
 from polytope_cbf._errors import InputError
 from polytope_cbf._jit import Array
 from polytope_cbf.sensors._observation import OUTLIER, Observation, sweep_of
-from polytope_cbf.sensors._point_source import MAX_POINTS, PointSource, upright_at
+from polytope_cbf.sensors._point_source import MAX_POINTS, PointSource, Poses, upright_at
 from polytope_cbf.sensors._range_source import sweep_times
 
 _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), 1))  # PointField's
@@ -23,14 +23,17 @@ class Cloud(PointSource):
     yields_to = "scan"  # many clouds are not from a sensor
 
     def observe(self, message: Any, stamp: float, arrival: float) -> Observation:
-        settings = self.settings
-        cloud = self.observe_points(cloud_points(message), message, stamp)
+        settings, name = self.settings, self.channel(message)
+        poses = self.poses(message, stamp)  # first, or each wait for /tf would decode it again
+        cloud = self.observe_points(cloud_points(message), poses, name, stamp)
         if settings.min_intensity and (strength := _field(message, "intensity")) is not None:
             cloud.kinds[(strength < settings.min_intensity) & (cloud.ranges > 0.0)] = OUTLIER
-        moves = self.context.frames.moves(self.channel(message)) or settings.mount_pose is not None
-        return self._deskewed(cloud, message, arrival) if moves else cloud
+        moves = self.context.frames.moves(name) or settings.mount_pose is not None
+        return self._deskewed(cloud, message, poses, arrival) if moves else cloud
 
-    def _deskewed(self, cloud: Observation, message: Any, arrival: float) -> Observation:
+    def _deskewed(
+        self, cloud: Observation, message: Any, poses: Poses, arrival: float
+    ) -> Observation:
         """Points' times count from the stamp, or are on its clock."""
         if (times := _times(message)) is None:
             return cloud
@@ -38,7 +41,7 @@ class Cloud(PointSource):
         offset = next((t for t in (first - stamp, first) if abs(t) < _SAME_CLOCK), 0.0)
         if (swept := sweep_times(stamp + offset, duration, arrival)) is None:
             return cloud
-        frame, sensor, base = self.poses(message, stamp)
+        frame, sensor, base = poses
         rays_frame = frame.inverse() @ upright_at(sensor or base, base)
         start, end = (self.sensor_pose(message.header, time) @ rays_frame for time in swept)
         return cloud._replace(

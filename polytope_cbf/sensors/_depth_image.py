@@ -81,9 +81,9 @@ class DepthImage(PointSource):
     def observe(self, message: Any, stamp: float, arrival: float) -> Observation:
         pixels, frame = depth_pixels(message), self.channel(message)
         lens, bent = self._lens(frame, *pixels.shape[::-1])
-        seen = self.observe_points(nearest_points(pixels, lens).reshape(-1, 3), message, stamp)
-        base = self.context.locate(self.context.base_frame, stamp)
-        m = Matrix(*(base.inverse() @ self.sensor_pose(message.header, stamp)).matrix())
+        camera, _, base = poses = self.poses(message, stamp)
+        seen = self.observe_points(nearest_points(pixels, lens).reshape(-1, 3), poses, frame, stamp)
+        m = Matrix(*(base.inverse() @ camera).matrix())
         roll, yaw = math.atan2(m.zy, m.zz), math.atan2(m.yx, m.xx)
         tilt = math.atan2(m.zx, math.hypot(m.xx, m.yx))
         if tilt > _STEEPEST and self.settings.mount_pose is None:

@@ -25,6 +25,7 @@ from polytope_cbf.sensors._projections import COLUMNS, ROWS, SPHERE, azimuths
 from polytope_cbf.sensors._range_source import RangeSettings, RangeSource, in_sectors
 from polytope_cbf.sensors._rigid import Matrix, bearing
 
+Poses = tuple[Transform, Transform | None, Transform]  # the points' frame, sensor if known, base
 MAX_POINTS = 5_000_000
 _PRECISE_WITHIN = 100.0  # m; single precision would lose a cloud in UTM
 _ABSURD = 1e6  # m
@@ -47,11 +48,11 @@ class PointSource(RangeSource):
     heavy = tells_heights = True
     queue_depth = 3
 
-    def observe_points(self, points: Array, message: Any, stamp: float) -> Observation:
-        """`points` are n × 3, in the frame that `sensor_pose` gives."""
-        frame, sensor, base = self.poses(message, stamp)
+    def observe_points(self, points: Array, poses: Poses, name: str, stamp: float) -> Observation:
+        """`points` are n × 3, in the frame of this `name`."""
+        frame, sensor, base = poses
         unplaced = (
-            f"its cloud comes in '{self.channel(message)}', which does not place the sensor,"
+            f"its cloud comes in '{name}', which does not place the sensor,"
             " so what leaves its view is slow to clear; set sensor_frame"
         )
         self.caveat = "" if sensor else unplaced
@@ -62,8 +63,7 @@ class PointSource(RangeSource):
             )
         return cloud
 
-    def poses(self, message: Any, stamp: float) -> tuple[Transform, Transform | None, Transform]:
-        """Of the points' frame, of the sensor if that is known, and of the base."""
+    def poses(self, message: Any, stamp: float) -> Poses:
         settings, context, name = self.settings, self.context, self.channel(message)
         frame = self.sensor_pose(message.header, stamp)
         base = context.locate(context.base_frame, stamp)
