@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support.sensed import Altered, drive, laser, robot, room
 
+from polytope_cbf.nominal._follower import PathFollower
 from polytope_cbf.sim import _messages as raw
 from polytope_cbf.sim._outlines import rectangle
 from polytope_cbf.sim._rays import Scenery
@@ -215,3 +216,13 @@ def test_a_slower_sensor_makes_it_slower_before_a_blind_corner():
 @pytest.mark.parametrize("seed", [189, 545])
 def test_it_does_not_speed_up_as_someone_who_steps_out_fills_the_corners_opening(seed):
     assert corner(seed, {"occlusion_speed": 0.3}).toward <= 0.3
+
+
+@pytest.mark.parametrize("legs", [False, True], ids=["body", "legs"])
+@pytest.mark.parametrize("aside", [0.3, -0.3])
+def test_a_path_follower_that_turns_back_to_its_line_is_kept_off_them_until_it_pivots(aside, legs):
+    sensed = robot(laser(HALL), max_velocity=[1, 0, 1.5])
+    sensed.passers_by = lambda _: person((3, aside), (0, 0), 0, legs)
+    follower = PathFollower(sensed.pipeline.config.filter, np.array([(0, 0), (6, 0)]), 1.0, 0.6)
+    run = drive(sensed, lambda plant: follower(plant.pose), 12)
+    assert run.end[0] > 5 and run.least(circles=[(3, aside, 0.25)]) > 0.12

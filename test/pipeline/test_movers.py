@@ -217,3 +217,72 @@ def test_someone_who_has_stopped_keeps_it():
     sensed.passers_by = lambda time: walks(np.clip(time - 1, 0, 1.2))
     drive(sensed, STILL, 4.0)
     assert len(sensed.pipeline.movers) == 1
+
+
+def movers_near(sensed, place, within=0.2):
+    movers = sensed.pipeline.movers
+    return movers[np.hypot(*(movers[:, :2] - place).T) < within]
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_two_who_come_shoulder_to_shoulder_stay_two(side):
+    def places(time):
+        apart = max(1.3 - 0.5 * time, 0.52)
+        return np.array([(3.8 - 0.9 * time, side * y) for y in (0.0, apart)])
+
+    sensed = robot(laser(HALL))
+    sensed.passers_by = lambda time: [Scenery((), as_bodies(places(time)), 1.7)]
+    drive(sensed, STILL, 2.8)
+    for place in places(2.8):
+        ((_, _, radius, vx, vy),) = movers_near(sensed, place)
+        assert radius < 0.35 and math.dist((vx, vy), (-0.9, 0)) < 0.25
+
+
+@pytest.mark.parametrize("aside", [0.0, 0.2])
+def test_someone_behind_a_broad_cart_is_no_piece_of_it(aside):
+    sensed, walks = robot(laser(HALL)), walker((2 + aside, -3.2), (0, 1.0))
+    sensed.passers_by = lambda time: [
+        *walks(time),
+        Scenery([rectangle(1.4, time - 2.1, 2.6, time - 1.9)]),
+    ]
+    drive(sensed, STILL, 1.5)
+    for _ in range(15):
+        drive(sensed, STILL, 0.1)
+        assert len(movers_near(sensed, (2 + aside, sensed.plant.time - 3.2))) == 1
+
+
+@pytest.mark.parametrize("speed", [0.3, 0.4])
+def test_someone_who_has_stood_and_sets_off_slowly_has_a_velocity_soon(speed):
+    sensed, walks = robot(laser(HALL)), walker((2, 0.3), (-speed, 0), legs=True)
+    sensed.passers_by = lambda time: walks(max(time - 2.5, 0.0))
+    drive(sensed, STILL, 3.1)
+    assert sensed.pipeline.movers[0, 3] < -0.6 * speed
+
+
+@pytest.mark.parametrize("legs", [False, True], ids=["body", "legs"])
+def test_at_its_start_it_does_not_set_off_into_someone_who_is_walking_up(legs):
+    sensed = robot(laser(HALL), max_accel=[2.0, 0.0, 4.0], margin=0.01)
+    sensed.passers_by = walker((0.9, 0.1), (-1.2, 0), legs)
+    assert drive(sensed, (1.0, 0, 0), 0.3).commands[:, 0].max() < 0.05
+
+
+def test_a_post_at_hand_is_taken_for_a_walker_only_until_the_second_scan():
+    sensed = robot(laser(HALL, [(1.0, 0.0, 0.15)]))
+    drive(sensed, STILL, 0.14)
+    assert not len(sensed.pipeline.movers)
+
+
+def test_someone_who_stands_ahead_has_room_for_a_step_only_while_the_robot_moves():
+    sensed, radii = robot(laser(HALL)), []
+    sensed.passers_by = walker((3, 0), (0, 0), legs=True)
+    for nominal, seconds in ((STILL, 1.0), (AHEAD, 1.5), (STILL, 3.0)):
+        drive(sensed, nominal, seconds)
+        radii.append(sensed.pipeline.movers[0, 2])
+    assert radii == pytest.approx([0.3, 0.4, 0.3], abs=0.015)
+
+
+def test_someone_who_stands_on_with_one_leg_behind_the_other_is_still_someone():
+    sensed, legs = robot(laser(HALL)), np.array([(1.5, 0.0, 0.06), (1.5, 0.16, 0.06)])
+    sensed.passers_by = lambda time: [Scenery((), legs[: 2 if time < 1 else 1], 1.7)]
+    drive(sensed, STILL, 8.0)
+    assert len(sensed.pipeline.movers) == 1

@@ -97,6 +97,8 @@ class Progress(Record):
     asked_speed: float  # m/s, of late
     steering_for: float  # s for which the steering stays at work, once its way is free
     courteous: bool  # the detour is round something that may be a person
+    passing: float  # m of travel for which that is still being passed
+    passing_side: float
     turn: float  # rad that the last detour asked for
     side: float  # on which the steering passes: 1 left, -1 right, 0 neither
     stalled_for: float  # s spent with no way on since the nominal's arc was last free

@@ -21,6 +21,12 @@ from polytope_cbf.control.planar._history import (
 from polytope_cbf.control.planar._predict import Forecast
 from polytope_cbf.control.planar._robot import Controlled, Tuning, feasible, is_car, law_of
 from polytope_cbf.control.planar._scratch import Scratch
+from polytope_cbf.control.steering._arcs import arc_is_free, first_within, in_the_way
+from polytope_cbf.control.steering._courtesy import (
+    heads_for_a_person,
+    round_a_person,
+    turns_back_too_soon,
+)
 from polytope_cbf.control.steering._detour import Scope, detour
 from polytope_cbf.control.steering._headings import COMFORT
 from polytope_cbf.control.steering._intent import (
@@ -35,24 +41,18 @@ from polytope_cbf.control.steering._intent import (
     way_before_movers,
 )
 from polytope_cbf.control.steering._passing import has_peer, keep_right
-from polytope_cbf.control.steering._situations import is_threading, may_be_a_person
+from polytope_cbf.control.steering._situations import is_threading
 from polytope_cbf.geometry._plane import Frame, norm
 from polytope_cbf.geometry._twist import ZERO, Twist, scaled
-from polytope_cbf.verifier._margins import Near
 from polytope_cbf.verifier._prediction import PredictedState
-from polytope_cbf.verifier._sweep import Sweep, first_in_the_way
-from polytope_cbf.verifier._tube import write_arc
-from polytope_cbf.verifier._world import MOVER, OBSTACLE, SAFE, STEADY
+from polytope_cbf.verifier._world import OBSTACLE
 
 _UNSTEERED_FROM, _UNSTEERED_UNTIL = 0.3, 0.8  # s of being blocked; the plain nominal gets one try
 _IMMINENT = 0.55  # s along the nominal's arc within which an obstacle starts the steering
-_COURTEOUS = 1.4  # s, the same for a person
 _FREE_SHARE = 0.7  # of the horizon; an arc that is free so far needs no detour
 _FREED_SHARE = 0.85  # to end one, so that the two do not take turns
 _ON_THE_SPOT = 0.25  # of the rim's speed; a driver who goes slower than that only wants to turn
 _OPEN_WAY = 0.1  # m along the arc of a blocked robot; noise never opens as much
-_BERTH = 0.25  # m that a detour aims to leave a person, so that 0.2 m are left
-_NEARLY = 0.04  # m of that, which a turn back to the line may take
 _STAYS_FOR = 0.5  # s
 _GLANCING = 0.22  # rad from where it now heads, that a driver who does not press on may be aimed
 _LEAST_EASING = 0.1  # rad/s, to overcome a dead band
@@ -114,9 +114,9 @@ def _is_open(
     scratch: Scratch,
 ) -> bool:
     if not pivots:
-        return _arc_is_free(robot, near, start, nominal, _OPEN_WAY, scratch)
+        return arc_is_free(robot, near, start, nominal, _OPEN_WAY, scratch)
     duration = _OPEN_WAY / max(abs(nominal.wz) * robot.tuning.radius, 1e-3)
-    return _first_within(robot, near, start.frame, nominal, (duration, 0.0), scratch) < 0
+    return first_within(robot, near, start.frame, nominal, (duration, 0.0), scratch) < 0
 
 
 @helper
@@ -138,7 +138,7 @@ def _gives_way(
     )
     if length <= 0.0 or not tuning.steering:
         return True
-    return _in_the_way(robot, near, start, nominal, length, scratch) != OBSTACLE
+    return in_the_way(robot, near, start, nominal, length, scratch) != OBSTACLE
 
 
 @helper
@@ -159,14 +159,18 @@ def _past_obstacles(
         progress.steering_for = progress.side = 0.0
         return nominal
     if pressing and (
-        progress.courteous or _heads_for_a_person(robot, near, scope, start, nominal, scratch)
+        progress.courteous or heads_for_a_person(robot, near, scope, start, nominal, scratch)
     ):
-        target = _round_a_person(robot, progress, near, scope, nominal, scratch)
+        target = round_a_person(robot, progress, near, scope, nominal, scratch)
         if progress.courteous:
             return target
     progress.courteous = False
+    progress.passing = max(progress.passing - speed * tuning.elapsed, 0.0)
     begun = progress.steering_for > 0.0 or progress.blocked
     on_the_spot = speed < _ON_THE_SPOT * abs(nominal.wz) * tuning.radius
+    if not on_the_spot and turns_back_too_soon(robot, progress, near, scope, nominal, scratch):
+        progress.manner = DETOURING
+        return Twist(nominal.vx, nominal.vy, 0.0)
     among_peers = has_peer(near.parts) and not on_the_spot
     if among_peers or (begun and (pressing or (is_turning(nominal) and not on_the_spot))):
         return _round(robot, progress, near, start, scope, nominal, scratch)
@@ -177,13 +181,11 @@ def _past_obstacles(
         return nominal  # it pivots
     progress.manner = ON_LINE
     far, soon = _FREE_SHARE * scope.horizon, _imminent(tuning, start, scope, speed)
-    if backs_straight_up(tuning, nominal) or _arc_is_free(
-        robot, near, start, nominal, far, scratch
-    ):
+    if backs_straight_up(tuning, nominal) or arc_is_free(robot, near, start, nominal, far, scratch):
         if _can_stop_on_arc(robot, near, start, nominal, scratch):
             progress.manner = CLEAR
         return nominal
-    early = soon < far and _arc_is_free(robot, near, start, nominal, soon, scratch)
+    early = soon < far and arc_is_free(robot, near, start, nominal, soon, scratch)
     if pressing and not early:
         return _round(robot, progress, near, start, scope, nominal, scratch)
     if early and not (pressing or glancing):
@@ -197,48 +199,6 @@ def _past_obstacles(
 
 
 @helper
-def _heads_for_a_person(
-    robot: Controlled,
-    near: Surroundings,
-    scope: Scope,
-    start: PredictedState,
-    nominal: Twist,
-    scratch: Scratch,
-) -> bool:
-    """Room for them takes an earlier start than other steering has."""
-    tuning = robot.tuning
-    if is_turning(nominal) or is_car(tuning) or has_peer(near.parts):
-        return False
-    soon = min(_COURTEOUS * norm(nominal.vx, nominal.vy), _FREED_SHARE * scope.horizon)
-    ahead = _in_the_way(robot, near, start, nominal, soon, scratch)
-    return ahead == OBSTACLE and may_be_a_person(near, scratch.blame.item)
-
-
-@helper
-def _round_a_person(
-    robot: Controlled,
-    progress: Progress,
-    near: Surroundings,
-    scope: Scope,
-    nominal: Twist,
-    scratch: Scratch,
-) -> Twist:
-    """It lasts until the intended heading and the turn toward it leave them room."""
-    wide = Scope(scope.frame, scope.horizon, scope.widest, False, _BERTH)
-    target = detour(robot, progress, near, wide, nominal, scratch.free)
-    if target == nominal and progress.courteous and nominal.wz * progress.side < 0.0:
-        duration = min(scope.horizon / norm(nominal.vx, nominal.vy), 1.0 / abs(nominal.wz))
-        start, room = scope.frame, max(_BERTH - _NEARLY - robot.tuning.margin, 0.0)
-        item = _first_within(robot, near, start, nominal, (duration, room), scratch)
-        if item >= 0 and may_be_a_person(near, item):
-            target = Twist(nominal.vx, nominal.vy, 0.0)
-    progress.courteous = target != nominal
-    if progress.courteous:
-        progress.manner, scratch.blame.item = DETOURING, scratch.proposal.nearest
-    return target
-
-
-@helper
 def _can_stop_on_arc(
     robot: Controlled, near: Surroundings, start: PredictedState, twist: Twist, scratch: Scratch
 ) -> bool:
@@ -247,23 +207,7 @@ def _can_stop_on_arc(
     if robot.tuning.dual or not (speed and is_turning(twist)) or has_mover(near.parts):
         return False
     duration = binding_distance(law_of(robot.tuning, start.decel), speed) / speed
-    return _first_within(robot, near, start.frame, twist, (duration, COMFORT), scratch) < 0
-
-
-@helper
-def _first_within(
-    robot: Controlled,
-    near: Surroundings,
-    start: Frame,
-    twist: Twist,
-    extent: tuple[float, float],
-    scratch: Scratch,
-) -> int:
-    """An item by the arc, or -1. `extent` is the arc's seconds, and the metres past the margin."""
-    (duration, room), tube = extent, scratch.room.tube
-    tube = tube[: write_arc(start, 0.0, twist, duration, robot.tuning.radius, tube)]
-    sweep = Sweep(robot.body, tube, STEADY, 0.0, -room, scratch.room.edges)
-    return first_in_the_way(sweep, Near(near.discs, near.edges, near.parts), 0)[0].item
+    return first_within(robot, near, start.frame, twist, (duration, COMFORT), scratch) < 0
 
 
 @helper
@@ -290,7 +234,7 @@ def _round(
     nominal = unsaturated(tuning, nominal) if has_peer(near.parts) else nominal
     nominal = keep_right(near.parts, start.frame, nominal, berth, tuning.holonomic)
     share = _FREED_SHARE if progress.side else _FREE_SHARE
-    if _arc_is_free(robot, near, start, nominal, share * scope.horizon, scratch):
+    if arc_is_free(robot, near, start, nominal, share * scope.horizon, scratch):
         progress.side = progress.stalled_for = 0.0
         progress.steering_for -= tuning.elapsed
         return nominal
@@ -315,38 +259,3 @@ def _off_walls(tuning: Tuning, walls: Array, target: Twist) -> Twist:
         push *= _GLANCING
         return Twist(target.vx - push * target.vy, target.vy + push * target.vx, target.wz)
     return Twist(target.vx, 0.0, target.wz + push * max(_EASING * speed, _LEAST_EASING))
-
-
-@helper
-def _arc_is_free(
-    robot: Controlled,
-    near: Surroundings,
-    start: PredictedState,
-    twist: Twist,
-    length: float,
-    scratch: Scratch,
-) -> bool:
-    return _in_the_way(robot, near, start, twist, length, scratch) == SAFE
-
-
-@helper
-def _in_the_way(
-    robot: Controlled,
-    near: Surroundings,
-    start: PredictedState,
-    twist: Twist,
-    length: float,
-    scratch: Scratch,
-) -> int:
-    """OBSTACLE, else MOVER, else SAFE: on the twist for `length` metres, or a radian of turn."""
-    duration = min(length / norm(twist.vx, twist.vy), 1.0 / max(abs(twist.wz), 1e-9))
-    tube, cause, pair = scratch.room.tube, SAFE, 0
-    tube = tube[: write_arc(start.frame, start.time, twist, duration, robot.tuning.radius, tube)]
-    sweep = Sweep(robot.body, tube, STEADY, start.time, 0.0, scratch.room.edges)
-    while True:
-        verdict, pair = first_in_the_way(sweep, Near(near.discs, near.edges, near.parts), pair)
-        if verdict.cause != SAFE:
-            scratch.blame.item = verdict.item  # if the target changes, it is for this
-        if verdict.cause != MOVER:
-            return cause if verdict.cause == SAFE else OBSTACLE
-        cause, pair = MOVER, pair + 1

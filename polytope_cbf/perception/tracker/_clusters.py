@@ -139,14 +139,23 @@ def may_move(cluster: Cluster) -> bool:
 @kernel
 def _grouped(returns: Array, places: Array, arrived: Array, cells: Array) -> tuple[Array, Array]:
     """The clusters, and each return's."""
-    owners, clusters = np.empty(len(places), np.int32), np.empty(len(places), _CLUSTER)
+    owners = np.empty(len(places), np.int32)
     _join_neighbours(places, cells, owners)
-    count = 0
-    for k in range(len(places)):
-        if places[k] == _NOWHERE:
+    for place in places:
+        if place != _NOWHERE:
+            cells[place] = _NOWHERE
+    return clusters_of(returns, arrived, owners), owners
+
+
+@kernel
+def clusters_of(returns: Array, arrived: Array, owners: Array) -> Array:
+    """Each of `owners` names an earlier return of its cluster, or itself, and then the cluster."""
+    clusters, count = np.empty(len(owners), _CLUSTER), 0
+    for k in range(len(owners)):
+        if owners[k] == _NOWHERE:
             continue
-        x, y, cells[places[k]] = returns[k].x, returns[k].y, _NOWHERE
-        if owners[k] == k:  # each other return points to an earlier one of its cluster
+        x, y = returns[k].x, returns[k].y
+        if owners[k] == k:
             owners[k], cluster, count = count, clusters[count], count + 1
             cluster.min_x, cluster.min_y, cluster.max_x, cluster.max_y = x, y, x, y
             cluster.x, cluster.y, cluster.returns, cluster.arrived = 0.0, 0.0, 0, 0
@@ -161,7 +170,7 @@ def _grouped(returns: Array, places: Array, arrived: Array, cells: Array) -> tup
         cluster.returns, cluster.arrived = cluster.returns + 1, cluster.arrived + arrived[k]
     for cluster in clusters[:count]:
         cluster.x, cluster.y = cluster.x / cluster.returns, cluster.y / cluster.returns
-    for k in range(len(places)):
+    for k in range(len(owners)):
         if owners[k] >= 0:
             cluster = clusters[unsigned(owners[k])]
             _add_spread(cluster, returns[k])
@@ -169,7 +178,7 @@ def _grouped(returns: Array, places: Array, arrived: Array, cells: Array) -> tup
                 cluster.middle = k
     for cluster in clusters[:count]:
         cluster.flat = _is_flat(cluster)
-    return clusters[:count], owners
+    return clusters[:count]
 
 
 @inlined

@@ -21,8 +21,14 @@ from polytope_cbf.perception.tracker._clusters import (
     width_of,
 )
 from polytope_cbf.perception.tracker._legs import look_for_legs
-from polytope_cbf.perception.tracker._signs import has_paused, is_suspect, look_for_motion
-from polytope_cbf.perception.tracker._track import GATE, Mark, Track, advance, correct, start
+from polytope_cbf.perception.tracker._signs import (
+    has_paused,
+    is_suspect,
+    look_for_motion,
+    note_first_sight,
+)
+from polytope_cbf.perception.tracker._splitting import split_between
+from polytope_cbf.perception.tracker._track import BROAD, GATE, Mark, Track, advance, correct, start
 
 COASTS_FOR = 0.7  # s for which a mover that is hidden is taken to go on
 _UNSEEN_FOR = 0.35  # s after which any other track is dropped
@@ -32,13 +38,14 @@ _MARKED_EVERY = 0.5  # s
 _NOISE = 0.05  # m of a measurement
 _STRIDE = 0.42  # m between the two legs of a new track
 _LOST_SPEED = 0.4  # m/s by which a mover that is hidden may be off
-_BROAD, _LONGEST = 0.65, 1.5  # m across a mover that is no person, and along one
+_LONGEST, _THIN = 1.5, 0.35  # m along a broad mover, and across a piece of its side
 _PASSING = 0.2  # m²/s² of opposed velocities, which are two people who pass
 _CLUSTER = dtype_of(Cluster)
 
 
 class Count(Record):
     tracks: int
+    readings: int
 
 
 class Tracker(NamedTuple):
@@ -55,6 +62,7 @@ def follow(held: Held[Tracker], returns: Array, layer: FreeLayer, origin: Sensor
     found = find_clusters(returns, layer, origin, cells, static)
     count.tracks = _survivors(tracks[: count.tracks], origin.now)
     known, merged = count.tracks, np.zeros(len(tracks), _CLUSTER)
+    found = split_between(tracks[:known], found, returns)
     _assign(tracks[:known], found.clusters, origin.now)
     count.tracks = _found_new(tracks, known, found.clusters)
     _merge(found.clusters, merged)
@@ -63,11 +71,14 @@ def follow(held: Held[Tracker], returns: Array, layer: FreeLayer, origin: Sensor
         if merged[k].returns:
             _update(tracks[k], merged[k], returns[merged[k].middle], origin.now)
             look_for_legs(tracks[k], k, found, returns, origin)
+            if not count.readings:
+                note_first_sight(tracks[k], merged[k], origin)
             if found.well_placed:
                 look_for_motion(tracks[k], merged[k], layer, static, origin)
         elif _is_seen_through(tracks[k], layer):
             _drop(tracks[k])
         heeded |= tracks[k].confirmed or is_suspect(tracks[k]) or has_paused(tracks[k])
+    count.readings += 1
     if heeded:
         _unite_legs(tracks[: count.tracks])
         _measure_breadths(tracks[: count.tracks], found, returns)
@@ -237,5 +248,6 @@ def _is_flank(one: Track, other: Track) -> bool:
     """Of a broad mover. Its side is seen at a slant, in pieces that trail its front."""
     dx, dy, speed = other.x - one.x, other.y - one.y, max(norm(one.vx, one.vy), 1e-9)
     behind, across = -(dx * one.vx + dy * one.vy) / speed, (dx * one.vy - dy * one.vx) / speed
-    in_lane = abs(across) < 0.5 * one.breadth + _NOISE and 0.0 < behind < _LONGEST
-    return in_lane and one.breadth > _BROAD and other.breadth < 0.5 * one.breadth
+    at_side = -_THIN < abs(across) - 0.5 * one.breadth < _NOISE and 0.0 < behind < _LONGEST
+    thin = other.breadth < min(0.5 * one.breadth, _THIN) and not other.legs
+    return at_side and one.breadth > BROAD and thin

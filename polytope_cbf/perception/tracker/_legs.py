@@ -22,9 +22,12 @@ def look_for_legs(
     """`index` is the track's. The fresh returns of a laser are in the order of its beams."""
     if norm(track.x - origin.x, track.y - origin.y) < _NEAREST:
         return
-    fits = not origin.blur and 2.0 * _THINNEST < track.width < _WIDEST
-    fits = fits and _is_a_lone_pair(track, index, found, returns, origin)
-    track.legs = min(track.legs + 1.0, _MOST) if fits else max(track.legs - _DOUBT, 0.0)
+    sized = not origin.blur and _THINNEST < track.width < _WIDEST
+    lone = sized and _is_alone(track, index, found, returns)
+    if lone and track.width > 2.0 * _THINNEST and _is_a_pair(track, found, returns, origin):
+        track.legs = min(track.legs + 1.0, _MOST)
+    elif not (lone and stands(track)):  # one leg can hide the other for as long as they stand
+        track.legs = max(track.legs - _DOUBT, 0.0)
 
 
 @inlined
@@ -33,9 +36,16 @@ def stands(track: Track) -> bool:
 
 
 @helper
-def _is_a_lone_pair(
-    track: Track, index: int, found: Grouping, returns: Array, origin: SensorOrigin
-) -> bool:
+def _is_alone(track: Track, index: int, found: Grouping, returns: Array) -> bool:
+    for k in range(len(found.owners)):
+        is_its_own = found.owners[k] >= 0 and found.clusters[found.owners[k]].track == index
+        if not is_its_own and norm(returns[k].x - track.x, returns[k].y - track.y) <= _ALONE:
+            return False
+    return True
+
+
+@helper
+def _is_a_pair(track: Track, found: Grouping, returns: Array, origin: SensorOrigin) -> bool:
     dx, dy = track.x - origin.x, track.y - origin.y
     distance = norm(dx, dy)
     sight = Frame(track.x, track.y, dx / distance, dy / distance)
@@ -45,8 +55,6 @@ def _is_a_lone_pair(
         one = returns[k]
         if norm(one.x - track.x, one.y - track.y) > _ALONE:
             continue
-        if found.owners[k] < 0 or found.clusters[found.owners[k]].track != index:
-            return False
         if 0 <= before < k - len(found.owners) // 2:  # the scan's seam splits one thing in two
             return False
         before = k

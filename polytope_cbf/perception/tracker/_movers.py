@@ -32,6 +32,7 @@ from polytope_cbf.perception.tracker._track import Track
 MAX_TRACKS = 256  # past that, things are fixed obstacles only
 _LEAST_RADIUS = 0.3  # m; a laser sees a walker's shins, which are narrower than the rest
 _SWERVE = 0.25  # of its speed across the way; who crosses may turn or stop as they see the robot
+_STEP, _STEP_SPEED = 0.1, 0.3  # m left for someone who stands, from this m/s toward them
 _BEYOND = 0.03  # m round its returns
 _DOUBT, _MOST_DOUBT = 0.5, 0.5  # standard deviations of the velocity that are allowed for; m/s
 _RECENT, _DRIFTS_FOR = 0.6, 1.2  # s for which the robot's fastest motion counts, and its drift
@@ -51,7 +52,7 @@ def _aligned_returns(returns: Array, odometry: Frame) -> Array:
 
 @kernel
 def _write_parts(
-    held: Held[Tracker], now: float, robot: Frame, odometry: Frame, shapes: PartSet
+    held: Held[Tracker], now: float, robot: Frame, speed: float, odometry: Frame, shapes: PartSet
 ) -> tuple[int, int]:
     """Write the shapes that tracks stand for at a time, in the odometry frame.
 
@@ -67,6 +68,7 @@ def _write_parts(
                 part.centre_x, part.centre_y = into_frame(part.centre_x, part.centre_y, odometry)
                 part.vx, part.vy = turned_into(part.vx, part.vy, odometry)
                 part.drift += _SWERVE * abs(turned_into(part.vx, part.vy, robot)[1])
+                part.bound += _room_for_a_step(part, robot, speed) if wanted == _PAUSED else 0.0
                 part.first_edge, part.owner = parts[k - 1].end_edge if k else 0, k
                 _write_outline(part, track.breadth if wanted == _MOVER else math.inf, edges)
                 k, movers = k + 1, movers + (wanted == _MOVER)
@@ -98,6 +100,14 @@ def _place(track: Track, role: int, now: float, robot: Point, part: Part) -> Non
     part.bound = max(0.5 * track.width + _BEYOND, _LEAST_RADIUS)
 
 
+@inlined
+def _room_for_a_step(part: Part, robot: Frame, speed: float) -> float:
+    """None is kept at rest or abreast of them, so it slows the robot but closes no gap."""
+    ahead, aside = into_frame(part.centre_x, part.centre_y, robot)
+    facing = max(ahead, 0.0) / max(norm(ahead, aside), 1e-3)
+    return _STEP * facing * min(speed / _STEP_SPEED, 1.0)
+
+
 @helper
 def _write_outline(part: Part, breadth: float, edges: Array) -> None:
     """A disc, or a capsule along the velocity of what is longer than it is broad."""
@@ -119,7 +129,7 @@ class Movers:
         self.clear()
 
     def clear(self) -> None:
-        self._count.tracks = self._to_heed = self._movers = 0
+        self._count.tracks = self._count.readings = self._to_heed = self._movers = 0
         self._speed = self._spin = self._travelled = self._turned = self._course = 0.0
         self._moved_at, self._latest, self._odometry = -math.inf, _NONE, ORIGIN
         self._lost = LostMovers()
@@ -128,7 +138,7 @@ class Movers:
         trial = Movers(new_cells(), 0.0)
         layer = NO_LAYER._replace(reach=1.0)
         trial.see(Changes(table(Return, 0), ORIGIN, layer, (0.0, 0.0), 0.0, 0.0))
-        _write_parts(trial._held, 0.0, ORIGIN, ORIGIN, NO_PARTS)
+        _write_parts(trial._held, 0.0, ORIGIN, 0.0, ORIGIN, NO_PARTS)
 
     def note_motion(self, velocity: Vector3, now: float) -> None:
         """The robot's own, which makes fixed things seem to move if a stamp or a pose is off."""
@@ -163,7 +173,9 @@ class Movers:
             )
             way = pose[2] + self._course
             time, place = with_floats((now, Frame(pose[0], pose[1], math.cos(way), math.sin(way))))
-            count, self._movers = _write_parts(self._held, time, place, self._odometry, shapes)
+            count, self._movers = _write_parts(
+                self._held, time, place, self._speed, self._odometry, shapes
+            )
             self._latest = from_arrays(packed=PartSet(edges[: 2 * count], parts[:count]))
             self._latest._cause = Cause.MOVER
         return self._latest

@@ -1,12 +1,14 @@
 """Which tracks are of something that moves."""
 
+import math
+
 from polytope_cbf._jit import Array, helper, inlined
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.perception._free_layer import FreeLayer, was_free
 from polytope_cbf.perception._static_occupancy import is_static
 from polytope_cbf.perception.tracker._clusters import ARRIVED_BY, Cluster, SensorOrigin, width_of
 from polytope_cbf.perception.tracker._legs import stands
-from polytope_cbf.perception.tracker._track import Track
+from polytope_cbf.perception.tracker._track import BROAD, Track
 
 SLOWEST, _FASTEST = 0.2, 4.0  # m/s of a mover
 _PARALLAX = 0.25  # of the robot's speed, at which the seen side of a fixed thing seems to move
@@ -19,6 +21,7 @@ _CALM_SPIN = 0.3  # rad/s; in a faster turn, a late reading puts fixed things in
 _FLASH = 6  # returns of a laser; sunlight gives up to four
 _MOST_SIGNS, _NO_HURRY = 4, 3.0  # readings; m beyond which there is time for them all
 _PROVED_WITHIN, _PAUSES_FOR = 0.35, 3.0  # s
+_AT_HAND, _SLIMMEST = 1.2, 0.1  # m from the sensor; m across a leg
 
 
 @helper
@@ -37,7 +40,8 @@ def look_for_motion(
     if cluster.flat:  # both ends must go; a door's leaf grows as it comes into view
         gone -= 0.5 * abs(width_of(cluster) - was.width)
     slowest = SLOWEST + _PARALLAX * origin.speed
-    moves, steady = gone > _LEAST_SHIFT and slowest < speed < _FASTEST, track.miss < _STEADY
+    track.stirs = slowest < speed < _FASTEST
+    moves, steady = gone > _LEAST_SHIFT and track.stirs, track.miss < _STEADY
     track.travels = moves and (steady or track.confirmed)
 
     arrived = cluster.arrived >= max(2, 0.3 * cluster.returns)
@@ -75,10 +79,26 @@ def look_for_motion(
 
 
 @inlined
+def note_first_sight(track: Track, cluster: Cluster, origin: SensorOrigin) -> None:
+    """No space has been seen free yet, so a walker has nowhere to turn up."""
+    at_hand = norm(track.x - origin.x, track.y - origin.y) < _AT_HAND
+    track.unwatched = at_hand and _SLIMMEST < track.width < BROAD and not cluster.flat
+
+
+@inlined
 def is_suspect(track: Track) -> bool:
-    """Whether it turned up a moment ago, in the open, and may yet prove to be a mover."""
-    unproved = (track.solid and track.measured == track.born) or norm(track.vx, track.vy) > SLOWEST
-    return track.sudden and unproved and track.time - track.born < _PROVED_WITHIN
+    """Whether it has just turned up in the open, or set off, and may yet prove to be a mover."""
+    seen_once = (track.solid or track.unwatched) and track.measured == track.born
+    unproved = seen_once or norm(track.vx, track.vy) > SLOWEST
+    is_new = (track.sudden or track.unwatched) and track.time - track.born < _PROVED_WITHIN
+    return (is_new and unproved) or _sets_off(track)
+
+
+@inlined
+def _sets_off(track: Track) -> bool:
+    """Whoever has stood has settled their place, so the proof that they move comes late."""
+    is_a_person = (track.moved > -math.inf and not track.flat) or stands(track)
+    return is_a_person and track.stirs
 
 
 @inlined

@@ -6,6 +6,7 @@ from polytope_cbf._jit import helper, inlined
 from polytope_cbf._records import Record
 
 GATE = 0.45  # m from a track to its clusters
+BROAD = 0.65  # m across a mover that is no person
 _WANDER = 0.5  # m²/s³ by which the velocity's variance grows
 _FIRST_SPEED = 1.0  # m/s, the doubt about a new track's velocity
 
@@ -47,7 +48,9 @@ class Track(Record):
     went: bool  # one showed its old place free, or hidden by nothing but itself
     solid: bool  # it has more returns than a flash of sunlight gives
     sudden: bool  # it is in the open, in space that was free
+    unwatched: bool  # it was at hand in the first reading, when nothing was known to stand still
     flat: bool  # it is a straight surface, and so no person
+    stirs: bool  # it is faster than a fixed thing can seem
     travels: bool  # it has gone steadily since the older mark
     confirmed: bool  # it is a mover
 
@@ -59,7 +62,8 @@ def start(track: Track, x: float, y: float, noise: float, now: float) -> None:
     track.time = track.born = track.measured = now
     track.miss, track.moved, track.sudden, track.travels = 0.0, -math.inf, False, False
     track.signs, track.signed, track.confirmed = 0, -math.inf, False
-    track.came, track.went, track.legs = False, False, 0.0
+    track.came, track.went, track.stirs, track.legs = False, False, False, 0.0
+    track.unwatched = False
 
 
 @helper

@@ -1,0 +1,56 @@
+"""People who pass or walk close together make one cluster. Each keeps their own part of it."""
+
+import math
+
+import numpy as np
+
+from polytope_cbf._jit import Array, inlined, kernel
+from polytope_cbf.geometry._plane import norm
+from polytope_cbf.perception._returns import Return
+from polytope_cbf.perception.tracker._clusters import Cluster, Grouping, clusters_of, width_of
+from polytope_cbf.perception.tracker._track import BROAD, GATE, Track
+
+_ONE_PERSON = 0.75  # m across two legs in a long stride, feet and all
+_ANYONE_ELSE = -1
+
+
+@kernel
+def split_between(tracks: Array, found: Grouping, returns: Array) -> Grouping:
+    """Each return of a wide cluster goes with the walker who is expected there, if one is."""
+    owners, sizes = found.owners, (len(found.clusters), len(tracks) + 1)
+    firsts, links = np.full(sizes, -1, np.int32), np.full(len(owners), -1, np.int32)
+    for k in range(len(owners)):
+        if owners[k] >= 0:
+            shared = _may_be_shared(found.clusters[owners[k]])
+            walker = _walker_at(tracks, returns[k]) if shared else _ANYONE_ELSE
+            if firsts[owners[k], walker] < 0:
+                firsts[owners[k], walker] = k
+            links[k] = firsts[owners[k], walker]
+    if (firsts >= 0).sum() == len(found.clusters):
+        return found
+    clusters = clusters_of(returns, found.arrived, links)
+    for cluster in clusters:
+        cluster.on_wall = found.clusters[owners[cluster.middle]].on_wall
+    return Grouping(clusters, links, found.in_reach, found.arrived, found.well_placed)
+
+
+@inlined
+def _may_be_shared(cluster: Cluster) -> bool:
+    """A piece that is cut from something fixed would hold a passing walker's track."""
+    arrived = 2 * cluster.arrived > cluster.returns
+    return width_of(cluster) > _ONE_PERSON and arrived and not (cluster.on_wall or cluster.flat)
+
+
+@inlined
+def _walker_at(tracks: Array, one: Return) -> int:
+    nearest, least = _ANYONE_ELSE, math.inf
+    for k in range(len(tracks)):
+        distance = norm(one.x - tracks[k].x, one.y - tracks[k].y)
+        if _is_a_walker(tracks[k]) and distance < min(least, GATE):
+            nearest, least = k, distance
+    return nearest
+
+
+@inlined
+def _is_a_walker(track: Track) -> bool:
+    return track.confirmed and track.width < BROAD and not track.flat
