@@ -1,5 +1,7 @@
 """Room for someone who stands, where there is room to give."""
 
+import math
+
 from polytope_cbf._jit import helper
 from polytope_cbf.control.barrier._clumps import Surroundings
 from polytope_cbf.control.planar._history import DETOURING, Progress
@@ -41,6 +43,18 @@ def heads_for_a_person(
 
 
 @helper
+def is_passing(progress: Progress, near: Surroundings) -> bool:
+    """A path follower slows, and heads for its line again, as soon as a detour has begun."""
+    if progress.passing <= 0.0:
+        return False
+    item, least = -1, math.inf
+    for disc in near.discs:
+        if norm(disc.x, disc.y) < least:
+            item, least = disc.owner, norm(disc.x, disc.y)
+    return item >= 0 and may_be_a_person(near, item)
+
+
+@helper
 def round_a_person(
     robot: Controlled,
     progress: Progress,
@@ -49,30 +63,18 @@ def round_a_person(
     nominal: Twist,
     scratch: Scratch,
 ) -> Twist:
-    """It lasts until the intended heading leaves them room."""
+    """It lasts until the intended heading and the turn toward it leave them room."""
     wide = Scope(scope.frame, scope.horizon, scope.widest, False, _BERTH)
     target = detour(robot, progress, near, wide, nominal, scratch.free)
+    if target == nominal and progress.passing > 0.0 and nominal.wz * progress.passing_side < 0.0:
+        duration = min(scope.horizon / norm(nominal.vx, nominal.vy), 1.0 / abs(nominal.wz))
+        room = max(_BERTH - _NEARLY - robot.tuning.margin, 0.0)
+        item = first_within(robot, near, scope.frame, nominal, (duration, room), scratch)
+        if item >= 0 and may_be_a_person(near, item):
+            target = Twist(nominal.vx, nominal.vy, 0.0)
     progress.courteous = target != nominal
     if progress.courteous:
         progress.manner, scratch.blame.item = DETOURING, scratch.proposal.nearest
-        progress.passing, progress.passing_side = _PASSED_AFTER, progress.side
+        progress.passing = _PASSED_AFTER
+        progress.passing_side = progress.side or progress.passing_side
     return target
-
-
-@helper
-def turns_back_too_soon(
-    robot: Controlled,
-    progress: Progress,
-    near: Surroundings,
-    scope: Scope,
-    nominal: Twist,
-    scratch: Scratch,
-) -> bool:
-    """A path follower heads for its line again as soon as a detour round a person ends."""
-    if progress.passing <= 0.0 or nominal.wz * progress.passing_side >= 0.0 or progress.blocked:
-        return False
-    duration = min(scope.horizon / norm(nominal.vx, nominal.vy), 1.0 / abs(nominal.wz))
-    room = max(_BERTH - _NEARLY - robot.tuning.margin, 0.0)
-    item = first_within(robot, near, scope.frame, nominal, (duration, room), scratch)
-    scratch.blame.item = item if item >= 0 else scratch.blame.item
-    return item >= 0

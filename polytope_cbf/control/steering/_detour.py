@@ -76,6 +76,7 @@ def detour(
         behind = turn - (MIDDLE - straight) * STEP if progress.side else 0.0
         return Twist(nominal.vx, nominal.vy, nominal.wz + TURN_GAIN * behind * (abs(behind) > STEP))
     # Pressing on at what is straight ahead would make the QP turn the robot toward it.
+    room += scope.berth  # which is no reason to stand
     speed = math.copysign(min(speed * math.cos(turn) ** 2, 0.5 * tuning.gain * room), nominal.vx)
     return Twist(speed, 0.0, TURN_GAIN * turn)
 

@@ -22,11 +22,7 @@ from polytope_cbf.control.planar._predict import Forecast
 from polytope_cbf.control.planar._robot import Controlled, Tuning, feasible, is_car, law_of
 from polytope_cbf.control.planar._scratch import Scratch
 from polytope_cbf.control.steering._arcs import arc_is_free, first_within, in_the_way
-from polytope_cbf.control.steering._courtesy import (
-    heads_for_a_person,
-    round_a_person,
-    turns_back_too_soon,
-)
+from polytope_cbf.control.steering._courtesy import heads_for_a_person, is_passing, round_a_person
 from polytope_cbf.control.steering._detour import Scope, detour
 from polytope_cbf.control.steering._headings import COMFORT
 from polytope_cbf.control.steering._intent import (
@@ -158,21 +154,19 @@ def _past_obstacles(
     if is_threading(robot.body, near, start.frame, way, scope.horizon):
         progress.steering_for = progress.side = 0.0
         return nominal
-    if pressing and (
+    on_the_spot = speed < _ON_THE_SPOT * abs(nominal.wz) * tuning.radius
+    goes_on = pressing or (is_turning(nominal) and not on_the_spot)
+    meets = pressing and (
         progress.courteous or heads_for_a_person(robot, near, scope, start, nominal, scratch)
-    ):
+    )
+    if meets or (goes_on and is_passing(progress, near)):
         target = round_a_person(robot, progress, near, scope, nominal, scratch)
         if progress.courteous:
             return target
     progress.courteous = False
     progress.passing = max(progress.passing - speed * tuning.elapsed, 0.0)
     begun = progress.steering_for > 0.0 or progress.blocked
-    on_the_spot = speed < _ON_THE_SPOT * abs(nominal.wz) * tuning.radius
-    if not on_the_spot and turns_back_too_soon(robot, progress, near, scope, nominal, scratch):
-        progress.manner = DETOURING
-        return Twist(nominal.vx, nominal.vy, 0.0)
-    among_peers = has_peer(near.parts) and not on_the_spot
-    if among_peers or (begun and (pressing or (is_turning(nominal) and not on_the_spot))):
+    if (has_peer(near.parts) and not on_the_spot) or (begun and goes_on):
         return _round(robot, progress, near, start, scope, nominal, scratch)
 
     glancing, progress.side = progress.side != 0.0, 0.0
