@@ -25,6 +25,12 @@ class Scan(NamedTuple):
         """The first and the increment. An odd number of beams has one at each end."""
         return -math.pi / 2, math.pi / (len(self.ranges) // 2 * 2)
 
+    def nearest(self, offset: float) -> float:
+        """The metres from the axle to the nearest return, for a laser `offset` metres ahead."""
+        first, step = self.angles
+        returns = self.ranges * np.exp(1j * (first + step * np.arange(len(self.ranges))))
+        return float(np.abs(returns[self.ranges > 0.0] + offset).min(initial=math.inf))
+
     def message(self, stamp: float) -> Any:
         limits = 0.0, _NO_ECHO
         return _messages.scan(_messages.header(stamp, "laser"), self.ranges, self.angles, limits)
