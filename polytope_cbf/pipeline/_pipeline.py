@@ -15,6 +15,7 @@ from polytope_cbf.control._obstacles import Obstacles
 from polytope_cbf.control._result import Fault, Result, Status
 from polytope_cbf.control.planar._filter import SafetyFilter
 from polytope_cbf.geometry._transform import IDENTITY, TransformError
+from polytope_cbf.pipeline._advice import unguarded_advice
 from polytope_cbf.pipeline._articulation import Articulation
 from polytope_cbf.pipeline._footprint_message import outline_of_message
 from polytope_cbf.pipeline._odometry import Odometry
@@ -305,18 +306,7 @@ class Pipeline(Copyable):
         return [*own, *self._senses.advice(), *self._shape_advice()]
 
     def _unguarded(self) -> str:
-        """Why the guarantee does not hold as things are set, if it does not."""
-        eyes = [name for name, feed in self.feeds.items() if feed.source.shows_obstacles]
-        if not self.enabled:
-            why = "the filter is disabled, and commands pass unchecked; call ~/enable with true"
-        elif not any(self.config.sources[name].enabled for name in eyes):
-            fix = f"set {eyes[0]}.enabled to true" if eyes else "add a sensor"
-            why = f"no source that shows obstacles is on; {fix}"
-        elif self.config.filter.mode == "paper":
-            why = "mode: paper allows for no delay and no braking; set mode to guarded"
-        else:
-            return ""
-        return f"the robot is unguarded: {why}"
+        return unguarded_advice(self.enabled, self.config, self.feeds)
 
     def _shape_advice(self) -> list[str]:
         sources = {n: f for n, f in self.feeds.items() if f.source.settings.enabled}

@@ -7,7 +7,6 @@ on. The recovery only replaces the nominal command, which is filtered as any oth
 
 import math
 import operator
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -27,11 +26,8 @@ from polytope_cbf.control.steering._manoeuvres import (
 from polytope_cbf.geometry._plane import Point
 from polytope_cbf.perception._local_map import LocalMap
 from polytope_cbf.perception._out_of_view import ONE_THING, Remembered
+from polytope_cbf.pipeline._headway import WITHIN, Headway
 
-# Progress takes the rim this many metres from all its recent places or headings, in these seconds.
-_NEW_GROUND, _WITHIN = 0.05, 1.5
-_SAMPLED_EVERY, _SAMPLES = 0.25, 24  # s; together they span a robot's rocking on the spot
-_TRACK = 60  # places, which are `_NEW_GROUND` apart
 _STANDING = 0.03  # m/s and rad/s
 _RETRY = 0.25  # s between two searches that find nothing
 _CONFIRMED = 1.0  # s from the first find; what has just left the view may clear by itself
@@ -63,12 +59,11 @@ class Recovery:
         self.forget()
 
     def forget(self) -> None:
-        self._track: deque[Vector3] = deque(maxlen=_TRACK)
-        self._visited: deque[tuple[float, Vector3]] = deque(maxlen=_SAMPLES)
+        self._headway = Headway()
         self._search: _Search | None = None
         self._manoeuvre: _Manoeuvre | None = None
         self._refused: frozenset[Start] = frozenset()  # by the filter, where it now stands
-        self._tried_at: Point = (math.inf, 0.0)  # the thing of the last manoeuvre
+        self._tried_at: Point | None = None  # the thing of the last manoeuvre, unless that looked
         self._found = math.inf  # s at which something that may leave first held it there
         self._progressed = self._searched = -math.inf  # s
 
@@ -83,7 +78,9 @@ class Recovery:
     def command(self, pose: Vector3, nominal: Vector3, now: float) -> Vector3 | None:
         """What takes the place of the driver's nominal, if anything."""
         plan, pose = self._manoeuvre, self._of_drive_frame(pose)
-        self._note_progress(pose, now)
+        if self._headway.is_made(pose, self._reach, now) and plan is None:
+            self._refused = frozenset()
+            self.end(max(now - WITHIN, self._progressed))
         agrees = plan is None or _dot(nominal, plan.wish) > 0.0
         if not (agrees and self._filter._may_manoeuvre(nominal)):
             self.end(now)
@@ -94,7 +91,7 @@ class Recovery:
                 self._manoeuvre, self._refused = None, self._refused | {plan.start}
             else:
                 self._refused = frozenset()
-                self._tried_at = (math.inf, 0.0) if self._was_tried(plan.place) else plan.place
+                self._tried_at = None if self._was_tried(plan.place) else plan.place
                 self.end(now)
         return None
 
@@ -114,21 +111,6 @@ class Recovery:
             self._look_for_the_cause(result, pose, nominal, now)
         if _makes_no_way(nominal, result) and (way := self._doubted_toward(nominal, wait)):
             self._map._wait(pose, way, self._filter._cadence.elapsed)
-
-    def _note_progress(self, pose: Vector3, now: float) -> None:
-        if not self._track or math.dist(pose[:2], self._track[-1][:2]) > _NEW_GROUND:
-            self._track.append(pose)
-        if self._visited and now - self._visited[-1][0] < _SAMPLED_EVERY:
-            return
-        self._visited.append((now, pose))
-        earlier = [one for time, one in self._visited if now - time >= _WITHIN]
-        new_place = all(math.dist(pose[:2], one[:2]) > _NEW_GROUND for one in earlier)
-        new_heading = all(
-            abs(turn_between(pose, one)) * self._reach > _NEW_GROUND for one in earlier
-        )
-        if (new_place or new_heading) and self._manoeuvre is None:
-            self._refused = frozenset()
-            self.end(max(now - _WITHIN, self._progressed))
 
     def _doubted_toward(self, nominal: Vector3, wait: float) -> Point | None:
         """Where the map may give up on what it doubts: toward a unit vector, all round, or nowhere.
@@ -155,7 +137,7 @@ class Recovery:
         model, pose = self._filter._model, self._of_drive_frame(base)
         cos, sin = math.cos(pose[2]), math.sin(pose[2])
         turned = np.array([[cos, sin, 0.0], [-sin, cos, 0.0], [0.0, 0.0, 1.0]])
-        track = (np.subtract([*self._track, pose], pose) @ turned.T)[:, :2]
+        track = ((self._headway.track_to(pose) - pose) @ turned.T)[:, :2]
 
         def hidden(poses: Array) -> Array:
             return search.thing.hidden_from(base + poses @ turned)
@@ -178,7 +160,7 @@ class Recovery:
 
     def _was_tried(self, place: Point) -> bool:
         """Every other manoeuvre at one thing is to look at it, since it may also be there."""
-        return math.dist(place, self._tried_at) < ONE_THING
+        return self._tried_at is not None and math.dist(place, self._tried_at) < ONE_THING
 
     @property
     def _reach(self) -> float:

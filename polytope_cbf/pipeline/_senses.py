@@ -12,7 +12,7 @@ from polytope_cbf.perception._local_map import LocalMap
 from polytope_cbf.perception._occlusion import hiding_zones
 from polytope_cbf.perception._warm_up import warm_up_map
 from polytope_cbf.perception.tracker._movers import Movers
-from polytope_cbf.pipeline._blind import blind_advice
+from polytope_cbf.pipeline._advice import blind_advice
 from polytope_cbf.pipeline._feed import Feed
 from polytope_cbf.pipeline._range_feed import RangeFeed
 from polytope_cbf.pipeline._settings import Config

@@ -1,6 +1,6 @@
 from support.sensed import drive, laser, robot, room
 
-from polytope_cbf.pipeline._blind import blind_advice
+from polytope_cbf.pipeline._advice import blind_advice
 from polytope_cbf.pipeline._settings import Config, declared
 from polytope_cbf.sim._rays import Scenery
 

@@ -1,15 +1,32 @@
-"""What to tell a user about the directions in which no sensor looks."""
+"""What to tell a user about the gaps in the robot's protection."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from polytope_cbf._jit import Array
+from polytope_cbf.pipeline._feed import Feed
+from polytope_cbf.pipeline._settings import Config
 
 _NARROWEST = math.radians(20.0)  # a narrower gap is seen into as the robot moves
 _AHEAD = math.radians(30.0)  # but not this near the heading, where its shadow lies on the way
 _SIDES = ("the front", "the left", "the rear", "the right")
+
+
+def unguarded_advice(enabled: bool, config: Config, feeds: Mapping[str, Feed]) -> str:
+    """Why the guarantee does not hold as things are set, if it does not."""
+    eyes = [name for name, feed in feeds.items() if feed.source.shows_obstacles]
+    if not enabled:
+        why = "the filter is disabled, and commands pass unchecked; call ~/enable with true"
+    elif not any(config.sources[name].enabled for name in eyes):
+        fix = f"set {eyes[0]}.enabled to true" if eyes else "add a sensor"
+        why = f"no source that shows obstacles is on; {fix}"
+    elif config.filter.mode == "paper":
+        why = "mode: paper allows for no delay and no braking; set mode to guarded"
+    else:
+        return ""
+    return f"the robot is unguarded: {why}"
 
 
 def blind_advice(bearings: Iterable[Array], unseen_speed: float) -> str:
