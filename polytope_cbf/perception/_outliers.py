@@ -1,6 +1,7 @@
 """Lone returns, which are dust unless they come again in the same place, as a thin pole does."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from polytope_cbf.perception._range_image import (
     renumber_owners,
     wrapped,
 )
-from polytope_cbf.perception._returns import SAME_SURFACE, Return
+from polytope_cbf.perception._returns import SAME_SURFACE, Return, count_fresh, share_heights
 from polytope_cbf.sensors._observation import HIT, IGNORED
 
 _ROOM = 2048  # outliers; past that, lone returns are simply believed
@@ -35,6 +36,13 @@ class Outlier(Record):
     sightings: Small  # 0 for a row that is not in use
 
 
+class Earlier(NamedTuple):
+    """What a lone return may repeat."""
+
+    outliers: Array
+    returns: Array  # the map's, from this sensor
+
+
 def new_outliers() -> Array:
     return table(Outlier, _ROOM)
 
@@ -45,12 +53,12 @@ def screen_outliers(
     owners: Array,
     pixels: Array,
     image: RangeImage,
-    outliers: Array,
+    earlier: Earlier,
     layer: FreeLayer,
     now: float,
 ) -> Array:
     """The returns that are believed. The others leave the image, and the rays' `owners`."""
-    flat = image.projection.rows == 1
+    flat, outliers = image.projection.rows == 1, earlier.outliers
     points, places = np.zeros(len(returns), np.int32), np.zeros(len(returns), np.int32)
     for i in range(len(owners)):
         if owners[i] >= 0:
@@ -82,7 +90,8 @@ def screen_outliers(
         within = _SAME_PLACE + (2.0 * one.radius if flat else _RAY_GAP * distances[k])
         if dusty:  # motes often come where others were, so it takes more, and none is remembered
             within, one.age = 0.4 * within, math.inf if lone[k] or points[k] == 1 else one.age
-        if not lone[k] or _is_believed(outliers, one, now, within, 3 if dusty else 2):
+        believed = not lone[k] or _is_believed(outliers, one, now, within, 3 if dusty else 2)
+        if believed or (not dusty and _was_there(earlier.returns, one)):
             returns[count], renumbered[k], count = one, count, count + 1
     if count < len(returns):
         renumber_owners(image, renumbered)
@@ -132,6 +141,16 @@ def _forget_old(outliers: Array, now: float) -> None:
         if 0.0 <= now - known.seen <= _WINDOW:
             outliers[count] = known
             outliers[count].sightings, count = sightings, count + 1
+
+
+@inlined
+def _was_there(returns: Array, lone: Return) -> bool:
+    """In the last reading. A pole that two rays met becomes lone when one of them slips off."""
+    found = False
+    for one in returns[: count_fresh(returns)]:
+        if abs(one.x - lone.x) < SAME_SURFACE and abs(one.y - lone.y) < SAME_SURFACE:
+            found |= share_heights(one, lone)
+    return found
 
 
 @inlined

@@ -49,6 +49,7 @@ class Column(Record):
     far: Single  # it is free up to here, if it has no return
     ground_end: Single  # past this, ground should have shown and did not
     skipped: bool  # it has no ray, or only dust, so its neighbours speak for it
+    dusty: bool  # it has only dust, which may hide something
     struck: bool
 
 
@@ -95,7 +96,7 @@ def _empty(image: RangeImage, observation: Observation, sectors: Array) -> None:
         column.kind = SELF if observation.blind[k] else column.kind
         column.sector, column.time, column.nearest_floor = sectors[k], 0.5, math.inf
         column.farthest, column.far, column.ground_end = 0.0, 0.0, math.inf
-        column.skipped, column.struck = column.kind == OUTLIER, False
+        column.skipped, column.dusty, column.struck = column.kind == OUTLIER, False, False
 
 
 @helper
@@ -148,7 +149,7 @@ def _summarise(image: RangeImage) -> None:
         if column.last_row >= 0:
             column.kind = HIT if column.nearest < math.inf else SELF
         elif column.kind == HIT:  # all that it had was dust
-            column.kind, column.skipped = OUTLIER, True
+            column.kind, column.skipped, column.dusty = OUTLIER, True, True
 
 
 @helper

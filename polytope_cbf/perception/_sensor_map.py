@@ -18,7 +18,7 @@ from polytope_cbf.perception._health import STRUCK_FOR, check_echoes
 from polytope_cbf.perception._memory import Motion, describe_fresh, note_motion, remembered
 from polytope_cbf.perception._missing_echo import near_zone_of, read_silence
 from polytope_cbf.perception._occlusion import NO_EDGES
-from polytope_cbf.perception._outliers import new_outliers, screen_outliers
+from polytope_cbf.perception._outliers import Earlier, new_outliers, screen_outliers
 from polytope_cbf.perception._range_image import RangeImage, range_image
 from polytope_cbf.perception._returns import Return, as_discs, beam_returns, touching_returns
 from polytope_cbf.perception._rules import Rules
@@ -123,7 +123,8 @@ class SensorMap:
             image = range_image(observation, ends, owners, sectors, low)
         if rules.watched and observation.sensor.placed and not observation.sensor.cone:
             pixels, layer = observation.rays.pixels, self.layer(observation)
-            fresh = screen_outliers(fresh, owners, pixels, image, self.outliers, layer, stamp)
+            earlier = Earlier(self.outliers, self.returns)
+            fresh = screen_outliers(fresh, owners, pixels, image, earlier, layer, stamp)
             yield
         if observation.projection.rows > 1 and observation.sensor.placed:
             join_upright(fresh, owners, observation, image)

@@ -138,7 +138,9 @@ def _judge(image: RangeImage, place: float, target: _Target, near: float, found:
             found.depth = target.distance - image.pixels[pixel].distance
         return
     found.verdict = min(verdict, second)
-    if found.verdict <= SHRUNK:
+    if found.verdict >= NO_ECHO and (_is_dust(image, nearest) or _is_dust(image, nearest + way)):
+        found.verdict = HIDDEN  # that may have been the only ray to meet it
+    elif found.verdict <= SHRUNK:
         found.heir = image.pixels[pixel if verdict <= SHRUNK else second_pixel].owner
         if verdict == NO_ECHO or second == NO_ECHO:
             kind = image.columns[found.column].kind
@@ -149,6 +151,11 @@ def _judge(image: RangeImage, place: float, target: _Target, near: float, found:
             found.verdict = GRAZED
     elif found.verdict <= PASSED_BY and target.distance < near + SAME_SURFACE * (near > 0.0):
         found.verdict = TOO_NEAR
+
+
+@inlined
+def _is_dust(image: RangeImage, column: int) -> bool:
+    return wrapped(image, column) >= 0 and image.columns[wrapped(image, column)].dusty
 
 
 @inlined

@@ -288,6 +288,19 @@ def test_a_thin_pole_in_the_dust_is_never_touched(kind, y):
     assert 0.01 < run.least(circles=pole) < 0.15
 
 
+@pytest.mark.parametrize("dust", [0.0, 0.02])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_pole_that_two_or_three_beams_meet_is_in_every_step(seed, dust):
+    rng = np.random.default_rng(seed)
+    poles = [(rng.uniform(1.2, 2.0), y, rng.uniform(0.009, 0.016)) for y in (-1, -0.5, 0.5, 1)]
+    sensed = robot(laser(ROOM * (seed % 2), poles, seed=seed, dust=dust), drifts=False)
+    drive(sensed, (0.15, 0, 0), 0.5)
+    for _ in range(35):
+        drive(sensed, (0.15, 0, 0), 0.1)
+        discs = sensed.pipeline.obstacles._discs
+        assert all(np.hypot(*(discs[:, :2] - pole[:2]).T).min() < 0.08 for pole in poles)
+
+
 @pytest.mark.parametrize("value", [0.15, 0.01, 0.0, -math.inf, math.nan, math.inf])
 @pytest.mark.parametrize("kind", ["scan", "range"])
 def test_a_self_mask_hides_the_robots_own_parts_in_any_reading(kind, value):
