@@ -27,7 +27,7 @@ from polytope_cbf.perception.tracker._signs import (
     look_for_motion,
     note_first_sight,
 )
-from polytope_cbf.perception.tracker._splitting import split_between
+from polytope_cbf.perception.tracker._splitting import part_bodies, split_between
 from polytope_cbf.perception.tracker._track import BROAD, GATE, Mark, Track, advance, correct, start
 
 COASTS_FOR = 0.7  # s for which a mover that is hidden is taken to go on
@@ -38,7 +38,7 @@ _MARKED_EVERY = 0.5  # s
 _NOISE = 0.05  # m of a measurement
 _STRIDE = 0.42  # m between the two legs of a new track
 _LOST_SPEED = 0.4  # m/s by which a mover that is hidden may be off
-_LONGEST, _THIN = 1.5, 0.35  # m along a broad mover, and across a piece of its side
+_LONGEST, _THIN = 1.5, 0.2  # m along a broad mover, and across a piece of its side
 _PASSING = 0.2  # m²/s² of opposed velocities, which are two people who pass
 _CLUSTER = dtype_of(Cluster)
 
@@ -64,6 +64,7 @@ def follow(held: Held[Tracker], returns: Array, layer: FreeLayer, origin: Sensor
     known, merged = count.tracks, np.zeros(len(tracks), _CLUSTER)
     found = split_between(tracks[:known], found, returns)
     _assign(tracks[:known], found.clusters, origin.now)
+    part_bodies(tracks[:known], found.clusters)
     count.tracks = _found_new(tracks, known, found.clusters)
     _merge(found.clusters, merged)
     heeded = False
@@ -248,6 +249,6 @@ def _is_flank(one: Track, other: Track) -> bool:
     """Of a broad mover. Its side is seen at a slant, in pieces that trail its front."""
     dx, dy, speed = other.x - one.x, other.y - one.y, max(norm(one.vx, one.vy), 1e-9)
     behind, across = -(dx * one.vx + dy * one.vy) / speed, (dx * one.vy - dy * one.vx) / speed
-    at_side = -_THIN < abs(across) - 0.5 * one.breadth < _NOISE and 0.0 < behind < _LONGEST
-    thin = other.breadth < min(0.5 * one.breadth, _THIN) and not other.legs
+    at_side = -2.0 * _THIN < abs(across) - 0.5 * one.breadth < _NOISE and 0.0 < behind < _LONGEST
+    thin = other.breadth < _THIN and not other.legs
     return at_side and one.breadth > BROAD and thin

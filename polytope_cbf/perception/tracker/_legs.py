@@ -13,6 +13,7 @@ _BEHIND = 0.08  # m between two neighbouring returns, where one leg stands behin
 _ALONE = 0.7  # m to any other return, so that room for shoulders closes no gap in clutter
 _NEAREST = 0.35  # m; nearer, noise is wider than the gap between beams, and splits a body in two
 _SURE, _MOST, _DOUBT = 3.0, 6.0, 0.1  # readings; and what one without the shape takes away
+_ONE_LEG_DOUBT = 0.01
 
 
 @helper
@@ -26,8 +27,9 @@ def look_for_legs(
     lone = sized and _is_alone(track, index, found, returns)
     if lone and track.width > 2.0 * _THINNEST and _is_a_pair(track, found, returns, origin):
         track.legs = min(track.legs + 1.0, _MOST)
-    elif not (lone and stands(track)):  # one leg can hide the other for as long as they stand
-        track.legs = max(track.legs - _DOUBT, 0.0)
+    else:  # one leg can hide the other for long
+        one_leg = lone and track.width < _THICKEST
+        track.legs = max(track.legs - (_ONE_LEG_DOUBT if one_leg else _DOUBT), 0.0)
 
 
 @inlined

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from polytope_cbf._jit import Array, inlined, kernel
+from polytope_cbf._jit import Array, helper, inlined, kernel
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.perception._returns import Return
 from polytope_cbf.perception.tracker._clusters import Cluster, Grouping, clusters_of, width_of
 from polytope_cbf.perception.tracker._track import BROAD, GATE, Track
 
 _ONE_PERSON = 0.75  # m across two legs in a long stride, feet and all
+_WAIST = 0.3  # m across a body, which is more than across a leg
 _ANYONE_ELSE = -1
 
 
@@ -32,6 +33,23 @@ def split_between(tracks: Array, found: Grouping, returns: Array) -> Grouping:
     for cluster in clusters:
         cluster.on_wall = found.clusters[owners[cluster.middle]].on_wall
     return Grouping(clusters, links, found.in_reach, found.arrived, found.well_placed)
+
+
+@helper
+def part_bodies(tracks: Array, clusters: Array) -> None:
+    """A track joins two legs. But a whole body and something a step from it are two things."""
+    for body in clusters:
+        for other in clusters[: len(clusters) if _is_a_body(body) else 0]:
+            if other.track == body.track >= 0 and norm(other.x - body.x, other.y - body.y) > GATE:
+                x, y = tracks[body.track].x, tracks[body.track].y
+                stays = norm(body.x - x, body.y - y) < norm(other.x - x, other.y - y)
+                (other if stays else body).track = _ANYONE_ELSE
+
+
+@inlined
+def _is_a_body(cluster: Cluster) -> bool:
+    arrived = 2 * cluster.arrived > cluster.returns
+    return _WAIST < width_of(cluster) < BROAD and arrived and not (cluster.on_wall or cluster.flat)
 
 
 @inlined
