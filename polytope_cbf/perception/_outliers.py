@@ -21,6 +21,7 @@ from polytope_cbf.sensors._observation import HIT, IGNORED
 
 _ROOM = 2048  # outliers; past that, lone returns are simply believed
 _WINDOW = 0.55  # s in which a lone return must come again
+_STANDING = 0.15  # s in one place; the stray returns at a walker's edge do not last
 _SAME_PLACE = 0.035  # m
 _RAY_GAP = 0.03  # rad between the rays of a sparse cloud
 _DUSTY, _MOST_DUST = 10, 0.1  # lone returns in a cloud; their share of its points
@@ -149,7 +150,7 @@ def _was_there(returns: Array, lone: Return) -> bool:
     found = False
     for one in returns[: count_fresh(returns)]:
         if abs(one.x - lone.x) < SAME_SURFACE and abs(one.y - lone.y) < SAME_SURFACE:
-            found |= share_heights(one, lone)
+            found |= one.seen_for > _STANDING and share_heights(one, lone)
     return found
 
 

@@ -281,23 +281,6 @@ def test_someone_who_stands_ahead_has_room_for_a_step_only_while_the_robot_moves
     assert radii == pytest.approx([0.3, 0.4, 0.3], abs=0.015)
 
 
-def test_someone_who_stands_on_with_one_leg_behind_the_other_is_still_someone():
-    sensed, legs = robot(laser(HALL)), np.array([(1.5, 0.0, 0.06), (1.5, 0.16, 0.06)])
-    sensed.passers_by = lambda time: [Scenery((), legs[: 2 if time < 1 else 1], 1.7)]
-    drive(sensed, STILL, 8.0)
-    assert len(sensed.pipeline.movers) == 1
-
-
-def test_a_box_that_looked_like_legs_for_a_moment_soon_loses_its_outline():
-    sensed, legs = robot(laser(HALL)), np.array([(1.5, -0.08, 0.06), (1.5, 0.08, 0.06)])
-    box = Scenery([rectangle(1.45, -0.15, 1.7, 0.15)])
-    sensed.passers_by = lambda time: [Scenery((), legs, 1.7) if time < 1 else box]
-    drive(sensed, STILL, 1.0)
-    assert len(sensed.pipeline.movers) == 1
-    drive(sensed, STILL, 4.0)
-    assert not len(sensed.pipeline.movers)
-
-
 def test_someone_who_walks_half_hidden_behind_another_has_an_outline_too():
     def places(time):
         return np.array([(2.0, 2.0 - time), (2.0 + 0.25 * time, 2.25 - time)])

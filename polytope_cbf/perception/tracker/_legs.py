@@ -13,7 +13,6 @@ _BEHIND = 0.08  # m between two neighbouring returns, where one leg stands behin
 _ALONE = 0.7  # m to any other return, so that room for shoulders closes no gap in clutter
 _NEAREST = 0.35  # m; nearer, noise is wider than the gap between beams, and splits a body in two
 _SURE, _MOST, _DOUBT = 3.0, 6.0, 0.1  # readings; and what one without the shape takes away
-_ONE_LEG_DOUBT = 0.01
 
 
 @helper
@@ -23,13 +22,9 @@ def look_for_legs(
     """`index` is the track's. The fresh returns of a laser are in the order of its beams."""
     if norm(track.x - origin.x, track.y - origin.y) < _NEAREST:
         return
-    sized = not origin.blur and _THINNEST < track.width < _WIDEST
-    lone = sized and _is_alone(track, index, found, returns)
-    if lone and track.width > 2.0 * _THINNEST and _is_a_pair(track, found, returns, origin):
-        track.legs = min(track.legs + 1.0, _MOST)
-    else:  # one leg can hide the other for long
-        one_leg = lone and track.width < _THICKEST
-        track.legs = max(track.legs - (_ONE_LEG_DOUBT if one_leg else _DOUBT), 0.0)
+    fits = not origin.blur and 2.0 * _THINNEST < track.width < _WIDEST
+    fits = fits and _is_a_lone_pair(track, index, found, returns, origin)
+    track.legs = min(track.legs + 1.0, _MOST) if fits else max(track.legs - _DOUBT, 0.0)
 
 
 @inlined
@@ -38,16 +33,9 @@ def stands(track: Track) -> bool:
 
 
 @helper
-def _is_alone(track: Track, index: int, found: Grouping, returns: Array) -> bool:
-    for k in range(len(found.owners)):
-        is_its_own = found.owners[k] >= 0 and found.clusters[found.owners[k]].track == index
-        if not is_its_own and norm(returns[k].x - track.x, returns[k].y - track.y) <= _ALONE:
-            return False
-    return True
-
-
-@helper
-def _is_a_pair(track: Track, found: Grouping, returns: Array, origin: SensorOrigin) -> bool:
+def _is_a_lone_pair(
+    track: Track, index: int, found: Grouping, returns: Array, origin: SensorOrigin
+) -> bool:
     dx, dy = track.x - origin.x, track.y - origin.y
     distance = norm(dx, dy)
     sight = Frame(track.x, track.y, dx / distance, dy / distance)
@@ -57,6 +45,8 @@ def _is_a_pair(track: Track, found: Grouping, returns: Array, origin: SensorOrig
         one = returns[k]
         if norm(one.x - track.x, one.y - track.y) > _ALONE:
             continue
+        if found.owners[k] < 0 or found.clusters[found.owners[k]].track != index:
+            return False
         if 0 <= before < k - len(found.owners) // 2:  # the scan's seam splits one thing in two
             return False
         before = k

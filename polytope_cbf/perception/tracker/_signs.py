@@ -57,6 +57,8 @@ def look_for_motion(
         arrived and in_open and trusted,
         origin.blur > 0.0 or cluster.arrived > _FLASH,
     )
+    if track.travels and seeming < _STILL and _is_a_person(track):  # who needs no second proof
+        track.confirmed, track.signed, track.moved = True, origin.now, origin.now
     if not (arrived or left):
         track.signs = max(track.signs - 1, 0)
         track.came, track.went = track.came and track.signs > 0, track.went and track.signs > 0
@@ -97,8 +99,12 @@ def is_suspect(track: Track) -> bool:
 @inlined
 def _sets_off(track: Track) -> bool:
     """Whoever has stood has settled their place, so the proof that they move comes late."""
-    is_a_person = (track.moved > -math.inf and not track.flat) or stands(track)
-    return is_a_person and track.stirs
+    return _is_a_person(track) and track.stirs
+
+
+@inlined
+def _is_a_person(track: Track) -> bool:
+    return (track.moved > -math.inf and not track.flat) or stands(track)
 
 
 @inlined

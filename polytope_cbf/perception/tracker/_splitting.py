@@ -11,7 +11,7 @@ from polytope_cbf.perception.tracker._clusters import Cluster, Grouping, cluster
 from polytope_cbf.perception.tracker._track import BROAD, GATE, Track
 
 _ONE_PERSON = 0.75  # m across two legs in a long stride, feet and all
-_WAIST = 0.3  # m across a body, which is more than across a leg
+_WAIST = 0.4  # m across a body; a leg with its foot can be 0.3
 _ANYONE_ELSE = -1
 
 
