@@ -1,3 +1,4 @@
+import math
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -19,6 +20,12 @@ if find_spec("hypothesis") and find_spec("numba"):
         suppress_health_check=list(HealthCheck),
     )
     settings.load_profile("seeded")
+
+    @pytest.fixture(autouse=True)
+    def no_solver_deadline(monkeypatch):
+        """It is on the wall clock, so a busy machine would change a test's result."""
+        monkeypatch.setattr("polytope_cbf.control.planar._solve.DEADLINE", math.inf)
+
 else:  # `colcon test`, under ROS's own Python
     collect_ignore = sorted({one.name for one in Path(__file__).parent.iterdir()} - {"launching"})
 
