@@ -26,7 +26,7 @@ from polytope_cbf.sensors._body import Body
 from polytope_cbf.sensors._range_source import MAX_SENSORS, RangeSource
 
 _LIFT_TOLERANCE = 1e-3  # m
-_BESIDE = 0.5  # m past the body's reach; a robot that rocks there for long must not forget it
+_BESIDE = 1.5  # m past the body's reach; it may rock there for long, and then drive on blind
 
 
 @dataclass

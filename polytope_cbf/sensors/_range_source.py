@@ -51,7 +51,7 @@ class RangeSettings(SourceSettings):
         None,
         "number",
         "Keep returns that leave the view for this much driving. Unset: 0 for a range; else 30,"
-        " and for as long as the robot stays beside them.",
+        " and for as long as the robot stays within 1.5 m of them.",
         "s",
         low=0,
         high=3600,

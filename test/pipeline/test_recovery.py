@@ -133,6 +133,15 @@ def test_a_robot_that_rocks_beside_someone_forgets_them_only_if_told_to(memory_t
     assert (100 in sensed.pipeline.local_map.occupancy(near_side)) == kept
 
 
+@pytest.mark.parametrize("distance", [1.0, 1.6])
+def test_a_door_frame_is_not_forgotten_while_the_robot_rocks_before_it_and_looks_away(distance):
+    sensed = robot(camera([*HALL, rectangle(distance, -0.2, distance + 0.1, 0.0)]), drifts=False)
+    drive(sensed, lambda plant: (0, 0, min(2.0 - plant.pose[2], 0.3)), 8)
+    drive(sensed, lambda plant: (0.1 * math.cos(4 * plant.time), 0, 0), 35)
+    face = [(distance + x, y) for x in (-0.02, 0, 0.02) for y in (-0.15, -0.1, -0.05)]
+    assert 100 in sensed.pipeline.local_map.occupancy(face)
+
+
 @pytest.mark.parametrize("height", [0.12, 0.15, 0.2])
 def test_a_low_box_is_not_forgotten_with_the_person_who_stood_at_it(height):
     box = [rectangle(1.5, -0.15, 1.85, 0.15)]
