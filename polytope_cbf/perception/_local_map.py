@@ -143,7 +143,7 @@ class LocalMap:
         flat, cone, stamp = image.projection.rows == 1, image.sensor.cone, observation.stamp
         bins = NO_HEIGHT_LAYERS if flat else self._free.height_layers(key)
         layer = sensor.layer(observation)
-        if (gone := sensor.commit(reading)) is None:
+        if (gone := sensor.commit(reading, layer)) is None:
             return None
         if len(gone) and sensor.rules.watched:
             for one in (sensor, *self._peers_of(sensor)):

@@ -156,7 +156,7 @@ class SensorMap:
             observation.kinds[frozen[observation.rays.pixels // observation.projection.rows]] = SELF
         return True
 
-    def commit(self, reading: Reading) -> Array | None:
+    def commit(self, reading: Reading, layer: FreeLayer) -> Array | None:
         """The returns that it has seen to go. None if the sensor is blank."""
         (observation, image, fresh, frozen, _, survey), limits = reading, self.rules.limits
         stats, motion = self.model.stats, self._motion(observation)
@@ -170,7 +170,7 @@ class SensorMap:
         findings = look_for(old, image, True, self.near_zone, limits.drift)
         if limits.watched and not check_echoes(image, old, findings, self.model, limits, motion):
             return None
-        describe_fresh(fresh, image, self.layer(observation))
+        describe_fresh(fresh, image, layer)
         self.returns, gone = remembered(fresh, old, findings, image, limits, motion.passed)
         drop_covered(self.returns, self.rules.shapes.body, self.rules.scale, image.base)
         if image.projection.rows == 1:

@@ -218,21 +218,22 @@ def test_it_does_not_speed_up_as_someone_who_steps_out_fills_the_corners_opening
     assert corner(seed, {"occlusion_speed": 0.3}).toward <= 0.3
 
 
-@pytest.mark.parametrize("legs", [False, True], ids=["body", "legs"])
-@pytest.mark.parametrize("aside", [0.3, -0.3])
-def test_a_path_follower_that_turns_back_to_its_line_is_kept_off_them(aside, legs):
+def follow_past_someone(aside, legs, seconds):
     sensed = robot(laser(HALL), max_velocity=[1, 0, 1.5])
     sensed.passers_by = lambda _: person((3, aside), (0, 0), 0, legs)
     follower = PathFollower(sensed.pipeline.config.filter, np.array([(0, 0), (6, 0)]), 1.0, 0.6)
-    run = drive(sensed, lambda plant: follower(plant.pose), 12)
+    return drive(sensed, lambda plant: follower(plant.pose), seconds)
+
+
+@pytest.mark.parametrize("legs", [False, True], ids=["body", "legs"])
+@pytest.mark.parametrize("aside", [0.3, -0.3])
+def test_a_path_follower_that_turns_back_to_its_line_is_kept_off_them(aside, legs):
+    run = follow_past_someone(aside, legs, 12)
     assert run.end[0] > 5 and run.least(circles=[(3, aside, 0.25)]) > 0.2
 
 
 @pytest.mark.parametrize("legs", [False, True], ids=["body", "legs"])
 @pytest.mark.parametrize("aside", [0.0, 0.1])
 def test_a_path_follower_gets_past_someone_who_stands_on_its_line(aside, legs):
-    sensed = robot(laser(HALL), max_velocity=[1, 0, 1.5])
-    sensed.passers_by = lambda _: person((3, aside), (0, 0), 0, legs)
-    follower = PathFollower(sensed.pipeline.config.filter, np.array([(0, 0), (6, 0)]), 1.0, 0.6)
-    run = drive(sensed, lambda plant: follower(plant.pose), 22)
+    run = follow_past_someone(aside, legs, 22)
     assert run.end[0] > 5 and run.least(circles=[(3, aside, 0.25)]) > 0.04

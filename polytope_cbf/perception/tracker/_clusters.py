@@ -69,6 +69,12 @@ def width_of(cluster: Cluster) -> float:
     return norm(cluster.max_x - cluster.min_x, cluster.max_y - cluster.min_y)
 
 
+@inlined
+def has_arrived(cluster: Cluster) -> bool:
+    """Whether most of it is in space that was free."""
+    return 2 * cluster.arrived > cluster.returns
+
+
 @kernel
 def find_clusters(
     returns: Array, layer: FreeLayer, origin: SensorOrigin, cells: Array, static: Array

@@ -17,6 +17,7 @@ from polytope_cbf.perception.tracker._clusters import (
     Grouping,
     SensorOrigin,
     find_clusters,
+    has_arrived,
     may_move,
     width_of,
 )
@@ -145,7 +146,7 @@ def _survivors(tracks: Array, now: float) -> int:
 def _assign(tracks: Array, clusters: Array, now: float) -> None:
     """Each goes to the nearest track. What stands still takes only what is at its own place."""
     for cluster in clusters:
-        least, arrived = math.inf, 2 * cluster.arrived > cluster.returns
+        least, arrived = math.inf, has_arrived(cluster)
         for k in range(len(tracks) if may_move(cluster) else 0):
             track, gate = tracks[k], GATE + 0.25 * width_of(cluster)
             gate += _LOST_SPEED * (now - track.measured) if track.confirmed else 0.0

@@ -7,7 +7,13 @@ import numpy as np
 from polytope_cbf._jit import Array, helper, inlined, kernel
 from polytope_cbf.geometry._plane import norm
 from polytope_cbf.perception._returns import Return
-from polytope_cbf.perception.tracker._clusters import Cluster, Grouping, clusters_of, width_of
+from polytope_cbf.perception.tracker._clusters import (
+    Cluster,
+    Grouping,
+    clusters_of,
+    has_arrived,
+    width_of,
+)
 from polytope_cbf.perception.tracker._track import BROAD, GATE, Track
 
 _ONE_PERSON = 0.75  # m across two legs in a long stride, feet and all
@@ -48,15 +54,18 @@ def part_bodies(tracks: Array, clusters: Array) -> None:
 
 @inlined
 def _is_a_body(cluster: Cluster) -> bool:
-    arrived = 2 * cluster.arrived > cluster.returns
-    return _WAIST < width_of(cluster) < BROAD and arrived and not (cluster.on_wall or cluster.flat)
+    return _WAIST < width_of(cluster) < BROAD and _may_be_people(cluster)
 
 
 @inlined
 def _may_be_shared(cluster: Cluster) -> bool:
+    return width_of(cluster) > _ONE_PERSON and _may_be_people(cluster)
+
+
+@inlined
+def _may_be_people(cluster: Cluster) -> bool:
     """A piece that is cut from something fixed would hold a passing walker's track."""
-    arrived = 2 * cluster.arrived > cluster.returns
-    return width_of(cluster) > _ONE_PERSON and arrived and not (cluster.on_wall or cluster.flat)
+    return has_arrived(cluster) and not (cluster.on_wall or cluster.flat)
 
 
 @inlined
